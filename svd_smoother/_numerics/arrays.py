@@ -1,0 +1,51 @@
+"""Array types and the small measures that all methods share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# Within 2**±100, squares and sums of squares neither overflow nor vanish.
+_SAFE_EXPONENT = 100
+# A singular vector that varies by less than this share of its size is a constant plus rounding.
+FLAT = 1e-9
+
+
+def safe_unit(magnitude: Array) -> Array:
+    """Return 1 for ordinary magnitudes, else a power of two that brings them near 1."""
+    exponent = np.frexp(magnitude)[1]
+    return np.ldexp(1.0, np.where(np.abs(exponent) > _SAFE_EXPONENT, exponent - 1, 0))
+
+
+def unit_of(rows: Array) -> Array:
+    """Return `safe_unit` for each row, shaped to divide the rows by."""
+    return safe_unit(np.abs(rows).max(axis=-1, keepdims=True))
+
+
+def row_energy(rows: Array) -> Array:
+    """Return each row's sum of squares."""
+    return np.einsum("...i,...i->...", rows, rows)
+
+
+def nmtv(rows: Array, flat: float = 0.0) -> Array:
+    """Return the NMTV along the last axis; 0 where the range is within `flat` of the size."""
+    high, low = rows.max(axis=-1), rows.min(axis=-1)
+    span = high - low
+    varies = span > flat * np.maximum(high, -low)
+    mean_step = np.abs(np.diff(rows)).sum(axis=-1) / max(rows.shape[-1] - 1, 1)
+    return np.divide(mean_step, span, out=np.zeros_like(span), where=varies)
+
+
+def is_straight(rows: Array) -> Array:
+    """Tell which rows are straight lines to within rounding."""
+    n = rows.shape[1]
+    first, last = rows[:, :1], rows[:, -1:]
+    tolerance = 16 * np.finfo(float).eps * np.maximum(np.abs(first), np.abs(last))
+    slope = (last - first) / max(n - 1, 1)
+    # One point rules out nearly every row, and saves a pass over the data.
+    straight = (np.abs(rows[:, n // 2, None] - first - slope * (n // 2)) <= tolerance)[:, 0]
+    if straight.any():
+        straight &= (np.abs(rows - first - slope * np.arange(n)) <= tolerance).all(axis=1)
+    return straight

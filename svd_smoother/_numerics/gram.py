@@ -1,0 +1,100 @@
+"""The matrix X·Xᵀ of a partial circulant X, held in O(m) numbers and free of the mean's size."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, nmtv, row_energy
+from .correlation import correlate_rows, two_sided
+
+# Eigenvalues below this share of the trace are rounding error.
+FLOOR = 1e-14
+# Eigenvalues this close, relative to their size, are equal, and their vectors undefined.
+TIE = 1e-9
+
+_DOMINANT_MEAN = 100.0
+_POWER_STEPS = 8  # Each gains a factor `_DOMINANT_MEAN`, so these reach full precision.
+
+
+class Gram(NamedTuple):
+    """For each row, ``X·Xᵀ = scale · (toeplitz(column) + p·qᵀ + q·pᵀ)``, with trace 1 inside.
+
+    The Toeplitz part belongs to the centred sequence, and the rest to its mean. A dominant
+    mean would drown all else in rounding, so its eigenvalue is then lowered by `excess`,
+    which changes no eigenvector and no order. That vector is nearly constant, so its NMTV
+    is computed apart, as `first_nmtv` (otherwise -1).
+    """
+
+    column: Array
+    p: Array
+    q: Array
+    scale: Array
+    excess: Array
+    first_nmtv: Array
+
+    def take(self, rows: Array | slice) -> "Gram":
+        return Gram(*(field[rows] for field in self))
+
+
+class Rule(NamedTuple):
+    """Keep leading components while any of three reasons holds; arrays have one entry a row.
+
+    The reasons: the index is below `rank`, the NMTV is below `threshold`, or the eigenvalue
+    is above `level`. A solver may give up on a row once it knows that the discarded energy
+    is below `enough`. Both energies are in the units of X·Xᵀ.
+    """
+
+    rank: Array
+    threshold: float
+    level: Array
+    enough: Array
+
+
+class Cut(NamedTuple):
+    """Each row's rank, its discarded energy, and its filter's taps at lags 0 … m−1."""
+
+    rank: Array
+    discarded: Array
+    taps: Array
+
+
+def build_gram(autocorrelation: Array, mean_energy: Array) -> Gram:
+    """Combine centred autocorrelations with the mean's share of them, n·mean²."""
+    n_rows, m = autocorrelation.shape
+    centred_trace, mean_trace = m * autocorrelation[:, 0], m * mean_energy
+    dominant = (mean_trace > _DOMINANT_MEAN * centred_trace) & (centred_trace > 0)
+    scale = np.where(dominant, 3 * centred_trace, centred_trace + mean_trace)
+    scale[scale == 0] = 1.0
+    column, weight = autocorrelation / scale[:, None], mean_trace / scale
+    p = np.repeat(np.sqrt(weight / (2 * m))[:, None], m, axis=1)
+    gram = Gram(column, p, p.copy(), scale, np.zeros(n_rows), np.full(n_rows, -1.0))
+    if dominant.any():
+        p[dominant], gram.q[dominant], gram.first_nmtv[dominant] = _lower_mean(
+            column[dominant], weight[dominant, None]
+        )
+        gram.excess[dominant] = (mean_trace - 2 * centred_trace)[dominant]
+    return gram
+
+
+def _lower_mean(column: Array, weight: Array) -> tuple[Array, Array, Array]:
+    """Return p, q and the first NMTV, with the mean's trace cut from `weight` to 2/3.
+
+    With e the constant unit vector and e + d the leading eigenvector, the low-rank part is
+    weight·e·eᵀ − kappa·(e + d)(e + d)ᵀ. Factoring that difference of squares avoids its
+    cancellation.
+    """
+    e = column.shape[1] ** -0.5
+    diagonals = two_sided(column)
+    d = np.zeros_like(column)
+    for _ in range(_POWER_STEPS):
+        product = correlate_rows(diagonals, e + d)  # Symmetric, so no reversal is needed.
+        along_e = product.mean(axis=1, keepdims=True)
+        across = product - along_e
+        d = across / (weight + along_e / e)
+    spread = row_energy(d)[:, None]
+    kappa = (weight - 2 / 3) / (1 + spread)
+    root_sum = np.sqrt(weight) + np.sqrt(kappa)
+    root_difference = (weight * spread + 2 / 3) / (1 + spread) / root_sum
+    p = e + np.sqrt(kappa) * d / root_sum
+    q = (root_difference * e - np.sqrt(kappa) * d) * root_sum / 2
+    return p, q, np.where(row_energy(across) > 1e-26, nmtv(across), 0.0)

@@ -1,0 +1,34 @@
+"""The choice between the iterative and the dense solver."""
+
+import numpy as np
+
+from .gram import Cut, Gram, Rule
+from .halves import choose_rank, eigenpairs, filter_taps, require_dense_memory
+from .lanczos import BYTES_PER_STEP_AND_POINT, UNSOLVED, lanczos_cut
+
+SOLVERS = ("auto", "lanczos", "dense")
+
+# Up to this m, Lanczos beats LAPACK even when it has to find every eigenpair.
+_LANCZOS_ALWAYS_WINS = 400
+
+
+def find_cut(gram: Gram, rule: Rule, solver: str, memory: float) -> Cut:
+    """Apply `rule` to each row's matrix, within `memory` bytes."""
+    n_rows, m = gram.column.shape
+    max_steps = int(memory // (BYTES_PER_STEP_AND_POINT * m))
+    if solver == "auto" and m > _LANCZOS_ALWAYS_WINS:
+        # These steps cost a small share of the dense solver, which then takes over.
+        max_steps = min(max_steps, m // 6)
+    if solver == "dense" or m < 2 or 2 * max_steps < rule.rank.min():
+        cut = Cut(np.full(n_rows, UNSOLVED), np.empty(n_rows), np.empty((n_rows, m)))
+    else:
+        cut = lanczos_cut(gram, rule, max_steps)
+    for row in np.flatnonzero(cut.rank == UNSOLVED):
+        require_dense_memory(m, memory)
+        pairs = eigenpairs(gram, row)
+        scale = gram.scale[row]
+        rank = choose_rank(pairs, rule.rank[row], rule.threshold, rule.level[row] / scale)
+        cut.rank[row] = rank
+        cut.discarded[row] = pairs.values[rank:].sum() * scale
+        cut.taps[row] = filter_taps(pairs.vectors[:rank])
+    return cut
