@@ -18,6 +18,7 @@ class Settings(NamedTuple):
 
     m: int
     threshold: float
+    auto: bool  # Whether the threshold may be overruled; see `extension`.
     rank: int | None
     detrend: bool
     solver: str

@@ -21,9 +21,14 @@ class Eigenpairs(NamedTuple):
     undefined: Array  # Tied within its half: any rotation of the vector would do.
 
 
+def dense_bytes(m: int) -> int:
+    """Return the peak memory of `eigenpairs`."""
+    return 40 * m**2
+
+
 def require_dense_memory(m: int, limit: float) -> None:
     """Refuse an `m` whose full decomposition exceeds `limit` bytes."""
-    require_memory(32 * m**2, limit, f"Finding all components at m={m}", "Choose a smaller m")
+    require_memory(dense_bytes(m), limit, f"Finding all components at m={m}", "Choose a smaller m")
 
 
 def eigenpairs(gram: Gram, row: int) -> Eigenpairs:
@@ -55,6 +60,13 @@ def eigenpairs(gram: Gram, row: int) -> Eigenpairs:
     if gram.first_nmtv[row] >= 0:
         roughness[0] = gram.first_nmtv[row]
     return Eigenpairs(np.maximum(values, 0), vectors, roughness, undefined)
+
+
+def singular_values(pairs: Eigenpairs, gram: Gram, row: int) -> Array:
+    """Return the singular values of X that the eigenvalues stand for."""
+    squares = pairs.values * gram.scale[row]
+    squares[0] += gram.excess[row]
+    return np.sqrt(squares)
 
 
 def _is_tied(ascending: Array) -> Array:

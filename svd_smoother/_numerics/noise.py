@@ -20,6 +20,7 @@ NOISE_LAGS = 32
 # frequencies, so an excess there says less about the noise.
 _SIGNAL_COSTS = np.array([1.5, 3.0, 3.0, 3.0, 3.0, 2.5, 1.5, 1.0])
 _CORRELATION_COST = 2.5  # The evidence needed to prefer correlated noise to white.
+_STRONG_CORRELATION = 0.36  # Between neighbours; logged Hann-window spectra have 0.3.
 _LONGEST_TAILS = 1.3  # The most by which loud places may raise the variance.
 
 
@@ -74,6 +75,20 @@ def _band_model(n: int) -> tuple[Array, Array]:
     return lags @ two_sided(shapes).T, (lags**2).sum(axis=1)
 
 
+def _is_lopsided(rows: Array) -> Array:
+    """Tell which rows curve more sharply one way than the other.
+
+    Overlapping peaks have the power spectrum of strongly correlated noise, but they all point
+    the same way. The clip keeps a few tall peaks above real noise from deciding.
+    """
+    curvature = rows[:, 6:] + rows[:, :-6] - 2 * rows[:, 3:-3]
+    limit = np.maximum(4.5 * np.median(np.abs(curvature), axis=1, keepdims=True), 1e-150)
+    bounded = np.clip(curvature / limit, -1, 1)
+    bounded -= bounded.mean(axis=1, keepdims=True)
+    skew = np.abs((bounded**3).mean(axis=1))
+    return skew > max(0.23, 5 / np.sqrt(rows.shape[1])) * bounded.std(axis=1) ** 3
+
+
 def estimate(rows: Array) -> Noise:
     """Estimate the noise of each row from that row alone. Under three points give 0."""
     n_rows, n = rows.shape
@@ -97,6 +112,10 @@ def estimate(rows: Array) -> Noise:
         level = (used * implied).sum(axis=1, keepdims=True) / total
     cost = (weight * np.minimum(implied - level, ceiling) ** 2).sum(axis=1) / 2
     cost[:, 1:] += _CORRELATION_COST
+    strong = _shapes()[: cost.shape[1], 1] > _STRONG_CORRELATION
+    doubtful = np.flatnonzero(strong[cost.argmin(axis=1)])
+    if doubtful.size:
+        cost[np.ix_(doubtful[_is_lopsided(rows[doubtful])], strong)] = np.inf
     best = cost.argmin(axis=1)
 
     variances = np.minimum(wide, _LONGEST_TAILS * quiet) / gains.T[best]

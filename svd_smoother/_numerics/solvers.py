@@ -3,8 +3,9 @@
 import numpy as np
 
 from .gram import Cut, Gram, Rule
-from .halves import choose_rank, eigenpairs, filter_taps, require_dense_memory
+from .halves import choose_rank, dense_bytes, eigenpairs, filter_taps, require_dense_memory
 from .lanczos import BYTES_PER_STEP_AND_POINT, UNSOLVED, lanczos_cut
+from .memory import require_memory
 
 SOLVERS = ("auto", "lanczos", "dense")
 
@@ -12,11 +13,20 @@ SOLVERS = ("auto", "lanczos", "dense")
 _LANCZOS_ALWAYS_WINS = 400
 
 
+def require_solver_memory(m: int, rank: int, solver: str, memory: float) -> None:
+    """Refuse at once what is known not to fit in `memory` bytes."""
+    if solver == "dense":
+        require_dense_memory(m, memory)
+    needed = min(BYTES_PER_STEP_AND_POINT * m * (rank + 64), dense_bytes(m))
+    task = f"Finding {rank or 'the leading'} components at m={m}"
+    require_memory(needed, memory, task, "Choose a smaller m or rank")
+
+
 def find_cut(gram: Gram, rule: Rule, solver: str, memory: float) -> Cut:
     """Apply `rule` to each row's matrix, within `memory` bytes."""
     n_rows, m = gram.column.shape
     max_steps = int(memory // (BYTES_PER_STEP_AND_POINT * m))
-    if solver == "auto" and m > _LANCZOS_ALWAYS_WINS:
+    if solver == "auto" and m > _LANCZOS_ALWAYS_WINS and dense_bytes(m) <= memory:
         # These steps cost a small share of the dense solver, which then takes over.
         max_steps = min(max_steps, m // 6)
     if solver == "dense" or m < 2 or 2 * max_steps < rule.rank.min():

@@ -1,0 +1,52 @@
+"""The measured sets, which are not part of the project, and the error left on them."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+SKIP_REASON = "set SVD_SMOOTHER_DATA to the folder of measured spectra"
+
+
+def folder() -> Path | None:
+    path = Path(os.environ.get("SVD_SMOOTHER_DATA", ""))
+    return path if (path / "schottky_protons.npz").is_file() else None
+
+
+def load(name: str) -> np.ndarray:
+    return np.load(folder() / f"{name}.npz")["Y"].astype(float)
+
+
+class Case(NamedTuple):
+    """Noisy rows, a reference for each, and the variance of that reference."""
+
+    noisy: np.ndarray
+    reference: np.ndarray
+    reference_variance: float = 0.0
+
+    def error(self, result: np.ndarray) -> float:
+        """Return the RMS error as a share of the raw noise."""
+        left, raw = (np.mean((rows - self.reference) ** 2) for rows in (result, self.noisy))
+        left = max(left - self.reference_variance, 0.0)
+        return float(np.sqrt(left / (raw - self.reference_variance)))
+
+
+def _against_other_rows(rows: np.ndarray) -> Case:
+    others = len(rows) - 1
+    return Case(rows, (rows.sum(axis=0) - rows) / others, rows.var(axis=0, ddof=1).mean() / others)
+
+
+def cases() -> dict[str, Case]:
+    """Return the sets that have a reference, or none without the data."""
+    if folder() is None:
+        return {}
+    counts = load("gamma_hpge")[0, 500:2548].astype(int)
+    tenth = np.random.default_rng(0).binomial(counts, 0.1, (10, len(counts)))
+    return {
+        "log schottky_protons": _against_other_rows(np.log(load("schottky_protons"))),
+        "xps_weak_scans": _against_other_rows(load("xps_weak_scans")),
+        "thinned gamma_hpge": Case(
+            2 * np.sqrt(tenth + 3 / 8), 2 * np.sqrt((counts - tenth) / 9 + 1 / 8), 1 / 9
+        ),
+    }

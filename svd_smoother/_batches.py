@@ -1,0 +1,104 @@
+"""Running one function over the blocks of a batch: in parallel, and with progress."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
+
+from ._numerics.arrays import Array, safe_unit
+from ._numerics.stabilise import denoise_rows
+from ._validation import result_dtype, row_blocks
+
+# Takes a block of float64 rows and each row's unit, and returns a new block.
+BlockMethod = Callable[[Array, Array], Array]
+
+
+class Progress:
+    """A counter on standard error. On a terminal it rewrites one line."""
+
+    def __init__(self, label: str, total: int, things: str, enabled: bool) -> None:
+        self._label, self._total, self._things, self._enabled = label, total, things, enabled
+        self._done = 0
+        self._started = self._shown = time.monotonic()
+
+    def advance(self, count: int) -> None:
+        self._done += count
+        now, finished = time.monotonic(), self._done >= self._total
+        if self._enabled and (finished or self._done == count or now - self._shown >= 1):
+            self._shown = now
+            print(
+                f"{self._label}: {self._done}/{self._total} {self._things}, "
+                f"{now - self._started:.1f} s",
+                end="\r" if sys.stderr.isatty() and not finished else "\n",
+                file=sys.stderr,
+                flush=True,
+            )
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread, so that it neither oversubscribes nor changes a result's bits.
+
+    The limit is global, so the first thread in sets it and the last one out lifts it.
+    """
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if (limit := _blas_limits.pop()) is not None:
+                limit.restore_original_limits()
+
+
+def _denoise_block(block: Array, noise: str, ordinary: bool, method: BlockMethod) -> Array:
+    with one_blas_thread():
+        result = denoise_rows(np.ascontiguousarray(block, dtype=float), noise, ordinary, method)
+    if result_dtype(block) is np.float32:
+        largest = np.finfo(np.float32).max
+        return np.clip(result, -largest, largest).astype(np.float32)
+    return result
+
+
+def denoise_batch(
+    rows: Array,
+    magnitudes: Array,
+    method: BlockMethod,
+    *,
+    noise: str,
+    block_points: int,
+    n_jobs: int | None,
+    progress: Progress,
+) -> Array:
+    """Denoise checked rows block by block. The blocks do not depend on `n_jobs`."""
+    out: Array = np.empty(rows.shape, result_dtype(rows))
+    blocks = row_blocks(rows, block_points)
+    ordinary = safe_unit(magnitudes) == 1
+    tasks = ((np.asarray(rows[block]), noise, ordinary[block].all(), method) for block in blocks)
+    # Inside another parallel loop, such as a search, the cores are already taken.
+    if len(blocks) == 1 or get_active_backend()[0].nesting_level or effective_n_jobs(n_jobs) == 1:
+        results = (_denoise_block(*task) for task in tasks)
+    else:
+        pool = Parallel(n_jobs, prefer="threads", return_as="generator")
+        results = pool(delayed(_denoise_block)(*task) for task in tasks)
+    for block, result in zip(blocks, results, strict=True):
+        out[block] = result
+        progress.advance(len(result))
+    return out

@@ -1,0 +1,170 @@
+"""The paper's denoiser, as a transformer and as a function."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._base import BaseDenoiser, memory_limit
+from ._batches import BlockMethod
+from ._numerics.arrays import Array
+from ._numerics.circulant import Fit, Settings, dropped_part, fit_rows
+from ._numerics.extension import extend
+from ._numerics.selection import smoothest
+from ._numerics.solvers import SOLVERS, require_solver_memory
+from ._svd_parameters import manual_rank, nmtv_limit, row_counts
+from ._validation import BLOCK_POINTS, as_spectra, check_choice, check_flag, check_values
+
+
+def run_method(rows: Array, settings: Settings) -> tuple[Fit, Array, Array]:
+    """Return the fit, the smoothed rows, and which rows went beyond the paper's rule."""
+    fit = fit_rows(rows, settings)
+    dropped = dropped_part(fit.centred, fit.mean, fit.cut.taps)
+    extended = extend(fit, dropped, settings) if settings.auto else np.zeros(len(rows), bool)
+    return fit, rows - dropped, extended
+
+
+def _denoise_block(rows: Array, unit: Array, choices: list[Settings]) -> Array:
+    results = (run_method(rows, settings)[1] for settings in choices)
+    return next(results) if len(choices) == 1 else smoothest(results)
+
+
+class CirculantSVDDenoiser(BaseDenoiser):
+    """Denoise each row by the partial circulant SVD of Chen et al. (2019).
+
+    A spectrum fills an m × n matrix of its cyclic shifts. The leading singular components
+    whose left vectors are smooth are kept and averaged back. Rows are independent, and `fit`
+    learns nothing.
+
+    Parameters
+    ----------
+    m : int, float, "smoothest" or None, default=None
+        Rows of the matrix; a float in (0, 1] is a share of the length. A larger `m` separates
+        frequencies more finely. None is a quarter of the length, at most 1024. "smoothest"
+        takes, for each spectrum, the `m` within 0.1n–0.4n whose output has the least NMTV.
+    threshold : float in (0, 1] or "auto", default="auto"
+        Components are kept until a left vector's NMTV reaches this, so a larger value keeps
+        finer detail. A number is the paper's rule to the letter, and 0.1 flattens anything
+        narrower than about 20 points. "auto" is 0.1, unless that discards more than noise;
+        then the further components that stand above the noise are kept too.
+    rank : int, optional
+        Keep exactly this many components, whatever the threshold. 0 leaves mean and trend.
+    detrend : bool, default=True
+        Close a gap between the two ends with a straight line first, to prevent ringing.
+    solver : {"auto", "lanczos", "dense"}, default="auto"
+        "lanczos" finds only the leading components, and "dense" all. It changes only the speed.
+    noise : {"additive", "multiplicative", "poisson"}, default="additive"
+        "multiplicative" suits power spectra and "poisson" counts. Both even out the noise
+        first, and return to the input's units without bias.
+    n_jobs : int, optional
+        Threads, as in joblib; -1 uses every core. The output does not depend on it.
+    verbose : bool, default=False
+        Show progress on standard error.
+
+    See Also
+    --------
+    denoise : The same method on an array of any dimension.
+    decompose : The components of one spectrum.
+
+    Examples
+    --------
+    >>> from svd_smoother.datasets import make_spectra
+    >>> from svd_smoother.metrics import nrmsd
+    >>> noisy, clean = make_spectra(20, snr=10, random_state=0)
+    >>> smooth = CirculantSVDDenoiser().fit_transform(noisy)
+    >>> bool(nrmsd(clean, smooth).mean() < nrmsd(clean, noisy).mean() / 3)
+    True
+    """
+
+    def __init__(
+        self,
+        m: int | float | str | None = None,
+        *,
+        threshold: float | str = "auto",
+        rank: int | None = None,
+        detrend: bool = True,
+        solver: str = "auto",
+        noise: str = "additive",
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.m = m
+        self.threshold = threshold
+        self.rank = rank
+        self.detrend = detrend
+        self.solver = solver
+        self.noise = noise
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _choices(self, n_points: int) -> list[Settings]:
+        """Return the checked settings, once for each `m` to try."""
+        counts = row_counts(self.m, n_points)
+        threshold, rank = nmtv_limit(self.threshold), manual_rank(self.rank, counts[0])
+        check_flag("detrend", self.detrend)
+        check_choice("solver", self.solver, SOLVERS)
+        memory = memory_limit()
+        require_solver_memory(counts[-1], rank or 0, self.solver, memory)
+        auto = isinstance(self.threshold, str) and rank is None
+        return [
+            Settings(m, threshold, auto, rank, self.detrend, self.solver, memory) for m in counts
+        ]
+
+    def _block_method(self, n_points: int) -> BlockMethod:
+        return partial(_denoise_block, choices=self._choices(n_points))
+
+    def _block_points(self) -> int:
+        return BLOCK_POINTS // 8 if isinstance(self.m, str) else 2 * BLOCK_POINTS
+
+
+def denoise(
+    x: ArrayLike,
+    m: int | float | str | None = None,
+    *,
+    axis: int = -1,
+    threshold: float | str = "auto",
+    rank: int | None = None,
+    detrend: bool = True,
+    solver: str = "auto",
+    noise: str = "additive",
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> Any:
+    """Denoise the spectra that lie along one axis of an array, by circulant SVD.
+
+    Parameters
+    ----------
+    x : array-like
+        One spectrum, or any stack of them.
+    axis : int, default=-1
+        The axis along which each spectrum runs.
+    m, threshold, rank, detrend, solver, noise, n_jobs, verbose
+        As in `CirculantSVDDenoiser`.
+
+    Returns
+    -------
+    smooth : ndarray of the same shape
+        float32 for float32 input, otherwise float64.
+
+    Examples
+    --------
+    >>> from svd_smoother.datasets import add_noise, make_signal
+    >>> denoise(add_noise(make_signal("duffing"), snr=10, random_state=0), m=250).shape
+    (1000,)
+    """
+    denoiser = CirculantSVDDenoiser(
+        m,
+        threshold=threshold,
+        rank=rank,
+        detrend=detrend,
+        solver=solver,
+        noise=noise,
+        n_jobs=n_jobs,
+        verbose=verbose,
+    )
+    denoiser._check_shared_parameters()
+    spectra = as_spectra(x, "x", axis)
+    rows = spectra.reshape(-1, spectra.shape[-1])
+    smooth = denoiser._apply(rows, check_values(rows, "x", noise))
+    return np.moveaxis(smooth.reshape(spectra.shape), -1, axis)

@@ -1,0 +1,155 @@
+"""The components of one spectrum, for inspection."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._batches import one_blas_thread
+from ._circulant import CirculantSVDDenoiser, run_method
+from ._numerics.arrays import Array, nmtv, unit_of
+from ._numerics.circulant import dropped_part, trend
+from ._numerics.correlation import correlate_rows
+from ._numerics.halves import eigenpairs, filter_taps, require_dense_memory, singular_values
+from ._numerics.stabilise import denoise_rows, stabilise
+from ._validation import as_float_rows, bad_parameter
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """The SVD of one de-trended spectrum's partial circulant matrix; see `decompose`.
+
+    Under a noise model, the singular values, `noise_std` and `trend` are in stabilised units.
+
+    Attributes
+    ----------
+    m : int
+    rank : int
+        The number of leading components that `denoise` keeps.
+    rule : {"paper", "extended", "manual"}
+        What set the rank: the NMTV threshold; ``threshold="auto"``, because that would have
+        discarded more than noise; or the `rank` argument.
+    noise_std : float
+        The paper's σ: the RMS of all that is discarded.
+    singular_values : ndarray of shape (m,)
+        Largest first. Those below about 1e-7 of the largest are not resolved.
+    left_vectors : ndarray of shape (m, m)
+        One in each column.
+    nmtv : ndarray of shape (m,)
+        The NMTV of each left vector.
+    trend : ndarray of shape (n_points,)
+        The straight line that was subtracted first.
+    """
+
+    m: int
+    rank: int
+    rule: str
+    noise_std: float
+    singular_values: Array = field(repr=False)
+    left_vectors: Array = field(repr=False)
+    nmtv: Array = field(repr=False)
+    trend: Array = field(repr=False)
+    _spectrum: Array = field(repr=False)
+    _noise: str = field(repr=False)
+
+    def reconstruct(self, components: Any = None) -> Array:
+        """Rebuild the spectrum, with its trend, from some components.
+
+        Parameters
+        ----------
+        components : index, indices, slice or boolean mask, optional
+            By default the first `rank`. An empty choice gives the mean level and the trend.
+        """
+        vectors = self.left_vectors.T[np.unique(self._indices(components))]
+
+        def rebuild(rows: Array, unit: Array) -> Array:
+            sequence = rows - self.trend / unit
+            mean = sequence.mean(axis=1)
+            return rows - dropped_part(sequence - mean, mean, filter_taps(vectors)[None])
+
+        return denoise_rows(self._spectrum[None], self._noise, False, rebuild)[0]
+
+    def right_vectors(self, components: Any = None) -> Array:
+        """Return the right singular vectors of `components` (as in `reconstruct`), in columns."""
+        sequence = stabilise(self._spectrum[None], self._noise)[0] - self.trend
+        sequence = sequence / unit_of(sequence)
+        left = self.left_vectors.T[self._indices(components)]
+        wrapped = np.concatenate([sequence, sequence[:, : self.m - 1]], axis=1)
+        right = correlate_rows(np.repeat(wrapped, len(left), axis=0), left).T
+        return right / np.maximum(np.linalg.norm(right, axis=0), np.finfo(float).tiny)
+
+    def _indices(self, components: Any) -> Array:
+        try:
+            chosen = slice(self.rank) if components is None else components
+            chosen = list(chosen) if isinstance(chosen, tuple | set) else chosen
+            return np.arange(self.m)[chosen].ravel()
+        except (IndexError, TypeError):
+            allowed = f"indices below m={self.m}, a slice or a mask of that length"
+            raise bad_parameter("components", allowed, components) from None
+
+
+def decompose(
+    x: ArrayLike,
+    m: int | float | str | None = None,
+    *,
+    threshold: float | str = "auto",
+    rank: int | None = None,
+    detrend: bool = True,
+    solver: str = "auto",
+    noise: str = "additive",
+) -> Decomposition:
+    """Return all components of one spectrum, and the cut that `denoise` makes among them.
+
+    Parameters
+    ----------
+    x : array-like of shape (n_points,)
+    m, threshold, rank, detrend, solver, noise
+        As in `CirculantSVDDenoiser`.
+
+    Returns
+    -------
+    Decomposition
+
+    Examples
+    --------
+    >>> from svd_smoother.datasets import add_noise, make_signal
+    >>> parts = decompose(add_noise(make_signal("periodic"), snr=10, random_state=0))
+    >>> parts.m, parts.rule
+    (250, 'paper')
+    >>> bool(parts.nmtv[parts.rank - 1] < 0.1 <= parts.nmtv[parts.rank])
+    True
+    >>> parts.reconstruct([0, 1]).shape
+    (1000,)
+    """
+    denoiser = CirculantSVDDenoiser(
+        m, threshold=threshold, rank=rank, detrend=detrend, solver=solver, noise=noise
+    )
+    denoiser._check_shared_parameters()
+    rows, batch_shape = as_float_rows(x, "x", noise)
+    if batch_shape:
+        raise ValueError(f"x must be one spectrum, a 1-D array; got shape {np.shape(x)}.")
+    n = rows.shape[1]
+    choices = denoiser._choices(n)
+    require_dense_memory(choices[-1].m, choices[-1].memory)
+    stable = stabilise(rows, noise)[0]
+    unit = unit_of(stable).item()
+    with one_blas_thread():
+        fit, _, extended = min(
+            (run_method(stable / unit, settings) for settings in choices),
+            key=lambda outcome: nmtv(outcome[1]).item(),
+        )
+    pairs = eigenpairs(fit.gram, 0)
+    size = len(pairs.values)
+    return Decomposition(
+        m=size,
+        rank=int(fit.cut.rank[0]),
+        rule="manual" if rank is not None else "extended" if extended[0] else "paper",
+        noise_std=float(np.sqrt(fit.cut.discarded[0] / (size * n)) * unit),
+        singular_values=singular_values(pairs, fit.gram, 0) * unit,
+        left_vectors=pairs.vectors.T,
+        nmtv=pairs.nmtv,
+        trend=trend(fit.rise, n)[0] * unit,
+        _spectrum=rows[0].copy(),
+        _noise=noise,
+    )

@@ -1,0 +1,39 @@
+"""The meaning of `m`, `threshold` and `rank`, which all SVD methods share."""
+
+from typing import Any
+
+from ._numerics.circulant import PAPER_THRESHOLD
+from ._numerics.selection import smoothest_candidates
+from ._validation import bad_parameter, check_integer, is_integer, is_number
+
+_LARGEST_DEFAULT_M = 1024
+
+
+def row_counts(m: Any, n: int, *, smoothest: bool = True) -> list[int]:
+    """Return the row counts that `m` stands for: one, or several for "smoothest"."""
+    if m is None:
+        return [min(max(n // 4, 1), _LARGEST_DEFAULT_M)]
+    if smoothest and isinstance(m, str) and m == "smoothest":
+        return smoothest_candidates(n).tolist()
+    if is_integer(m):
+        if 1 <= m <= n:
+            return [int(m)]
+    elif is_number(m) and 0 < m <= 1:
+        return [max(round(float(m) * n), 1)]
+    allowed = f"an integer from 1 to the length (n_features={n}), a float in (0, 1]"
+    raise bad_parameter("m", allowed + ", 'smoothest'" * smoothest + " or None", m)
+
+
+def nmtv_limit(threshold: Any, *, auto: bool = True) -> float:
+    """Return the NMTV at which the paper's rule stops."""
+    if auto and isinstance(threshold, str) and threshold == "auto":
+        return PAPER_THRESHOLD
+    if is_number(threshold) and 0 < threshold <= 1:
+        return float(threshold)
+    raise bad_parameter("threshold", "'auto' or " * auto + "a number in (0, 1]", threshold)
+
+
+def manual_rank(rank: Any, most: int) -> int | None:
+    """Return the rank as a plain integer, given the number of components."""
+    check_integer("rank", rank, 0, most, optional=True)
+    return None if rank is None else int(rank)
