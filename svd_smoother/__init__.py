@@ -1,5 +1,6 @@
 """scikit-learn transformers that denoise one-dimensional spectra."""
 
+from ._adaptive import AdaptiveSVDDenoiser
 from ._baselines import (
     HankelSVDDenoiser,
     MovingAverageDenoiser,
@@ -9,14 +10,17 @@ from ._baselines import (
 from ._circulant import CirculantSVDDenoiser, denoise
 from ._decomposition import Decomposition, decompose
 from ._noise import estimate_noise
+from ._pooled import PooledSVDDenoiser
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AdaptiveSVDDenoiser",
     "CirculantSVDDenoiser",
     "Decomposition",
     "HankelSVDDenoiser",
     "MovingAverageDenoiser",
+    "PooledSVDDenoiser",
     "TotalVariationDenoiser",
     "WaveletGarroteDenoiser",
     "decompose",

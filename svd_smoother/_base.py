@@ -1,6 +1,5 @@
 """The base class of every transformer in this package."""
 
-import sys
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
@@ -21,6 +20,8 @@ from ._validation import (
     check_real_and_unmasked,
     check_values,
     is_integer,
+    is_pandas_frame,
+    labelled_like,
 )
 
 
@@ -29,15 +30,10 @@ def memory_limit() -> float:
     return get_config()["working_memory"] * 2**20
 
 
-def _is_pandas_frame(data: Any) -> bool:
-    return "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
-
-
 def _with_labels_of(X: Any, result: Any) -> Any:
     """Give `result` the index and columns of a pandas `X`, unless polars output was set."""
-    if _is_pandas_frame(X) and (isinstance(result, np.ndarray) or _is_pandas_frame(result)):
-        frame = sys.modules["pandas"].DataFrame
-        return frame(np.asarray(result), index=X.index, columns=X.columns, copy=False)
+    if is_pandas_frame(X) and (isinstance(result, np.ndarray) or is_pandas_frame(result)):
+        return labelled_like(X, np.asarray(result))
     return result
 
 
@@ -117,7 +113,7 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
         if rows.dtype.kind not in "biuf":
             rows = rows.astype(float)
         if reset:
-            numeric = _is_pandas_frame(X) and not hasattr(self, "feature_names_in_")
+            numeric = is_pandas_frame(X) and not hasattr(self, "feature_names_in_")
             self._numeric_labels = [str(label) for label in X.columns] if numeric else None
         return rows, check_values(rows, "X", self.noise)
 

@@ -19,7 +19,9 @@ from ._svd_parameters import manual_rank, nmtv_limit, row_counts
 from ._validation import bad_parameter, check_choice, check_integer, check_number
 
 
-def _average_block(rows: Array, unit: Array, weights: Array | None, kernel: str, mode: str) -> Array:
+def _average_block(
+    rows: Array, unit: Array, weights: Array | None, kernel: str, mode: str
+) -> Array:
     if weights is None:
         return tuned_moving_average(rows, kernel, mode)
     return moving_average(rows, weights, mode)

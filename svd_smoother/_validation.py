@@ -1,6 +1,7 @@
 """Checks of data and parameters. Each error gives the value received and what is allowed."""
 
 import math
+import sys
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -21,6 +22,19 @@ def is_integer(value: Any) -> bool:
 
 def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def is_pandas_frame(data: Any) -> bool:
+    return "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
+
+
+def labelled_like(X: Any, values: Array) -> Any:
+    """Return `values` with the labels of `X`, if that is a pandas or polars DataFrame."""
+    if is_pandas_frame(X):
+        return sys.modules["pandas"].DataFrame(values, X.index, X.columns, copy=False)
+    if "polars" in sys.modules and isinstance(X, sys.modules["polars"].DataFrame):
+        return sys.modules["polars"].DataFrame(values, schema=X.columns, orient="row")
+    return values
 
 
 def bad_parameter(name: str, allowed: str, value: Any) -> ValueError:

@@ -1,7 +1,7 @@
 """Simulated signals with known truth. Nothing here is measured."""
 
-from collections.abc import Callable
-from typing import TypeAlias
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,16 @@ from scipy.special import erfc
 from ._numerics.arrays import Array, unit_of
 from ._validation import as_float_rows, bad_parameter, check_choice, check_integer, check_number
 
-__all__ = ["PAPER_SIGNALS", "add_noise", "make_signal", "make_spectra"]
+__all__ = [
+    "PAPER_SIGNALS",
+    "SimulatedPulses",
+    "SimulatedSchottky",
+    "add_noise",
+    "make_pulse",
+    "make_schottky",
+    "make_signal",
+    "make_spectra",
+]
 
 _Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
@@ -176,3 +185,110 @@ def make_spectra(
         shape = lorentzian / (1 + distance2) + (1 - lorentzian) * 0.5**distance2
         clean += draw(0.2, 1) * shape
     return add_noise(clean, snr, random_state=rng), clean
+
+
+class SimulatedPulses(NamedTuple):
+    """Simulated traces, the pulse under them, and its true timing in samples."""
+
+    traces: Array
+    clean: Array
+    onset: float
+    fall_time: float
+
+
+def make_pulse(
+    n_traces: int = 1,
+    n_points: int = 401,
+    *,
+    fall_time: float = 16.0,
+    depth: float = 1.0,
+    noise_std: float = 0.08,
+    random_state: _Seed = None,
+) -> SimulatedPulses:
+    """Simulate negative detector pulses: a fast edge at 35 % of the trace, and a slow recovery.
+
+    Parameters
+    ----------
+    n_traces, n_points : int, default=1 and 401
+    fall_time : float, default=16.0
+        Samples from 10 % to 90 % of the depth.
+    depth, noise_std : float, default=1.0 and 0.08
+    random_state : int, Generator or RandomState, optional
+
+    Examples
+    --------
+    >>> make_pulse(3, random_state=0).traces.shape
+    (3, 401)
+    """
+    check_integer("n_traces", n_traces, 1)
+    check_integer("n_points", n_points, 2)
+    check_number("fall_time", fall_time, above=0)
+    check_number("depth", depth, at_least=0)
+    check_number("noise_std", noise_std, at_least=0)
+    # A raised cosine takes this long to go from 10 % to 90 %, as a share of its whole rise.
+    lead = np.arccos(0.8) / np.pi
+    rise, onset = fall_time / (1 - 2 * lead), 0.35 * n_points
+    phase = (np.arange(n_points) - onset) / rise + lead
+    edge = (1 - np.cos(np.pi * np.clip(phase, 0, 1))) / 2
+    clean = -depth * edge / np.cosh(np.clip((phase - 1) / 1.2, 0, 700))
+    noise = _generator(random_state).normal(0, noise_std, (n_traces, n_points))
+    return SimulatedPulses(clean + noise, clean, onset, float(fall_time))
+
+
+class SimulatedSchottky(NamedTuple):
+    """Simulated power spectra in rows, their expected value, and its background alone."""
+
+    psd: Array
+    clean: Array
+    background: Array
+
+
+def make_schottky(
+    n_spectra: int = 1,
+    n_points: int = 1639,
+    *,
+    lines: Sequence[tuple[float, float, float]] | None = None,
+    resonance: float | None = 0.25,
+    n_averages: int = 1,
+    hann: bool = False,
+    random_state: _Seed = None,
+) -> SimulatedSchottky:
+    """Simulate Schottky power spectra: Gaussian lines on a resonator's Lorentzian background.
+
+    Parameters
+    ----------
+    n_spectra, n_points : int, default=1 and 1639
+    lines : sequence of (centre, sigma, height), optional
+        In bins, and in multiples of the background at the centre. By default one sharp line,
+        30 times as high.
+    resonance : float or None, default=0.25
+        The background's half width as a share of the length. None is a flat floor.
+    n_averages : int, default=1
+        Spectra averaged into each row. One gives exponential noise.
+    hann : bool, default=False
+        Correlate neighbouring bins as a Hann window does.
+    random_state : int, Generator or RandomState, optional
+
+    Examples
+    --------
+    >>> make_schottky(2, random_state=0).psd.shape
+    (2, 1639)
+    """
+    check_integer("n_spectra", n_spectra, 1)
+    check_integer("n_points", n_points, 2)
+    check_integer("n_averages", n_averages, 1)
+    check_number("resonance", resonance, above=0, optional=True)
+    bins = np.arange(n_points)
+    background = 1 / (1 + ((bins / n_points - 0.5) / (resonance or np.inf)) ** 2)
+    clean = background.copy()
+    for centre, sigma, height in [(0.55 * n_points, 4, 30)] if lines is None else lines:
+        check_number("a line's sigma", sigma, above=0)
+        check_number("a line's height", height, at_least=0)
+        peak = height * np.interp(centre, bins, background)
+        clean += peak * np.exp(-(((bins - centre) / sigma) ** 2) / 2)
+    rng, power = _generator(random_state), np.zeros((n_spectra, n_points))
+    for _ in range(n_averages):
+        field = rng.standard_normal((2, n_spectra, n_points + 2))
+        windowed = (2 * field[..., 1:-1] - field[..., 2:] - field[..., :-2]) / np.sqrt(6)
+        power += np.mean((windowed if hann else field[..., 1:-1]) ** 2, axis=0)
+    return SimulatedSchottky(clean * power / n_averages, clean, background)

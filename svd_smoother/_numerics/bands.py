@@ -169,7 +169,11 @@ def _read(
             if slot == 1:
                 break
             everything = max(everything, total)
-            if abs(total - previous) <= total / 200 or total < _LEAST_KEPT * everything or turn > 97:
+            if (
+                abs(total - previous) <= total / 200
+                or total < _LEAST_KEPT * everything
+                or turn > 97
+            ):
                 joint_limit, own_limit, slot = _WIDE_JOINT, _WIDE_OWN, 1
             previous = total
 

@@ -76,7 +76,9 @@ def _correlate_tiles(typing_context: Any, signal: Any, taps: Any, out: Any) -> A
                         if 0 <= shift - k < _ACCUMULATORS:
                             total = sums[shift - k]
                             term = builder.fmul(weight, data, flags=fast)
-                            builder.store(builder.fadd(builder.load(total), term, flags=fast), total)
+                            builder.store(
+                                builder.fadd(builder.load(total), term, flags=fast), total
+                            )
             for k, total in enumerate(sums):
                 builder.store(builder.load(total), vector_at(out, start, k), align=8)
         return context.get_dummy_value()

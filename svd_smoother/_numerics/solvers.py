@@ -25,7 +25,7 @@ def require_solver_memory(m: int, rank: int, solver: str, memory: float) -> None
 def find_cut(gram: Gram, rule: Rule, solver: str, memory: float) -> Cut:
     """Apply `rule` to each row's matrix, within `memory` bytes."""
     n_rows, m = gram.column.shape
-    max_steps = int(memory // (BYTES_PER_STEP_AND_POINT * m))
+    max_steps = int(min(memory / (BYTES_PER_STEP_AND_POINT * m), m))
     if solver == "auto" and m > _LANCZOS_ALWAYS_WINS and dense_bytes(m) <= memory:
         # These steps cost a small share of the dense solver, which then takes over.
         max_steps = min(max_steps, m // 6)

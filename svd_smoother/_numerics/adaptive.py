@@ -1,0 +1,128 @@
+"""Shrinkage of the right singular vectors by their local energy, blended over several m.
+
+At one m, the left vectors are an orthonormal basis for all windows of m points, and the scaled
+right vectors are those windows' coordinates. Rows are in units of their noise here. The
+constants were chosen on `benchmarks.signals.development`, where the optimum is broad.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+
+from .arrays import Array, is_straight
+from .circulant import PAPER_THRESHOLD, Settings, dropped_part, fit_rows
+from .noise import NOISE_LAGS, Noise
+from .profile import estimate_uneven
+
+_SIZES = 2 ** np.arange(2, 13)
+_COMPONENTS = 32  # At each m. Finer detail than these resolve is left to a smaller m.
+_KEEP_ABOVE = 4.0  # Local energy over the noise's, at which a coordinate starts to count.
+_SMOOTHNESS_PRIOR = 25.0  # Orders the left vectors from smooth to rough where data do not.
+_SPARSITY_POWER = 1.7  # How strongly fits with few degrees of freedom are preferred.
+# The blend weighs risk over three ranges: (points, weight, cost of a degree of freedom).
+# Stein's cost is 2; more is needed because the same noise also steers the choice.
+_RANGES = ((13, 0.18, 3.5), (41, 0.15, 3.75), (235, 0.025, 3.0))
+
+
+class _Estimate(NamedTuple):
+    values: Array
+    freedom: Array  # The covariance of each value with its own noise.
+
+
+@lru_cache
+def _cosines(m: int) -> tuple[Array, Array]:
+    """Return the smoothest cosines on `m` points, in rows, and their autocorrelations."""
+    waves = np.cos(np.pi * np.arange(min(m, _COMPONENTS))[:, None] * (np.arange(m) + 0.5) / m)
+    waves /= np.linalg.norm(waves, axis=1, keepdims=True)
+    return waves, fft.irfft(np.abs(fft.rfft(waves, 2 * (m + NOISE_LAGS))) ** 2)[:, :NOISE_LAGS]
+
+
+def _rotation(coordinates: Array) -> Array:
+    """Return the left singular vectors in the basis of cosines.
+
+    The constant stays a component of its own, so that every window keeps its level.
+    """
+    varying = coordinates[:, 1:]
+    prior = _SMOOTHNESS_PRIOR / np.arange(1, coordinates.shape[1]) ** 2
+    rotation = np.eye(coordinates.shape[1])
+    rotation[1:, 1:] = np.linalg.eigh(varying.T @ varying / len(varying) + np.diag(prior))[1]
+    return rotation
+
+
+def _shrink(x: Array, m: int, correlation: Array, local_variance: Array) -> _Estimate:
+    """Shrink the columns of the m-row matrix that do not wrap around, and average back."""
+    cosines, lags = _cosines(m)
+    hop, last = max(m // _COMPONENTS, 1), len(x) - m
+    starts = np.linspace(0, last, -(-last // hop) + 1).round().astype(int)
+    positions = starts[:, None] + np.arange(m)
+    coordinates = x[positions] @ cosines.T
+    rotation = _rotation(coordinates)
+    right = rotation.T @ coordinates.T
+
+    colour = np.maximum(2 * lags @ correlation - 1, 0.02) @ rotation**2
+    variance = colour[:, None] * local_variance[starts + m // 2]
+    energy = uniform_filter1d(np.minimum(right**2 / variance, 1e6), m // (2 * hop) | 1)
+    gain = 1 - (_KEEP_ABOVE / np.maximum(energy, _KEEP_ABOVE)) ** 2
+    gain[0] = 1
+    # A gain that is still rising follows the noise, which costs more freedom than the gain itself.
+    freedom = (np.where(gain > 0, 3 - 2 * gain, 0) * variance).sum(axis=0)
+
+    # Windows that need few components, such as those beside an edge, count most.
+    weight = (freedom / variance[0]) ** -_SPARSITY_POWER
+    taper = np.sin(np.pi * (np.arange(m) + 0.5) / m) ** 0.3
+
+    def add_up(windows: Array) -> Array:
+        return np.bincount(positions.ravel(), windows.ravel())
+
+    total = add_up(np.outer(weight, taper))
+    values = add_up((gain * right * weight).T @ (rotation.T @ cosines * taper))
+    return _Estimate(values / total, add_up(np.outer(weight * freedom / m, taper)) / total)
+
+
+def _papers_rule(x: Array, slow_variance: Array) -> _Estimate:
+    m = min(max(len(x) // 4, 1), 1024)
+    fit = fit_rows(x[None], Settings(m, PAPER_THRESHOLD, False, None, True, "auto", np.inf))
+    values = x - dropped_part(fit.centred, fit.mean, fit.cut.taps)[0]
+    return _Estimate(values, 1.5 * slow_variance * (fit.cut.rank[0] + 1) / m)
+
+
+def _local_mean(rows: Array, width: int) -> Array:
+    return uniform_filter1d(uniform_filter1d(rows, width), width)
+
+
+def _blend(x: Array, estimates: list[_Estimate], slow_variance: Array) -> Array:
+    """Mix the estimates point by point, with weights that fall with their local risk."""
+    values = np.array([estimate.values for estimate in estimates])
+    freedom = np.array([estimate.freedom for estimate in estimates]) / slow_variance
+    misfit = np.minimum((x - values) ** 2 / slow_variance, 1e6)
+    risk = _SPARSITY_POWER * np.log(freedom)
+    for width, share, cost in _RANGES:
+        risk += share * width * _local_mean(misfit + cost * freedom, width)
+    weight = np.exp(risk.min(axis=0) - risk)
+    return (_local_mean(weight / weight.sum(axis=0), 5) * values).sum(axis=0)
+
+
+def _denoise_row(x: Array, correlation: Array, local_variance: Array) -> Array:
+    slow_variance = local_variance * (2 * correlation.sum() - 1)
+    sizes = _SIZES[max(0.6 * len(x), 4) >= _SIZES].clip(max=len(x)).tolist()
+    estimates = [_shrink(x, m, correlation, local_variance) for m in sizes]
+    return _blend(x, [*estimates, _papers_rule(x, slow_variance)], slow_variance)
+
+
+def adaptive_denoise(rows: Array, noise_std: Array | None) -> Array:
+    """Denoise each row, with white noise of the given level or with estimated noise."""
+    if noise_std is None:
+        noise, factor = estimate_uneven(rows)
+    else:
+        white = np.tile(np.eye(1, NOISE_LAGS), (len(rows), 1))
+        noise, factor = Noise(np.minimum(noise_std, 1e40) ** 2, white), np.ones(rows.shape)
+    std = np.sqrt(noise.variance)
+    out = rows.copy()
+    for row in np.flatnonzero((std > 1e-9 * np.ptp(rows, axis=1)) & ~is_straight(rows)):
+        mean = rows[row].mean()
+        scaled = (rows[row] - mean) / std[row]
+        out[row] = mean + std[row] * _denoise_row(scaled, noise.correlation[row], factor[row] ** 2)
+    return out

@@ -1,0 +1,116 @@
+"""One learnt filter for all rows."""
+
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from ._base import BaseDenoiser, memory_limit
+from ._batches import BlockMethod, one_blas_thread
+from ._numerics import pooled
+from ._numerics.arrays import Array, safe_unit
+from ._numerics.halves import require_dense_memory
+from ._numerics.stabilise import stabilise
+from ._svd_parameters import manual_rank, nmtv_limit, row_counts
+from ._validation import bad_parameter, row_blocks
+
+
+def _filter_block(rows: Array, unit: Array, response: Array, correction: Array) -> Array:
+    return pooled.apply(rows, response, correction)
+
+
+class PooledSVDDenoiser(BaseDenoiser):
+    """Learn one circulant SVD filter from a batch, and apply it to every row.
+
+    `transform` is one fixed linear map, the handling of the ends included, as calibration
+    models and live streams need. Under a noise model, that holds for the stabilised rows. It
+    cannot adapt to a row: detail that the fitted batch lacked is smoothed away.
+
+    Parameters
+    ----------
+    m : int, float or None, default=None
+        As in `CirculantSVDDenoiser`, without "smoothest".
+    threshold, rank, noise, n_jobs, verbose
+        As in `CirculantSVDDenoiser`, applied to the pooled autocorrelation.
+
+    Attributes
+    ----------
+    singular_values_ : ndarray of shape (m,)
+        Of the rows' matrices side by side, divided by the root of their number.
+    rank_ : int
+    frequency_response_ : ndarray of shape (n_features // 2 + 1,)
+        The filter's gain at ``numpy.fft.rfftfreq(n_features)``.
+    n_samples_seen_ : int
+
+    Examples
+    --------
+    >>> from svd_smoother.datasets import make_spectra
+    >>> noisy, _ = make_spectra(50, random_state=0)
+    >>> denoiser = PooledSVDDenoiser().fit(noisy)
+    >>> a, b = noisy[:1], noisy[1:2]
+    >>> np.allclose(denoiser.transform(a + b), denoiser.transform(a) + denoiser.transform(b))
+    True
+    """
+
+    def __init__(
+        self,
+        m: int | float | None = None,
+        *,
+        threshold: float | str = "auto",
+        rank: int | None = None,
+        noise: str = "additive",
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.m = m
+        self.threshold = threshold
+        self.rank = rank
+        self.noise = noise
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def partial_fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Add the spectra `X` to those seen, and update the filter. `y` is ignored."""
+        resume = hasattr(self, "n_samples_seen_")
+        self._learn(self._check_data(X, reset=not resume)[0], resume=resume)
+        return self
+
+    def _learn(self, rows: Array, resume: bool = False) -> None:
+        n = rows.shape[1]
+        (m,) = row_counts(self.m, n, smoothest=False)
+        threshold, rank = nmtv_limit(self.threshold), manual_rank(self.rank, m)
+        require_dense_memory(m, memory_limit())
+        sums: Any = 0.0
+        unit, seen = 0.0, 0
+        if resume:
+            if m != len(self.singular_values_):
+                allowed = f"{len(self.singular_values_)} as before; call fit to start again"
+                raise bad_parameter("m", allowed, self.m)
+            sums, unit, seen = self._sums, self._unit, self.n_samples_seen_
+        for block in row_blocks(rows):
+            stable = stabilise(np.asarray(rows[block], dtype=float), self.noise)[0]
+            # The sums are squares, so they are held in the unit of the largest block so far.
+            new_unit = max(unit, float(safe_unit(np.maximum(np.abs(stable).max(), 1e-300))))
+            sums = sums * (unit / new_unit) ** 2 + pooled.summarise(stable / new_unit, m)
+            unit = new_unit
+        seen += len(rows)
+        auto = isinstance(self.threshold, str) and rank is None
+        with one_blas_thread():
+            values, self.rank_, self.frequency_response_ = pooled.design(
+                sums / seen, seen, n, m, threshold, auto, rank
+            )
+        with np.errstate(over="ignore"):
+            self.singular_values_ = values * unit
+        self._sums, self._unit, self.n_samples_seen_ = sums, unit, seen
+
+    def _block_method(self, n_points: int) -> BlockMethod:
+        check_is_fitted(self, "frequency_response_")
+        correction = pooled.end_correction(self.frequency_response_, n_points)
+        return partial(_filter_block, response=self.frequency_response_, correction=correction)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = True
+        return tags

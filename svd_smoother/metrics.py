@@ -1,0 +1,128 @@
+"""The paper's measures, and scorers for scikit-learn's searches.
+
+The measures work along the last axis: a float for one spectrum, one value a row for many.
+The scorers are ``(estimator, X, y=None)`` functions, for which greater is better. They take
+a denoiser or a Pipeline as ``scoring=`` in `GridSearchCV` and `cross_validate`.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._numerics import arrays
+from ._numerics.arrays import Array, unit_of
+from ._numerics.risk import relative_risk
+from ._validation import as_float_rows, labelled_like, per_spectrum
+
+__all__ = ["neg_nmtv_scorer", "neg_nrmsd_scorer", "neg_risk_scorer", "nmtv", "nrmsd", "snr"]
+
+
+def _signal_and_error(clean: ArrayLike, other: ArrayLike, name: str) -> tuple[Array, Array, tuple]:
+    """Return the clean rows and the deviations from them, in a safe unit."""
+    truth, truth_shape = as_float_rows(clean, "clean")
+    rows, batch_shape = as_float_rows(other, name)
+    if truth.shape[1] != rows.shape[1] or (len(truth) > 1 and truth_shape != batch_shape):
+        raise ValueError(
+            f"clean must have the shape of {name}, {np.shape(other)}, or be one spectrum of "
+            f"that length; got shape {np.shape(clean)}."
+        )
+    unit = unit_of(np.maximum(np.abs(truth), np.abs(rows)))
+    return truth / unit, rows / unit - truth / unit, batch_shape
+
+
+def _error_ratio(error: Array, signal: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return error / np.where(error > 0, signal, 1.0)
+
+
+def nrmsd(clean: ArrayLike, denoised: ArrayLike) -> Any:
+    """Return the RMS deviation from `clean`, in percent of its standard deviation.
+
+    One clean spectrum may serve many denoised ones. Any deviation from a constant is infinite.
+
+    Examples
+    --------
+    >>> nrmsd([-1, 1, -1, 1], [-0.5, 1.5, -0.5, 1.5])
+    50.0
+    """
+    truth, error, batch_shape = _signal_and_error(clean, denoised, "denoised")
+    ratio = _error_ratio(np.mean(error**2, axis=1), truth.var(axis=1))
+    return per_spectrum(100 * np.sqrt(ratio), batch_shape)
+
+
+def snr(clean: ArrayLike, noisy: ArrayLike) -> Any:
+    """Return the variance of `clean` over that of ``noisy - clean``, in decibels.
+
+    Examples
+    --------
+    >>> snr([-10, 10, -10, 10], [-9, 11, -11, 9])
+    20.0
+    """
+    truth, error, batch_shape = _signal_and_error(clean, noisy, "noisy")
+    with np.errstate(divide="ignore"):
+        decibels = -10 * np.log10(_error_ratio(error.var(axis=1), truth.var(axis=1)))
+    return per_spectrum(decibels, batch_shape)
+
+
+def nmtv(x: ArrayLike) -> Any:
+    """Return the normalised mean total variation: 0 for a constant, up to 1 for a zigzag.
+
+    Examples
+    --------
+    >>> nmtv([[0, 1, 0, 1, 0], [0, 1, 2, 3, 4]])
+    array([1.  , 0.25])
+    """
+    rows, batch_shape = as_float_rows(x, "x")
+    return per_spectrum(arrays.nmtv(rows / unit_of(rows)), batch_shape)
+
+
+def neg_nrmsd_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) -> float:
+    """Score by minus the mean NRMSD of ``estimator.transform(X)`` from the clean spectra `y`."""
+    if y is None:
+        raise ValueError(
+            "neg_nrmsd_scorer needs the clean spectra as y; got None. "
+            "Without them, use neg_risk_scorer."
+        )
+    return -float(np.mean(nrmsd(y, estimator.transform(X))))
+
+
+def neg_nmtv_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) -> float:
+    """Score by minus the mean NMTV of ``estimator.transform(X)``. `y` is ignored.
+
+    It rewards smoothness, not truth: use it to choose `m`, never a threshold or a method.
+    """
+    return -float(np.mean(nmtv(estimator.transform(X))))
+
+
+def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) -> float:
+    """Score by minus an estimate of the true error, from the noisy spectra `X` alone.
+
+    The estimate is Stein's, of each spectrum's mean squared error as a share of its variance.
+    It is the same on every call. An error in the noise level shifts all candidates alike, so
+    compare scores by their differences: a very good one can come out above zero.
+
+    `estimator` must keep the shape and the units of `X`. `y` is ignored.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from svd_smoother import MovingAverageDenoiser
+    >>> from svd_smoother.datasets import make_spectra
+    >>> noisy, _ = make_spectra(10, random_state=0)
+    >>> grid = {"sigma": [0.5, 5, 50]}
+    >>> GridSearchCV(MovingAverageDenoiser(), grid, scoring=neg_risk_scorer).fit(noisy).best_params_
+    {'sigma': 5}
+    """
+    rows = as_float_rows(X, "X")[0]
+
+    def denoise(values: Array) -> Array:
+        result = np.asarray(estimator.transform(labelled_like(X, values)), dtype=float)
+        if result.shape != values.shape:
+            raise ValueError(
+                "neg_risk_scorer needs an estimator that keeps the shape and units; "
+                f"this one turned {values.shape} into {result.shape}."
+            )
+        return result
+
+    return -float(np.mean(relative_risk(denoise, rows, denoise(rows.copy()))))

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks.applications import THREE_LINES, exactly_found
+from svd_smoother.datasets import make_pulse, make_schottky
+from svd_smoother.spectrometry import (
+    Prewhitener,
+    detect_peaks,
+    estimate_background,
+    net_area,
+    time_pulse,
+)
+
+
+@pytest.mark.parametrize("sign", [1, -1e-170])
+@pytest.mark.parametrize("fall_time", [6, 16, 40])
+def test_noise_free_timing(sign, fall_time):
+    pulse = make_pulse(fall_time=fall_time, noise_std=0)
+    timing = time_pulse(sign * (pulse.clean + 3), dt=0.5)
+    assert timing.fall_time == pytest.approx(fall_time / 2, rel=0.02)
+    assert timing.onset == pytest.approx(pulse.onset / 2, abs=0.1)
+    assert (timing.depth / abs(sign), timing.baseline / sign) == pytest.approx((1, 3), rel=0.01)
+
+
+def test_traces_without_a_pulse_are_flagged(rng):
+    timing = time_pulse([make_pulse(random_state=0).traces[0], rng.normal(size=401), np.zeros(401)])
+    assert timing.found.tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize(("averages", "limit"), [(1, 0.12), (20, 0.05)])
+def test_background(averages, limit):
+    data = make_schottky(4, n_averages=averages, random_state=0)
+    assert np.sqrt(np.mean((estimate_background(data.psd) / data.background - 1) ** 2)) < limit
+
+
+@pytest.mark.parametrize("options", [{}, {"m": 290, "rank": 2}])
+def test_whitening_has_no_unit(options):
+    psd = make_schottky(random_state=0).psd
+    expected = psd / estimate_background(psd, **options)
+    for unit in (1e-170, 1e-13, 1e170):
+        assert_allclose(Prewhitener(**options).fit_transform(psd * unit), expected, rtol=1e-5)
+
+
+def test_net_area():
+    data = make_schottky(n_averages=200, random_state=0)
+    true = np.sum(data.clean - data.background)
+    assert net_area(data.psd[0], 870, 930) == pytest.approx(true, rel=0.08)
+
+
+@pytest.mark.parametrize("lines", [THREE_LINES, [], [(400, 1.5, 30)]])
+def test_exactly_the_true_lines(lines):
+    psd = make_schottky(10, lines=lines, resonance=None, random_state=0).psd
+    assert exactly_found(psd, lines) >= 0.8
+
+
+def test_axis_units_and_the_papers_recipe():
+    psd = make_schottky(lines=THREE_LINES, resonance=None, random_state=0).psd[0]
+    bins = detect_peaks(psd, 430, rank=7)
+    hertz = detect_peaks(psd, 430, rank=7, x=5 - 2 * np.arange(1639))
+    assert (np.diff(bins.pwr) <= 0).all()
+    assert bins.position[0] == pytest.approx(900, abs=30)
+    assert_allclose(hertz.position, 5 - 2 * bins.position)
+    assert_allclose(hertz.pwr, bins.prominence / bins.width / 2)
+
+
+def test_measured_band(measured):
+    for peaks in detect_peaks(measured.load("schottky_protons")[::5]):
+        assert np.any(np.abs(peaks.position[peaks.significant] - 510) < 50)
