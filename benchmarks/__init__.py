@@ -1,1 +1,1 @@
-"""Measurements of speed and accuracy. Run each from the checkout: ``python -m benchmarks.speed``."""
+"""Measurements of speed and accuracy. Run from the checkout: ``python -m benchmarks.speed``."""

@@ -32,9 +32,10 @@ def memory_limit() -> float:
 
 def _with_labels_of(X: Any, result: Any) -> Any:
     """Give `result` the index and columns of a pandas `X`, unless polars output was set."""
-    if is_pandas_frame(X) and (isinstance(result, np.ndarray) or is_pandas_frame(result)):
-        return labelled_like(X, np.asarray(result))
-    return result
+    if not is_pandas_frame(X):
+        return result
+    renamed = is_pandas_frame(result) and not all(isinstance(label, str) for label in X.columns)
+    return labelled_like(X, np.asarray(result)) if renamed or isinstance(result, np.ndarray) else result
 
 
 class _Unlabelled(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):

@@ -90,7 +90,7 @@ class PooledSVDDenoiser(BaseDenoiser):
                 raise bad_parameter("m", allowed, self.m)
             sums, unit, seen = self._sums, self._unit, self.n_samples_seen_
         for block in row_blocks(rows):
-            stable = stabilise(np.asarray(rows[block], dtype=float), self.noise)[0]
+            stable = stabilise(np.ascontiguousarray(rows[block], dtype=float), self.noise)[0]
             # The sums are squares, so they are held in the unit of the largest block so far.
             new_unit = max(unit, float(safe_unit(np.maximum(np.abs(stable).max(), 1e-300))))
             sums = sums * (unit / new_unit) ** 2 + pooled.summarise(stable / new_unit, m)

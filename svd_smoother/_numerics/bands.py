@@ -180,7 +180,7 @@ def _read(
 
 def read_bands(rows: Array) -> Readings:
     """Read every band of each row, which has at least three points."""
-    n_rows, n = rows.shape
+    n = rows.shape[1]
     taps, lengths = band_filters(n)
     buffers = np.zeros((3, padded_length(n) + 2 * TILE))
     cells = np.zeros((2, len(lengths), padded_length(n, _CELL) // _CELL + 2))

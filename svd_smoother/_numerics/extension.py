@@ -26,7 +26,7 @@ def _has_feature(dropped: Array, variance: Array) -> Array:
     """Tell which rows lose a peak or an edge, however small its share of the energy."""
     sums = dropped[:, 4:].copy()
     for lag in range(1, 5):
-        sums += dropped[:, 4 - lag : dropped.shape[1] - lag]
+        sums += dropped[:, 4 - lag :][:, : sums.shape[1]]
     point = np.abs(dropped).max(axis=1) / _POINT_LIMIT
     stretch = np.abs(sums).max(axis=1, initial=0) / (5 * _STRETCH_LIMIT)
     return np.maximum(point, stretch) ** 2 > variance

@@ -1,0 +1,141 @@
+"""Plots of results. They need matplotlib, which the ``plot`` extra installs.
+
+Each function draws on the given axes, or on a new figure, and returns the axes.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._decomposition import Decomposition
+from .model_selection import Comparison
+from .spectrometry import Peaks
+
+__all__ = ["plot_comparison", "plot_decomposition", "plot_peaks", "plot_result", "plot_search"]
+
+_RAW = {"color": "0.7", "linewidth": 0.6}
+
+
+def _axes(ax: Any, rows: int = 1, columns: int = 1, **options: Any) -> Any:
+    if ax is not None:
+        if np.size(ax) != rows * columns:
+            raise ValueError(f"ax must hold {rows * columns} axes; got {np.size(ax)}.")
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("Plots need matplotlib: pip install matplotlib") from error
+    return pyplot.subplots(rows, columns, layout="constrained", **options)[1]
+
+
+def _spectrum(values: ArrayLike, name: str) -> Any:
+    spectrum = np.squeeze(np.asarray(values, dtype=float))
+    if spectrum.ndim != 1:
+        raise ValueError(f"{name} must be one spectrum; got shape {np.shape(values)}.")
+    return spectrum
+
+
+def plot_result(
+    noisy: ArrayLike,
+    denoised: ArrayLike,
+    *,
+    clean: ArrayLike | None = None,
+    x: ArrayLike | None = None,
+    ax: Any = None,
+) -> Any:
+    """Plot one spectrum and its result, above the residual. `ax` is a pair of axes."""
+    raw, result = _spectrum(noisy, "noisy"), _spectrum(denoised, "denoised")
+    axis = np.arange(len(raw)) if x is None else x
+    top, bottom = ax = _axes(ax, 2, sharex=True, height_ratios=(3, 1), figsize=(8, 4))
+    top.plot(axis, raw, label="noisy", **_RAW)
+    top.plot(axis, result, label="denoised")
+    if clean is not None:
+        top.plot(axis, _spectrum(clean, "clean"), "--", linewidth=1, label="clean")
+    top.legend()
+    bottom.plot(axis, raw - result, **_RAW)
+    bottom.set(ylabel="residual", xlabel="point" if x is None else "")
+    return ax
+
+
+def plot_decomposition(parts: Decomposition, *, ax: Any = None) -> Any:
+    """Plot singular values, left vectors and NMTVs, with the cut. `ax` is three axes."""
+    values, vectors, roughness = ax = _axes(ax, 1, 3, figsize=(11, 3.5))
+    shown = min(max(2 * parts.rank, 20), parts.m)
+    values.semilogy(parts.singular_values[:shown], ".")
+    roughness.plot(parts.nmtv[:shown], ".")
+    for axes, label in (values, "singular value"), (roughness, "NMTV"):
+        axes.axvline(parts.rank - 0.5, color="C3", label=f"rank {parts.rank} ({parts.rule})")
+        axes.set(xlabel="component", ylabel=label)
+        axes.locator_params(axis="x", integer=True)
+    values.legend()
+    indices = sorted({0, 1, *range(parts.rank - 2, parts.rank + 2)} & set(range(parts.m)))
+    for place, index in enumerate(indices):
+        vector = parts.left_vectors[:, index]
+        colour = "C0" if index < parts.rank else "0.6"
+        vectors.plot(0.45 * vector / np.abs(vector).max() - place, color=colour, linewidth=1)
+    vectors.set_yticks(-np.arange(len(indices)), indices)
+    vectors.set(xlabel="row", ylabel="left vector (grey: dropped)")
+    return ax
+
+
+def plot_search(
+    search: Any,
+    over: str = "m",
+    by: str = "threshold",
+    *,
+    metric: str = "score",
+    ax: Any = None,
+) -> Any:
+    """Plot a fitted search's best score at each value of `over`, with a line for each `by`.
+
+    Parameter names may omit a Pipeline's prefix. `metric` names one of several scorers.
+    """
+    results = search.cv_results_
+    lines: dict[Any, dict[Any, float]] = {}
+    for params, score in zip(results["params"], results[f"mean_test_{metric}"], strict=True):
+        named = {key.rpartition("__")[2]: value for key, value in params.items()} | params
+        if over in named:
+            line = lines.setdefault(named.get(by), {})
+            line[named[over]] = max(score, line.get(named[over], -np.inf))
+    if not lines:
+        raise ValueError(f"over must be a parameter of the search; got {over!r}.")
+    ax = _axes(ax)
+    numeric = all(isinstance(v, int | float | np.number) for line in lines.values() for v in line)
+    for label, line in lines.items():
+        values = sorted(line) if numeric else list(line)
+        places = values if numeric else [str(value) for value in values]
+        name = None if label is None else f"{by} = {label}"
+        ax.plot(places, [line[value] for value in values], "o-", label=name)
+    if any(label is not None for label in lines):
+        ax.legend()
+    ax.set(xlabel=over, ylabel=f"{metric} (higher is better)")
+    return ax
+
+
+def plot_comparison(table: Comparison, *, ax: Any = None) -> Any:
+    """Plot each method's least error from `compare_denoisers`."""
+    ax = _axes(ax, figsize=(6, 3))
+    errors = [row.risk if row.nrmsd is None else row.nrmsd for row in table]
+    names = [row.method.removesuffix("Denoiser") for row in table]
+    ax.bar_label(ax.barh(-np.arange(len(table)), errors, tick_label=names), fmt="%.3g", padding=2)
+    ax.set_xlabel("estimated risk" if table[0].nrmsd is None else "NRMSD (%)")
+    ax.margins(x=0.12)
+    return ax
+
+
+def plot_peaks(psd: ArrayLike, peaks: Peaks, *, x: ArrayLike | None = None, ax: Any = None) -> Any:
+    """Plot a power spectrum with its peaks. `x` is the axis given to `detect_peaks`."""
+    power = _spectrum(psd, "psd")
+    axis = np.arange(len(power)) if x is None else np.asarray(x)
+    ax = _axes(ax, figsize=(8, 3.5))
+    ax.semilogy(axis, power, **_RAW)
+    ax.plot(axis, peaks.smoothed, label="smoothed")
+    heights = peaks.smoothed[np.abs(axis - peaks.position[:, None]).argmin(axis=1)]
+    real = peaks.significant
+    ax.plot(peaks.position[~real], heights[~real], "k.", markersize=4, label="candidate")
+    ax.plot(peaks.position[real], heights[real], "v", color="C3", label="significant")
+    ax.set(ylabel="power", xlabel="bin" if x is None else "")
+    ax.set_ylim(bottom=np.percentile(power, 3))
+    ax.legend()
+    return ax

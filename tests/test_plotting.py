@@ -1,0 +1,39 @@
+import matplotlib
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+
+from svd_smoother import decompose, denoise, plotting
+from svd_smoother.datasets import make_schottky, make_spectra
+from svd_smoother.model_selection import compare_denoisers
+from svd_smoother.spectrometry import detect_peaks
+
+matplotlib.use("Agg")
+(NOISY,), (CLEAN,) = make_spectra(1, 200, random_state=0)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def test_result_and_decomposition():
+    _, residual = plotting.plot_result(NOISY, denoise(NOISY), clean=CLEAN)
+    assert_allclose(residual.lines[0].get_ydata(), NOISY - denoise(NOISY))
+    parts = decompose(NOISY)
+    assert plotting.plot_decomposition(parts)[0].lines[1].get_xdata()[0] == parts.rank - 0.5
+
+
+def test_search_and_comparison():
+    table = compare_denoisers(NOISY, CLEAN)
+    assert plotting.plot_comparison(table).patches[0].get_width() == table[0].nrmsd
+    line = plotting.plot_search(table.search, metric="nrmsd").lines[0]
+    assert list(line.get_xdata()) == [20, 34, 50, 80]
+
+
+def test_peaks():
+    psd = make_schottky(random_state=0).psd[0]
+    peaks = detect_peaks(psd)
+    marks = plotting.plot_peaks(psd, peaks).lines[-1]
+    assert_allclose(marks.get_xdata(), peaks.position[peaks.significant])
