@@ -76,6 +76,9 @@ def _line_mask(power: Array, level: Array, noise: Speckle, limit: float) -> Arra
     for index, width in enumerate(widths(len(power))):
         summits = (scores[index] > limit) & (scores[index] >= scores.max(axis=0))
         summits &= scores[index] == ndimage.maximum_filter1d(scores[index], 2 * int(2 * width) + 3)
+        # A strong band reaches as far as it stays significant, however wide that is.
+        regions = ndimage.label(scores[index] > 2 * limit)[0]
+        mask |= (regions > 0) & np.isin(regions, regions[summits])
         mask |= ndimage.maximum_filter1d(summits, 2 * int(2.5 * width + 1) + 1)
     return mask
 

@@ -113,6 +113,11 @@ def estimate(rows: Array) -> Noise:
     cost = (weight * np.minimum(implied - level, ceiling) ** 2).sum(axis=1) / 2
     cost[:, 1:] += _CORRELATION_COST
     strong = _shapes()[: cost.shape[1], 1] > _STRONG_CORRELATION
+    # Rough signal also falls with frequency, but unevenly, or on down to the lowest band. So
+    # correlated noise has to explain nearly all bands, and strong correlation the lowest too.
+    excess = (implied - level) / ceiling
+    cost[:, 1:][(excess[:, :-2, 1:] > 1.2).sum(axis=1) > 1] = np.inf
+    cost[strong & (excess[:, -1] > 2)] = np.inf
     doubtful = np.flatnonzero(strong[cost.argmin(axis=1)])
     if doubtful.size:
         cost[np.ix_(doubtful[_is_lopsided(rows[doubtful])], strong)] = np.inf
