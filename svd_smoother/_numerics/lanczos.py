@@ -2,7 +2,7 @@
 
 Half 0 holds the symmetric vectors and half 1 the antisymmetric ones, each as its first
 ⌈m/2⌉ entries, scaled to unit length. Their sum goes through one Toeplitz product, which
-advances both.
+advances both. Unsigned indices spare Numba its check for negative ones, so loops vectorise.
 """
 
 from functools import lru_cache
@@ -18,7 +18,7 @@ from .tridiagonal import eigenvalues, eigenvector
 UNSOLVED = -1  # The rank of a row that is left to the dense solver.
 BYTES_PER_STEP_AND_POINT = 16
 
-_KEPT_ERROR = 1e-8  # Bound on the angle between a kept vector and the true one.
+_KEPT_ERROR = 1e-7  # Bound on the angle between a kept vector and the true one.
 _JUDGED_ERROR = 0.02  # The same for a vector that only has to be told rough or smooth.
 _ROUNDING = 1e-15
 _FIRST_CHECK = 16
@@ -29,7 +29,7 @@ _ROOT_HALF = 0.5**0.5
 def _unfold(halves: Array, step: int, m: int, out: Array) -> None:
     """Write the sum of one symmetric and one antisymmetric vector to `out`, reversed."""
     for i in range(m // 2):
-        out[m - 1 - i] = (halves[0, step, i] + halves[1, step, i]) * _ROOT_HALF
+        out[np.uint64(m - 1 - i)] = (halves[0, step, i] + halves[1, step, i]) * _ROOT_HALF
         out[i] = (halves[0, step, i] - halves[1, step, i]) * _ROOT_HALF
     if m % 2:
         out[m // 2] = halves[0, step, m // 2]
@@ -57,8 +57,8 @@ def _extend(
         basis[0, new, i] = product[i] + p[i] * along_q + q[i] * along_p
     for i in range(m // 2):
         mean_part = 2 * (p[i] * along_q + q[i] * along_p)
-        basis[0, new, i] = (product[m - 1 - i] + product[i] + mean_part) * _ROOT_HALF
-        basis[1, new, i] = (product[i] - product[m - 1 - i]) * _ROOT_HALF
+        basis[0, new, i] = (product[np.uint64(m - 1 - i)] + product[i] + mean_part) * _ROOT_HALF
+        basis[1, new, i] = (product[i] - product[np.uint64(m - 1 - i)]) * _ROOT_HALF
 
     for half in range(2):
         alpha, beta = 0.0, 0.0
@@ -95,8 +95,9 @@ def _roughness(vector: Array, half: int, m: int, error: float) -> tuple[float, f
     """Return a half vector's NMTV, and how far an `error` in the vector may move it."""
     pairs = m // 2
     variation, high, low = 0.0, vector[0], vector[0]
-    for i in range(1, pairs):
-        variation += abs(vector[i] - vector[i - 1])
+    for i in range(pairs - 1):
+        variation += abs(vector[i + 1] - vector[i])
+    for i in range(pairs):
         high, low = max(high, vector[i]), min(low, vector[i])
     if half == 1:
         variation += abs(vector[pairs - 1])
@@ -167,10 +168,12 @@ def _assess(
         vector = ritz[half, index]
         for i in range(vector.size):
             vector[i] = 0.0
-        for j in range(size):
-            weight = weights[j]
+        # Two at a time halves the stores. An odd count takes in the next vector, at weight 0.
+        weights[size] = 0.0
+        for j in range(0, size, 2):
+            first, second = weights[j], weights[j + 1]
             for i in range(vector.size):
-                vector[i] += weight * basis[half, j, i]
+                vector[i] += first * basis[half, j, i] + second * basis[half, j + 1, i]
         roughness, doubt = 1.0, 0.0
         if threshold > 0:
             roughness, doubt = _roughness(vector, half, m, error)
@@ -184,7 +187,7 @@ def _assess(
             if 1 - kept < enough and max(shortfall * _KEPT_ERROR / _JUDGED_ERROR, unsure) <= 1:
                 return 0, 0, kept
             if error > 0.1:
-                return max(steps // 2, 8), 0, 0.0
+                return max(steps // 2, 12), 0, 0.0
             shortfall = max(shortfall, error / _KEPT_ERROR, unsure)
             continue
 
@@ -203,7 +206,7 @@ def _assess(
         boundary, half = value, 1 - half
 
     if shortfall > 1:
-        return max(int(np.log10(shortfall) * (0.8 + steps / 40)) + 2, steps // 8), 0, 0.0
+        return max(int(np.log10(shortfall) * (0.8 + steps / 40)) + 5, steps // 8), 0, 0.0
     if rank > min_rank and boundary >= last_kept * (1 - TIE):
         return 0, UNSOLVED, 0.0
     return 0, rank, kept
@@ -283,7 +286,6 @@ def lanczos_cut(gram: Gram, rule: Rule, max_steps: int) -> Cut:
     n_rows, m = gram.column.shape
     size = (m + 1) // 2
     max_steps = min(max_steps, size)
-    # Pages that no step reaches are never touched, and so cost no memory.
     basis, ritz = np.empty((2, 2, max_steps + 1, padded_length(size, 16)))
     basis[:, 0, :size], basis[:, 0, size:] = _start_vectors(m), 0.0
     diagonals = two_sided(gram.column)

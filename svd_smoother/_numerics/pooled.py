@@ -69,7 +69,7 @@ def apply(rows: Array, response: Array, correction: Array) -> Array:
     """De-trend, filter and re-trend: one linear map for every row."""
     n = rows.shape[1]
     spectra = fft.rfft(rows)
-    spectra *= response
+    spectra.view(float)[:] *= np.repeat(response, 2)  # Real by real is twice as quick.
     out = fft.irfft(spectra, n, overwrite_x=True)
     out += end_gap(rows, _end_count(n))[:, None] * correction
     return out

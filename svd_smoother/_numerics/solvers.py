@@ -11,6 +11,7 @@ SOLVERS = ("auto", "lanczos", "dense")
 
 # Up to this m, Lanczos beats LAPACK even when it has to find every eigenpair.
 _LANCZOS_ALWAYS_WINS = 400
+_FIRST_WORKSPACE = 2**26  # Bytes.
 
 
 def require_solver_memory(m: int, rank: int, solver: str, memory: float) -> None:
@@ -20,6 +21,20 @@ def require_solver_memory(m: int, rank: int, solver: str, memory: float) -> None
     needed = min(BYTES_PER_STEP_AND_POINT * m * (rank + 64), dense_bytes(m))
     task = f"Finding {rank or 'the leading'} components at m={m}"
     require_memory(needed, memory, task, "Choose a smaller m or rank")
+
+
+def _lanczos_in_stages(gram: Gram, rule: Rule, max_steps: int) -> Cut:
+    """Start with a small workspace, and enlarge it only for the rows that need more."""
+    m = gram.column.shape[1]
+    steps = max(_FIRST_WORKSPACE // (BYTES_PER_STEP_AND_POINT * m), 64, 2 * int(rule.rank.max()))
+    cut = lanczos_cut(gram, rule, min(steps, max_steps))
+    while steps < min(max_steps, m // 2) and (rows := np.flatnonzero(cut.rank == UNSOLVED)).size:
+        steps *= 4
+        own_rule = Rule(rule.rank[rows], rule.threshold, rule.level[rows], rule.enough[rows])
+        retry = lanczos_cut(gram.take(rows), own_rule, min(steps, max_steps))
+        for whole, part in zip(cut, retry, strict=True):
+            whole[rows] = part
+    return cut
 
 
 def find_cut(gram: Gram, rule: Rule, solver: str, memory: float) -> Cut:
@@ -32,7 +47,7 @@ def find_cut(gram: Gram, rule: Rule, solver: str, memory: float) -> Cut:
     if solver == "dense" or m < 2 or 2 * max_steps < rule.rank.min():
         cut = Cut(np.full(n_rows, UNSOLVED), np.empty(n_rows), np.empty((n_rows, m)))
     else:
-        cut = lanczos_cut(gram, rule, max_steps)
+        cut = _lanczos_in_stages(gram, rule, max_steps)
     for row in np.flatnonzero(cut.rank == UNSOLVED):
         require_dense_memory(m, memory)
         pairs = eigenpairs(gram, row)

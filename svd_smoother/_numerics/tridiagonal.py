@@ -8,7 +8,8 @@ import numpy as np
 from .arrays import Array
 from .jit import compiled
 
-_EPS_SQUARED = float(np.finfo(float).eps) ** 2
+# A coupling moves an eigenvalue by its square over the gap, so this small a square is none.
+_NEGLIGIBLE = 1e-18
 _TINY_PIVOT = 1e-100
 
 
@@ -21,7 +22,7 @@ def eigenvalues(diagonal: Array, off: Array, size: int, values: Array, squares: 
     for top in range(size - 1):
         for _ in range(60):
             end = top
-            while end < size - 1 and squares[end] > _EPS_SQUARED * abs(
+            while end < size - 1 and squares[end] > _NEGLIGIBLE * abs(
                 values[end] * values[end + 1]
             ):
                 end += 1
