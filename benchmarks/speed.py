@@ -96,8 +96,9 @@ def against_filters() -> None:
     rows = batch("duffing", 4000)
     pooled = per_row(sv.PooledSVDDenoiser().fit(rows).transform, rows, 5)
     print(f"pooled transform {pooled * 1e6:.1f} µs a row; peers' times over it:")
-    for window in (11, 21, 31, 51):
-        print(f"  savgol, window {window}: {per_row(partial(savgol_filter, window_length=window, polyorder=3), rows) / pooled:.2f}")
+    for window in (11, 31, 51, 71):
+        savgol = per_row(partial(savgol_filter, window_length=window, polyorder=3), rows)
+        print(f"  savgol, window {window}: {savgol / pooled:.2f}")
     print(f"  Whittaker: {per_row(WhittakerSmooth().fit(rows).transform, rows) / pooled:.2f}")
     for alpha in (0.03, 0.3, 3):
         solvers = TVDCondat2013.tvd_2013, TVDCondat2013.tvd_2017
@@ -154,7 +155,13 @@ def large_batch_and_first_call() -> None:
             print(f"{label}: {float(output):.1f} s")
 
 
-SECTIONS = against_svd_methods, against_filters, solvers_and_threads, sweeps, large_batch_and_first_call
+SECTIONS = (
+    against_svd_methods,
+    against_filters,
+    solvers_and_threads,
+    sweeps,
+    large_batch_and_first_call,
+)
 
 if __name__ == "__main__":
     with threadpool_limits(1):

@@ -35,7 +35,11 @@ def _with_labels_of(X: Any, result: Any) -> Any:
     if not is_pandas_frame(X):
         return result
     renamed = is_pandas_frame(result) and not all(isinstance(label, str) for label in X.columns)
-    return labelled_like(X, np.asarray(result)) if renamed or isinstance(result, np.ndarray) else result
+    return (
+        labelled_like(X, np.asarray(result))
+        if renamed or isinstance(result, np.ndarray)
+        else result
+    )
 
 
 class _Unlabelled(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):

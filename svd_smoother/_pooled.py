@@ -54,6 +54,11 @@ class PooledSVDDenoiser(BaseDenoiser):
     True
     """
 
+    singular_values_: Array
+    n_samples_seen_: int
+    _sums: Array
+    _unit: float
+
     def __init__(
         self,
         m: int | float | None = None,

@@ -162,9 +162,9 @@ def compare_denoisers(
         stop = start + len(ParameterGrid(grid))
         best = start + int(errors[start:stop].argmin())
         params = {key: results["params"][best][f"denoiser__{key}"] for key in grid}
-        scores = (None, float(errors[best])) if y is None else (float(errors[best]), None)
+        nrmsd, risk = (None, float(errors[best])) if y is None else (float(errors[best]), None)
         smoothness = -float(results["mean_test_nmtv"][best])
-        ranked.append(ComparisonRow(type(method).__name__, params, *scores, smoothness))
+        ranked.append(ComparisonRow(type(method).__name__, params, nrmsd, risk, smoothness))
         start = stop
     table = Comparison(sorted(ranked, key=lambda row: getattr(row, error)))
     table.search = search

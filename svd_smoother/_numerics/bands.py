@@ -39,7 +39,7 @@ class Readings(NamedTuple):
 
     quiet: Array  # The variance in quiet places.
     wide: Array  # The variance without the loudest places only; it sees long tails.
-    count: Array  # The points behind `quiet`.
+    points: Array  # The number behind `quiet`.
 
 
 def _band_filter(centre: float, length: int) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numba
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     # Reordered sums vectorise. The flags that assume finite values stay off.

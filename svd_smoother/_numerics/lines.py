@@ -41,16 +41,16 @@ def significance(ratio: Array, noise: Speckle) -> Array:
     for width in widths(n):
         offset = np.arange(-int(3 * width + 0.5), int(3 * width + 0.5) + 1)
         kernel = np.exp(-((offset / width) ** 2) / 2)
-        mass, square = (smooth_sum(np.ones(n), kernel**power) for power in (1, 2))
+        mass, square = (_smooth_sum(np.ones(n), kernel**power) for power in (1, 2))
         bins = mass**2 / square
         order = noise.order * bins / (1 + (noise.redundancy - 1) * (1 - 1 / bins))
-        mean = smooth_sum(np.minimum(ratio, 1e6), kernel) / mass
+        mean = _smooth_sum(np.minimum(ratio, 1e6), kernel) / mass
         # Wilson and Hilferty: the cube root of a gamma variable is nearly normal.
         scores.append((np.cbrt(mean) - 1 + 1 / (9 * order)) * 3 * np.sqrt(order))
     return np.array(scores)
 
 
-def smooth_sum(values: Array, kernel: Array) -> Array:
+def _smooth_sum(values: Array, kernel: Array) -> Array:
     from scipy.signal import convolve
 
     return convolve(values, kernel, "same")

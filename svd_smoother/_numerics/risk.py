@@ -8,8 +8,8 @@ from .arrays import Array, row_energy, unit_of
 from .profile import estimate_uneven
 
 # In noise standard deviations. A finite step also feels the jumps of a rank or a threshold.
-_STEP = 0.3
-_PROBED_POINTS, _MOST_PROBES = 16_000, 16
+_STEP = 0.5
+_PROBED_POINTS, _MOST_PROBES = 48_000, 24
 
 
 def relative_risk(denoise: Callable[[Array], Array], rows: Array, smooth: Array) -> Array:

@@ -48,7 +48,7 @@ def find_cut(gram: Gram, rule: Rule, solver: str, memory: float) -> Cut:
         cut = Cut(np.full(n_rows, UNSOLVED), np.empty(n_rows), np.empty((n_rows, m)))
     else:
         cut = _lanczos_in_stages(gram, rule, max_steps)
-    for row in np.flatnonzero(cut.rank == UNSOLVED):
+    for row in np.flatnonzero(cut.rank == UNSOLVED).tolist():
         require_dense_memory(m, memory)
         pairs = eigenpairs(gram, row)
         scale = gram.scale[row]

@@ -53,7 +53,8 @@ def _limit(n: int, noise: Speckle, false_alarm: float) -> float:
 def _significant_lines(ratio: Array, noise: Speckle, false_alarm: float) -> list[tuple[int, float]]:
     """Return the centre and width of each line, taking the strongest out before the next."""
     n, limit = len(ratio), _limit(len(ratio), noise, false_alarm)
-    bins, model, lines = np.arange(n), np.ones(n), []
+    bins, model = np.arange(n), np.ones(n)
+    lines: list[tuple[int, float]] = []
     for _ in range(min(n // 8, 200)):
         scores = significance(ratio / model, noise)
         index, centre = np.unravel_index(scores.argmax(), scores.shape)
@@ -163,7 +164,7 @@ def detect_peaks(
     steps = np.diff(axis)
     if len(axis) != rows.shape[1] or not ((steps > 0).all() or (steps < 0).all()):
         raise ValueError(
-            f"x must be strictly monotonic with {rows.shape[1]} values; got shape {np.shape(x)}."
+            f"x must be strictly monotonic with {rows.shape[1]} values; got {len(axis)} values."
         )
     peaks = [_detect(row, axis, m, rank, false_alarm) for row in rows]
     return peaks if batch_shape else peaks[0]
