@@ -30,18 +30,6 @@ def memory_limit() -> float:
     return get_config()["working_memory"] * 2**20
 
 
-def _with_labels_of(X: Any, result: Any) -> Any:
-    """Give `result` the index and columns of a pandas `X`, unless polars output was set."""
-    if not is_pandas_frame(X):
-        return result
-    renamed = is_pandas_frame(result) and not all(isinstance(label, str) for label in X.columns)
-    return (
-        labelled_like(X, np.asarray(result))
-        if renamed or isinstance(result, np.ndarray)
-        else result
-    )
-
-
 class _Unlabelled(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """The methods that `set_output` wraps, which renames columns that are not strings."""
 
@@ -83,17 +71,29 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
 
     def transform(self, X: ArrayLike) -> Any:
         """Process each row of `X`. The shape, float32 and a DataFrame's labels are kept."""
-        return _with_labels_of(X, super().transform(X))
+        return self._with_labels_of(X, super().transform(X))
 
     def fit_transform(self, X: ArrayLike, y: Any = None) -> Any:
         """Fit to `X`, then transform it. `y` is ignored."""
-        return _with_labels_of(X, super().fit_transform(X, y))
+        return self._with_labels_of(X, super().fit_transform(X, y))
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the input's column names; numeric labels, such as wavenumbers, as strings."""
         if input_features is None and getattr(self, "_numeric_labels", None):
             return np.array(self._numeric_labels, dtype=object)
         return super().get_feature_names_out(input_features)
+
+    def _with_labels_of(self, X: Any, result: Any) -> Any:
+        """Give `result` the index and columns of a pandas `X`, unless polars output was set."""
+        if not is_pandas_frame(X) or not (
+            is_pandas_frame(result) or isinstance(result, np.ndarray)
+        ):
+            return result
+        # Names that `fit` did not see are dropped, as everywhere in scikit-learn.
+        unnamed_fit = hasattr(self, "n_features_in_") and not hasattr(self, "feature_names_in_")
+        if unnamed_fit and all(isinstance(label, str) for label in X.columns):
+            return result
+        return labelled_like(X, np.asarray(result))
 
     def _check_shared_parameters(self) -> None:
         check_choice("noise", self.noise, NOISE_MODELS)

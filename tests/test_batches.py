@@ -41,7 +41,8 @@ def test_dask_cluster():
         with joblib.parallel_config(backend="dask"), distributed.get_task_stream() as stream:
             result = CirculantSVDDenoiser(n_jobs=-1).transform(NOISY)
         assert stream.data
-        assert_array_equal(result, denoise(NOISY))
+        # Freshly compiled and cached kernels may order their sums differently.
+        assert_allclose(result, denoise(NOISY), rtol=0, atol=1e-12)
         pooled = PooledSVDDenoiser().fit(NOISY)
         lazy = dask.array.from_array(NOISY, chunks=(100, -1))
         result = lazy.map_blocks(pooled.transform, meta=np.empty((0, 0))).compute()

@@ -8,7 +8,7 @@ from .arrays import Array, row_energy, unit_of
 from .profile import estimate_uneven
 
 # In noise standard deviations. A finite step also feels the jumps of a rank or a threshold.
-_STEP = 0.5
+_STEP = 0.3
 _PROBED_POINTS, _MOST_PROBES = 48_000, 24
 
 

@@ -41,8 +41,8 @@ class Peaks:
 def _limit(n: int, noise: Speckle, false_alarm: float) -> float:
     """Return the score that pure noise exceeds with that probability, by Rice's formula."""
     crossings = np.minimum(1 / (2 * np.pi * np.sqrt(2) * widths(n)), 0.15 / noise.redundancy**0.5)
-    # Neighbouring widths see largely the same excursions.
-    rate = 0.8 * n * crossings.sum()
+    # The factor, found by simulation, allows for the error of the estimated background.
+    rate = 1.7 * n * crossings.sum()
 
     def surplus(z: float) -> float:
         return rate * np.exp(-(z**2) / 2) + special.ndtr(-z) + np.log1p(-false_alarm)
