@@ -10,10 +10,11 @@ from ._base import BaseDenoiser, memory_limit
 from ._batches import BlockMethod
 from ._numerics.arrays import Array
 from ._numerics.circulant import Fit, Settings, dropped_part, fit_rows
-from ._numerics.extension import extend
+from ._numerics.extension import NOISE_FREE, extend
+from ._numerics.noise import estimate
 from ._numerics.selection import smoothest
 from ._numerics.solvers import SOLVERS, require_solver_memory
-from ._svd_parameters import manual_rank, nmtv_limit, row_counts
+from ._svd_parameters import LARGEST_DEFAULT_M, manual_rank, nmtv_limit, row_counts
 from ._validation import BLOCK_POINTS, as_spectra, check_choice, check_flag, check_values
 
 
@@ -26,8 +27,17 @@ def run_method(rows: Array, settings: Settings) -> tuple[Fit, Array, Array]:
 
 
 def _denoise_block(rows: Array, unit: Array, choices: list[Settings]) -> Array:
-    results = (run_method(rows, settings)[1] for settings in choices)
-    return next(results) if len(choices) == 1 else smoothest(results)
+    def smooth(block: Array) -> Array:
+        results = (run_method(block, settings)[1] for settings in choices)
+        return next(results) if len(choices) == 1 else smoothest(results)
+
+    if not choices[0].auto or choices[-1].m <= LARGEST_DEFAULT_M:
+        return smooth(rows)
+    # "auto" keeps all of a noise-free row, whose components may be too many to find at this m.
+    out, noisy = rows.copy(), estimate(rows).variance > NOISE_FREE * rows.var(axis=1)
+    if noisy.any():
+        out[noisy] = smooth(rows[noisy])
+    return out
 
 
 class CirculantSVDDenoiser(BaseDenoiser):

@@ -98,7 +98,7 @@ def neg_nmtv_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
 def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) -> float:
     """Score by minus an estimate of the true error, from the noisy spectra `X` alone.
 
-    The estimate is Stein's, of each spectrum's mean squared error as a share of its variance.
+    It is a coupled bootstrap of each spectrum's mean squared error, as a share of its variance.
     It is the same on every call. An error in the noise level shifts all candidates alike, so
     compare scores by their differences: a very good one can come out above zero.
 
@@ -125,4 +125,4 @@ def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
             )
         return result
 
-    return -float(np.mean(relative_risk(denoise, rows, denoise(rows.copy()))))
+    return -float(np.mean(relative_risk(denoise, rows)))

@@ -68,6 +68,11 @@ def test_fft_products_agree_with_dense():
     assert_allclose(denoise(x, 2101, solver="lanczos"), denoise(x, 2101, solver="dense"), atol=1e-7)
 
 
+def test_long_noise_free_spectrum_at_a_large_m():
+    clean = make_signal("periodic", 100_000)
+    assert_array_equal(denoise(clean, 25_000), clean)
+
+
 def test_smoothest_is_the_least_nmtv():
     x = noisy(n=150)
     least = min(nmtv(denoise(x, m)) for m in range(15, 61))
@@ -116,3 +121,11 @@ def test_measured_sets(measured):
         assert case.error(denoise(case.noisy)) <= limit
     pulses = measured.load("pulses_lecroy")
     assert_allclose(denoise(pulses).max(axis=1), pulses.max(axis=1), rtol=0.03)
+
+
+@solvers
+def test_keeping_everything_returns_the_input(solver):
+    rows = noisy(n=300, rows=20)
+    assert_allclose(denoise(rows, 75, rank=75, solver=solver), rows, atol=1e-8)
+    wave = np.sin(np.arange(300) * np.pi / 30) * np.linspace(1, 2, 20)[:, None]
+    assert_allclose(denoise(wave, threshold=0.1, detrend=False, solver=solver), wave, atol=1e-8)

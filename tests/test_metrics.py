@@ -52,3 +52,11 @@ def test_risk_search_under_a_noise_model():
     denoiser, grid = MovingAverageDenoiser(noise="multiplicative"), {"sigma": [1, 15, 300]}
     search = GridSearchCV(denoiser, grid, scoring=metrics.neg_risk_scorer, cv=2).fit(psd)
     assert search.best_params_ == {"sigma": 15}
+
+
+def test_risk_of_sparse_counts(rng):
+    counts = rng.poisson(CLEAN)
+    for sigma in (1, 10):
+        denoiser = MovingAverageDenoiser(sigma, noise="poisson")
+        true = np.mean((denoiser.transform(counts) - CLEAN) ** 2 / counts.var(axis=1)[:, None])
+        assert -metrics.neg_risk_scorer(denoiser, counts) == pytest.approx(true, abs=0.07)

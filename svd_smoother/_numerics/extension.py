@@ -14,6 +14,7 @@ _LEVELS = (2.0, 1.4, 1.0, 0.6, 0.0)
 # The most that one point, or the mean of five, may lose, in noise standard deviations. The
 # long tail of logged power spectra stays inside both.
 _POINT_LIMIT, _STRETCH_LIMIT = 10.0, 4.0
+NOISE_FREE = 1e-12  # A variance below this share of the signal's is rounding error.
 _FREQUENCIES = np.linspace(0, 0.5, 11)
 
 
@@ -51,7 +52,7 @@ def extend(fit: Fit, dropped: Array, settings: Settings) -> Array:
     n, m = dropped.shape[1], settings.m
     noise = estimate(fit.centred)
     lost = row_energy(dropped) / n
-    rounding = 1e-12 * row_energy(fit.centred) / n
+    rounding = NOISE_FREE * row_energy(fit.centred) / n
     allowance = margin(n) * np.where(noise.correlation[:, 1] > 0, 1.1, 1.0)
     extended = (lost > allowance * noise.variance) | _has_feature(dropped, noise.variance)
     extended &= lost > rounding

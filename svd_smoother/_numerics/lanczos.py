@@ -141,7 +141,7 @@ def _assess(
             missing = bands[half, 0, bands.shape[2] - 1]
             for i in range(sizes[half]):
                 missing -= bands[half, 0, i]
-            if missing > 10 * FLOOR:
+            if missing > FLOOR * (10 + m / 10):
                 return 0, UNSOLVED, 0.0
 
     rank, kept, last_kept, boundary = 0, 0.0, np.inf, -1.0
@@ -184,7 +184,8 @@ def _assess(
         if boundary < 0 and (rank < min_rank or value > level or roughness < threshold):
             rank, kept, last_kept = rank + 1, kept + value, value
             counts[half] += 1
-            if 1 - kept < enough and max(shortfall * _KEPT_ERROR / _JUDGED_ERROR, unsure) <= 1:
+            judged = max(shortfall * _KEPT_ERROR / _JUDGED_ERROR, unsure) <= 1
+            if judged and max(1 - kept, 0.0) < enough:
                 return 0, 0, kept
             if error > 0.1:
                 return max(steps // 2, 12), 0, 0.0
