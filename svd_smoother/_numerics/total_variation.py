@@ -22,7 +22,15 @@ def _scan(data: Array, alpha: float, inverses: Array, out: Array) -> tuple[int, 
     n = data.size
     knot, height, budget = 0, 0.0, _SCAN_BUDGET * n
     while knot < n and budget > 0:
-        base = data[knot]
+        base = data[np.uint64(knot)]
+        if knot < n - 2:
+            # A jump of this size ends the run at its first point, which needs no slopes.
+            jump = data[np.uint64(knot + 1)] - base + height
+            if abs(jump) > 3 * alpha:
+                wall = np.copysign(alpha, jump)
+                out[np.uint64(knot)] = base + wall - height
+                knot, height = knot + 1, wall
+                continue
         total, low, high = -height, -np.inf, np.inf
         low_end = high_end = i = knot
         while True:
