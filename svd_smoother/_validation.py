@@ -124,8 +124,9 @@ def check_values(rows: Array, name: str, noise: str = "additive") -> Array:
         reject(
             low <= 0,
             lambda row: row <= 0,
-            "noise='multiplicative' needs positive values. Pass linear power, not decibels, "
-            "and cut off empty bins; use noise='poisson' for counts, or noise='additive'.",
+            "Power spectra (noise='multiplicative') need positive values. Pass linear power, not "
+            "decibels, and cut off empty bins. For other data, a denoiser takes noise='poisson' "
+            "or noise='additive'.",
         )
     elif noise == "poisson":
         reject(
