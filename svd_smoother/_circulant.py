@@ -15,7 +15,7 @@ from ._numerics.noise import estimate
 from ._numerics.selection import smoothest
 from ._numerics.solvers import SOLVERS, require_solver_memory
 from ._svd_parameters import LARGEST_DEFAULT_M, manual_rank, nmtv_limit, row_counts
-from ._validation import BLOCK_POINTS, as_spectra, check_choice, check_flag, check_values
+from ._validation import BLOCK_POINTS, as_rows, check_choice, check_flag, check_values
 
 
 def run_method(rows: Array, settings: Settings) -> tuple[Fit, Array, Array]:
@@ -174,7 +174,6 @@ def denoise(
         verbose=verbose,
     )
     denoiser._check_shared_parameters()
-    spectra = as_spectra(x, "x", axis)
-    rows = spectra.reshape(-1, spectra.shape[-1])
+    rows, batch_shape = as_rows(x, "x", axis)
     smooth = denoiser._apply(rows, check_values(rows, "x", noise))
-    return np.moveaxis(smooth.reshape(spectra.shape), -1, axis)
+    return np.moveaxis(smooth.reshape(*batch_shape, -1), -1, axis)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._numerics.arrays import unit_of
 from ._numerics.noise import estimate
-from ._validation import as_spectra, check_values, per_spectrum, row_blocks
+from ._validation import as_rows, check_values, per_spectrum, row_blocks
 
 
 def estimate_noise(x: ArrayLike, *, axis: int = -1) -> Any:
@@ -34,12 +34,11 @@ def estimate_noise(x: ArrayLike, *, axis: int = -1) -> Any:
     >>> round(estimate_noise(np.sin(np.arange(5000)) + rng.normal(0, 0.2, 5000)), 1)
     0.2
     """
-    spectra = as_spectra(x, "x", axis)
-    rows = spectra.reshape(-1, spectra.shape[-1])
+    rows, batch_shape = as_rows(x, "x", axis)
     check_values(rows, "x")
     std = np.empty(len(rows))
     for block in row_blocks(rows):
         values = np.asarray(rows[block], dtype=float)
         unit = unit_of(values)
         std[block] = np.sqrt(estimate(values / unit).variance) * unit[:, 0]
-    return per_spectrum(std, spectra.shape[:-1])
+    return per_spectrum(std, batch_shape)

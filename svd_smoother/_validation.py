@@ -138,8 +138,8 @@ def check_values(rows: Array, name: str, noise: str = "additive") -> Array:
     return magnitude
 
 
-def as_spectra(data: ArrayLike, name: str, axis: int = -1) -> Array:
-    """Return a numeric array, uncopied if possible, with the spectra along its last axis."""
+def as_rows(data: ArrayLike, name: str, axis: int = -1) -> tuple[Array, tuple]:
+    """Return the spectra along `axis` as rows, uncopied if possible, and the batch's shape."""
     if sparse.issparse(data):
         raise ValueError(f"{name} must be dense; got a sparse matrix. Call .toarray() first.")
     array = np.asarray(data)
@@ -151,15 +151,15 @@ def as_spectra(data: ArrayLike, name: str, axis: int = -1) -> Array:
         array = array.astype(float)
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold real numbers; got dtype {array.dtype}.")
-    return np.moveaxis(array, axis, -1)
+    spectra = np.moveaxis(array, axis, -1)
+    return spectra.reshape(-1, spectra.shape[-1]), spectra.shape[:-1]
 
 
 def as_float_rows(data: ArrayLike, name: str, noise: str = "additive") -> tuple[Array, tuple]:
     """Return checked float64 rows, and the shape of the batch that they came from."""
-    spectra = as_spectra(data, name)
-    rows = spectra.reshape(-1, spectra.shape[-1])
+    rows, batch_shape = as_rows(data, name)
     check_values(rows, name, noise)
-    return np.ascontiguousarray(rows, dtype=float), spectra.shape[:-1]
+    return np.ascontiguousarray(rows, dtype=float), batch_shape
 
 
 def per_spectrum(values: Array, batch_shape: tuple) -> Any:

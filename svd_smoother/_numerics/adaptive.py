@@ -14,7 +14,7 @@ from scipy.ndimage import uniform_filter1d
 
 from .arrays import Array, is_straight
 from .circulant import PAPER_THRESHOLD, Settings, dropped_part, fit_rows
-from .noise import NOISE_LAGS, Noise
+from .noise import NOISE_LAGS, Noise, slow_gain
 from .profile import estimate_uneven
 
 _SIZES = 2 ** np.arange(2, 13)
@@ -106,7 +106,7 @@ def _blend(x: Array, estimates: list[_Estimate], slow_variance: Array) -> Array:
 
 
 def _denoise_row(x: Array, correlation: Array, local_variance: Array) -> Array:
-    slow_variance = local_variance * (2 * correlation.sum() - 1)
+    slow_variance = local_variance * slow_gain(correlation)
     sizes = _SIZES[max(0.6 * len(x), 4) >= _SIZES].clip(max=len(x)).tolist()
     estimates = [_shrink(x, m, correlation, local_variance) for m in sizes]
     return _blend(x, [*estimates, _papers_rule(x, slow_variance)], slow_variance)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from .arrays import Array
-from .noise import estimate
+from .noise import estimate, slow_gain
 
 
 class Speckle(NamedTuple):
@@ -23,7 +23,7 @@ def speckle(logs: Array) -> Speckle:
     order = np.interp(noise.variance[0], special.polygamma(1, orders), orders)
     # A single spectrum's order is known exactly, and the estimate scatters around it.
     order = 1.0 if order < 1.3 else float(order)
-    log_redundancy = 2 * noise.correlation[0].sum() - 1
+    log_redundancy = float(slow_gain(noise.correlation[0]))
     # The log weakens the correlation of single spectra: 0.44 between neighbours reads as 0.3.
     return Speckle(order, 1 + (log_redundancy - 1) * (1 + 0.4 / order))
 
@@ -69,12 +69,13 @@ def _fit(power: Array, keep: Array, basis: Array, start: Array) -> Array:
 
 
 def _line_mask(power: Array, level: Array, noise: Speckle, limit: float) -> Array:
-    """Return the bins of significant lines, narrowest first, with their wings."""
+    """Return the bins of significant lines, with their wings."""
     ratio = power * np.exp(-level)
     mask = np.zeros(len(power), bool)
     scores = significance(ratio, noise)
+    highest = scores.max(axis=0)
     for index, width in enumerate(widths(len(power))):
-        summits = (scores[index] > limit) & (scores[index] >= scores.max(axis=0))
+        summits = (scores[index] > limit) & (scores[index] >= highest)
         summits &= scores[index] == ndimage.maximum_filter1d(scores[index], 2 * int(2 * width) + 3)
         # A strong band reaches as far as it stays significant, however wide that is.
         regions = ndimage.label(scores[index] > 2 * limit)[0]

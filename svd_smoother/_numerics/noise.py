@@ -24,14 +24,16 @@ _STRONG_CORRELATION = 0.36  # Between neighbours; logged Hann-window spectra hav
 _LONGEST_TAILS = 1.3  # The most by which loud places may raise the variance.
 
 
+def slow_gain(correlation: Array) -> Array:
+    """Return the density at frequency 0 over the variance, for lags along the last axis."""
+    return 2 * correlation.sum(axis=-1) - 1
+
+
 class Noise(NamedTuple):
     """Each row's noise variance and its autocorrelation at lags 0 … `NOISE_LAGS` − 1."""
 
     variance: Array
     correlation: Array
-
-    def take(self, rows: Array | slice) -> "Noise":
-        return Noise(self.variance[rows], self.correlation[rows])
 
     def density(self, frequencies: Array) -> Array:
         """Return each row's power spectrum, scaled so that white noise gives its variance."""
@@ -41,7 +43,7 @@ class Noise(NamedTuple):
 
     def slow_variance(self) -> Array:
         """Return the density at frequency 0, which is the noise that smoothing has to fight."""
-        return self.variance * (2 * self.correlation.sum(axis=1) - 1)
+        return self.variance * slow_gain(self.correlation)
 
     def colour(self, white: Array) -> Array:
         """Turn unit white noise of shape (..., rows, n) into noise like each row's."""
