@@ -11,7 +11,7 @@ from sklearn.utils.validation import validate_data
 
 from ._batches import BlockMethod, Progress, denoise_batch
 from ._numerics.arrays import Array
-from ._numerics.stabilise import NOISE_MODELS
+from ._numerics.noise import NOISE_MODELS
 from ._validation import (
     BLOCK_POINTS,
     bad_parameter,

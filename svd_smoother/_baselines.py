@@ -8,13 +8,21 @@ import pywt
 from ._base import BaseDenoiser, memory_limit
 from ._batches import BlockMethod
 from ._numerics.arrays import Array
-from ._numerics.hankel import hankel_denoise
+from ._numerics.baselines import (
+    KERNELS,
+    MODES,
+    garrote,
+    hankel_denoise,
+    kernel_weights,
+    moving_average,
+    octave_centres,
+    total_variation,
+    tuned_moving_average,
+    tuned_total_variation,
+)
+from ._numerics.circulant import smoothest
 from ._numerics.memory import require_memory
-from ._numerics.moving_average import KERNELS, MODES, kernel_weights, moving_average
 from ._numerics.noise import estimate
-from ._numerics.selection import smoothest, tuned_moving_average, tuned_total_variation
-from ._numerics.total_variation import total_variation
-from ._numerics.wavelet import garrote, octave_centres
 from ._svd_parameters import manual_rank, nmtv_limit, row_counts
 from ._validation import bad_parameter, check_choice, check_integer, check_number
 

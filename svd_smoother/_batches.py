@@ -14,7 +14,7 @@ from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from ._numerics.arrays import Array, safe_unit
-from ._numerics.stabilise import denoise_rows
+from ._numerics.noise import denoise_rows
 from ._validation import result_dtype, row_blocks
 
 # Takes a block of float64 rows and each row's unit, and returns a new block.
@@ -68,7 +68,7 @@ def one_blas_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
-def _denoise_block(block: Array, noise: str, ordinary: bool, method: BlockMethod) -> Array:
+def _run_block(block: Array, noise: str, ordinary: bool, method: BlockMethod) -> Array:
     with one_blas_thread():
         result = denoise_rows(np.ascontiguousarray(block, dtype=float), noise, ordinary, method)
     if result_dtype(block) is np.float32:
@@ -94,10 +94,10 @@ def denoise_batch(
     tasks = ((np.asarray(rows[block]), noise, ordinary[block].all(), method) for block in blocks)
     # Inside another parallel loop, such as a search, the cores are already taken.
     if len(blocks) == 1 or get_active_backend()[0].nesting_level or effective_n_jobs(n_jobs) == 1:
-        results = (_denoise_block(*task) for task in tasks)
+        results = (_run_block(*task) for task in tasks)
     else:
         pool = Parallel(n_jobs, prefer="threads", return_as="generator")
-        results = pool(delayed(_denoise_block)(*task) for task in tasks)
+        results = pool(delayed(_run_block)(*task) for task in tasks)
     for block, result in zip(blocks, results, strict=True):
         out[block] = result
         progress.advance(len(result))

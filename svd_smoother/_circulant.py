@@ -9,35 +9,13 @@ from numpy.typing import ArrayLike
 from ._base import BaseDenoiser, memory_limit
 from ._batches import BlockMethod
 from ._numerics.arrays import Array
-from ._numerics.circulant import Fit, Settings, dropped_part, fit_rows
-from ._numerics.extension import NOISE_FREE, extend
-from ._numerics.noise import estimate
-from ._numerics.selection import smoothest
-from ._numerics.solvers import SOLVERS, require_solver_memory
-from ._svd_parameters import LARGEST_DEFAULT_M, manual_rank, nmtv_limit, row_counts
+from ._numerics.circulant import SOLVERS, Settings, circulant_denoise, require_solver_memory
+from ._svd_parameters import manual_rank, nmtv_limit, row_counts
 from ._validation import BLOCK_POINTS, as_rows, check_choice, check_flag, check_values
 
 
-def run_method(rows: Array, settings: Settings) -> tuple[Fit, Array, Array]:
-    """Return the fit, the smoothed rows, and which rows went beyond the paper's rule."""
-    fit = fit_rows(rows, settings)
-    dropped = dropped_part(fit.centred, fit.mean, fit.cut.taps)
-    extended = extend(fit, dropped, settings) if settings.auto else np.zeros(len(rows), bool)
-    return fit, rows - dropped, extended
-
-
-def _denoise_block(rows: Array, unit: Array, choices: list[Settings]) -> Array:
-    def smooth(block: Array) -> Array:
-        results = (run_method(block, settings)[1] for settings in choices)
-        return next(results) if len(choices) == 1 else smoothest(results)
-
-    if not choices[0].auto or choices[-1].m <= LARGEST_DEFAULT_M:
-        return smooth(rows)
-    # "auto" keeps all of a noise-free row, whose components may be too many to find at this m.
-    out, noisy = rows.copy(), estimate(rows).variance > NOISE_FREE * rows.var(axis=1)
-    if noisy.any():
-        out[noisy] = smooth(rows[noisy])
-    return out
+def _circulant_block(rows: Array, unit: Array, choices: list[Settings]) -> Array:
+    return circulant_denoise(rows, choices)
 
 
 class CirculantSVDDenoiser(BaseDenoiser):
@@ -122,7 +100,7 @@ class CirculantSVDDenoiser(BaseDenoiser):
         ]
 
     def _block_method(self, n_points: int) -> BlockMethod:
-        return partial(_denoise_block, choices=self._choices(n_points))
+        return partial(_circulant_block, choices=self._choices(n_points))
 
     def _block_points(self) -> int:
         return BLOCK_POINTS // 8 if isinstance(self.m, str) else 2 * BLOCK_POINTS

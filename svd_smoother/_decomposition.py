@@ -7,12 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._batches import one_blas_thread
-from ._circulant import CirculantSVDDenoiser, run_method
+from ._circulant import CirculantSVDDenoiser
 from ._numerics.arrays import Array, nmtv, unit_of
-from ._numerics.circulant import dropped_part, trend
+from ._numerics.circulant import (
+    dropped_part,
+    eigenpairs,
+    filter_taps,
+    require_dense_memory,
+    run_method,
+    singular_values,
+    trend,
+)
 from ._numerics.correlation import correlate_rows
-from ._numerics.halves import eigenpairs, filter_taps, require_dense_memory, singular_values
-from ._numerics.stabilise import denoise_rows, stabilise
+from ._numerics.noise import denoise_rows, stabilise
 from ._validation import as_float_rows, bad_parameter
 
 

@@ -9,10 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseDenoiser, memory_limit
 from ._batches import BlockMethod, one_blas_thread
-from ._numerics import pooled
 from ._numerics.arrays import Array, safe_unit
-from ._numerics.halves import require_dense_memory
-from ._numerics.stabilise import stabilise
+from ._numerics.circulant import pooled, require_dense_memory
+from ._numerics.noise import stabilise
 from ._svd_parameters import manual_rank, nmtv_limit, row_counts
 from ._validation import bad_parameter, row_blocks
 

@@ -2,17 +2,14 @@
 
 from typing import Any
 
-from ._numerics.circulant import PAPER_THRESHOLD
-from ._numerics.selection import smoothest_candidates
+from ._numerics.circulant import PAPER_THRESHOLD, default_m, smoothest_candidates
 from ._validation import bad_parameter, check_integer, is_integer, is_number
-
-LARGEST_DEFAULT_M = 1024
 
 
 def row_counts(m: Any, n: int, *, smoothest: bool = True) -> list[int]:
     """Return the row counts that `m` stands for: one, or several for "smoothest"."""
     if m is None:
-        return [min(max(n // 4, 1), LARGEST_DEFAULT_M)]
+        return [default_m(n)]
     if smoothest and isinstance(m, str) and m == "smoothest":
         return smoothest_candidates(n).tolist()
     if is_integer(m):

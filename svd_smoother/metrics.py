@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._numerics import arrays
 from ._numerics.arrays import Array, unit_of
-from ._numerics.risk import relative_risk
+from ._numerics.noise import relative_risk
 from ._validation import as_float_rows, labelled_like, per_spectrum
 
 __all__ = ["neg_nmtv_scorer", "neg_nrmsd_scorer", "neg_risk_scorer", "nmtv", "nrmsd", "snr"]

@@ -20,8 +20,8 @@ from ._baselines import (
 from ._circulant import CirculantSVDDenoiser
 from ._noise import estimate_noise
 from ._numerics.arrays import Array
-from ._numerics.selection import smoothest_candidates
-from ._numerics.stabilise import NOISE_MODELS, stabilise
+from ._numerics.circulant import LARGEST_DEFAULT_M, smoothest_candidates
+from ._numerics.noise import NOISE_MODELS, stabilise
 from ._validation import as_float_rows, bad_parameter, check_choice, check_number
 from .metrics import neg_nmtv_scorer, neg_nrmsd_scorer, neg_risk_scorer
 
@@ -79,7 +79,8 @@ class Comparison(tuple[ComparisonRow, ...]):
 def _default_methods(rows: Array, noise: str) -> list[tuple[Any, dict[str, list]]]:
     n = rows.shape[1]
     std = float(np.median(estimate_noise(stabilise(rows, noise)[0])))
-    counts = sorted({min(max(round(share * n), 1), 1024) for share in (0.1, 0.17, 0.25, 0.4)})
+    shares = (0.1, 0.17, 0.25, 0.4)
+    counts = sorted({min(max(round(share * n), 1), LARGEST_DEFAULT_M) for share in shares})
     methods: list[tuple[Any, dict[str, list]]] = [
         (AdaptiveSVDDenoiser(), {}),
         (CirculantSVDDenoiser(), {"m": counts, "threshold": ["auto", 0.05, 0.1, 0.2]}),

@@ -13,9 +13,8 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from .arrays import Array, is_straight
-from .circulant import PAPER_THRESHOLD, Settings, dropped_part, fit_rows
-from .noise import NOISE_LAGS, Noise, slow_gain
-from .profile import estimate_uneven
+from .circulant import PAPER_THRESHOLD, Settings, default_m, dropped_part, fit_rows
+from .noise import NOISE_LAGS, Noise, estimate_uneven, slow_gain
 
 _SIZES = 2 ** np.arange(2, 13)
 _COMPONENTS = 32  # At each m. Finer detail than these resolve is left to a smaller m.
@@ -83,7 +82,7 @@ def _shrink(x: Array, m: int, correlation: Array, local_variance: Array) -> _Est
 
 
 def _papers_rule(x: Array, slow_variance: Array) -> _Estimate:
-    m = min(max(len(x) // 4, 1), 1024)
+    m = default_m(len(x))
     fit = fit_rows(x[None], Settings(m, PAPER_THRESHOLD, False, None, True, "auto", np.inf))
     values = x - dropped_part(fit.centred, fit.mean, fit.cut.taps)[0]
     return _Estimate(values, 1.5 * slow_variance * (fit.cut.rank[0] + 1) / m)

@@ -1,5 +1,6 @@
 """Array types and the small measures that all methods share."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -49,3 +50,13 @@ def is_straight(rows: Array) -> Array:
     if straight.any():
         straight &= (np.abs(rows - first - slope * np.arange(n)) <= tolerance).all(axis=1)
     return straight
+
+
+def least_cost(candidates: Iterable[tuple[Array, Array]]) -> Array:
+    """From (results, costs) pairs, take each row's first result of least cost."""
+    remaining = iter(candidates)
+    best, least = (array.copy() for array in next(remaining))
+    for results, costs in remaining:
+        better = costs < least
+        best[better], least[better] = results[better], costs[better]
+    return best

@@ -10,8 +10,8 @@ from .._base import BaseDenoiser
 from .._batches import BlockMethod
 from .._circulant import CirculantSVDDenoiser
 from .._numerics.arrays import Array
-from .._numerics.lines import log_background, speckle
 from .._validation import as_float_rows, check_integer, check_number, check_values, per_spectrum
+from ._lines import log_background, speckle
 
 
 def paper_recipe(psd: Array, m: int | float | None, rank: int | None) -> Array:

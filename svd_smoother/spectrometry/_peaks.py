@@ -8,9 +8,9 @@ from scipy import ndimage, optimize, special
 
 from .._adaptive import AdaptiveSVDDenoiser
 from .._numerics.arrays import Array
-from .._numerics.lines import Speckle, log_background, significance, speckle, widths
 from .._validation import as_float_rows, check_number
 from ._background import paper_recipe
+from ._lines import Speckle, log_background, significance, speckle, widths
 
 
 @dataclass(frozen=True, eq=False)

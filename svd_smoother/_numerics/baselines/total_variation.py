@@ -6,8 +6,8 @@ sum of the data. The solution is that path's slope.
 
 import numpy as np
 
-from .arrays import Array
-from .jit import compiled
+from ..arrays import Array
+from ..jit import compiled
 
 _SCAN_BUDGET = 8  # Visits per point that the quick scan may spend.
 

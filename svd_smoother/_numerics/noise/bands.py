@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
-from .correlation import TILE, correlate, padded_length
-from .jit import compiled
+from ..arrays import Array
+from ..correlation import TILE, correlate, padded_length
+from ..jit import compiled
 
 # Each band's centre in cycles a point, its length, and its say in what counts as loud.
 _BANDS = (

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Array, row_energy, unit_of
-from .profile import estimate_uneven
+from ..arrays import Array, row_energy, unit_of
+from .level_law import estimate_uneven
 
 # In noise standard deviations. A finite step also feels the jumps of a rank or a threshold.
 _STEP = 0.3

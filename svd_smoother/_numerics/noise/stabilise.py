@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gammaln
 
-from .arrays import Array, unit_of
+from ..arrays import Array, unit_of
 
 NOISE_MODELS = ("additive", "multiplicative", "poisson")
 

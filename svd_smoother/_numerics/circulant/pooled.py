@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .arrays import Array
-from .circulant import end_gap
-from .correlation import circular_autocorrelation
-from .extension import margin, reference_variance
+from ..arrays import Array
+from ..correlation import circular_autocorrelation
+from ..noise import Noise, estimate
+from .auto_threshold import margin, reference_variance
+from .dense import choose_rank, eigenpairs, filter_taps, singular_values
 from .gram import build_gram
-from .halves import choose_rank, eigenpairs, filter_taps, singular_values
-from .noise import Noise, estimate
+from .paper_rule import end_gap
 
 
 def _end_count(n: int) -> int:

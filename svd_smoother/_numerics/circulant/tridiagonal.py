@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from .arrays import Array
-from .jit import compiled
+from ..arrays import Array
+from ..jit import compiled
 
 # A coupling moves an eigenvalue by its square over the gap, so this small a square is none.
 _NEGLIGIBLE = 1e-18

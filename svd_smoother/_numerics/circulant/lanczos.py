@@ -9,10 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from .arrays import FLAT, Array
-from .correlation import DIRECT_LIMIT, correlate, padded_length, two_sided
+from ..arrays import FLAT, Array
+from ..correlation import DIRECT_LIMIT, correlate, padded_length, two_sided
+from ..jit import compiled
 from .gram import FLOOR, TIE, Cut, Gram, Rule
-from .jit import compiled
 from .tridiagonal import eigenvalues, eigenvector
 
 UNSOLVED = -1  # The rank of a row that is left to the dense solver.

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import gammaln
 
-from .arrays import Array
-from .correlation import correlate_rows
+from ..arrays import Array
+from ..correlation import correlate_rows
 
 KERNELS = ("gaussian", "uniform", "binomial")
 _PADDING = {"reflect": "symmetric", "mirror": "reflect", "nearest": "edge", "wrap": "wrap"}

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from .arrays import FLAT, Array, is_straight, nmtv
+from ..arrays import FLAT, Array, is_straight, nmtv
 
 
 def hankel_denoise(rows: Array, m: int, threshold: float, rank: int | None) -> Array:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .arrays import Array, row_energy
-from .circulant import Fit, Settings, dropped_part
+from ..arrays import Array, row_energy
+from ..noise import Noise, estimate
 from .gram import Rule
-from .noise import Noise, estimate
+from .paper_rule import Fit, Settings, dropped_part
 from .solvers import find_cut
 
 # Components are kept down to these multiples of the noise's eigenvalue, tried in turn. At 2, a

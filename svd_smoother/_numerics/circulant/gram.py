@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, nmtv, row_energy
-from .correlation import correlate_rows, two_sided
+from ..arrays import Array, nmtv, row_energy
+from ..correlation import correlate_rows, two_sided
 
 # Eigenvalues below this share of the trace are rounding error.
 FLOOR = 1e-14

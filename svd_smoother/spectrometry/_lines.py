@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from .arrays import Array
-from .noise import estimate, slow_gain
+from .._numerics.arrays import Array
+from .._numerics.noise import estimate, slow_gain
 
 
 class Speckle(NamedTuple):

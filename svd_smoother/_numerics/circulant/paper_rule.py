@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, is_straight
-from .correlation import circular_autocorrelation, circular_filter
+from ..arrays import Array, is_straight
+from ..correlation import circular_autocorrelation, circular_filter
 from .gram import Cut, Gram, Rule, build_gram
 from .solvers import find_cut
 
@@ -18,7 +18,7 @@ class Settings(NamedTuple):
 
     m: int
     threshold: float
-    auto: bool  # Whether the threshold may be overruled; see `extension`.
+    auto: bool  # Whether the threshold may be overruled; see `auto_threshold`.
     rank: int | None
     detrend: bool
     solver: str

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from .arrays import FLAT, Array, nmtv
-from .correlation import two_sided
+from ..arrays import FLAT, Array, nmtv
+from ..correlation import two_sided
+from ..memory import require_memory
 from .gram import FLOOR, TIE, Gram
-from .memory import require_memory
 
 
 class Eigenpairs(NamedTuple):

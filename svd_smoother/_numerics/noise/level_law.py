@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
-from .arrays import Array
+from ..arrays import Array
+from ..correlation import correlate_rows
 from .bands import band_filters
-from .correlation import correlate_rows
-from .noise import Noise, estimate
+from .estimator import Noise, estimate
 
 _WINDOW = 31  # Features narrower than half of this do not count as level.
 _EVIDENCE = 0.6  # A law must leave less than this share of the misfit of even noise.

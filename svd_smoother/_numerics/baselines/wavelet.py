@@ -3,7 +3,7 @@
 import numpy as np
 import pywt
 
-from .arrays import Array
+from ..arrays import Array
 
 
 def octave_centres(levels: int) -> Array:

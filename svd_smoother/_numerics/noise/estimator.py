@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
+from ..correlation import two_sided
 from .bands import band_filters, read_bands
-from .correlation import two_sided
 
 NOISE_LAGS = 32
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..memory import require_memory
+from .dense import choose_rank, dense_bytes, eigenpairs, filter_taps, require_dense_memory
 from .gram import Cut, Gram, Rule
-from .halves import choose_rank, dense_bytes, eigenpairs, filter_taps, require_dense_memory
 from .lanczos import BYTES_PER_STEP_AND_POINT, UNSOLVED, lanczos_cut
-from .memory import require_memory
 
 SOLVERS = ("auto", "lanczos", "dense")
 

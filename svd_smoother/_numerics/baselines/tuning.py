@@ -1,0 +1,38 @@
+"""Each row's own strength of a baseline, by Stein's risk estimate."""
+
+import numpy as np
+
+from ..arrays import Array, least_cost, row_energy
+from ..correlation import two_sided
+from ..noise import NOISE_LAGS, estimate
+from .moving_average import kernel_weights, moving_average
+from .total_variation import total_variation
+
+
+def tuned_moving_average(rows: Array, kernel: str, mode: str) -> Array:
+    """Average each row at the width with the least of Stein's risk estimates."""
+    n = rows.shape[1]
+    noise = estimate(rows)
+    covariance = two_sided(noise.correlation) * noise.variance[:, None]
+
+    def attempt(sigma: float) -> tuple[Array, Array]:
+        weights = kernel_weights(kernel, sigma, None, n)
+        result = moving_average(rows, weights, mode)
+        central = np.pad(weights, NOISE_LAGS)[len(weights) // 2 + 1 :][: 2 * NOISE_LAGS - 1]
+        return result, row_energy(rows - result) + 2 * n * (covariance * central).sum(axis=1)
+
+    widths = 0.4 * 1.3 ** np.arange(24)
+    return least_cost(map(attempt, [0.0, *widths[widths <= max(n / 20, 1)]]))
+
+
+def tuned_total_variation(rows: Array) -> Array:
+    """Solve each row at the alpha with the least of Stein's risk estimates."""
+    noise = estimate(rows)
+    slow = noise.slow_variance()
+
+    def attempt(factor: float) -> tuple[Array, Array]:
+        result = total_variation(rows, factor * np.sqrt(slow))
+        pieces = 1 + np.count_nonzero(np.diff(result), axis=1)
+        return result, row_energy(rows - result) + 2 * slow * pieces
+
+    return least_cost(map(attempt, 0.1 * 1.6 ** np.arange(13)))

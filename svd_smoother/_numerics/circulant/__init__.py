@@ -1,0 +1,34 @@
+"""Which components does the paper's method keep?
+
+`paper_rule` de-trends each row and builds its `gram` matrix. `solvers` cuts that, by `lanczos`
+(on `tridiagonal`) or by `dense`. `auto_threshold` keeps more where the rule would lose signal,
+and `method` joins these over each `choice_of_m`. `pooled` makes one filter for a batch.
+"""
+
+from . import pooled
+from .choice_of_m import LARGEST_DEFAULT_M, default_m, smoothest, smoothest_candidates
+from .dense import eigenpairs, filter_taps, require_dense_memory, singular_values
+from .method import circulant_denoise, run_method
+from .paper_rule import PAPER_THRESHOLD, Settings, dropped_part, fit_rows, trend
+from .solvers import SOLVERS, require_solver_memory
+
+__all__ = [
+    "LARGEST_DEFAULT_M",
+    "PAPER_THRESHOLD",
+    "SOLVERS",
+    "Settings",
+    "circulant_denoise",
+    "default_m",
+    "dropped_part",
+    "eigenpairs",
+    "filter_taps",
+    "fit_rows",
+    "pooled",
+    "require_dense_memory",
+    "require_solver_memory",
+    "run_method",
+    "singular_values",
+    "smoothest",
+    "smoothest_candidates",
+    "trend",
+]
