@@ -1,0 +1,84 @@
+"""Record what a release promises: ``python record.py FOLDER``, with that release importable.
+
+Run it on the oldest admitted dependencies, whose pickles every later version can read.
+"""
+
+import inspect
+import json
+import pickle
+import pkgutil
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+import svd_smoother as sv
+from svd_smoother import datasets, model_selection, spectrometry
+
+
+def public_objects():
+    """Yield the dotted name and the value of everything in an ``__all__``."""
+    modules = [m.name for m in pkgutil.iter_modules(sv.__path__) if not m.name.startswith("_")]
+    for path in ["svd_smoother", *(f"svd_smoother.{name}" for name in modules)]:
+        module = import_module(path)
+        for name in module.__all__:
+            yield f"{path}.{name}", getattr(module, name)
+
+
+def parameters(function):
+    """Return each parameter as "name kind default"."""
+    found = inspect.signature(function).parameters.values()
+    return [
+        f"{p.name} {p.kind.name} {'-' if p.default is p.empty else repr(p.default)}" for p in found
+    ]
+
+
+def signatures():
+    """Return the parameters of every public callable and method; other values have none."""
+    found = {}
+    for name, value in public_objects():
+        found[name] = parameters(value) if callable(value) else []
+        for attribute, member in inspect.getmembers(value) if inspect.isclass(value) else ():
+            ours = str(getattr(member, "__module__", "")).startswith("svd_smoother")
+            if ours and inspect.isfunction(member) and not attribute.startswith("_"):
+                found[f"{name}.{attribute}"] = parameters(member)
+    return found
+
+
+def stored_objects():
+    noisy, clean = datasets.make_spectra(12, 120, width=(0.1, 0.2), random_state=0)
+    noisy, clean = noisy + 1, clean + 1
+    transformers = [
+        value().fit(noisy[:6]) for _, value in public_objects() if hasattr(value, "transform")
+    ]
+    transformers += [
+        sv.CirculantSVDDenoiser(20, threshold=0.1, noise="multiplicative").fit(noisy[:6]),
+        make_pipeline(sv.AdaptiveSVDDenoiser(), sv.MovingAverageDenoiser(2)).fit(noisy[:6]),
+        FunctionTransformer(sv.denoise, kw_args={"m": 20}).fit(noisy[:6]),
+    ]
+    schottky = datasets.make_schottky(1, 120, n_averages=9, random_state=0)
+    pulses = datasets.make_pulse(2, 120, random_state=0)
+    methods = [(sv.MovingAverageDenoiser(), {"sigma": [1, 3]})]
+    return {
+        "noisy": noisy,
+        "clean": clean,
+        "transformers": [(each, each.transform(noisy)) for each in transformers],
+        "resumed_pooled": sv.PooledSVDDenoiser().fit(noisy[:6]).partial_fit(noisy[6:]),
+        "decomposition": (parts := sv.decompose(noisy[0]), parts.reconstruct()),
+        "comparison": (
+            table := model_selection.compare_denoisers(noisy, methods=methods),
+            str(table),
+        ),
+        "peaks": spectrometry.detect_peaks(schottky.psd[0]),
+        "tuples": [schottky, pulses, spectrometry.time_pulse(pulses.traces)],
+        "callables": {name: value for name, value in public_objects() if callable(value)},
+    }
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    folder.mkdir(exist_ok=True)
+    (folder / "signatures.json").write_text(json.dumps(signatures(), indent=1) + "\n")
+    (folder / "objects.pickle").write_bytes(pickle.dumps(stored_objects(), protocol=4))

@@ -1,0 +1,90 @@
+"""Programs written against a release, and what they stored, keep working."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from released import record
+from scipy.ndimage import median_filter
+from sklearn.base import clone
+from sklearn.utils.estimator_checks import check_estimator
+
+import svd_smoother as sv
+from svd_smoother._base import BaseDenoiser
+
+RELEASE = Path(__file__).parent / "released" / "0.1.0"
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+
+@pytest.fixture
+def stored():
+    return pickle.loads((RELEASE / "objects.pickle").read_bytes())
+
+
+def test_signatures_only_gain_optional_keywords():
+    today = record.signatures()
+    for name, released in json.loads((RELEASE / "signatures.json").read_text()).items():
+        assert [p for p in today[name] if p in released] == released, name
+        for _, kind, default in (p.split(" ", 2) for p in today[name] if p not in released):
+            assert kind == "KEYWORD_ONLY", name
+            assert default != "-", name
+
+
+def test_pickled_names_lead_to_todays_objects(stored):
+    today = dict(record.public_objects())
+    assert all(value is today[name] for name, value in stored["callables"].items())
+
+
+def test_transformers_load_clone_and_transform(stored):
+    noisy = stored["noisy"]
+    for transformer, released in stored["transformers"]:
+        assert type(transformer).__name__ in repr(transformer)
+        result = transformer.transform(noisy)
+        assert_allclose(clone(transformer).fit(noisy[:6]).transform(noisy), result, atol=0.05)
+        # The automatic methods may improve, within the noise.
+        assert np.std(result - released) < np.std(noisy - stored["clean"]), transformer
+
+
+def test_pooled_filter_is_unchanged_and_resumes(stored):
+    pooled, released = next(
+        pair for pair in stored["transformers"] if isinstance(pair[0], sv.PooledSVDDenoiser)
+    )
+    assert_allclose(pooled.transform(stored["noisy"]), released, rtol=1e-12)
+    pooled.partial_fit(stored["noisy"][6:])
+    expected = stored["resumed_pooled"]
+    assert (pooled.n_samples_seen_, pooled.rank_) == (12, expected.rank_)
+    assert_allclose(pooled.frequency_response_, expected.frequency_response_, atol=1e-9)
+
+
+def test_results_load_whole(stored):
+    parts, rebuilt = stored["decomposition"]
+    assert_allclose(parts.reconstruct(), rebuilt)
+    assert parts.right_vectors().shape == (120, parts.rank)
+    table, text = stored["comparison"]
+    assert str(table) == text
+    assert table.best_denoiser.transform(stored["noisy"]).shape == (12, 120)
+    assert stored["peaks"].position[stored["peaks"].significant] == pytest.approx([66], abs=2)
+    schottky, pulses, timing = stored["tuples"]
+    assert (schottky.psd.shape, pulses.fall_time, timing.found.all()) == ((1, 120), 16, True)
+
+
+def _median_block(rows, unit):
+    return median_filter(rows, (1, 3), mode="nearest")
+
+
+class MedianDenoiser(BaseDenoiser):
+    """The subclass of the first release's manual. It must never need a change."""
+
+    def __init__(self, *, noise="additive", n_jobs=None, verbose=False):
+        self.noise, self.n_jobs, self.verbose = noise, n_jobs, verbose
+
+    def _block_method(self, n_points):
+        return _median_block
+
+
+def test_released_subclass():
+    assert_array_equal(MedianDenoiser().fit_transform([[1, 1, 9, 1]]), [[1, 1, 1, 1]])
+    check_estimator(MedianDenoiser(), on_skip=None)
