@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import FLAT, Array
 from ..correlation import DIRECT_LIMIT, correlate, padded_length, two_sided
-from ..jit import compiled
+from ..jit import compiled, interpreted
 from .gram import FLOOR, TIE, Cut, Gram, Rule
 from .tridiagonal import eigenvalues, eigenvector
 
@@ -227,7 +227,7 @@ def _search(
     buffers: Array,
     counters: Array,
 ) -> None:
-    """Fill `cut` for every row. Compiled, its products are direct; as `py_func`, FFTs."""
+    """Fill `cut` for every row. Compiled, its products are direct; interpreted, FFTs."""
     m, max_steps = gram.column.shape[1], basis.shape[1] - 1
     padded = buffers.shape[1] // 2
     signal, shifted = buffers[0], buffers[1]
@@ -293,7 +293,7 @@ def lanczos_cut(gram: Gram, rule: Rule, max_steps: int) -> Cut:
     anti_trace = diagonals[:, ::2].sum(axis=1)
     odd_trace = (m * gram.column[:, 0] - anti_trace) / 2
     cut = Cut(np.empty(n_rows, np.int64), np.empty(n_rows), np.zeros((n_rows, m)))
-    search = _search if m <= DIRECT_LIMIT else _search.py_func
+    search = _search if m <= DIRECT_LIMIT else interpreted(_search)
     search(
         diagonals,
         gram,

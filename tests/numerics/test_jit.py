@@ -1,0 +1,38 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import svd_smoother
+
+
+def test_works_without_a_cache_folder():
+    # This locator serves notebooks alone, so Numba finds nowhere to write.
+    environment = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
+    code = "import svd_smoother as s; print(s.TotalVariationDenoiser(1).transform([[0, 4]]))"
+    assert b"[[1. 3.]]" in subprocess.check_output([sys.executable, "-c", code], env=environment)
+
+
+def test_runs_without_the_compiler():
+    code = (
+        "import numpy as np, svd_smoother as s; x = np.sin(np.arange(4200) * np.pi / 700);"
+        "print(np.allclose(s.denoise(x, 2100, rank=2, detrend=False), x))"
+    )
+    environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
+    assert b"True" in subprocess.check_output([sys.executable, "-c", code], env=environment)
+
+
+def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
+    package = tmp_path / "package"
+    package.mkdir()
+    shutil.copy(Path(svd_smoother.__file__).parent / "_numerics" / "jit.py", package)
+    (package / "kernel.py").write_text(
+        "from .constants import VALUE\nfrom .jit import compiled\n"
+        "@compiled\ndef kernel(): return VALUE\n"
+        "print(kernel(), len(kernel.stats.cache_hits))\n"
+    )
+    for value, expected in (1, b"1 0"), (1, b"1 1"), (22, b"22 0"):
+        (package / "constants.py").write_text(f"VALUE = {value}\n")
+        output = subprocess.check_output([sys.executable, "-m", "package.kernel"], cwd=tmp_path)
+        assert output.strip() == expected
