@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import validate_data
 
@@ -23,11 +22,6 @@ from ._validation import (
     is_pandas_frame,
     labelled_like,
 )
-
-
-def memory_limit() -> float:
-    """Return the bytes that the decomposition of one spectrum may take."""
-    return get_config()["working_memory"] * 2**20
 
 
 class _Unlabelled(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pywt
 
-from ._base import BaseDenoiser, memory_limit
+from ._base import BaseDenoiser
 from ._batches import BlockMethod
 from ._numerics.arrays import Array
 from ._numerics.baselines import (
@@ -16,6 +16,7 @@ from ._numerics.baselines import (
     kernel_weights,
     moving_average,
     octave_centres,
+    threshold_scales,
     total_variation,
     tuned_moving_average,
     tuned_total_variation,
@@ -24,7 +25,7 @@ from ._numerics.circulant import smoothest
 from ._numerics.memory import require_memory
 from ._numerics.noise import estimate
 from ._svd_parameters import manual_rank, nmtv_limit, row_counts
-from ._validation import bad_parameter, check_choice, check_integer, check_number
+from ._validation import bad_parameter, check_choice, check_integer, check_number, memory_limit
 
 
 def _average_block(
@@ -96,7 +97,8 @@ def _garrote_block(
 ) -> Array:
     if threshold is None:
         density = estimate(rows).density(octave_centres(levels))
-        return garrote(rows, np.sqrt(2 * np.log(rows.shape[1]) * density), wavelet)
+        universal = np.sqrt(2 * np.log(rows.shape[1]) * density)
+        return garrote(rows, universal * threshold_scales(wavelet, levels), wavelet)
     return garrote(rows, np.outer(threshold / unit, np.ones(levels)), wavelet)
 
 
@@ -107,7 +109,8 @@ class WaveletGarroteDenoiser(BaseDenoiser):
     ----------
     threshold : float, optional
         In the data's units (stabilised ones under a noise model); larger is smoother. None is
-        ``sqrt(2 ln n)`` times each row's noise at each level.
+        ``sqrt(2 ln n)`` times each row's noise at each level, and less for the skewed
+        bases of biorthogonal wavelets.
     wavelet : str, default="sym4"
         Any discrete wavelet of PyWavelets.
     level : int, optional
@@ -145,7 +148,7 @@ class WaveletGarroteDenoiser(BaseDenoiser):
             raise bad_parameter("wavelet", "a name in pywt.wavelist(kind='discrete')", self.wavelet)
         most = pywt.dwt_max_level(n_points, self.wavelet)
         check_integer("level", self.level, 0, most, optional=True)
-        levels = most if self.level is None else self.level
+        levels = most if self.level is None else int(self.level)
         return partial(
             _garrote_block, threshold=self.threshold, wavelet=self.wavelet, levels=levels
         )

@@ -3,14 +3,15 @@
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
+from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 
 from ._numerics.arrays import Array, safe_unit
@@ -77,6 +78,26 @@ def _run_block(block: Array, noise: str, ordinary: bool, method: BlockMethod) ->
     return result
 
 
+def _with_config(config: dict[str, Any], function: Callable[..., Any], *arguments: Any) -> Any:
+    with config_context(**config):
+        return function(*arguments)
+
+
+def map_tasks(
+    function: Callable[..., Any], tasks: Iterable[tuple], n_jobs: int | None
+) -> Iterable[Any]:
+    """Call `function` on each task, in order: on threads, unless joblib is set otherwise."""
+    n_jobs = int(n_jobs or get_active_backend()[1] or 1)
+    backend = get_active_backend(prefer="threads")[0]
+    # Inside another parallel loop, such as a search, the cores are already taken.
+    if backend.nesting_level or backend.effective_n_jobs(n_jobs) == 1:
+        return (function(*task) for task in tasks)
+    return_as = "generator" if backend.supports_return_generator else "list"
+    config = get_config()  # It is local to each thread.
+    pool = Parallel(n_jobs, prefer="threads", return_as=return_as)
+    return pool(delayed(_with_config)(config, function, *task) for task in tasks)
+
+
 def denoise_batch(
     rows: Array,
     magnitudes: Array,
@@ -92,12 +113,7 @@ def denoise_batch(
     blocks = row_blocks(rows, block_points)
     ordinary = safe_unit(magnitudes) == 1
     tasks = ((np.asarray(rows[block]), noise, ordinary[block].all(), method) for block in blocks)
-    # Inside another parallel loop, such as a search, the cores are already taken.
-    if len(blocks) == 1 or get_active_backend()[0].nesting_level or effective_n_jobs(n_jobs) == 1:
-        results = (_run_block(*task) for task in tasks)
-    else:
-        pool = Parallel(n_jobs, prefer="threads", return_as="generator")
-        results = pool(delayed(_run_block)(*task) for task in tasks)
+    results = map_tasks(_run_block, tasks, n_jobs if len(blocks) > 1 else 1)
     for block, result in zip(blocks, results, strict=True):
         out[block] = result
         progress.advance(len(result))

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import BaseDenoiser, memory_limit
+from ._base import BaseDenoiser
 from ._batches import BlockMethod
 from ._numerics.arrays import Array
-from ._numerics.circulant import SOLVERS, Settings, circulant_denoise, require_solver_memory
-from ._svd_parameters import manual_rank, nmtv_limit, row_counts
-from ._validation import BLOCK_POINTS, as_rows, check_choice, check_flag, check_values
+from ._numerics.circulant import Settings, circulant_denoise
+from ._svd_parameters import circulant_settings
+from ._validation import BLOCK_POINTS, as_rows, check_values
 
 
 def _circulant_block(rows: Array, unit: Array, choices: list[Settings]) -> Array:
@@ -87,17 +87,9 @@ class CirculantSVDDenoiser(BaseDenoiser):
         self.verbose = verbose
 
     def _choices(self, n_points: int) -> list[Settings]:
-        """Return the checked settings, once for each `m` to try."""
-        counts = row_counts(self.m, n_points)
-        threshold, rank = nmtv_limit(self.threshold), manual_rank(self.rank, counts[0])
-        check_flag("detrend", self.detrend)
-        check_choice("solver", self.solver, SOLVERS)
-        memory = memory_limit()
-        require_solver_memory(counts[-1], rank or 0, self.solver, memory)
-        auto = isinstance(self.threshold, str) and rank is None
-        return [
-            Settings(m, threshold, auto, rank, self.detrend, self.solver, memory) for m in counts
-        ]
+        return circulant_settings(
+            n_points, self.m, self.threshold, self.rank, self.detrend, self.solver
+        )
 
     def _block_method(self, n_points: int) -> BlockMethod:
         return partial(_circulant_block, choices=self._choices(n_points))

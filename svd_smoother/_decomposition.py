@@ -19,8 +19,9 @@ from ._numerics.circulant import (
     trend,
 )
 from ._numerics.correlation import correlate_rows
+from ._numerics.memory import require_memory
 from ._numerics.noise import denoise_rows, stabilise
-from ._validation import as_float_rows, bad_parameter
+from ._validation import as_float_rows, bad_parameter, memory_limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,12 @@ class Decomposition:
         sequence = stabilise(self._spectrum[None], self._noise)[0] - self.trend
         sequence = sequence / unit_of(sequence)
         left = self.left_vectors.T[self._indices(components)]
+        require_memory(
+            40 * len(left) * sequence.size,
+            memory_limit(),
+            f"Finding {len(left)} right vectors of {sequence.size} points",
+            "Ask for fewer components at a time",
+        )
         wrapped = np.concatenate([sequence, sequence[:, : self.m - 1]], axis=1)
         right = correlate_rows(np.repeat(wrapped, len(left), axis=0), left).T
         return right / np.maximum(np.linalg.norm(right, axis=0), np.finfo(float).tiny)

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BaseDenoiser, memory_limit
+from ._base import BaseDenoiser
 from ._batches import BlockMethod, one_blas_thread
 from ._numerics.arrays import Array, safe_unit
 from ._numerics.circulant import pooled, require_dense_memory
 from ._numerics.noise import stabilise
 from ._svd_parameters import manual_rank, nmtv_limit, row_counts
-from ._validation import bad_parameter, row_blocks
+from ._validation import bad_parameter, memory_limit, row_blocks
 
 
 def _filter_block(rows: Array, unit: Array, response: Array, correction: Array) -> Array:

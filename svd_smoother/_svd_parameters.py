@@ -2,8 +2,23 @@
 
 from typing import Any
 
-from ._numerics.circulant import PAPER_THRESHOLD, default_m, smoothest_candidates
-from ._validation import bad_parameter, check_integer, is_integer, is_number
+from ._numerics.circulant import (
+    PAPER_THRESHOLD,
+    SOLVERS,
+    Settings,
+    default_m,
+    require_solver_memory,
+    smoothest_candidates,
+)
+from ._validation import (
+    bad_parameter,
+    check_choice,
+    check_flag,
+    check_integer,
+    is_integer,
+    is_number,
+    memory_limit,
+)
 
 
 def row_counts(m: Any, n: int, *, smoothest: bool = True) -> list[int]:
@@ -34,3 +49,22 @@ def manual_rank(rank: Any, most: int) -> int | None:
     """Return the rank as a plain integer, given the number of components."""
     check_integer("rank", rank, 0, most, optional=True)
     return None if rank is None else int(rank)
+
+
+def circulant_settings(
+    n: int,
+    m: Any = None,
+    threshold: Any = "auto",
+    rank: Any = None,
+    detrend: Any = True,
+    solver: Any = "auto",
+) -> list[Settings]:
+    """Return the circulant method's checked settings, once for each `m` to try."""
+    counts = row_counts(m, n)
+    limit, rank = nmtv_limit(threshold), manual_rank(rank, counts[0])
+    check_flag("detrend", detrend)
+    check_choice("solver", solver, SOLVERS)
+    memory = memory_limit()
+    require_solver_memory(counts[-1], rank or 0, solver, memory)
+    auto = isinstance(threshold, str) and rank is None
+    return [Settings(count, limit, auto, rank, detrend, solver, memory) for count in counts]

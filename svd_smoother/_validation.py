@@ -9,11 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from sklearn import get_config
 
 from ._numerics.arrays import Array
 
 # Rows go through in blocks of about this many points, which stay in the processor's cache.
 BLOCK_POINTS = 2**15
+
+
+def memory_limit() -> float:
+    """Return the bytes that the decomposition of one spectrum may take."""
+    return get_config()["working_memory"] * 2**20
 
 
 def is_integer(value: Any) -> bool:

@@ -9,11 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._decomposition import Decomposition
+from ._validation import check_choice
+from .metrics import neg_nmtv_scorer, neg_nrmsd_scorer, neg_risk_scorer
 from .model_selection import Comparison
 from .spectrometry import Peaks
 
 __all__ = ["plot_comparison", "plot_decomposition", "plot_peaks", "plot_result", "plot_search"]
 
+_ERRORS = [("nrmsd", neg_nrmsd_scorer), ("nmtv", neg_nmtv_scorer), ("risk", neg_risk_scorer)]
 _RAW = {"color": "0.7", "linewidth": 0.6}
 
 
@@ -79,6 +82,13 @@ def plot_decomposition(parts: Decomposition, *, ax: Any = None) -> Any:
     return ax
 
 
+def _curve_name(named: dict[str, Any], by: str) -> str | None:
+    """Name a search's candidate by the estimators that it swaps in, and its value of `by`."""
+    parts = sorted({type(value).__name__ for value in named.values() if hasattr(value, "fit")})
+    parts = [part.removesuffix("Denoiser") for part in parts]
+    return ", ".join(parts + ([f"{by} = {named[by]}"] if by in named else [])) or None
+
+
 def plot_search(
     search: Any,
     over: str = "m",
@@ -89,27 +99,33 @@ def plot_search(
 ) -> Any:
     """Plot a fitted search's best score at each value of `over`, with a line for each `by`.
 
-    Parameter names may omit a Pipeline's prefix. `metric` names one of several scorers.
+    Parameter names may omit a Pipeline's prefix. `metric` names one of several scorers, by
+    default the one that chose the winner. Named after an error that this package scores
+    ("nrmsd", "nmtv" or "risk"), it is drawn as that error, without the scorer's minus sign.
     """
     results = search.cv_results_
-    lines: dict[Any, dict[Any, float]] = {}
+    metrics = [key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")]
+    if metric == "score" and metric not in metrics:
+        metric = search.refit if isinstance(search.refit, str) else metrics[0]
+    check_choice("metric", metric, metrics)
+    is_error = isinstance(search.scoring, dict) and (metric, search.scoring[metric]) in _ERRORS
+    lines: dict[str | None, dict[Any, float]] = {}
     for params, score in zip(results["params"], results[f"mean_test_{metric}"], strict=True):
         named = {key.rpartition("__")[2]: value for key, value in params.items()} | params
         if over in named:
-            line = lines.setdefault(named.get(by), {})
+            line = lines.setdefault(_curve_name(named, by), {})
             line[named[over]] = max(score, line.get(named[over], -np.inf))
     if not lines:
         raise ValueError(f"over must be a parameter of the search; got {over!r}.")
     ax = _axes(ax)
     numeric = all(isinstance(v, int | float | np.number) for line in lines.values() for v in line)
-    for label, line in lines.items():
+    for name, line in lines.items():
         values = sorted(line) if numeric else list(line)
         places = values if numeric else [str(value) for value in values]
-        name = None if label is None else f"{by} = {label}"
-        ax.plot(places, [line[value] for value in values], "o-", label=name)
-    if any(label is not None for label in lines):
+        ax.plot(places, [-line[v] if is_error else line[v] for v in values], "o-", label=name)
+    if any(lines):
         ax.legend()
-    ax.set(xlabel=over, ylabel=f"{metric} (higher is better)")
+    ax.set(xlabel=over, ylabel=f"{metric} ({'lower' if is_error else 'higher'} is better)")
     return ax
 
 
@@ -124,9 +140,15 @@ def plot_comparison(table: Comparison, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_peaks(psd: ArrayLike, peaks: Peaks, *, x: ArrayLike | None = None, ax: Any = None) -> Any:
+def plot_peaks(
+    psd: ArrayLike, peaks: Peaks | list[Peaks], *, x: ArrayLike | None = None, ax: Any = None
+) -> Any:
     """Plot a power spectrum with its peaks. `x` is the axis given to `detect_peaks`."""
     power = _spectrum(psd, "psd")
+    if not isinstance(peaks, Peaks):
+        if len(peaks) != 1:
+            raise ValueError(f"peaks must be those of one spectrum; got a list of {len(peaks)}.")
+        (peaks,) = peaks
     axis = np.arange(len(power)) if x is None else np.asarray(x)
     ax = _axes(ax, figsize=(8, 3.5))
     ax.semilogy(axis, power, **_RAW)

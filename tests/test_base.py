@@ -1,4 +1,4 @@
-"""The contract that every denoiser keeps."""
+"""The contract that every transformer keeps, and the further one of denoisers."""
 
 import pickle
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from released.record import public_objects
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -23,8 +24,16 @@ def denoiser(request):
     return getattr(sv, request.param)()
 
 
-def test_estimator_checks(denoiser):
-    estimator_checks.check_estimator(denoiser, on_skip=None)
+@pytest.fixture(
+    params=[value for _, value in public_objects() if hasattr(value, "transform")],
+    ids=lambda value: value.__name__,
+)
+def transformer(request):
+    return request.param()
+
+
+def test_estimator_checks(transformer):
+    estimator_checks.check_estimator(transformer, on_skip=None)
 
 
 @pytest.mark.filterwarnings("ignore:X .* feature names")
@@ -39,23 +48,23 @@ def test_estimator_checks(denoiser):
         "check_dataframe_column_names_consistency",
     ],
 )
-def test_output_and_name_checks(denoiser, check):
-    getattr(estimator_checks, check)(type(denoiser).__name__, denoiser)
+def test_output_and_name_checks(transformer, check):
+    getattr(estimator_checks, check)(type(transformer).__name__, transformer)
 
 
 @pytest.mark.parametrize("output", ["default", "pandas"])
-def test_frames_keep_their_labels(denoiser, output):
+def test_frames_keep_their_labels(transformer, output):
     frame = pd.DataFrame(NOISY, index=list("wxyz"), columns=np.linspace(400, 1800, 400))
-    expected = pd.DataFrame(denoiser.fit_transform(NOISY), frame.index, frame.columns)
-    pipeline = make_pipeline(denoiser).set_output(transform=output)
+    expected = pd.DataFrame(transformer.fit_transform(NOISY), frame.index, frame.columns)
+    pipeline = make_pipeline(transformer).set_output(transform=output)
     pd.testing.assert_frame_equal(pipeline.fit_transform(frame), expected)
     pd.testing.assert_frame_equal(pipeline.transform(frame), expected)
 
 
-def test_last_step_and_pickle(denoiser):
-    pipeline = make_pipeline(FunctionTransformer(np.negative), denoiser).fit(NOISY)
+def test_last_step_and_pickle(transformer):
+    pipeline = make_pipeline(FunctionTransformer(np.square), transformer).fit(NOISY)
     restored = pickle.loads(pickle.dumps(pipeline))
-    assert_array_equal(restored.transform(NOISY), denoiser.transform(-NOISY))
+    assert_array_equal(restored.transform(NOISY), transformer.transform(NOISY**2))
 
 
 def test_removes_most_noise(denoiser):
@@ -81,24 +90,24 @@ def test_noise_free_input_passes(denoiser):
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "int8", "int16", "uint32", "int64", "uint64"])
-def test_integer_counts(denoiser, dtype):
+def test_integer_counts(transformer, dtype):
     counts = np.clip(NOISY * 60, 0, 127).astype(dtype)
-    assert_array_equal(denoiser.fit_transform(counts), denoiser.fit_transform(counts * 1.0))
+    assert_array_equal(transformer.fit_transform(counts), transformer.fit_transform(counts * 1.0))
 
 
-def test_float32_stays(denoiser):
-    result = denoiser.fit_transform(NOISY.astype("float32"))
+def test_float32_stays(transformer):
+    result = transformer.fit_transform(NOISY.astype("float32"))
     assert result.dtype == np.float32
-    assert_allclose(result, denoiser.fit_transform(NOISY), atol=1e-4)
+    assert_allclose(result, transformer.fit_transform(NOISY), atol=1e-4)
 
 
-def test_memory_layouts(denoiser, tmp_path):
-    expected = denoiser.fit_transform(NOISY)
+def test_memory_layouts(transformer, tmp_path):
+    expected = transformer.fit_transform(NOISY)
     np.save(tmp_path / "rows.npy", NOISY)
     mapped = np.load(tmp_path / "rows.npy", mmap_mode="r")
     writable = NOISY.copy()
     for rows in mapped, np.asfortranarray(NOISY), np.repeat(NOISY, 2, axis=1)[:, ::2], writable:
-        assert_array_equal(denoiser.fit_transform(rows), expected)
+        assert_array_equal(transformer.fit_transform(rows), expected)
     assert_array_equal(writable, mapped)
 
 
@@ -114,31 +123,31 @@ def test_wild_finite_input_stays_finite(denoiser, noise, rng):
     assert np.isfinite(denoiser.set_params(noise=noise).fit_transform(rows)).all()
 
 
-def test_rows_are_independent(denoiser):
+def test_rows_are_independent(transformer):
     rows = NOISY * [[1], [1e3], [1e-3], [5]]
-    assert_allclose(denoiser.fit(rows).transform(rows[2:3]), denoiser.transform(rows)[2:3])
+    assert_allclose(transformer.fit(rows).transform(rows[2:3]), transformer.transform(rows)[2:3])
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, np.ma.masked])
-def test_bad_points_are_located(denoiser, bad):
+def test_bad_points_are_located(transformer, bad):
     rows = np.ma.array(NOISY.copy()) if bad is np.ma.masked else NOISY.copy()
     rows[2, 37] = bad
     with pytest.raises(ValueError, match="row 2, column 37"):
-        denoiser.fit(NOISY).transform(rows)
+        transformer.fit(NOISY).transform(rows)
 
 
-def test_bad_shapes_and_types(denoiser):
+def test_bad_shapes_and_types(transformer):
     with pytest.raises(ValueError, match=r"denoise\(x\)"):
-        denoiser.fit(NOISY[0])
+        transformer.fit(NOISY[0])
     with pytest.raises(ValueError, match="complex128"):
-        denoiser.fit(NOISY + 1j)
+        transformer.fit(NOISY + 1j)
 
 
-def test_every_parameter_is_checked(denoiser):
-    for name in denoiser.get_params():
+def test_every_parameter_is_checked(transformer):
+    for name in transformer.get_params():
         for value in "nonsense", -2.5, np.nan, [1]:
             with pytest.raises(ValueError, match=f"^{name} must be .*; got") as error:
-                clone(denoiser).set_params(**{name: value}).fit(NOISY)
+                clone(transformer).set_params(**{name: value}).fit(NOISY)
             assert repr(value) in str(error.value)
 
 
@@ -170,3 +179,13 @@ def test_schottky_level(denoiser, measured):
     rows = measured.load("schottky_protons")[:12]
     result = denoiser.set_params(noise="multiplicative").fit_transform(rows)
     assert result.mean() / rows.mean() == pytest.approx(1, abs=0.05)
+
+
+def test_small_numpy_integers_serve_as_parameters(transformer):
+    rows = np.tile(NOISY, 2)
+    values = {"m": 101, "rank": 3, "window": 5, "sigma": 20, "level": 3, "alpha": 2, "n_jobs": 2}
+    for name in values.keys() & transformer.get_params():
+        expected = clone(transformer).set_params(**{name: values[name]}).fit_transform(rows)
+        for kind in np.int8, np.uint8, np.uint16:
+            small = clone(transformer).set_params(**{name: kind(values[name])})
+            assert_array_equal(small.fit_transform(rows), expected)

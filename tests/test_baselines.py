@@ -59,3 +59,10 @@ def test_hankel_matches_a_literal_version(rng):
     flipped = (left[:, :3] * values[:3] @ right[:3])[::-1]
     expected = [flipped.diagonal(k).mean() for k in range(-11, 29)]
     assert_allclose(HankelSVDDenoiser(12, rank=3).transform([x])[0], expected)
+
+
+def test_no_wavelet_adds_error(rng):
+    clean = 30 * np.exp(-(((np.arange(1000) - 250) / 12) ** 2) / 2)
+    rows = clean + rng.normal(size=(5, 1000))
+    for wavelet in pywt.wavelist("bior") + pywt.wavelist("rbio"):
+        assert np.std(WaveletGarroteDenoiser(wavelet=wavelet).transform(rows) - clean) < 0.9

@@ -1,11 +1,12 @@
-import os
-import subprocess
-import sys
+import multiprocessing
+import threading
+import warnings
 
 import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context, get_config
 
 from svd_smoother import CirculantSVDDenoiser, PooledSVDDenoiser, _batches, denoise
 from svd_smoother.datasets import make_spectra
@@ -25,13 +26,6 @@ def test_no_threads_start_inside_another_parallel_loop(monkeypatch):
     assert_array_equal(results[0], denoise(NOISY))
 
 
-def test_works_without_a_cache_folder():
-    # This locator serves notebooks alone, so Numba finds nowhere to write.
-    environment = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    code = "import svd_smoother as s; print(s.TotalVariationDenoiser(1).transform([[0, 4]]))"
-    assert b"[[1. 3.]]" in subprocess.check_output([sys.executable, "-c", code], env=environment)
-
-
 def test_dask_cluster():
     distributed = pytest.importorskip("distributed")
     import dask.array
@@ -47,3 +41,25 @@ def test_dask_cluster():
         lazy = dask.array.from_array(NOISY, chunks=(100, -1))
         result = lazy.map_blocks(pooled.transform, meta=np.empty((0, 0))).compute()
         assert_allclose(result, pooled.transform(NOISY))
+
+
+def test_multiprocessing_backend():
+    with joblib.parallel_config(backend="multiprocessing", n_jobs=2):
+        result = denoise(NOISY)
+    assert_allclose(result, denoise(NOISY), rtol=0, atol=1e-12)
+
+
+def _thread_and_memory(barrier):
+    barrier.wait(20)  # It opens only if two tasks run at once.
+    return threading.get_ident(), get_config()["working_memory"]
+
+
+def _two_tasks():
+    with warnings.catch_warnings(action="error"), config_context(working_memory=4321):
+        return list(_batches.map_tasks(_thread_and_memory, [(threading.Barrier(2),)] * 2, 2))
+
+
+def test_threads_start_in_a_pool_worker_and_see_the_configuration():
+    with multiprocessing.Pool(1) as pool:
+        threads, memories = zip(*pool.apply(_two_tasks), strict=True)
+    assert (len(set(threads)), memories) == (2, (4321, 4321))

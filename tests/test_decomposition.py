@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn import config_context
 
 from svd_smoother import decompose, denoise
 from svd_smoother.datasets import add_noise, make_signal
@@ -40,3 +41,9 @@ def test_names_the_rule():
     assert decompose(X).rule == "paper"
     assert decompose(X, rank=3).rule == "manual"
     assert decompose(X + np.sin(np.arange(300))).rule == "extended"
+
+
+def test_too_many_right_vectors_are_refused():
+    parts = decompose(np.tile(X, 100), 100)
+    with config_context(working_memory=20), pytest.raises(MemoryError, match="fewer components"):
+        parts.right_vectors(slice(None))

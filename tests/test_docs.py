@@ -15,6 +15,12 @@ EXAMPLES = {
 }
 
 
+def test_examples_run_the_source_tree(tmp_path):
+    code = "import svd_smoother; print(svd_smoother.__file__)"
+    found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert Path(found.strip()).is_relative_to(ROOT)
+
+
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_examples(page, tmp_path):
     script = tmp_path / "example.py"

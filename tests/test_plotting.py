@@ -37,3 +37,16 @@ def test_peaks():
     peaks = detect_peaks(psd)
     marks = plotting.plot_peaks(psd, peaks).lines[-1]
     assert_allclose(marks.get_xdata(), peaks.position[peaks.significant])
+    marks = plotting.plot_peaks(psd[None], detect_peaks(psd[None])).lines[-1]
+    assert_allclose(marks.get_xdata(), peaks.position[peaks.significant])
+
+
+def test_search_without_truth_shows_the_risk():
+    table = compare_denoisers(NOISY)
+    ax = plotting.plot_search(table.search)
+    assert ax.get_ylabel() == "risk (lower is better)"
+    curves = {line.get_label(): line.get_ydata() for line in ax.lines}
+    hankel = next(row for row in table if row.method == "HankelSVDDenoiser")
+    assert min(curves["HankelSVD"]) == hankel.risk
+    with pytest.raises(ValueError, match="'risk', 'nmtv'"):
+        plotting.plot_search(table.search, metric="nrmsd")

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn import config_context
 
 from benchmarks.applications import THREE_LINES, exactly_found
 from svd_smoother.datasets import make_pulse, make_schottky
@@ -67,3 +68,22 @@ def test_axis_units_and_the_papers_recipe():
 def test_measured_band(measured):
     for peaks in detect_peaks(measured.load("schottky_protons")[::5]):
         assert np.any(np.abs(peaks.position[peaks.significant] - 510) < 50)
+
+
+def test_global_pandas_output_changes_nothing():
+    psd, traces = make_schottky(random_state=0).psd, make_pulse(2, random_state=0).traces
+
+    def results():
+        flat = Prewhitener(290, rank=2).fit_transform(psd)
+        return flat, detect_peaks(psd[0]).position, time_pulse(traces).onset
+
+    with config_context(transform_output="pandas"):
+        framed = results()
+    for result, expected in zip(framed, results(), strict=True):
+        assert_allclose(result, expected)
+
+
+def test_empty_bins_do_not_pull_the_floor_down():
+    data = make_schottky(n_averages=20, lines=[], random_state=0)
+    data.psd[0, 800:830] = 0
+    assert_allclose(Prewhitener().fit_transform(data.psd), data.psd / data.background, rtol=0.05)

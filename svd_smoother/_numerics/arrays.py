@@ -60,3 +60,12 @@ def least_cost(candidates: Iterable[tuple[Array, Array]]) -> Array:
         better = costs < least
         best[better], least[better] = results[better], costs[better]
     return best
+
+
+def bridge_gaps(rows: Array, missing: Array) -> Array:
+    """Return a copy with straight lines across the gaps. A row with nothing left becomes 0."""
+    bridged = np.where(missing, 0.0, rows)
+    for row in np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1)):
+        known, unknown = np.flatnonzero(~missing[row]), np.flatnonzero(missing[row])
+        bridged[row, unknown] = np.interp(unknown, known, rows[row, known])
+    return bridged

@@ -7,26 +7,40 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import BaseDenoiser
-from .._batches import BlockMethod
-from .._circulant import CirculantSVDDenoiser
-from .._numerics.arrays import Array
-from .._validation import as_float_rows, check_integer, check_number, check_values, per_spectrum
+from .._batches import BlockMethod, one_blas_thread
+from .._numerics.arrays import Array, bridge_gaps
+from .._numerics.circulant import Settings, circulant_denoise
+from .._numerics.noise import stabilise
+from .._svd_parameters import circulant_settings
+from .._validation import (
+    as_float_rows,
+    check_integer,
+    check_number,
+    per_spectrum,
+    row_blocks,
+)
 from ._lines import log_background, speckle
 
 
-def paper_recipe(psd: Array, m: int | float | None, rank: int | None) -> Array:
+def recipe_settings(n: int, m: int | float | None, rank: int | None) -> list[Settings]:
+    """Return the settings of the paper's recipe, or none if neither argument asks for it."""
+    return [] if m is None and rank is None else circulant_settings(n, m, rank=rank)
+
+
+def paper_recipe(psd: Array, choices: list[Settings]) -> Array:
     """Smooth the log of each row by circulant SVD, and return to power without bias."""
     # The paper's filter scales the mean of the log, and so depends on the unit of power. One
     # fixed mean, far above the noise as in measured spectra, removes that dependence.
     unit = np.exp(np.log(psd).mean(axis=1, keepdims=True))
-    scaled = psd / unit * np.exp(-30.0)
-    denoiser = CirculantSVDDenoiser(m, rank=rank, noise="multiplicative")
-    return denoiser.transform(scaled) * np.exp(30.0) * unit
+    logs, restore = stabilise(psd / unit * np.exp(-30.0), "multiplicative")
+    with one_blas_thread():
+        smooth = np.vstack([circulant_denoise(logs[block], choices) for block in row_blocks(logs)])
+    return restore(smooth) * np.exp(30.0) * unit
 
 
-def _background(rows: Array, m: int | float | None, rank: int | None) -> Array:
-    if m is not None or rank is not None:
-        return paper_recipe(rows, m, rank)
+def _background(rows: Array, choices: list[Settings]) -> Array:
+    if choices:
+        return paper_recipe(rows, choices)
     return np.exp([log_background(logs, speckle(logs)) for logs in np.log(rows)])
 
 
@@ -54,7 +68,7 @@ def estimate_background(
     True
     """
     rows, batch_shape = as_float_rows(psd, "psd", "multiplicative")
-    return _background(rows, m, rank).reshape(*batch_shape, -1)
+    return _background(rows, recipe_settings(rows.shape[1], m, rank)).reshape(*batch_shape, -1)
 
 
 def net_area(
@@ -91,13 +105,18 @@ def net_area(
     return per_spectrum((rows - floor)[:, start:stop].sum(axis=1) * bin_width, batch_shape)
 
 
-def _whiten_block(rows: Array, unit: Array, m: int | float | None, rank: int | None) -> Array:
+def _whiten_block(rows: Array, unit: Array, choices: list[Settings]) -> Array:
+    # An empty bin says nothing about the floor, and a row of them stays empty.
+    filled = bridge_gaps(rows, rows == 0)
+    filled[filled == 0] = 1.0
     # The caller multiplies by the unit again, and a ratio has none.
-    return rows / _background(rows, m, rank) / unit[:, None]
+    return rows / _background(filled, choices) / unit[:, None]
 
 
 class Prewhitener(BaseDenoiser):
     """Divide each power spectrum by its background, so that the floor is 1.
+
+    Empty bins, such as a notch at the carrier, stay 0 and do not pull the background down.
 
     Parameters
     ----------
@@ -131,12 +150,21 @@ class Prewhitener(BaseDenoiser):
 
     def _check_data(self, X: Any, *, reset: bool) -> tuple[Array, Array]:
         rows, magnitudes = super()._check_data(X, reset=reset)
-        check_values(rows, "X", "multiplicative")
+        if rows.min() < 0:
+            row, column = np.argwhere(rows < 0)[0]
+            raise ValueError(
+                f"Negative values in data: X has {rows[row, column]:g} at row {row}, column "
+                f"{column}. Pass linear power, not decibels."
+            )
         return rows, magnitudes
 
     def _block_method(self, n_points: int) -> BlockMethod:
-        CirculantSVDDenoiser(self.m, rank=self.rank)._choices(n_points)
-        return partial(_whiten_block, m=self.m, rank=self.rank)
+        return partial(_whiten_block, choices=recipe_settings(n_points, self.m, self.rank))
 
     def _block_points(self) -> int:
         return 2**13
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = True
+        return tags

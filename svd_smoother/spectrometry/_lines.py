@@ -97,7 +97,9 @@ def log_background(logs: Array, noise: Speckle) -> Array:
     if n < 16 or np.ptp(logs) == 0:
         return np.full(n, shift + np.log(np.exp(logs).mean()))
     power, axis = np.exp(logs), np.linspace(-1, 1, n)
-    start = ndimage.median_filter(logs, min(n // 4, 301) | 1, mode="mirror")
+    reach = min(n // 4, 301) // 2
+    # The filter's own "mirror" mode crashes the interpreter in SciPy 1.15.0 to 1.15.2.
+    start = ndimage.median_filter(np.pad(logs, reach, "reflect"), 2 * reach + 1)[reach:-reach]
     worth = min(noise.order, 1e6) / noise.redundancy
     fits = []
     for basis, inverse in _models(axis):

@@ -6,10 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, optimize, special
 
-from .._adaptive import AdaptiveSVDDenoiser
+from .._batches import one_blas_thread
+from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import Array
+from .._numerics.circulant import Settings
+from .._numerics.noise import stabilise
 from .._validation import as_float_rows, check_number
-from ._background import paper_recipe
+from ._background import paper_recipe, recipe_settings
 from ._lines import Speckle, log_background, significance, speckle, widths
 
 
@@ -83,9 +86,7 @@ def _significant_lines(ratio: Array, noise: Speckle, false_alarm: float) -> list
     return lines
 
 
-def _detect(
-    psd: Array, axis: Array, m: int | float | None, rank: int | None, false_alarm: float
-) -> Peaks:
+def _detect(psd: Array, axis: Array, choices: list[Settings], false_alarm: float) -> Peaks:
     from scipy.signal import find_peaks, peak_widths
 
     logs, bins = np.log(psd), np.arange(len(psd))
@@ -93,15 +94,17 @@ def _detect(
     background = log_background(logs, noise)
     ratio = np.exp(np.minimum(logs - background, 200))
     lines = _significant_lines(ratio, noise, false_alarm)
-    if m is None and rank is None:
-        smoothed = AdaptiveSVDDenoiser(noise="multiplicative").transform(ratio[None])[0]
+    if not choices:
+        log_ratio, restore = stabilise(ratio[None], "multiplicative")
+        with one_blas_thread():
+            smoothed = restore(adaptive_denoise(log_ratio, None))[0]
         # Around each line, smooth at the line's own width, so that it gives one clean maximum.
         for centre, width in sorted(lines, key=lambda line: -line[1]):
             share = np.exp(-(((bins - centre) / (3 * width)) ** 6))
             smoothed += share * (ndimage.gaussian_filter1d(ratio, 0.6 * width) - smoothed)
         smoothed *= np.exp(background)
     else:
-        smoothed = paper_recipe(psd[None], m, rank)[0]
+        smoothed = paper_recipe(psd[None], choices)[0]
 
     summits, found = find_peaks(smoothed, prominence=1e-9 * smoothed.min())
     bases = found["prominences"], found["left_bases"], found["right_bases"]
@@ -166,5 +169,6 @@ def detect_peaks(
         raise ValueError(
             f"x must be strictly monotonic with {rows.shape[1]} values; got {len(axis)} values."
         )
-    peaks = [_detect(row, axis, m, rank, false_alarm) for row in rows]
+    choices = recipe_settings(rows.shape[1], m, rank)
+    peaks = [_detect(row, axis, choices, false_alarm) for row in rows]
     return peaks if batch_shape else peaks[0]

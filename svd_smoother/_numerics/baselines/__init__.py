@@ -8,7 +8,7 @@ from .hankel import hankel_denoise
 from .moving_average import KERNELS, MODES, kernel_weights, moving_average
 from .total_variation import total_variation
 from .tuning import tuned_moving_average, tuned_total_variation
-from .wavelet import garrote, octave_centres
+from .wavelet import garrote, octave_centres, threshold_scales
 
 __all__ = [
     "KERNELS",
@@ -18,6 +18,7 @@ __all__ = [
     "kernel_weights",
     "moving_average",
     "octave_centres",
+    "threshold_scales",
     "total_variation",
     "tuned_moving_average",
     "tuned_total_variation",

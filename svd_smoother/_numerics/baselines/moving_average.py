@@ -16,9 +16,9 @@ def kernel_weights(kernel: str, sigma: float | None, window: int | None, n: int)
     if sigma is None:
         assert window is not None
         sigma = window / 5  # The ratio in the paper; only the Gaussian uses it.
-    sigma = min(sigma, 1e3 * n)
+    sigma = min(float(sigma), 1e3 * n)
     if window is not None:
-        half = window // 2
+        half = int(window) // 2
     elif kernel == "uniform":
         half = round((np.sqrt(12 * sigma**2 + 1) - 1) / 2)
     else:

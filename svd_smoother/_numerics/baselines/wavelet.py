@@ -1,5 +1,7 @@
 """Wavelet shrinkage with the non-negative garrote."""
 
+from functools import lru_cache
+
 import numpy as np
 import pywt
 
@@ -9,6 +11,32 @@ from ..arrays import Array
 def octave_centres(levels: int) -> Array:
     """Return the middle frequency of each level of details, coarsest first."""
     return 0.75 / 2.0 ** np.arange(levels, 0, -1)
+
+
+def _level_energies(low_pass: list, high_pass: list, levels: int) -> Array:
+    """Return the squared norm of each level's wavelet in a filter bank, coarsest first."""
+    low, high = (np.correlate(taps, taps, "full") for taps in (low_pass, high_pass))
+    covariance, energies = np.ones(1), np.empty(levels)
+    for level in range(levels):
+        detail, coarse = np.convolve(covariance, high), np.convolve(covariance, low)
+        centre = len(detail) // 2
+        energies[level], covariance = detail[centre], coarse[centre % 2 :: 2]
+    return energies[::-1]
+
+
+@lru_cache
+def threshold_scales(wavelet: str, levels: int) -> Array:
+    """Return each level's threshold over that of an orthogonal wavelet, coarsest first.
+
+    It follows the level's noise, which is the norm of the analysing wavelet. But in a skewed
+    basis, zeroing a coefficient adds an error that is larger by the product of the analysing
+    and the synthesising energies, so the threshold is lowered by that.
+    """
+    bank = pywt.Wavelet(wavelet)
+    if bank.orthogonal:
+        return np.ones(levels)
+    analysis = _level_energies(bank.dec_lo, bank.dec_hi, levels)
+    return np.sqrt(analysis) / (analysis * _level_energies(bank.rec_lo, bank.rec_hi, levels))
 
 
 def garrote(rows: Array, thresholds: Array, wavelet: str) -> Array:
