@@ -11,7 +11,7 @@ from svd_smoother import AdaptiveSVDDenoiser, denoise
 from svd_smoother.datasets import PAPER_SIGNALS, add_noise
 
 from . import measured, signals
-from .classical import yardstick
+from .classical import best_result
 
 
 def _optimal_whittaker(row: np.ndarray) -> list:
@@ -34,13 +34,9 @@ METHODS = {
 }
 
 
-def _best_classical(case: measured.Case) -> np.ndarray:
-    return yardstick(case.noisy, np.std(case.noisy - case.reference), case.error)[1]
-
-
 def _ratios(case: measured.Case) -> np.ndarray:
     errors = [case.error(method(case.noisy)) for method in METHODS.values()]
-    return np.array(errors) / case.error(_best_classical(case))
+    return np.array(errors) / case.error(best_result(case))
 
 
 def _show(name: str, ratios: np.ndarray) -> None:
@@ -68,7 +64,7 @@ def peak_bias(rng: np.random.Generator) -> None:
         clean, near = 10 * np.exp(-((offset / width) ** 2) / 2), np.abs(offset) < 3 * width
         case = measured.Case(clean + rng.normal(size=(40, 1000)), clean)
         results = {name: method(case.noisy) for name, method in METHODS.items()}
-        for name, rows in {**results, "yardstick": _best_classical(case)}.items():
+        for name, rows in {**results, "yardstick": best_result(case)}.items():
             height = rows[:, 500].mean() / clean[500] - 1
             area = rows[:, near].mean() / clean[near].mean() - 1
             position = np.mean(rows[:, near] @ offset[near] / rows[:, near].sum(axis=1))

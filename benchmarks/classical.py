@@ -3,9 +3,12 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+import pywt
 from scipy import linalg, ndimage, signal, sparse
 
 from svd_smoother import MovingAverageDenoiser, TotalVariationDenoiser, WaveletGarroteDenoiser
+
+from .measured import Case
 
 
 def whittaker(rows: np.ndarray, strength: float, order: int) -> np.ndarray:
@@ -29,6 +32,8 @@ def _candidates(rows: np.ndarray, std: float) -> Iterator[tuple[str, np.ndarray]
             yield "Whittaker", whittaker(rows, width ** (2 * order), order)
     for wavelet in ("sym4", "sym8"):
         for level in (3, 4, 5, None):
+            if level and level > pywt.dwt_max_level(rows.shape[1], wavelet):
+                continue
             for threshold in std * np.linspace(0.5, 6, 16):
                 denoiser = WaveletGarroteDenoiser(threshold, wavelet=wavelet, level=level)
                 yield "garrote", denoiser.transform(rows)
@@ -41,3 +46,11 @@ def yardstick(
 ) -> tuple[str, np.ndarray]:
     """Return the name and the result of the setting with the least `error` on these rows."""
     return min(_candidates(rows, std), key=lambda candidate: error(candidate[1]))
+
+
+def best_result(case: Case) -> np.ndarray:
+    return yardstick(case.noisy, np.std(case.noisy - case.reference), case.error)[1]
+
+
+def best_error(case: Case) -> float:
+    return case.error(best_result(case))

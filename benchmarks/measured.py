@@ -14,8 +14,8 @@ def folder() -> Path | None:
     return path if (path / "schottky_protons.npz").is_file() else None
 
 
-def load(name: str) -> np.ndarray:
-    return np.load(folder() / f"{name}.npz")["Y"].astype(float)
+def load(name: str, key: str = "Y") -> np.ndarray:
+    return np.load(folder() / f"{name}.npz")[key].astype(float)
 
 
 class Case(NamedTuple):
@@ -24,15 +24,16 @@ class Case(NamedTuple):
     noisy: np.ndarray
     reference: np.ndarray
     reference_variance: float = 0.0
+    weight: np.ndarray | float = 1.0  # Of each point's squared error, with a mean of 1.
 
     def error(self, result: np.ndarray) -> float:
         """Return the RMS error as a share of the raw noise."""
-        left, raw = (np.mean((rows - self.reference) ** 2) for rows in (result, self.noisy))
+        left, raw = (np.mean(self.weight * (x - self.reference) ** 2) for x in (result, self.noisy))
         left = max(left - self.reference_variance, 0.0)
         return float(np.sqrt(left / (raw - self.reference_variance)))
 
 
-def _against_other_rows(rows: np.ndarray) -> Case:
+def against_other_rows(rows: np.ndarray) -> Case:
     others = len(rows) - 1
     return Case(rows, (rows.sum(axis=0) - rows) / others, rows.var(axis=0, ddof=1).mean() / others)
 
@@ -44,9 +45,29 @@ def cases() -> dict[str, Case]:
     counts = load("gamma_hpge")[0, 500:2548].astype(int)
     tenth = np.random.default_rng(0).binomial(counts, 0.1, (10, len(counts)))
     return {
-        "log schottky_protons": _against_other_rows(np.log(load("schottky_protons"))),
-        "xps_weak_scans": _against_other_rows(load("xps_weak_scans")),
+        "log schottky_protons": against_other_rows(np.log(load("schottky_protons"))),
+        "xps_weak_scans": against_other_rows(load("xps_weak_scans")),
         "thinned gamma_hpge": Case(
             2 * np.sqrt(tenth + 3 / 8), 2 * np.sqrt((counts - tenth) / 9 + 1 / 8), 1 / 9
         ),
+    }
+
+
+def uneven_cases() -> dict[str, Case]:
+    """Return the sets whose noise varies along the axis; masked points are interpolated."""
+    if folder() is None:
+        return {}
+    rows, mask, reference, error = (
+        load("sdss_exposures", key) for key in ("Y", "mask", "reference", "reference_sigma")
+    )
+    good = (mask == 0) & np.isfinite(reference + error)
+    weight, points = good / good.mean(), np.arange(rows.shape[1])
+    rows = np.array(
+        [np.interp(points, points[m == 0], y[m == 0]) for y, m in zip(rows, mask, strict=True)]
+    )
+    return {
+        "sdss_exposures": Case(
+            rows, np.where(good, reference, rows), np.mean(error[good] ** 2), weight
+        ),
+        "saxs_sec_bsa": against_other_rows(load("saxs_sec_bsa")[:80]),
     }

@@ -17,6 +17,12 @@ def forest(seed: int, count: int, widths: tuple, lorentzian: float, n: int = N) 
     return np.exp(rng.uniform(-2.5, 0, count)) @ shapes
 
 
+def three_peaks() -> np.ndarray:
+    """Gaussians of 30, 20 and 12 in height, with standard deviations of 12, 20 and 8 points."""
+    distance = (np.arange(N) - np.array([[250], [520], [760]])) / np.array([[12], [20], [8]])
+    return np.array([30, 20, 12]) @ np.exp(-(distance**2) / 2)
+
+
 def _demo(name: str, n: int = N) -> np.ndarray:
     return pywt.data.demo_signal(name, n).astype(float)
 

@@ -11,6 +11,7 @@ from ._circulant import CirculantSVDDenoiser, denoise
 from ._decomposition import Decomposition, decompose
 from ._noise import estimate_noise
 from ._pooled import PooledSVDDenoiser
+from ._warnings import DenoisingWarning
 
 __version__ = "0.1.0"
 
@@ -18,6 +19,7 @@ __all__ = [
     "AdaptiveSVDDenoiser",
     "CirculantSVDDenoiser",
     "Decomposition",
+    "DenoisingWarning",
     "HankelSVDDenoiser",
     "MovingAverageDenoiser",
     "PooledSVDDenoiser",

@@ -2,15 +2,21 @@
 
 from functools import partial
 
+import numpy as np
+
 from ._base import BaseDenoiser
 from ._batches import BlockMethod
 from ._numerics.adaptive import adaptive_denoise
 from ._numerics.arrays import Array
+from ._numerics.noise import Noise, estimate
 from ._validation import check_number
 
 
-def _adaptive_block(rows: Array, unit: Array, noise_std: float | None) -> Array:
-    return adaptive_denoise(rows, None if noise_std is None else noise_std / unit)
+def _adaptive_block(rows: Array, unit: Array, noise_std: float | None, model: str) -> Array:
+    if noise_std is None:
+        return adaptive_denoise(rows, estimate(rows, model))
+    variances = np.outer(np.minimum(noise_std / unit, 1e40) ** 2, np.ones(rows.shape[1]))
+    return adaptive_denoise(rows, Noise.from_variances(variances))
 
 
 class AdaptiveSVDDenoiser(BaseDenoiser):
@@ -53,7 +59,7 @@ class AdaptiveSVDDenoiser(BaseDenoiser):
 
     def _block_method(self, n_points: int) -> BlockMethod:
         check_number("noise_std", self.noise_std, at_least=0, optional=True)
-        return partial(_adaptive_block, noise_std=self.noise_std)
+        return partial(_adaptive_block, noise_std=self.noise_std, model=self.noise)
 
     def _block_points(self) -> int:
         return 2**13

@@ -22,18 +22,19 @@ from ._validation import (
     is_pandas_frame,
     labelled_like,
 )
+from ._warnings import checks_wanted, disordered_labels, left_as_they_were, transposed, warn
 
 
 class _Unlabelled(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """The methods that `set_output` wraps, which renames columns that are not strings."""
 
     def transform(self, X: ArrayLike) -> Any:
-        return self._apply(*self._check_data(X, reset=False))
+        return self._run(*self._check_data(X, reset=False), X)
 
     def fit_transform(self, X: ArrayLike, y: Any = None) -> Any:
         rows, magnitudes = self._check_data(X, reset=True)
         self._learn(rows)
-        return self._apply(rows, magnitudes)
+        return self._run(rows, magnitudes, X)
 
 
 class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -53,6 +54,10 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
     def _block_points(self) -> int:
         """Return the size of a block. Slow methods lower it, so that Ctrl-C stays prompt."""
         return BLOCK_POINTS
+
+    def _remedy_if_idle(self) -> str | None:
+        """Return why an automatic method may remove nothing, and what to do then."""
+        return None
 
     def _learn(self, rows: Array) -> None:
         """Fit to checked rows. Most methods learn nothing, and only check their parameters."""
@@ -115,6 +120,16 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
             numeric = is_pandas_frame(X) and not hasattr(self, "feature_names_in_")
             self._numeric_labels = [str(label) for label in X.columns] if numeric else None
         return rows, check_values(rows, "X", self.noise)
+
+    def _run(self, rows: Array, magnitudes: Array, X: Any) -> Array:
+        """Process checked rows, with one warning at most. `X` supplies their labels."""
+        result = self._apply(rows, magnitudes)
+        if checks_wanted():
+            doubt = disordered_labels(getattr(X, "columns", None)) or transposed(rows)
+            if not doubt and (remedy := self._remedy_if_idle()) and left_as_they_were(rows, result):
+                doubt = f"Most spectra hold noise but were left as they were: {remedy}."
+            warn(doubt)
+        return result
 
     def _apply(self, rows: Array, magnitudes: Array) -> Array:
         return denoise_batch(

@@ -23,16 +23,16 @@ from ._numerics.baselines import (
 )
 from ._numerics.circulant import smoothest
 from ._numerics.memory import require_memory
-from ._numerics.noise import estimate
+from ._numerics.noise import estimate, relative_density
 from ._svd_parameters import manual_rank, nmtv_limit, row_counts
 from ._validation import bad_parameter, check_choice, check_integer, check_number, memory_limit
 
 
 def _average_block(
-    rows: Array, unit: Array, weights: Array | None, kernel: str, mode: str
+    rows: Array, unit: Array, weights: Array | None, kernel: str, mode: str, model: str
 ) -> Array:
     if weights is None:
-        return tuned_moving_average(rows, kernel, mode)
+        return tuned_moving_average(rows, estimate(rows, model), kernel, mode)
     return moving_average(rows, weights, mode)
 
 
@@ -89,16 +89,22 @@ class MovingAverageDenoiser(BaseDenoiser):
         weights = None
         if self.sigma is not None or self.window is not None:
             weights = kernel_weights(self.kernel, self.sigma, self.window, n_points)
-        return partial(_average_block, weights=weights, kernel=self.kernel, mode=self.mode)
+        return partial(
+            _average_block, weights=weights, kernel=self.kernel, mode=self.mode, model=self.noise
+        )
 
 
 def _garrote_block(
-    rows: Array, unit: Array, threshold: float | None, wavelet: str, levels: int
+    rows: Array, unit: Array, threshold: float | None, wavelet: str, levels: int, model: str
 ) -> Array:
     if threshold is None:
-        density = estimate(rows).density(octave_centres(levels))
-        universal = np.sqrt(2 * np.log(rows.shape[1]) * density)
-        return garrote(rows, universal * threshold_scales(wavelet, levels), wavelet)
+        noise = estimate(rows, model)
+        universal = np.sqrt(
+            2 * np.log(rows.shape[1]) * relative_density(noise.correlation, octave_centres(levels))
+        )
+        return garrote(
+            rows, universal * threshold_scales(wavelet, levels), wavelet, noise.variances()
+        )
     return garrote(rows, np.outer(threshold / unit, np.ones(levels)), wavelet)
 
 
@@ -150,12 +156,18 @@ class WaveletGarroteDenoiser(BaseDenoiser):
         check_integer("level", self.level, 0, most, optional=True)
         levels = most if self.level is None else int(self.level)
         return partial(
-            _garrote_block, threshold=self.threshold, wavelet=self.wavelet, levels=levels
+            _garrote_block,
+            threshold=self.threshold,
+            wavelet=self.wavelet,
+            levels=levels,
+            model=self.noise,
         )
 
 
-def _variation_block(rows: Array, unit: Array, alpha: float | None) -> Array:
-    return tuned_total_variation(rows) if alpha is None else total_variation(rows, alpha / unit)
+def _variation_block(rows: Array, unit: Array, alpha: float | None, model: str) -> Array:
+    if alpha is None:
+        return tuned_total_variation(rows, estimate(rows, model))
+    return total_variation(rows, alpha / unit)
 
 
 class TotalVariationDenoiser(BaseDenoiser):
@@ -192,7 +204,7 @@ class TotalVariationDenoiser(BaseDenoiser):
 
     def _block_method(self, n_points: int) -> BlockMethod:
         check_number("alpha", self.alpha, at_least=0, optional=True)
-        return partial(_variation_block, alpha=self.alpha)
+        return partial(_variation_block, alpha=self.alpha, model=self.noise)
 
 
 def _hankel_block(

@@ -14,8 +14,8 @@ from ._svd_parameters import circulant_settings
 from ._validation import BLOCK_POINTS, as_rows, check_values
 
 
-def _circulant_block(rows: Array, unit: Array, choices: list[Settings]) -> Array:
-    return circulant_denoise(rows, choices)
+def _circulant_block(rows: Array, unit: Array, choices: list[Settings], model: str) -> Array:
+    return circulant_denoise(rows, choices, model)
 
 
 class CirculantSVDDenoiser(BaseDenoiser):
@@ -92,7 +92,15 @@ class CirculantSVDDenoiser(BaseDenoiser):
         )
 
     def _block_method(self, n_points: int) -> BlockMethod:
-        return partial(_circulant_block, choices=self._choices(n_points))
+        return partial(_circulant_block, choices=self._choices(n_points), model=self.noise)
+
+    def _remedy_if_idle(self) -> str | None:
+        if not isinstance(self.threshold, str) or self.rank is not None:
+            return None
+        return (
+            "one filter for the whole spectrum would have cut sharp features or spikes. Use "
+            "AdaptiveSVDDenoiser, which smooths around them"
+        )
 
     def _block_points(self) -> int:
         return BLOCK_POINTS // 8 if isinstance(self.m, str) else 2 * BLOCK_POINTS
@@ -145,5 +153,5 @@ def denoise(
     )
     denoiser._check_shared_parameters()
     rows, batch_shape = as_rows(x, "x", axis)
-    smooth = denoiser._apply(rows, check_values(rows, "x", noise))
+    smooth = denoiser._run(rows, check_values(rows, "x", noise), x if axis in (1, -1) else None)
     return np.moveaxis(smooth.reshape(*batch_shape, -1), -1, axis)

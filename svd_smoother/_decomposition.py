@@ -20,7 +20,7 @@ from ._numerics.circulant import (
 )
 from ._numerics.correlation import correlate_rows
 from ._numerics.memory import require_memory
-from ._numerics.noise import denoise_rows, stabilise
+from ._numerics.noise import denoise_rows, estimate, stabilise
 from ._validation import as_float_rows, bad_parameter, memory_limit
 
 
@@ -149,8 +149,9 @@ def decompose(
     stable = stabilise(rows, noise)[0]
     unit = unit_of(stable).item()
     with one_blas_thread():
+        found = estimate(stable / unit, noise) if choices[0].auto else None
         fit, _, extended = min(
-            (run_method(stable / unit, settings) for settings in choices),
+            (run_method(stable / unit, settings, found) for settings in choices),
             key=lambda outcome: nmtv(outcome[1]).item(),
         )
     pairs = eigenpairs(fit.gram, 0)

@@ -7,15 +7,15 @@ from numpy.typing import ArrayLike
 
 from ._numerics.arrays import unit_of
 from ._numerics.noise import estimate
-from ._validation import as_rows, check_values, per_spectrum, row_blocks
+from ._validation import as_rows, check_flag, check_values, per_spectrum, row_blocks
 
 
-def estimate_noise(x: ArrayLike, *, axis: int = -1) -> Any:
+def estimate_noise(x: ArrayLike, *, axis: int = -1, per_point: bool = False) -> Any:
     """Estimate the standard deviation of each spectrum's noise, from that spectrum alone.
 
-    It allows for correlated neighbours, dense narrow peaks, fast oscillations, coarse
-    quantisation, and padded or saturated stretches. Where the noise level varies widely along
-    a spectrum, the estimate is that of the quiet parts. Fewer than three points give 0.
+    It allows for noise that varies along the spectrum or that the instrument smoothed, and for
+    dense narrow peaks, fast oscillations, coarse quantisation, and padded or saturated
+    stretches. In doubt it takes the lower value. Fewer than three points give 0.
 
     Parameters
     ----------
@@ -23,10 +23,13 @@ def estimate_noise(x: ArrayLike, *, axis: int = -1) -> Any:
         One spectrum, or any stack of them.
     axis : int, default=-1
         The axis along which each spectrum runs.
+    per_point : bool, default=False
+        Give the level at each point, which is 0 in padded or saturated stretches. Otherwise
+        give its RMS over the other points.
 
     Returns
     -------
-    std : float, or ndarray with one value for each spectrum
+    std : float, or ndarray with one value for each spectrum, or of the shape of `x`
 
     Examples
     --------
@@ -34,11 +37,15 @@ def estimate_noise(x: ArrayLike, *, axis: int = -1) -> Any:
     >>> round(estimate_noise(np.sin(np.arange(5000)) + rng.normal(0, 0.2, 5000)), 1)
     0.2
     """
+    check_flag("per_point", per_point)
     rows, batch_shape = as_rows(x, "x", axis)
     check_values(rows, "x")
-    std = np.empty(len(rows))
+    std = np.empty(rows.shape if per_point else (len(rows), 1))
     for block in row_blocks(rows):
         values = np.asarray(rows[block], dtype=float)
         unit = unit_of(values)
-        std[block] = np.sqrt(estimate(values / unit).variance) * unit[:, 0]
+        noise = estimate(values / unit)
+        std[block] = np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * unit
+    if per_point:
+        return np.moveaxis(std.reshape(*batch_shape, -1), -1, axis)
     return per_spectrum(std, batch_shape)

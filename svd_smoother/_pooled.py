@@ -56,6 +56,7 @@ class PooledSVDDenoiser(BaseDenoiser):
     singular_values_: Array
     n_samples_seen_: int
     _sums: Array
+    _evidence: Any = None  # The first release's pickles have none.
     _unit: float
 
     def __init__(
@@ -86,28 +87,38 @@ class PooledSVDDenoiser(BaseDenoiser):
         (m,) = row_counts(self.m, n, smoothest=False)
         threshold, rank = nmtv_limit(self.threshold), manual_rank(self.rank, m)
         require_dense_memory(m, memory_limit())
-        sums: Any = 0.0
-        unit, seen = 0.0, 0
+        sums, evidence, unit, seen = np.zeros(m + 1), np.zeros((2, m)), 0.0, 0
         if resume:
             if m != len(self.singular_values_):
                 allowed = f"{len(self.singular_values_)} as before; call fit to start again"
                 raise bad_parameter("m", allowed, self.m)
-            sums, unit, seen = self._sums, self._unit, self.n_samples_seen_
-        for block in row_blocks(rows):
-            stable = stabilise(np.ascontiguousarray(rows[block], dtype=float), self.noise)[0]
-            # The sums are squares, so they are held in the unit of the largest block so far.
-            new_unit = max(unit, float(safe_unit(np.maximum(np.abs(stable).max(), 1e-300))))
-            sums = sums * (unit / new_unit) ** 2 + pooled.summarise(stable / new_unit, m)
-            unit = new_unit
-        seen += len(rows)
+            sums, unit, seen = self._sums[: m + 1], self._unit, self.n_samples_seen_
+            released = self._evidence is None
+            evidence = pooled.released_evidence(self._sums, m, n) if released else self._evidence
         auto = isinstance(self.threshold, str) and rank is None
         with one_blas_thread():
+            for block in row_blocks(rows):
+                stable = stabilise(np.ascontiguousarray(rows[block], dtype=float), self.noise)[0]
+                # The sums are squares, so they are held in the unit of the largest block so far.
+                new_unit = max(unit, float(safe_unit(np.maximum(np.abs(stable).max(), 1e-300))))
+                more_sums, more_evidence = pooled.summarise(stable / new_unit, m, self.noise)
+                shrink, unit = (unit / new_unit) ** 2, new_unit
+                sums, evidence = sums * shrink + more_sums, evidence * shrink + more_evidence
+            seen += len(rows)
             values, self.rank_, self.frequency_response_ = pooled.design(
-                sums / seen, seen, n, m, threshold, auto, rank
+                sums / seen, evidence if auto else None, seen, n, threshold, rank
             )
         with np.errstate(over="ignore"):
             self.singular_values_ = values * unit
-        self._sums, self._unit, self.n_samples_seen_ = sums, unit, seen
+        self._sums, self._evidence, self._unit, self.n_samples_seen_ = sums, evidence, unit, seen
+
+    def _remedy_if_idle(self) -> str | None:
+        if not isinstance(self.threshold, str) or self.rank is not None:
+            return None
+        return (
+            "the fitted spectra have sharp features or spikes, which one filter for all would "
+            "have cut. Use AdaptiveSVDDenoiser, which smooths around them"
+        )
 
     def _block_method(self, n_points: int) -> BlockMethod:
         check_is_fitted(self, "frequency_response_")

@@ -139,7 +139,8 @@ def check_values(rows: Array, name: str, noise: str = "additive") -> Array:
             low < 0,
             lambda row: row < 0,
             "noise='poisson' needs counts of at least 0. Denoise before subtracting a "
-            "background, or use noise='additive'.",
+            "background or a dark level, add a constant to lift read noise above 0, or use "
+            "noise='additive'.",
         )
     return magnitude
 

@@ -14,6 +14,7 @@ from ._numerics import arrays
 from ._numerics.arrays import Array, unit_of
 from ._numerics.noise import relative_risk
 from ._validation import as_float_rows, labelled_like, per_spectrum
+from ._warnings import silenced
 
 __all__ = ["neg_nmtv_scorer", "neg_nrmsd_scorer", "neg_risk_scorer", "nmtv", "nrmsd", "snr"]
 
@@ -125,4 +126,5 @@ def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
             )
         return result
 
-    return -float(np.mean(relative_risk(denoise, rows)))
+    with silenced():
+        return -float(np.mean(relative_risk(denoise, rows)))

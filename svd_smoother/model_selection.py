@@ -23,6 +23,7 @@ from ._numerics.arrays import Array
 from ._numerics.circulant import LARGEST_DEFAULT_M, smoothest_candidates
 from ._numerics.noise import NOISE_MODELS, stabilise
 from ._validation import as_float_rows, bad_parameter, check_choice, check_number
+from ._warnings import DenoisingWarning, disordered_labels, silenced, transposed, warn
 from .metrics import neg_nmtv_scorer, neg_nrmsd_scorer, neg_risk_scorer
 
 __all__ = ["Comparison", "ComparisonRow", "compare_denoisers", "match_nmtv"]
@@ -155,7 +156,11 @@ def compare_denoisers(
         n_jobs=n_jobs,
         verbose=int(verbose),
         error_score="raise",
-    ).fit(rows, clean)
+    )
+    warn(disordered_labels(getattr(X, "columns", None)) or transposed(rows))
+    # A candidate that removes nothing is only a poor candidate. Workers inherit the filter.
+    with silenced(), warnings.catch_warnings(action="ignore", category=DenoisingWarning):
+        search.fit(rows, clean)
 
     results, ranked, start = search.cv_results_, [], 0
     errors = -results[f"mean_test_{error}"]
@@ -207,7 +212,8 @@ def match_nmtv(estimator: Any, X: ArrayLike, target: float) -> Any:
         return clone(estimator).set_params(**{name: value}).fit(rows)
 
     def miss(value: float) -> float:
-        return -neg_nmtv_scorer(tuned(value), rows) / target - 1
+        with silenced():
+            return -neg_nmtv_scorer(tuned(value), rows) / target - 1
 
     if name == "m":
         best = min(smoothest_candidates(rows.shape[1]).tolist(), key=lambda m: abs(miss(m)))

@@ -6,6 +6,7 @@ from svd_smoother import AdaptiveSVDDenoiser, denoise
 from svd_smoother.datasets import add_noise
 
 
+@pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
 @pytest.mark.parametrize("name", signals.sharp())
 def test_beats_the_raw_input_and_the_default(name):
     clean = signals.sharp()[name]

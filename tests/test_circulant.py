@@ -9,6 +9,7 @@ from svd_smoother import decompose, denoise
 from svd_smoother.datasets import PAPER_SIGNALS, add_noise, make_signal
 from svd_smoother.metrics import nmtv
 
+pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
 solvers = pytest.mark.parametrize("solver", ["auto", "lanczos", "dense"])
 
 

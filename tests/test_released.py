@@ -14,6 +14,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import svd_smoother as sv
 from svd_smoother._base import BaseDenoiser
+from svd_smoother.spectrometry import Prewhitener
 
 RELEASE = Path(__file__).parent / "released" / "0.1.0"
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -44,8 +45,9 @@ def test_transformers_load_clone_and_transform(stored):
         assert type(transformer).__name__ in repr(transformer)
         result = transformer.transform(noisy)
         assert_allclose(clone(transformer).fit(noisy[:6]).transform(noisy), result, atol=0.05)
-        # The automatic methods may improve, within the noise.
-        assert np.std(result - released) < np.std(noisy - stored["clean"]), transformer
+        # The automatic methods may improve: a denoiser's result by less than the noise.
+        if not isinstance(transformer, Prewhitener):
+            assert np.std(result - released) < np.std(noisy - stored["clean"]), transformer
 
 
 def test_pooled_filter_is_unchanged_and_resumes(stored):

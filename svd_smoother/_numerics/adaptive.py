@@ -14,7 +14,7 @@ from scipy.ndimage import uniform_filter1d
 
 from .arrays import Array, is_straight
 from .circulant import PAPER_THRESHOLD, Settings, default_m, dropped_part, fit_rows
-from .noise import NOISE_LAGS, Noise, estimate_uneven, slow_gain
+from .noise import NOISE_LAGS, Noise, slow_gain
 
 _SIZES = 2 ** np.arange(2, 13)
 _COMPONENTS = 32  # At each m. Finer detail than these resolve is left to a smaller m.
@@ -62,7 +62,7 @@ def _shrink(x: Array, m: int, correlation: Array, local_variance: Array) -> _Est
     right = rotation.T @ coordinates.T
 
     colour = np.maximum(2 * lags @ correlation - 1, 0.02) @ rotation**2
-    variance = colour[:, None] * local_variance[starts + m // 2]
+    variance = colour[:, None] * local_variance[positions].mean(axis=1)
     energy = uniform_filter1d(np.minimum(right**2 / variance, 1e6), m // (2 * hop) | 1)
     gain = 1 - (_KEEP_ABOVE / np.maximum(energy, _KEEP_ABOVE)) ** 2
     gain[0] = 1
@@ -108,20 +108,19 @@ def _denoise_row(x: Array, correlation: Array, local_variance: Array) -> Array:
     slow_variance = local_variance * slow_gain(correlation)
     sizes = _SIZES[max(0.6 * len(x), 4) >= _SIZES].clip(max=len(x)).tolist()
     estimates = [_shrink(x, m, correlation, local_variance) for m in sizes]
-    return _blend(x, [*estimates, _papers_rule(x, slow_variance)], slow_variance)
+    # The input itself wins where every estimate misses by far more than the noise.
+    estimates += [_papers_rule(x, slow_variance), _Estimate(x, local_variance)]
+    return _blend(x, estimates, slow_variance)
 
 
-def adaptive_denoise(rows: Array, noise_std: Array | None) -> Array:
-    """Denoise each row, with white noise of the given level or with estimated noise."""
-    if noise_std is None:
-        noise, factor = estimate_uneven(rows)
-    else:
-        white = np.tile(np.eye(1, NOISE_LAGS), (len(rows), 1))
-        noise, factor = Noise(np.minimum(noise_std, 1e40) ** 2, white), np.ones(rows.shape)
+def adaptive_denoise(rows: Array, noise: Noise) -> Array:
+    """Denoise each row, given its noise."""
     std = np.sqrt(noise.variance)
     out = rows.copy()
     for row in np.flatnonzero((std > 1e-9 * np.ptp(rows, axis=1)) & ~is_straight(rows)):
         mean = rows[row].mean()
         scaled = (rows[row] - mean) / std[row]
-        out[row] = mean + std[row] * _denoise_row(scaled, noise.correlation[row], factor[row] ** 2)
+        out[row] = mean + std[row] * _denoise_row(
+            scaled, noise.correlation[row], np.maximum(noise.profile[row], 1e-12)
+        )
     return out

@@ -34,7 +34,12 @@ def paper_recipe(psd: Array, choices: list[Settings]) -> Array:
     unit = np.exp(np.log(psd).mean(axis=1, keepdims=True))
     logs, restore = stabilise(psd / unit * np.exp(-30.0), "multiplicative")
     with one_blas_thread():
-        smooth = np.vstack([circulant_denoise(logs[block], choices) for block in row_blocks(logs)])
+        smooth = np.vstack(
+            [
+                circulant_denoise(logs[block], choices, "multiplicative")
+                for block in row_blocks(logs)
+            ]
+        )
     return restore(smooth) * np.exp(30.0) * unit
 
 

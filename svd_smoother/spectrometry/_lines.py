@@ -18,7 +18,7 @@ class Speckle(NamedTuple):
 
 def speckle(logs: Array) -> Speckle:
     """Read the noise of one logged power spectrum."""
-    noise = estimate(logs[None])
+    noise = estimate(logs[None], "multiplicative")
     orders = np.geomspace(1e14, 1, 600)
     order = np.interp(noise.variance[0], special.polygamma(1, orders), orders)
     # A single spectrum's order is known exactly, and the estimate scatters around it.

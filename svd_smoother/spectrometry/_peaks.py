@@ -10,7 +10,7 @@ from .._batches import one_blas_thread
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import Array
 from .._numerics.circulant import Settings
-from .._numerics.noise import stabilise
+from .._numerics.noise import estimate, stabilise
 from .._validation import as_float_rows, check_number
 from ._background import paper_recipe, recipe_settings
 from ._lines import Speckle, log_background, significance, speckle, widths
@@ -97,7 +97,9 @@ def _detect(psd: Array, axis: Array, choices: list[Settings], false_alarm: float
     if not choices:
         log_ratio, restore = stabilise(ratio[None], "multiplicative")
         with one_blas_thread():
-            smoothed = restore(adaptive_denoise(log_ratio, None))[0]
+            smoothed = restore(adaptive_denoise(log_ratio, estimate(log_ratio, "multiplicative")))[
+                0
+            ]
         # Around each line, smooth at the line's own width, so that it gives one clean maximum.
         for centre, width in sorted(lines, key=lambda line: -line[1]):
             share = np.exp(-(((bins - centre) / (3 * width)) ** 6))

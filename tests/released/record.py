@@ -35,11 +35,15 @@ def parameters(function):
     ]
 
 
+def _is_warning(value):
+    return inspect.isclass(value) and issubclass(value, Warning)
+
+
 def signatures():
     """Return the parameters of every public callable and method; other values have none."""
     found = {}
     for name, value in public_objects():
-        found[name] = parameters(value) if callable(value) else []
+        found[name] = parameters(value) if callable(value) and not _is_warning(value) else []
         for attribute, member in inspect.getmembers(value) if inspect.isclass(value) else ():
             ours = str(getattr(member, "__module__", "")).startswith("svd_smoother")
             if ours and inspect.isfunction(member) and not attribute.startswith("_"):

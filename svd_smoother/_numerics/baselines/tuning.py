@@ -4,16 +4,15 @@ import numpy as np
 
 from ..arrays import Array, least_cost, row_energy
 from ..correlation import two_sided
-from ..noise import NOISE_LAGS, estimate
+from ..noise import NOISE_LAGS, Noise
 from .moving_average import kernel_weights, moving_average
 from .total_variation import total_variation
 
 
-def tuned_moving_average(rows: Array, kernel: str, mode: str) -> Array:
+def tuned_moving_average(rows: Array, noise: Noise, kernel: str, mode: str) -> Array:
     """Average each row at the width with the least of Stein's risk estimates."""
     n = rows.shape[1]
-    noise = estimate(rows)
-    covariance = two_sided(noise.correlation) * noise.variance[:, None]
+    covariance = two_sided(noise.correlation) * noise.mean_variance()[:, None]
 
     def attempt(sigma: float) -> tuple[Array, Array]:
         weights = kernel_weights(kernel, sigma, None, n)
@@ -25,9 +24,8 @@ def tuned_moving_average(rows: Array, kernel: str, mode: str) -> Array:
     return least_cost(map(attempt, [0.0, *widths[widths <= max(n / 20, 1)]]))
 
 
-def tuned_total_variation(rows: Array) -> Array:
+def tuned_total_variation(rows: Array, noise: Noise) -> Array:
     """Solve each row at the alpha with the least of Stein's risk estimates."""
-    noise = estimate(rows)
     slow = noise.slow_variance()
 
     def attempt(factor: float) -> tuple[Array, Array]:

@@ -39,12 +39,31 @@ def threshold_scales(wavelet: str, levels: int) -> Array:
     return np.sqrt(analysis) / (analysis * _level_energies(bank.rec_lo, bank.rec_hi, levels))
 
 
-def garrote(rows: Array, thresholds: Array, wavelet: str) -> Array:
-    """Shrink the details; `thresholds` has a column for each level, coarsest first."""
+def _local_std(variances: Array, count: int, span: int) -> Array:
+    """Return the noise under each of `count` coefficients that lie `span` points apart."""
+    n = variances.shape[1]
+    centres = (np.arange(count) - (count - 1) / 2) * span + n / 2
+    low = np.clip(centres - span, 0, n - 1).astype(int)
+    high = np.clip(centres + span, low + 1, n).astype(int)
+    before = np.pad(variances.cumsum(axis=1), ((0, 0), (1, 0)))
+    return np.sqrt((before[:, high] - before[:, low]) / (high - low))
+
+
+def garrote(rows: Array, thresholds: Array, wavelet: str, variances: Array | None = None) -> Array:
+    """Shrink the details; `thresholds` has a column for each level, coarsest first.
+
+    Given the noise's `variances` at each point, they are in units of the local noise.
+    """
     # Tabulated filters pass a trace of a constant into the details, so it is taken out first.
     offset = rows[:, :1]
     coarse, *details = pywt.wavedec(rows - offset, wavelet, level=thresholds.shape[1])
-    for detail, threshold in zip(details, thresholds.T[:, :, None], strict=True):
+    for index, (detail, threshold) in enumerate(
+        zip(details, thresholds.T[:, :, None], strict=True)
+    ):
+        if variances is not None:
+            threshold = threshold * _local_std(
+                variances, detail.shape[1], 2 ** (len(details) - index)
+            )
         # `pywt.threshold` gives NaN for 0/0, and squares tiny values to nothing.
         kept = np.abs(detail) > threshold
         detail *= 1 - np.divide(threshold, detail, out=np.ones_like(detail), where=kept) ** 2

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, row_energy
-from ..noise import Noise, estimate
+from ..noise import Noise
 from .gram import Rule
 from .paper_rule import Fit, Settings, dropped_part
 from .solvers import find_cut
@@ -14,53 +14,68 @@ _LEVELS = (2.0, 1.4, 1.0, 0.6, 0.0)
 # The most that one point, or the mean of five, may lose, in noise standard deviations. The
 # long tail of logged power spectra stays inside both.
 _POINT_LIMIT, _STRETCH_LIMIT = 10.0, 4.0
+_CHANCE_LIMIT = 6.0  # The least for that mean, in its own standard deviations.
 NOISE_FREE = 1e-12  # A variance below this share of the signal's is rounding error.
+# The filter carries some of a loud stretch's noise into the quiet ones.
+_LEAKED_SHARE = 0.15
 _FREQUENCIES = np.linspace(0, 0.5, 11)
 
 
-def margin(n: int) -> float:
+def margin(noise: Noise) -> Array:
     """Return the ratio of discarded to estimated noise variance that chance can explain."""
-    return 1 + min(max(8 / np.sqrt(n), 0.1), 0.5)
+    n = noise.profile.shape[1]
+    # Uneven and correlated noise have fewer independent values, and are known less exactly.
+    evenness = noise.profile.mean(axis=1) ** 2 / np.maximum(row_energy(noise.profile) / n, 1e-300)
+    independent = np.maximum(n * evenness / (2 * row_energy(noise.correlation) - 1), 1)
+    return (1 + np.clip(8 / np.sqrt(independent), 0.1, 0.5)) * np.where(
+        noise.correlation[:, 1] > 0, 1.1, 1
+    )
 
 
-def _has_feature(dropped: Array, variance: Array) -> Array:
+def _has_feature(dropped: Array, noise: Noise) -> Array:
     """Tell which rows lose a peak or an edge, however small its share of the energy."""
-    sums = dropped[:, 4:].copy()
+    profile = np.maximum(noise.profile, _LEAKED_SHARE * noise.profile.mean(axis=1, keepdims=True))
+    scaled = dropped / np.sqrt(np.maximum(profile, 1e-30))
+    sums = scaled[:, 4:].copy()
     for lag in range(1, 5):
-        sums += dropped[:, 4 - lag :][:, : sums.shape[1]]
-    point = np.abs(dropped).max(axis=1) / _POINT_LIMIT
-    stretch = np.abs(sums).max(axis=1, initial=0) / (5 * _STRETCH_LIMIT)
-    return np.maximum(point, stretch) ** 2 > variance
+        sums += scaled[:, 4 - lag :][:, : sums.shape[1]]
+    chance = _CHANCE_LIMIT * np.sqrt(noise.correlation[:, :5] @ [5, 8, 6, 4, 2])
+    point = np.abs(scaled).max(axis=1) / _POINT_LIMIT
+    stretch = np.abs(sums).max(axis=1, initial=0) / np.maximum(5 * _STRETCH_LIMIT, chance)
+    return np.maximum(point, stretch) ** 2 > noise.variance
 
 
-def _moves_summit(centred: Array, dropped: Array, variance: Array) -> Array:
+def _moves_summit(centred: Array, dropped: Array, noise: Noise) -> Array:
     """Tell which rows' tallest peak stands clear of the noise, and moves by 2 % and 2 σ."""
     summit = np.abs(centred - dropped).argmax(axis=1)[:, None]
     height, change = (np.take_along_axis(a, summit, 1)[:, 0] ** 2 for a in (centred, dropped))
+    variance = noise.variance * np.take_along_axis(noise.profile, summit, 1)[:, 0]
     return (height > 20**2 * variance) & (change > np.maximum(4 * variance, 0.02**2 * height))
 
 
-def reference_variance(noise: Noise, lost: Array) -> Array:
-    """Return the noise density that further components must stand above."""
-    density = noise.density(_FREQUENCIES)
-    # In a spectrum this sharp, what looks like correlated noise may be more of its detail.
-    return np.where(lost > 4 * noise.variance, density.min(axis=1), density.max(axis=1))
+def _stein_risk(dropped: Array, taps: Array, noise: Noise) -> Array:
+    """Estimate the mean squared error that filters with these taps leave."""
+    lags = min(taps.shape[1], noise.correlation.shape[1])
+    passed = 2 * (taps[:, :lags] * noise.correlation[:, :lags]).sum(axis=1) - taps[:, 0]
+    return row_energy(dropped) / dropped.shape[1] + (2 * passed - 1) * noise.mean_variance()
 
 
-def extend(fit: Fit, dropped: Array, settings: Settings) -> Array:
+def extend(fit: Fit, dropped: Array, settings: Settings, noise: Noise) -> Array:
     """Update `fit.cut` and `dropped` in place where needed; return which rows those were."""
     n, m = dropped.shape[1], settings.m
-    noise = estimate(fit.centred)
-    lost = row_energy(dropped) / n
-    rounding = NOISE_FREE * row_energy(fit.centred) / n
-    allowance = margin(n) * np.where(noise.correlation[:, 1] > 0, 1.1, 1.0)
-    extended = (lost > allowance * noise.variance) | _has_feature(dropped, noise.variance)
+    variance = row_energy(fit.centred) / n
+    # Rare single counts tie all singular values, so the rule keeps them, though they are noise.
+    only_noise = (fit.cut.rank > m // 4) & (variance < noise.mean_variance() / 2)
+    fit.cut.rank[only_noise], fit.cut.discarded[only_noise] = 0, m * n * variance[only_noise]
+    dropped[only_noise] = fit.centred[only_noise]
+    lost, rounding = row_energy(dropped) / n, NOISE_FREE * variance
+    extended = (lost > margin(noise) * noise.mean_variance()) | _has_feature(dropped, noise)
     extended &= lost > rounding
     active = np.flatnonzero(extended)
     if not active.size:
         return extended
 
-    reference = reference_variance(noise, lost)
+    reference = noise.density(_FREQUENCIES).max(axis=1)
     paper_rank = fit.cut.rank.copy()
     for level in _LEVELS:
         # Without noise every component stands above it, and none has to be computed.
@@ -72,13 +87,11 @@ def extend(fit: Fit, dropped: Array, settings: Settings) -> Array:
         rule = Rule(paper_rank[active], 0.0, level * n * reference[active], np.zeros(active.size))
         cut = find_cut(fit.gram.take(active), rule, settings.solver, settings.memory)
         fit.cut.rank[active], fit.cut.discarded[active] = cut.rank, cut.discarded
-        dropped[active] = dropped_part(fit.centred[active], fit.mean[active], cut.taps)
-        variance = np.minimum(noise.variance, reference)[active]
-        # Stein's estimate of the error has to beat that of the raw input.
-        risk = row_energy(dropped[active]) / n + (2 * cut.rank / m - 1) * variance
+        dropped[active] = part = dropped_part(fit.centred[active], fit.mean[active], cut.taps)
+        own = noise.take(active)
         active = active[
-            (risk > 0.85 * variance)
-            | _has_feature(dropped[active], variance)
-            | _moves_summit(fit.centred[active], dropped[active], variance)
+            (_stein_risk(part, cut.taps, own) > 0.85 * own.mean_variance())
+            | _has_feature(part, own)
+            | _moves_summit(fit.centred[active], part, own)
         ]
     return extended

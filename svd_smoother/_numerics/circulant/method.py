@@ -3,31 +3,35 @@
 import numpy as np
 
 from ..arrays import Array
-from ..noise import estimate
+from ..noise import Noise, estimate
 from .auto_threshold import NOISE_FREE, extend
 from .choice_of_m import LARGEST_DEFAULT_M, smoothest
 from .paper_rule import Fit, Settings, dropped_part, fit_rows
 
 
-def run_method(rows: Array, settings: Settings) -> tuple[Fit, Array, Array]:
-    """Return the fit, the smoothed rows, and which rows went beyond the paper's rule."""
+def run_method(rows: Array, settings: Settings, noise: Noise | None) -> tuple[Fit, Array, Array]:
+    """Return the fit, the smoothed rows, and which rows went beyond the paper's rule.
+
+    `noise` is given for the automatic threshold, and None otherwise.
+    """
     fit = fit_rows(rows, settings)
     dropped = dropped_part(fit.centred, fit.mean, fit.cut.taps)
-    extended = extend(fit, dropped, settings) if settings.auto else np.zeros(len(rows), bool)
+    extended = np.zeros(len(rows), bool) if noise is None else extend(fit, dropped, settings, noise)
     return fit, rows - dropped, extended
 
 
-def circulant_denoise(rows: Array, choices: list[Settings]) -> Array:
+def circulant_denoise(rows: Array, choices: list[Settings], model: str) -> Array:
     """Denoise each row with the one of `choices` that leaves it smoothest."""
 
-    def smooth(block: Array) -> Array:
-        results = (run_method(block, settings)[1] for settings in choices)
+    def smooth(block: Array, noise: Noise | None) -> Array:
+        results = (run_method(block, settings, noise)[1] for settings in choices)
         return next(results) if len(choices) == 1 else smoothest(results)
 
-    if not choices[0].auto or choices[-1].m <= LARGEST_DEFAULT_M:
-        return smooth(rows)
+    noise = estimate(rows, model) if choices[0].auto else None
+    if noise is None or choices[-1].m <= LARGEST_DEFAULT_M:
+        return smooth(rows, noise)
     # "auto" keeps all of a noise-free row, whose components may be too many to find at this m.
-    out, noisy = rows.copy(), estimate(rows).variance > NOISE_FREE * rows.var(axis=1)
+    out, noisy = rows.copy(), noise.variance > NOISE_FREE * rows.var(axis=1)
     if noisy.any():
-        out[noisy] = smooth(rows[noisy])
+        out[noisy] = smooth(rows[noisy], noise.take(noisy))
     return out

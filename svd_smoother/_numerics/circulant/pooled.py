@@ -3,15 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from ..arrays import Array
-from ..correlation import circular_autocorrelation
-from ..noise import Noise, estimate
-from .auto_threshold import margin, reference_variance
+from ..noise import estimate
 from .dense import choose_rank, eigenpairs, filter_taps, singular_values
 from .gram import build_gram
 from .paper_rule import end_gap
+
+# The most that one row's power counts, over its noise. So a feature widens the filter if about
+# one row in 20 has it, and one spike in a large batch does not.
+_MOST_SAY = 25.0
 
 
 def _end_count(n: int) -> int:
@@ -23,14 +25,24 @@ def _unit_trend(n: int) -> Array:
     return np.arange(n) / max(n - _end_count(n), 1)
 
 
-def summarise(rows: Array, m: int) -> Array:
-    """Return sums over rows: `m` lags of autocorrelation, n·mean², and the noise's lags."""
+def summarise(rows: Array, m: int, model: str) -> tuple[Array, Array]:
+    """Return sums over rows: of `m` lags and n·mean²; and of the evidence for more components.
+
+    That is `m` lags of the rows with each one's power capped, and `m` lags of their noise.
+    """
     n = rows.shape[1]
     level = rows - np.outer(end_gap(rows, _end_count(n)), _unit_trend(n))
     mean = level.mean(axis=1, keepdims=True)
-    noise = estimate(rows)
-    parts = circular_autocorrelation(level - mean, m), n * mean**2
-    return np.hstack([*parts, noise.variance[:, None] * noise.correlation]).sum(axis=0)
+    power = np.abs(fft.rfft(level - mean)) ** 2
+    density = n * estimate(rows, model).density(fft.rfftfreq(n))
+    capped = np.minimum(power, _MOST_SAY * density)
+    lags, *evidence = fft.irfft([part.sum(axis=0) for part in (power, capped, density)], n)[:, :m]
+    return np.append(lags, n * np.sum(mean**2)), np.array(evidence)
+
+
+def released_evidence(sums: Array, m: int, n: int) -> Array:
+    """Rebuild the evidence from the first release's sums, which ended with the noise's lags."""
+    return np.array([sums[:m], n * np.pad(sums[m + 1 :], (0, m))[:m]])
 
 
 class Filter(NamedTuple):
@@ -39,22 +51,27 @@ class Filter(NamedTuple):
     response: Array  # At the frequencies of a real FFT of the rows.
 
 
+def _last_significant(vectors: Array, evidence: Array, n_rows: int) -> int:
+    """Return how many leading components it takes to keep those that beat their noise."""
+    seen, noise = (
+        np.einsum("ij,ij->i", vectors @ linalg.toeplitz(lags), vectors) for lags in evidence
+    )
+    if not noise.any():
+        return len(vectors)
+    # A component is worth keeping once it holds as much signal as noise.
+    gain = np.cumsum(seen - (2 + 1 / n_rows) * noise)
+    return int(np.argmax(np.append(0, gain)))
+
+
 def design(
-    means: Array, n_rows: int, n: int, m: int, threshold: float, auto: bool, rank: int | None
+    means: Array, evidence: Array | None, n_rows: int, n: int, threshold: float, rank: int | None
 ) -> Filter:
-    """Build the filter from `summarise` divided by `n_rows`."""
-    gram = build_gram(means[None, :m], means[m : m + 1])
-    pairs, scale = eigenpairs(gram, 0), gram.scale[0]
+    """Build the filter from the sums divided by `n_rows`; `evidence` may overrule the threshold."""
+    gram = build_gram(means[None, :-1], means[-1:])
+    pairs = eigenpairs(gram, 0)
     kept = choose_rank(pairs, rank or 0, threshold if rank is None else 0.0, np.inf)
-    if auto:
-        covariance = means[None, m + 1 :]
-        noise = Noise(covariance[:, 0], covariance / max(covariance[0, 0], 1e-300))
-        lost = pairs.values[kept:].sum(keepdims=True) * scale / (m * n)
-        reference = n * reference_variance(noise, lost)[0] / scale
-        # Pooling calms the noise's eigenvalues, so one strong component is evidence enough.
-        strongest = pairs.values[min(kept, m - 1)]
-        if lost > margin(n) * noise.variance or strongest > (2 + 4 / n_rows**0.5) * reference:
-            kept = choose_rank(pairs, kept, 0.0, 2 * reference) if reference > 0 else m
+    if evidence is not None:
+        kept += _last_significant(pairs.vectors[kept:], evidence, n_rows)
     response = 2 * fft.rfft(taps := filter_taps(pairs.vectors[:kept]), n).real - taps[0]
     response[0] = 1.0  # Every row keeps its own level, whatever the batch's was.
     return Filter(singular_values(pairs, gram, 0), kept, np.clip(response, 0, 1))

@@ -1,22 +1,26 @@
 """How loud is the noise, where, and at which frequencies?
 
-`bands` reads a spectrum where it is quiet, `estimator` fits a noise spectrum to those readings,
-and `level_law` follows noise that grows with the signal. `stabilise` makes counts and powers
-additive. `risk` probes a denoiser with the estimated noise to find its error.
+`description` is the answer's form, and `estimator` finds it in steps. `flat_runs` sets padding
+aside, `bands` splits the rest by frequency and place, and `quiet` reads each band away from peaks.
+`colour` picks one of the `shapes` of spectrum, by their `band_fit` and by `texture`. `level`
+follows the noise along the axis with a `chain`.
+
+`stabilise` makes counts and powers additive. `risk` probes a denoiser with noise for its error.
 """
 
-from .estimator import NOISE_LAGS, Noise, estimate, slow_gain
-from .level_law import estimate_uneven
+from .description import NOISE_LAGS, WHITE, Noise, relative_density, slow_gain
+from .estimator import estimate
 from .risk import relative_risk
 from .stabilise import NOISE_MODELS, denoise_rows, stabilise
 
 __all__ = [
     "NOISE_LAGS",
     "NOISE_MODELS",
+    "WHITE",
     "Noise",
     "denoise_rows",
     "estimate",
-    "estimate_uneven",
+    "relative_density",
     "relative_risk",
     "slow_gain",
     "stabilise",

@@ -1,45 +1,49 @@
-"""Readings of the noise in several frequency bands, taken where a spectrum is quiet.
+"""A spectrum's energy by frequency band and by place."""
 
-Peaks and edges raise all bands at once and in one place, which noise does not do. So the
-places where the bands are loud together are left out, again and again until the rest is even.
-"""
-
-from functools import lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..correlation import TILE, correlate, padded_length
+from ..correlation import TILE, correlate, padded_length, two_sided
 from ..jit import compiled
+from .description import NOISE_LAGS
 
-# Each band's centre in cycles a point, its length, and its say in what counts as loud.
+# Each band's centre in cycles a point, and its length. Neighbours cross near half power. The
+# first is the fourth difference, whose shortness lets it see between close features.
 _BANDS = (
-    (0.5, 5, 0.5),
-    (0.5, 11, 0.5),
-    (0.37, 15, 0.7),
-    (0.28, 15, 1.0),
-    (0.2, 17, 1.0),
-    (0.135, 23, 1.0),
-    (0.085, 31, 0.7),
-    (0.05, 55, 0.0),
+    (0.5, 5),
+    (0.5, 11),
+    (0.37, 15),
+    (0.28, 17),
+    (0.2, 21),
+    (0.14, 27),
+    (0.095, 37),
+    (0.065, 53),
+    (0.043, 79),
+    (0.028, 121),
+    (0.018, 187),
 )
-_SAY = np.array([say for _, _, say in _BANDS])
-_CELL = 4  # Points whose energy is summed before any judgement.
-# Limits on local energy over its usual value: for all bands together, and for one alone.
-_QUIET_JOINT, _QUIET_OWN = 1.8, 4.0
-_WIDE_JOINT, _WIDE_OWN = 4.0, 8.0
-_QUIET_SHARE = 0.91  # Of the variance of normal noise, as read in its quiet cells.
-_LEAST_KEPT = 0.15
-_DEAD_RUN = 8
+CELL = 4  # Points whose energy is averaged before any judgement.
+_MARGIN = 2 * TILE  # More than half of the longest filter.
 
 
-class Readings(NamedTuple):
-    """Arrays of shape (rows, bands)."""
+class Bank(NamedTuple):
+    """The filters that suit one length of spectrum, finest first."""
 
-    quiet: Array  # The variance in quiet places.
-    wide: Array  # The variance without the loudest places only; it sees long tails.
-    points: Array  # The number behind `quiet`.
+    taps: Array  # Padded with zeros.
+    lengths: Array
+    lags: Array  # Each filter's autocorrelation, at lags 1 − `NOISE_LAGS` … `NOISE_LAGS` − 1.
+
+    def redundancy(self) -> Array:
+        """Return each band's outputs per independent value of its energy."""
+        return (self.lags**2).sum(axis=1)
+
+    def freedom(self, points: int) -> Array:
+        """Return the degrees of freedom of each band's mean energy over that many points."""
+        overlap = np.maximum(points - np.abs(np.arange(1 - NOISE_LAGS, NOISE_LAGS)), 0)
+        return points**2 / (self.lags**2 @ overlap)
 
 
 def _band_filter(centre: float, length: int) -> Array:
@@ -53,150 +57,76 @@ def _band_filter(centre: float, length: int) -> Array:
     return taps / np.linalg.norm(taps)
 
 
-@lru_cache
-def band_filters(n: int) -> tuple[Array, Array]:
-    """Return the taps (padded with zeros) and the lengths of the bands that suit `n` ≥ 3 points."""
-    bands = [band[:2] for band in _BANDS if 3 * band[1] <= n] or [(0.5, 3)]
-    taps = np.zeros((len(bands), TILE))
+def lags_of(taps: Array) -> Array:
+    """Return the autocorrelation of `taps`, cut or padded to `NOISE_LAGS`."""
+    full = np.correlate(taps, taps, "full")[len(taps) - 1 :]
+    return np.pad(full, (0, NOISE_LAGS))[:NOISE_LAGS]
+
+
+def band_count(n: int) -> int:
+    """Return how many bands fit well into `n` points."""
+    return sum(1.7 * length <= n for _, length in _BANDS)
+
+
+@cache
+def filter_bank(count: int) -> Bank:
+    """Return the finest `count` bands, or for 0 the second difference alone."""
+    bands = _BANDS[:count] or ((0.5, 3),)
+    taps = np.zeros((len(bands), padded_length(bands[-1][1])))
     for row, (centre, length) in zip(taps, bands, strict=True):
         row[:length] = _band_filter(centre, length)
-    return taps, np.array([length for _, length in bands])
-
-
-def _equal_runs(row: Array) -> tuple[Array, float]:
-    """Return which points lie in dead stretches, and the step of a coarse quantisation or 0.
-
-    Equal values are ordinary where noise flickers between neighbouring levels. Elsewhere a
-    long run is padding, saturation or a noise-free plateau, and says nothing about noise.
-    """
-    starts = np.flatnonzero(np.diff(row, prepend=np.inf))
-    lengths = np.diff(starts, append=len(row))
-    steps = np.diff(row[starts])
-    quantum, longest = 0.0, float(_DEAD_RUN)
-    if len(steps) > 8:
-        single = np.abs(steps) < 1.5 * np.abs(steps).min()
-        flickers = single[1:] & single[:-1] & (steps[1:] * steps[:-1] < 0) & (lengths[1:-1] == 1)
-        if flickers.sum() >= max(8, len(steps) / 12):
-            quantum = float(np.abs(steps).min())
-            longest = 2 * _DEAD_RUN * np.sort(lengths)[:-2].mean()
-    return np.repeat(lengths >= longest, lengths), quantum
-
-
-class _Layout(NamedTuple):
-    usable: Array  # 1 for each band's outputs that count, aligned on the band's centre.
-    share: Array  # The mean of `usable` in each cell.
-    votes: Array  # The summed say of the bands in each cell and its neighbours.
-
-
-def _layout(dead: Array) -> _Layout:
-    n = len(dead)
-    lengths = band_filters(n)[1]
-    dead_before = np.concatenate([[0], dead.cumsum()])
-    usable = np.zeros((len(lengths), padded_length(n, _CELL)))
-    for flags, length in zip(usable, lengths, strict=True):
-        live = dead_before[length:] == dead_before[:-length]
-        # A short live stretch between dead ones is a feature, not a sample of noise.
-        if live.all() or live.sum() >= 24:
-            flags[length // 2 : n - length // 2] = live
-    share = usable.reshape(len(lengths), -1, _CELL).mean(axis=2)
-    votes = np.pad(_SAY[: len(lengths)] @ share, 1)
-    return _Layout(usable, share, (votes[:-2] + votes[1:-1] + votes[2:]) / 3)
-
-
-@lru_cache(maxsize=2)
-def _all_live(n: int) -> _Layout:
-    return _layout(np.zeros(n, bool))
+    lengths = np.array([length for _, length in bands])
+    return Bank(taps, lengths, two_sided(np.array([lags_of(row) for row in taps])))
 
 
 @compiled
-def _read(
-    rows: Array,
-    taps: Array,
-    lengths: Array,
-    layout: _Layout,
-    floor: float,
-    out: Array,
-    buffers: Array,
-    cells: Array,
+def _cell_energies(
+    rows: Array, taps: Array, lengths: Array, signal: Array, outputs: Array, energies: Array
 ) -> None:
-    """Write the quiet and the wide variances, then the counts behind them, to `out`."""
-    usable, share, votes = layout
-    n_bands, n_cells = share.shape
-    signal, outputs, joint = buffers[0], buffers[1, : buffers.shape[1] - 2 * TILE], buffers[2]
-    for row in range(rows.shape[0]):
-        for i in range(rows.shape[1]):
-            signal[TILE + i] = rows[row, i] - rows[row, 0]
-        for band in range(n_bands):
-            width = TILE if lengths[band] > TILE // 2 else TILE // 2
-            correlate(signal[TILE - lengths[band] // 2 :], taps[band, :width], outputs)
-            for i in range(usable.shape[1]):
-                outputs[i] *= outputs[i] * usable[band, i] / _CELL
-            for cell in range(n_cells):
-                energy = 0.0
-                for i in range(_CELL):
-                    energy += outputs[_CELL * cell + i]
-                cells[0, band, cell + 1] = energy
-            for cell in range(n_cells):
-                around = cells[0, band, cell] + cells[0, band, cell + 1] + cells[0, band, cell + 2]
-                cells[1, band, cell] = around / 3
-            out[0, row, band] = 1e300
-
-        joint_limit, own_limit, slot = _QUIET_JOINT, _QUIET_OWN, 0
-        previous, everything = 0.0, 0.0
-        for turn in range(100):
-            for cell in range(n_cells):
-                joint[cell] = 0.0
-            for band in range(n_bands):
-                weight = _SAY[band] / max(out[0, row, band], floor)
-                for cell in range(n_cells):
-                    joint[cell] += weight * cells[1, band, cell]
-            total = 0.0
-            for band in range(n_bands):
-                limit = own_limit * max(out[0, row, band], floor)
-                energy, count = 0.0, 0.0
-                for cell in range(n_cells):
-                    calm = (joint[cell] <= joint_limit * votes[cell]) & (
-                        cells[1, band, cell] <= limit
-                    )
-                    energy += calm * cells[0, band, cell + 1]
-                    count += calm * share[band, cell]
-                if count > 0:
-                    out[slot, row, band] = energy / count
-                elif turn == 0 or slot == 1:
-                    out[slot, row, band] = 0.0
-                out[2 + slot, row, band] = count * _CELL
-                total += count
-            if slot == 1:
-                break
-            everything = max(everything, total)
-            if (
-                abs(total - previous) <= total / 200
-                or total < _LEAST_KEPT * everything
-                or turn > 97
-            ):
-                joint_limit, own_limit, slot = _WIDE_JOINT, _WIDE_OWN, 1
-            previous = total
-
-
-def read_bands(rows: Array) -> Readings:
-    """Read every band of each row, which has at least three points."""
     n = rows.shape[1]
-    taps, lengths = band_filters(n)
-    buffers = np.zeros((3, padded_length(n) + 2 * TILE))
-    cells = np.zeros((2, len(lengths), padded_length(n, _CELL) // _CELL + 2))
+    for row in range(rows.shape[0]):
+        for i in range(n):
+            signal[_MARGIN + i] = rows[row, i] - rows[row, 0]
+        for band in range(lengths.size):
+            reach = lengths[band] // 2
+            width = (lengths[band] // (TILE // 2) + 1) * (TILE // 2)
+            correlate(signal[_MARGIN - reach :], taps[band, :width], outputs)
+            cells = energies[row, band]
+            for cell in range(cells.size):
+                total = 0.0
+                for i in range(CELL):
+                    total += outputs[CELL * cell + i] ** 2
+                cells[cell] = total / CELL
+            _mend_ends(outputs, reach, n - reach, cells)
 
-    def read(block: Array, layout: _Layout, floor: float) -> Array:
-        out = np.zeros((4, len(block), len(lengths)))
-        block = np.require(block, float, ["C", "W"])
-        _read(block, taps, lengths, layout, max(floor, 1e-200), out, buffers, cells)
-        out[0] = np.maximum(out[0] / _QUIET_SHARE, np.minimum(out[1], floor))
-        return out
 
-    out = read(rows, _all_live(n), 0.0)
-    repeats = np.count_nonzero(rows[:, 1:] == rows[:, :-1], axis=1)
-    for row in np.flatnonzero(repeats >= _DEAD_RUN - 1):
-        dead, quantum = _equal_runs(rows[row])
-        if quantum or dead.any():
-            # With this floor, one flicker of a quantised reading never counts as loud.
-            out[:, row : row + 1] = read(rows[row : row + 1], _layout(dead), 0.12 * quantum**2)
-    return Readings(*out[:3])
+@compiled
+def _mend_ends(outputs: Array, start: int, stop: int, cells: Array) -> None:
+    """Count only the outputs from `start` to `stop`, whose filter lay within the spectrum."""
+    first, last = start // CELL, (stop - 1) // CELL
+    for cell in range(first):
+        cells[cell] = np.nan
+    for cell in range(last + 1, cells.size):
+        cells[cell] = np.nan
+    for cell in (first, last):
+        low, high, total = max(CELL * cell, start), min(CELL * cell + CELL, stop), 0.0
+        for i in range(low, high):
+            total += outputs[i] ** 2
+        cells[cell] = total / (high - low)
+
+
+def band_energies(rows: Array, unusable: Array | None) -> Array:
+    """Return the mean energy by row, band and cell; NaN where a filter meets an unusable point."""
+    n_rows, n = rows.shape
+    bank, size = filter_bank(band_count(n)), padded_length(n)
+    energies = np.empty((n_rows, len(bank.lengths), -(-n // CELL)))
+    signal = np.zeros(size + 3 * _MARGIN)
+    rows = np.require(rows, float, ["C", "W"])
+    _cell_energies(rows, bank.taps, bank.lengths, signal, np.empty(size), energies)
+    if unusable is not None:
+        starts, reach = np.arange(0, n, CELL), bank.lengths[:, None] // 2
+        low, high = np.maximum(starts - reach, 0), np.minimum(starts + CELL + reach, n)
+        for row in np.flatnonzero(unusable.any(axis=1)):
+            before = np.concatenate([[0], unusable[row].cumsum()])
+            energies[row, before[high] > before[low]] = np.nan
+    return energies

@@ -1,25 +1,40 @@
 """A denoiser's error by the coupled bootstrap: Stein's estimate, averaged over random probes."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array, row_energy, unit_of
-from .level_law import estimate_uneven
+from .description import Noise
+from .estimator import estimate
+from .stabilise import gamma_order, lattice_step, power_correlation
 
 # In noise standard deviations. A finite step also feels the jumps of a rank or a threshold.
 _STEP = 0.3
+# Variances of the log: of about 100 averaged power spectra, and of 3.
+_SKEWED, _PLAINLY_SKEWED = 0.01, 0.4
 _HELD_SHARE = 0.15
 _PROBED_POINTS, _MOST_PROBES = 48_000, 24
 
 
-def _are_counts(rows: Array) -> bool:
-    """Tell whether the rows are whole numbers whose neighbours differ as Poisson counts do."""
-    if rows.min() < 0 or rows.max() > 1e15 or (rows != np.round(rows)).any():
-        return False
-    sums = rows[:, 1:] + rows[:, :-1]
-    dispersion = np.diff(rows)[sums > 0] ** 2 / sums[sums > 0]
-    return dispersion.size > 30 and 0.8 < np.minimum(dispersion, 9).mean() < 1.25
+def _whole_counts(rows: Array) -> Array | None:
+    """Return the size of a count, if the rows are multiples of it that scatter as counts do."""
+    if rows.min() < 0 or rows.shape[1] < 3:
+        return None
+    size = lattice_step(rows.reshape(1, -1))
+    if size == 0 or rows.max() / 1e15 > size:
+        return None
+    counts = rows / size
+    sums = counts[:, 1:] + counts[:, :-1]
+    dispersion = np.diff(counts)[sums > 0] ** 2 / sums[sums > 0]
+    whole = np.abs(counts - counts.round()).max() < 1e-2
+    return (
+        size
+        if whole and dispersion.size > 8 and 0.8 < np.minimum(dispersion, 9).mean() < 1.25
+        else None
+    )
 
 
 def _thinning_error(denoise: Callable[[Array], Array], rows: Array, n_probes: int) -> Array:
@@ -36,11 +51,83 @@ def _thinning_error(denoise: Callable[[Array], Array], rows: Array, n_probes: in
 def relative_risk(denoise: Callable[[Array], Array], rows: Array) -> Array:
     """Estimate each row's mean squared error, as a share of that row's variance."""
     n_probes = min(-(-_PROBED_POINTS // rows.size), _MOST_PROBES)
-    if _are_counts(rows):
-        error, variance = _thinning_error(denoise, rows, 2 * n_probes), rows.var(axis=1)
+    if (size := _whole_counts(rows)) is not None:
+        counts = np.round(rows / size)
+        error = _thinning_error(lambda part: denoise(part * size) / size, counts, 2 * n_probes)
+        variance = counts.var(axis=1)
     else:
         error, variance = _probing_error(denoise, rows, n_probes)
     return error / rows.shape[1] / np.where(variance > 0, variance, np.inf)
+
+
+def _expected_power(row: Array, log_slow_variance: float) -> Array:
+    """Return a power spectrum's expected value, nearly independent of each bin's own noise."""
+    width = np.sqrt(np.clip(30 * log_slow_variance, 4, 100))
+    offset = np.arange(-int(3 * width), int(3 * width) + 1)
+    kernel = np.exp(-((offset / width) ** 2) / 2) * (np.abs(offset) > 1)
+    kernel /= kernel.sum()
+    mean = np.exp(ndimage.correlate1d(np.log(row), kernel))
+    # A smoothed log is too low, most of all on lines. The mean ratio of the data gives that back.
+    return mean * ndimage.correlate1d(row / mean, kernel)
+
+
+def _are_power_spectra(rows: Array, noise: Noise, log_noise: Noise) -> bool:
+    """Tell whether even noise on the log is visibly skewed, and the likelier of the two."""
+    additive, multiplicative = (
+        np.log(np.maximum(variances, 1e-300)).mean(axis=1)
+        for variances in (noise.variances(), log_noise.variance[:, None] * rows**2)
+    )
+    spread = np.median(log_noise.variance)
+    return spread > _PLAINLY_SKEWED or (
+        spread > _SKEWED and np.median(multiplicative - additive) < 0
+    )
+
+
+class _Probing(NamedTuple):
+    """How to disturb rows, given white signs; and each row's summed noise variance.
+
+    `disturb` returns the rows a step up and a step down, and the weights of the difference.
+    """
+
+    disturb: Callable[[Array], tuple[Array, Array, Array]]
+    noise_energy: Array
+
+
+def _additive_probing(rows: Array, noise: Noise) -> _Probing:
+    # Data that are nowhere negative may meet a noise model, so the probes must keep them so.
+    room = np.where(rows.min(axis=1, keepdims=True) >= 0, rows / 2, np.inf)
+
+    def disturb(signs: Array) -> tuple[Array, Array, Array]:
+        probe = noise.draw(signs)
+        centre = rows + np.maximum(_STEP * np.abs(probe) - room, 0)
+        return centre + _STEP * probe, centre - _STEP * probe, probe
+
+    return _Probing(disturb, noise.variances().sum(axis=1))
+
+
+def _power_probing(rows: Array, log_noise: Noise) -> _Probing:
+    """Stein's identity for a gamma variable x of mean μ and order K has μ·x/K for the variance."""
+    mean = np.array([*map(_expected_power, rows, log_noise.slow_variance())])
+    order = gamma_order(log_noise.variance)
+    relative = Noise(
+        1 / order, np.ones(rows.shape), power_correlation(log_noise.correlation, order)
+    )
+
+    def disturb(signs: Array) -> tuple[Array, Array, Array]:
+        probe = relative.draw(signs)
+        factor = np.exp(_STEP * probe / 2)  # Half a step, since this noise is far from normal.
+        return rows * factor, rows / factor, 2 * mean * probe
+
+    return _Probing(disturb, row_energy(rows) / (order + 1))
+
+
+def _probing(rows: Array) -> _Probing:
+    noise = estimate(rows)
+    if rows.min() > 0:
+        log_noise = estimate(np.log(rows), "multiplicative")
+        if _are_power_spectra(rows, noise, log_noise):
+            return _power_probing(rows, log_noise)
+    return _additive_probing(rows, noise)
 
 
 def _probing_error(
@@ -49,19 +136,11 @@ def _probing_error(
     """Return each row's squared error and its variance, both in a safe unit."""
     unit = unit_of(rows)
     scaled = rows / unit
-    noise, factor = estimate_uneven(scaled)
-    # Data that are nowhere negative may meet a noise model, so the probes must keep them so.
-    room = np.where(scaled.min(axis=1, keepdims=True) >= 0, scaled / 2, np.inf)
-
-    rng = np.random.default_rng(0)
-    error = np.zeros(len(rows))
+    probing, rng, error = _probing(scaled), np.random.default_rng(0), np.zeros(len(rows))
     for _ in range(n_probes):
-        probe = factor * noise.colour(rng.choice([-1.0, 1.0], rows.shape))
-        step = _STEP * probe
-        centre = scaled + np.maximum(np.abs(step) - room, 0)
-        up, down = (denoise((centre + sign * step) * unit) / unit for sign in (1, -1))
+        above, below, weights = probing.disturb(rng.choice([-1.0, 1.0], rows.shape))
+        up, down = denoise(above * unit) / unit, denoise(below * unit) / unit
         # Both terms come from the same runs, so that a jump of the rank cancels between them.
         misfit = (row_energy(scaled - up) + row_energy(scaled - down)) / 2
-        error += (misfit + (probe * (up - down)).sum(axis=1) / _STEP) / n_probes
-
-    return error - noise.variance * row_energy(factor), scaled.var(axis=1)
+        error += (misfit + (weights * (up - down)).sum(axis=1) / _STEP) / n_probes
+    return error - probing.noise_energy, scaled.var(axis=1)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, polygamma
 
 from ..arrays import Array, unit_of
 
@@ -19,7 +19,7 @@ def stabilise(rows: Array, model: str) -> tuple[Array, Callable[[Array], Array]]
         logs = np.log(rows)
         return logs, lambda smooth: _from_log(logs, smooth)
     if model == "poisson":
-        count = _one_count(rows)
+        count = count_size(rows)
         counts = rows / count
         return (
             2 * np.sqrt(counts + 0.375) * np.sqrt(count),
@@ -47,10 +47,54 @@ def _from_log(logs: Array, smooth: Array) -> Array:
     return np.exp(np.minimum(smooth + bias + np.log1p(gain * height), np.log(_LARGEST) - 1e-9))
 
 
-def _one_count(rows: Array) -> Array:
-    """Return the size of one count: 1, or less for averaged or normalised counts."""
-    smallest = np.where(rows > 0, rows, 1.0).min(axis=1, keepdims=True, initial=1.0)
-    return np.maximum(smallest, 1e-12 * rows.max(axis=1, keepdims=True))
+@cache
+def _trigamma_table() -> tuple[Array, Array]:
+    orders = np.geomspace(1e14, 0.2, 800)
+    return np.log(polygamma(1, orders)), np.log(orders)
+
+
+def gamma_order(log_variance: Array) -> Array:
+    """Return the number of averaged power spectra whose log has this variance."""
+    return np.exp(np.interp(np.log(np.maximum(log_variance, 1e-300)), *_trigamma_table()))
+
+
+def power_correlation(log_correlation: Array, order: Array) -> Array:
+    """Undo the log's weakening of correlation: for single spectra, 0.44 reads as 0.3."""
+    return log_correlation * (1 + 0.65 * (1 - log_correlation) / np.maximum(order, 1)[:, None])
+
+
+def _dispersion(rows: Array) -> Array:
+    """Return each row's variance over its mean, from second differences.
+
+    For counts of size g, ``(a − 2b + c)² / (a + 4b + c)`` has the mean g at any rate.
+    """
+    left, middle, right = rows[:, :-2], rows[:, 1:-1], rows[:, 2:]
+    weight = left + 4 * middle + right
+    ratios = (left - 2 * middle + right) ** 2 / np.where(weight > 0, weight, np.inf)
+    count = np.maximum(np.count_nonzero(weight, axis=1), 1)[:, None]
+    size = np.full((len(rows), 1), np.inf)
+    for _ in range(8):  # Sharp lines are capped at three standard deviations, again and again.
+        size = np.minimum(ratios, 9 * size).sum(axis=1, keepdims=True) / count
+    return size
+
+
+def lattice_step(rows: Array) -> Array:
+    """Return the least difference between each row's values and 0, or 0 if all are 0."""
+    gaps = np.diff(np.sort(rows, axis=1), prepend=0.0)
+    least = np.where(gaps > 1e-6 * gaps.max(axis=1, keepdims=True), gaps, np.inf).min(axis=1)
+    return np.where(np.isfinite(least), least, 0.0)[:, None]
+
+
+def count_size(rows: Array) -> Array:
+    """Return the size of one count in each row, which is the detector's gain.
+
+    The spacing of the values gives it exactly, if their scatter agrees with that. Otherwise read
+    noise or averaging has blurred them, and the scatter alone has to do.
+    """
+    unit = np.maximum(rows.max(axis=1, keepdims=True), 1e-290)
+    step, scatter = lattice_step(rows), _dispersion(rows / unit) * unit
+    size = np.where(scatter / 2.5 < step, step, scatter)
+    return np.maximum(size, 1e-12 * unit)
 
 
 @cache
@@ -73,7 +117,11 @@ def _from_anscombe(counts: Array, smooth: Array) -> Array:
     weight = 1 / np.maximum(plain, 3)
     missing = (weight * (counts - plain)).sum(axis=1, keepdims=True)
     share = missing / np.maximum((weight * lack).sum(axis=1, keepdims=True), 1e-300)
-    return plain + np.clip(share, -0.5, 1.25) * lack
+    mixed = plain + np.clip(share, -0.5, 1.25) * lack
+    # Read noise and rare counts leave more to make up, but at most the residual's own power.
+    rest = (weight * (counts - mixed)).sum(axis=1) / weight.sum(axis=1)
+    residual = np.minimum(np.abs(2 * np.sqrt(counts + 0.375) - smooth), 5)
+    return mixed + np.clip(rest, 0, np.mean(residual**2, axis=1) / 4)[:, None]
 
 
 def denoise_rows(

@@ -1,0 +1,71 @@
+"""The one description of noise that every method uses: a level at each point, and a spectrum."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array
+from ..correlation import two_sided
+
+NOISE_LAGS = 128
+WHITE = np.eye(1, NOISE_LAGS)[0]
+
+
+class Noise(NamedTuple):
+    """For each row, the noise at point i has the variance ``variance · profile[i]``."""
+
+    variance: Array  # The mean over the points that have noise.
+    profile: Array  # 1 throughout for even noise, and 0 in padded or saturated stretches.
+    correlation: Array  # At lags 0 … `NOISE_LAGS` − 1.
+
+    @classmethod
+    def from_variances(cls, variances: Array, correlation: Array = WHITE) -> "Noise":
+        """Describe noise with a known variance at each point of each row."""
+        mean = variances.sum(axis=1) / np.maximum(np.count_nonzero(variances, axis=1), 1)
+        profile = np.divide(
+            variances, mean[:, None], out=np.ones(variances.shape), where=mean[:, None] > 0
+        )
+        return cls(mean, profile, np.broadcast_to(correlation, (len(mean), NOISE_LAGS)))
+
+    def take(self, rows: Array | slice) -> "Noise":
+        return Noise(*(field[rows] for field in self))
+
+    def variances(self) -> Array:
+        """Return the variance at each point."""
+        return self.variance[:, None] * self.profile
+
+    def mean_variance(self) -> Array:
+        """Return the mean over all points, with or without noise."""
+        return self.variance * self.profile.mean(axis=1)
+
+    def density(self, frequencies: Array) -> Array:
+        """Return each row's power spectrum, scaled so that white noise gives its variance."""
+        return self.mean_variance()[:, None] * relative_density(self.correlation, frequencies)
+
+    def slow_variance(self) -> Array:
+        """Return the density at frequency 0, which is the noise that smoothing has to fight."""
+        return self.mean_variance() * slow_gain(self.correlation)
+
+    def draw(self, white: Array) -> Array:
+        """Turn unit white noise of the rows' shape into noise like theirs."""
+        n = white.shape[-1]
+        if self.correlation[:, 1:].any():
+            gain = np.sqrt(relative_density(self.correlation, fft.rfftfreq(n)))
+            white = fft.irfft(fft.rfft(white) * gain, n)
+        return white * np.sqrt(self.variances())
+
+
+def slow_gain(correlation: Array) -> Array:
+    """Return the density at frequency 0 over the variance, for lags along the last axis."""
+    return 2 * correlation.sum(axis=-1) - 1
+
+
+def relative_density(correlation: Array, frequencies: Array) -> Array:
+    """Return each row's density over its variance, at frequencies in cycles a point."""
+    density = np.ones((len(correlation), len(frequencies)))
+    grid = fft.rfftfreq(8 * NOISE_LAGS)
+    for row in np.flatnonzero(correlation[:, 1:].any(axis=1)):
+        spectrum = np.abs(fft.rfft(two_sided(correlation[row]), 8 * NOISE_LAGS))
+        density[row] = np.interp(frequencies, grid, spectrum)
+    return density

@@ -1,0 +1,61 @@
+"""Runs of equal values: coarse quantisation, or stretches that hold no noise at all."""
+
+import numpy as np
+
+from ..arrays import Array
+
+_DEAD_RUN = 8  # Equal values that unquantised noise never gives.
+_LEAST_LIVE = 28  # A shorter stretch between dead ones is a feature, not a sample of noise.
+_LEAST_FLICKERS = 8
+
+
+def flicker_step(steps: Array, lengths: Array) -> float:
+    """Return the quantum if the runs often leave a level for one point and return; else 0."""
+    if len(steps) <= _LEAST_FLICKERS:
+        return 0.0
+    quantum = np.abs(steps).min()
+    single = np.abs(steps) < 1.5 * quantum
+    flickers = single[1:] & single[:-1] & (steps[1:] * steps[:-1] < 0) & (lengths[1:-1] == 1)
+    return float(quantum) if flickers.sum() >= _LEAST_FLICKERS else 0.0
+
+
+def _runs(values: Array) -> tuple[Array, Array]:
+    starts = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
+    return values[starts], np.diff(starts, append=len(values))
+
+
+def _dead_points(row: Array) -> tuple[Array, float]:
+    values, lengths = _runs(row)
+    quantum = flicker_step(np.diff(values), lengths)
+    # Noise of a quantum or so leaves long runs too, but enters and leaves them in small steps.
+    small = np.pad(np.abs(np.diff(values)) < 3.5 * quantum, 1, constant_values=True)
+    longest_by_chance = (
+        max(2 * _DEAD_RUN * np.sort(lengths)[:-2].mean(), 100) if quantum else _DEAD_RUN
+    )
+    longest = np.where(small[1:] & small[:-1], longest_by_chance, _DEAD_RUN)
+    dead = np.repeat(lengths >= longest, lengths)
+    if dead.any():
+        kinds, spans = _runs(dead)
+        dead = np.repeat(kinds | (spans < _LEAST_LIVE), spans)
+    return dead, quantum
+
+
+def find_flat_runs(rows: Array, counts: bool) -> tuple[Array | None, Array]:
+    """Return the points without noise (None if there are none), and each row's quantum or 0.
+
+    Padding, saturation and noise-free plateaus are dead. Empty bins among `counts` are not.
+    """
+    dead, quanta = None, np.zeros(len(rows))
+    repeats = np.count_nonzero(rows[:, 1:] == rows[:, :-1], axis=1)
+    for row in np.flatnonzero(repeats >= _DEAD_RUN - 1):
+        if counts:
+            above = rows[row] - rows[row].min()
+            quanta[row] = np.quantile(above[above > 0], 0.25) if above.any() else 0.0
+            quanta[row] *= np.mean(above == 0) > 0.2
+            if quanta[row]:
+                continue
+        points, quanta[row] = _dead_points(rows[row])
+        if points.any():
+            dead = np.zeros(rows.shape, bool) if dead is None else dead
+            dead[row] = points
+    return dead, quanta

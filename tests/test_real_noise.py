@@ -1,0 +1,97 @@
+"""Quick versions of `benchmarks.real_noise`."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import gmean
+
+import svd_smoother as sv
+from benchmarks import noises, real_noise, signals
+from benchmarks.classical import best_error
+from benchmarks.defaults import risk_regret
+from benchmarks.measured import Case
+from svd_smoother.datasets import PAPER_SIGNALS, make_schottky
+from svd_smoother.metrics import nrmsd
+from svd_smoother.model_selection import compare_denoisers
+
+pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
+PEAKS = signals.three_peaks()
+
+
+@pytest.mark.parametrize("kind", [*noises.KINDS, "counts"])
+def test_defaults_on_each_kind(kind):
+    cases = [*real_noise.cases(kind, draws=3, seed=1)]
+    adaptive = sv.AdaptiveSVDDenoiser().transform
+    assert (
+        gmean([case.error(adaptive(case.noisy)) / best_error(case) for _, case in cases[7:14:6]])
+        < 1.1
+    )
+    ratios = [
+        case.error(sv.denoise(case.noisy)) / case.error(sv.denoise(case.noisy, threshold=0.1))
+        for name, case in cases
+        if name in PAPER_SIGNALS
+    ]
+    assert gmean(ratios) < 1.15
+
+
+def test_measured_uneven_sets(measured):
+    for case in measured.uneven_cases().values():
+        assert case.error(sv.AdaptiveSVDDenoiser().transform(case.noisy)) < 1.1 * best_error(case)
+
+
+@pytest.mark.parametrize("method", [sv.AdaptiveSVDDenoiser, sv.CirculantSVDDenoiser])
+def test_crowded_spectra_and_walks_are_not_ruined(method, rng):
+    ratios = real_noise.crowded_ratios(method(), 150, seed=1)
+    assert ratios.max() < 1.5
+    assert np.median(ratios) <= 1 + 1e-9
+    walks = rng.normal(size=(15, 1000)).cumsum(axis=1)
+    result = method().transform(walks + rng.normal(0, 0.4, walks.shape))
+    assert np.median(np.std(result - walks, axis=1)) < 1.05 * 0.4
+
+
+def test_level_at_each_point(rng):
+    std = np.where(np.arange(1000) < 600, 1.0, 4.0)
+    found = sv.estimate_noise((PEAKS + std * rng.normal(size=(9, 1000))).T, axis=0, per_point=True)
+    assert_allclose(np.median(found, axis=1)[::47], std[::47], rtol=0.2)
+
+
+@pytest.mark.parametrize("gain", [0.01, 100])
+@pytest.mark.parametrize(("rate", "read"), [(0.003, 0), (0.03, 0), (0.5, 0), (0.5, 0.2), (20, 3)])
+@pytest.mark.parametrize("method", [sv.AdaptiveSVDDenoiser, sv.CirculantSVDDenoiser])
+def test_counts_of_any_gain(method, gain, rate, read, rng):
+    clean = rate * (1 + PEAKS / 10)
+    rows = gain * np.maximum(rng.poisson(clean, (8, 1000)) + rng.normal(0, read, (8, 1000)), 0)
+    result = method(noise="poisson").transform(rows)
+    assert result.sum() == pytest.approx(rows.sum(), rel=0.02)
+    assert Case(rows, gain * clean).error(result) < 0.35
+
+
+def test_one_spike_does_not_widen_the_pooled_filter(rng):
+    rows = PEAKS + rng.normal(size=(100, 1000))
+    rows[0, 400] += 1000
+    assert np.std((sv.PooledSVDDenoiser().fit_transform(rows) - PEAKS)[1:]) < 0.35
+
+
+@pytest.mark.parametrize("kind", ["ends 5 times louder", "zero-filled 4 times"])
+def test_risk_chooses_well(kind, rng):
+    assert risk_regret(Case(PEAKS + noises.KINDS[kind](rng.normal(size=(8, 1000))), PEAKS)) < 1.4
+
+
+def test_risk_ranks_raw_power_spectra():
+    data = make_schottky(8, 400, lines=[(200, 10, 30)], random_state=2)
+    chosen = compare_denoisers(data.psd, noise="multiplicative").best_denoiser
+    best = compare_denoisers(data.psd, data.clean, noise="multiplicative")[0].nrmsd
+    assert nrmsd(data.clean, chosen.transform(data.psd)).mean() < 1.4 * best
+
+
+def test_calibration_on_measured_spectra():
+    datasets = pytest.importorskip("chemotools.datasets", reason="needs the notebooks extra")
+    from benchmarks.calibration import glucose_error, window
+
+    spectra, glucose = datasets.load_fermentation_train()
+    cropped, adaptive = window(spectra, spectra.to_numpy()), sv.AdaptiveSVDDenoiser()
+    for step in sv.CirculantSVDDenoiser(), sv.PooledSVDDenoiser():
+        assert glucose_error(step, cropped, glucose) < 1.5
+    assert glucose_error("passthrough", adaptive.transform(cropped), glucose) < 1.5
+    whole = adaptive.transform(spectra.to_numpy())
+    assert glucose_error("passthrough", window(spectra, whole), glucose) < 2.5

@@ -1,0 +1,54 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import svd_smoother as sv
+from benchmarks import noises, signals
+from svd_smoother.datasets import make_spectra
+from svd_smoother.model_selection import compare_denoisers
+
+PEAKS = signals.three_peaks()
+NOISY = PEAKS + np.random.default_rng(0).normal(size=(6, 1000))
+SPIKED = NOISY + 50 * np.eye(1, 1000, 400)
+
+
+def warns_once(match, function, *arguments):
+    with pytest.warns(sv.DenoisingWarning, match=match) as caught:
+        function(*arguments)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_rows_left_as_they_were():
+    warns_once("AdaptiveSVDDenoiser", sv.denoise, np.tile(SPIKED, (30, 1)))
+    warns_once("fitted spectra", sv.PooledSVDDenoiser().fit_transform, SPIKED)
+
+
+@pytest.mark.parametrize("count", [1, 6])
+def test_spectra_in_columns(count):
+    warns_once("Transpose", sv.denoise, NOISY[:count].T)
+    warns_once("Transpose", sv.MovingAverageDenoiser().fit_transform, NOISY[:count].T)
+    methods = [(sv.MovingAverageDenoiser(), {"sigma": [1, 2]})]
+    warns_once("Transpose", lambda X: compare_denoisers(X, methods=methods), NOISY[:count].T)
+
+
+def test_labels_out_of_order():
+    as_text = pd.DataFrame(NOISY).rename(columns=str).sort_index(axis=1)
+    for frame in as_text, as_text.rename(columns=float):
+        warns_once("sort them", sv.AdaptiveSVDDenoiser().fit_transform, frame)
+        warns_once("sort them", sv.denoise, frame)
+
+
+def test_ordinary_input_never_warns(rng):
+    drifting = np.linspace(1, 9, 500)[:, None] * PEAKS[200:300:2] + rng.normal(size=(500, 50))
+    inputs = [PEAKS[None], np.ones((80, 90)), rng.normal(size=(300, 40)), drifting]
+    inputs += [PEAKS + kind(NOISY - PEAKS) for kind in noises.KINDS.values()]
+    inputs += [make_spectra(5, snr=snr, random_state=0)[0] for snr in (0, 20, 40)]
+    inputs += [pd.DataFrame(NOISY, columns=-np.arange(1000)), pd.DataFrame(NOISY).add_prefix("x")]
+    with warnings.catch_warnings(action="error"):
+        for rows in inputs:
+            sv.denoise(rows)
+            sv.PooledSVDDenoiser().fit_transform(rows)
+        sv.denoise(SPIKED, threshold=1)
+        compare_denoisers(SPIKED[:2, 300:500], n_jobs=2)
