@@ -1,13 +1,14 @@
 """The adaptive denoiser against classical smoothers that were tuned on the truth."""
 
 import argparse
+import warnings
 
 import numpy as np
 from scipy.stats import gmean
 from skimage.restoration import cycle_spin, denoise_wavelet
 from whittaker_eilers import WhittakerSmoother
 
-from svd_smoother import AdaptiveSVDDenoiser, denoise
+from svd_smoother import AdaptiveSVDDenoiser, DenoisingWarning, denoise
 from svd_smoother.datasets import PAPER_SIGNALS, add_noise
 
 from . import measured, signals
@@ -76,6 +77,7 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=6)
     parser.add_argument("--seed", type=int, default=2026)
     options = parser.parse_args()
+    warnings.simplefilter("ignore", DenoisingWarning)
     rng = np.random.default_rng(options.seed)
     print(f"{'error / yardstick':<22}" + "".join(f"{name:>10}" for name in METHODS))
     known = synthetic("ALL DEVELOPMENT", signals.development(), options.draws, rng)

@@ -1,5 +1,7 @@
 """How safe the defaults are: the automatic threshold, the noise models and the risk scorer."""
 
+import warnings
+
 import numpy as np
 from scipy.stats import gmean
 
@@ -73,6 +75,7 @@ def risk_scorer() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", sv.DenoisingWarning)
     automatic_threshold()
     noise_models()
     risk_scorer()

@@ -24,6 +24,7 @@ FACTORS = {
         "_EVIDENCE": 2,
         "_LAW_EVIDENCE": 2,
     },
+    "texture": {"_CLUSTER_RATIO": 1.4, "_CLUSTER_SKEW": 1.4},
     "quiet": {"_FALSE_LOUD": 2, "_TAIL_ROOM": 1.5},
     "band_fit": {"_SHAPE_ERROR": 1.4, "_SLOPE_ERROR": 1.4, "_LONGEST_TAILS": 1.15},
 }

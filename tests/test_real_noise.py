@@ -95,3 +95,16 @@ def test_calibration_on_measured_spectra():
     assert glucose_error("passthrough", adaptive.transform(cropped), glucose) < 1.5
     whole = adaptive.transform(spectra.to_numpy())
     assert glucose_error("passthrough", window(spectra, whole), glucose) < 2.5
+
+
+def test_a_cluster_of_very_narrow_lines_is_not_loud_noise(rng):
+    clean = np.array(
+        [np.pad(200 * signals.forest(s, 40, (0.5, 1.3), 0.3, 200), (50, 250)) for s in range(10)]
+    )
+    result = sv.AdaptiveSVDDenoiser().transform(clean + rng.normal(size=clean.shape))
+    assert np.median(np.std(result - clean, axis=1)) < 1
+
+
+def test_many_equal_edges_are_not_noise(rng):
+    rows = 100 * signals.sharp()["square_wave"] + rng.normal(size=(60, 1000))
+    assert sv.estimate_noise(rows).max() < 1.3

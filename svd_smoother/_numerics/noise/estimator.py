@@ -13,6 +13,7 @@ from .flat_runs import find_flat_runs
 from .level import level_profile, may_be_uneven
 from .quiet import read_quiet
 from .shapes import candidates
+from .texture import is_line_cluster
 
 # With this variance, in squared quanta, one flicker or one count is no longer significant.
 _FLICKER_VARIANCE = 0.12
@@ -48,7 +49,8 @@ def _follow_level(cells: _Cells, quiet: Array, even: Colour) -> tuple[Array, Col
     while (finest := _finest_band(colour)) not in tried and len(tried) < 2 and quiet.all():
         tried.add(finest)
         relative = (cells.energies + cells.floor) / (quiet[:, None] + cells.floor)
-        if (level := level_profile(cells.row, relative, finest)) is None:
+        level = level_profile(cells.row, relative, finest)
+        if level is None or is_line_cluster(cells.row, relative, level, finest):
             return None
         quiet, colour = cells.read(level)
         # A true level brings the bands into agreement; that of a fading tone does not.

@@ -16,7 +16,7 @@ from .bands import CELL, band_count, filter_bank
 
 # `python -m benchmarks.scan_constants` shows how the error depends on the first two.
 _FALSE_LOUD = 0.006  # The share of places that normal noise makes loud in one band.
-_TAIL_ROOM = 2.5  # The factor on the limits that lets the long tails of real noise back in.
+_TAIL_ROOM = 1.8  # The factor on the limits that lets the long tails of real noise back in.
 _SHARP_BANDS = 7  # These are short enough to mark a place for all others too.
 _LEAST_QUIET = 0.15  # The share of places below which no more are left out.
 _MOST_ROUNDS = 60
@@ -94,7 +94,10 @@ def _read(
         _neighbourhood_means(cells, around)
         for band in range(limits.size):
             ceilings[band] = np.inf
-        everything = kept = _read_below(cells, around, ceilings, places, out.quiet[row], counts)
+        everything = _read_below(cells, around, ceilings, places, out.quiet[row], counts)
+        # One strict round first, or many equal edges would pass for the noise.
+        ceilings[0] = max(out.quiet[row, 0], limits[0] * floors[row])
+        kept = _read_below(cells, around, ceilings, places, out.quiet[row], counts)
         for _ in range(_MOST_ROUNDS):
             for band in range(limits.size):
                 ceilings[band] = limits[band] * max(out.quiet[row, band], floors[row])
@@ -102,7 +105,7 @@ def _read(
                 kept,
                 _read_below(cells, around, ceilings, places, out.quiet[row], counts),
             )
-            if before - kept <= kept / 200 or kept < _LEAST_QUIET * everything:
+            if abs(before - kept) <= kept / 200 or kept < _LEAST_QUIET * everything:
                 break
         for band in range(limits.size):
             ceilings[band] *= room

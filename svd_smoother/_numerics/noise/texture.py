@@ -1,4 +1,4 @@
-"""What tells smoothed noise from crowded peaks, where their band readings are alike."""
+"""What tells smoothed or loud noise from crowded peaks, where their readings are alike."""
 
 from functools import cache
 
@@ -11,6 +11,8 @@ from .bands import CELL
 from .description import slow_gain
 from .shapes import candidates
 
+# `python -m benchmarks.scan_constants` shows how the error depends on these two.
+_CLUSTER_RATIO, _CLUSTER_SKEW = 0.85, 2.0
 _CURVATURE_LAGS = np.array([1, 2, 4, 8])
 _SEGMENT = 128  # Points; enough to resolve the nulls of a filter 30 points wide.
 
@@ -81,3 +83,37 @@ def harmonic_lock(rows: Array, places: Array) -> Array:
     return np.abs(products.real.sum(axis=1)) / np.sqrt(
         (np.abs(products) ** 2).sum(axis=1) / 2 + 1e-300
     )
+
+
+def _coarseness(relative: Array, raised: Array, finest: int) -> float:
+    """Return the median log of coarse over fine energy in the raised cells, over its limit."""
+    split = finest + 1 + (finest == 0)
+    fine, coarse = relative[finest:split], relative[split + (finest == 0) :][:3]
+    use = raised & np.isfinite(coarse[-1])
+    if use.sum() < 4:
+        return 0.0
+    fine, coarse = (
+        np.convolve(np.nan_to_num(e).mean(axis=0), np.ones(3), "same") for e in (fine, coarse)
+    )
+    ratios = np.log((coarse[use] + 1e-150) / (fine[use] + 1e-150))
+    # For noise, the median of n such ratios has a standard error near 1.7/√n.
+    return float(np.median(ratios) / max(_CLUSTER_RATIO, 3.5 / np.sqrt(ratios.size)))
+
+
+def _one_sidedness(row: Array, level: Array, raised: Array) -> float:
+    """Return how far the raised cells' points lie to one side of their running median, in errors."""
+    deviation = (row - ndimage.median_filter(row, 9)) / np.repeat(np.sqrt(level), CELL)[: len(row)]
+    deviation = deviation[np.repeat(raised, CELL)[: len(row)]]
+    limit = 5 * np.abs(deviation).sum() / max(deviation.size, 1)
+    deviation = np.clip(deviation, -limit, limit)
+    return float(abs(deviation.sum()) / max(np.linalg.norm(deviation), 1e-300))
+
+
+def is_line_cluster(row: Array, relative: Array, level: Array, finest: int) -> bool:
+    """Tell whether the cells that `level` raises hold lines a point or two wide, and not noise.
+
+    Such lines are nearly white in any one place. Taken together they are coarser, and one-sided.
+    """
+    raised = level > 3 * np.quantile(level, 0.2)
+    one_sided = max(_one_sidedness(row, level, raised) / _CLUSTER_SKEW - 1, 0)
+    return _coarseness(relative, raised, finest) + one_sided > 1
