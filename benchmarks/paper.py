@@ -9,7 +9,7 @@ from scipy.stats import gmean
 import svd_smoother as sv
 from svd_smoother.datasets import PAPER_SIGNALS, add_noise, make_signal
 from svd_smoother.metrics import nrmsd
-from svd_smoother.model_selection import compare_denoisers
+from svd_smoother.model_selection import _row_by_row_methods, compare_denoisers
 
 
 def comparison() -> None:
@@ -17,7 +17,9 @@ def comparison() -> None:
     for name, distribution, snr in product(PAPER_SIGNALS, ("uniform", "normal"), range(0, 21, 5)):
         clean = make_signal(name)
         rows = add_noise(np.tile(clean, (14, 1)), snr, distribution=distribution, random_state=rng)
-        for row in compare_denoisers(rows[:4], clean):
+        for row in compare_denoisers(
+            rows[:4], clean, methods=_row_by_row_methods(rows[:4], "additive")
+        ):
             tuned = getattr(sv, row.method)(**row.params)
             errors[row.method].append(nrmsd(clean, tuned.transform(rows[4:])).mean())
         latest = (f"{method[:-8]} {values[-1]:.2f}" for method, values in errors.items())

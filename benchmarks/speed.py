@@ -4,8 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -24,16 +22,7 @@ from svd_smoother.datasets import PAPER_SIGNALS, add_noise, make_signal
 
 from . import signals
 from .dense import dense_denoise
-
-
-def seconds(function: Callable, *arguments: object, repeats: int = 3) -> float:
-    """Return the least of several timings."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function(*arguments)
-        times.append(time.perf_counter() - start)
-    return min(times)
+from .timing import peak_megabytes, seconds
 
 
 def per_row(function: Callable, rows: np.ndarray, repeats: int = 3) -> float:
@@ -42,14 +31,6 @@ def per_row(function: Callable, rows: np.ndarray, repeats: int = 3) -> float:
 
 def one_by_one(function: Callable, *options: object) -> Callable:
     return lambda rows: [function(row, *options) for row in rows]
-
-
-def peak_megabytes(function: Callable, *arguments: object) -> float:
-    tracemalloc.start()
-    function(*arguments)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def batch(name: str, rows: int, n: int = 1000, snr: float = 10) -> np.ndarray:

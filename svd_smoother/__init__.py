@@ -7,8 +7,10 @@ from ._baselines import (
     TotalVariationDenoiser,
     WaveletGarroteDenoiser,
 )
-from ._circulant import CirculantSVDDenoiser, denoise
+from ._circulant import CirculantSVDDenoiser
 from ._decomposition import Decomposition, decompose
+from ._denoise import denoise
+from ._joint import JointSVDDenoiser
 from ._noise import estimate_noise
 from ._pooled import PooledSVDDenoiser
 from ._warnings import DenoisingWarning
@@ -21,6 +23,7 @@ __all__ = [
     "Decomposition",
     "DenoisingWarning",
     "HankelSVDDenoiser",
+    "JointSVDDenoiser",
     "MovingAverageDenoiser",
     "PooledSVDDenoiser",
     "TotalVariationDenoiser",

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 from .datasets import PAPER_SIGNALS, add_noise, make_signal
-from .model_selection import compare_denoisers
+from .model_selection import _row_by_row_methods, compare_denoisers
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -28,7 +28,8 @@ def main(argv: list[str] | None = None) -> None:
         except ValueError as error:
             parser.error(str(error))
         print(f"[{number}/{len(PAPER_SIGNALS)}] searching on {name} ...", file=sys.stderr)
-        table = compare_denoisers(noisy, clean)
+        # The draws are copies of one spectrum, which the joint method would simply average.
+        table = compare_denoisers(noisy, clean, methods=_row_by_row_methods(noisy, "additive"))
         print(f"{name} at {options.snr:g} dB, {options.draws} draws\n{table}\n", flush=True)
 
 

@@ -55,6 +55,10 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
         """Return the size of a block. Slow methods lower it, so that Ctrl-C stays prompt."""
         return BLOCK_POINTS
 
+    def _block_noise(self) -> str:
+        """Return the noise model under which blocks are stabilised."""
+        return self.noise
+
     def _remedy_if_idle(self) -> str | None:
         """Return why an automatic method may remove nothing, and what to do then."""
         return None
@@ -94,6 +98,12 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
             return result
         return labelled_like(X, np.asarray(result))
 
+    def _as_method(self) -> str:
+        """Return how to ask `denoise` for this transformer."""
+        name = type(self).__name__.removesuffix("SVDDenoiser").lower()
+        plain = name in ("circulant", "adaptive", "joint") and repr(self).endswith("()")
+        return repr(name) if plain else repr(self)
+
     def _check_shared_parameters(self) -> None:
         check_choice("noise", self.noise, NOISE_MODELS)
         if self.n_jobs is not None and (not is_integer(self.n_jobs) or self.n_jobs == 0):
@@ -110,8 +120,9 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
         if getattr(X, "ndim", 2) != 2:
             raise ValueError(
                 f"Expected 2D array with one spectrum in each row; got a {X.ndim}D array of shape "
-                f"{X.shape}. Use svd_smoother.denoise(x), which takes any shape. Reshape your "
-                "data with x.reshape(1, -1) to use this transformer on a single spectrum."
+                f"{X.shape}. Use svd_smoother.denoise(x, method={self._as_method()}), which takes "
+                "any shape; plain denoise(x) is the circulant method. Reshape your data with "
+                "x.reshape(1, -1) to use this transformer on a single spectrum."
             )
         rows = validate_data(self, X, reset=reset, ensure_all_finite=False)
         if rows.dtype.kind not in "biuf":
@@ -119,11 +130,15 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
         if reset:
             numeric = is_pandas_frame(X) and not hasattr(self, "feature_names_in_")
             self._numeric_labels = [str(label) for label in X.columns] if numeric else None
-        return rows, check_values(rows, "X", self.noise)
+        return rows, self._check_rows(rows, "X")
 
-    def _run(self, rows: Array, magnitudes: Array, X: Any) -> Array:
+    def _check_rows(self, rows: Array, name: str) -> Array:
+        """Reject values that this transformer cannot take; return each row's magnitude."""
+        return check_values(rows, name, self.noise)
+
+    def _run(self, rows: Array, magnitudes: Array, X: Any, extras: tuple[Array, ...] = ()) -> Array:
         """Process checked rows, with one warning at most. `X` supplies their labels."""
-        result = self._apply(rows, magnitudes)
+        result = self._apply(rows, magnitudes, extras)
         if checks_wanted():
             doubt = disordered_labels(getattr(X, "columns", None)) or transposed(rows)
             if not doubt and (remedy := self._remedy_if_idle()) and left_as_they_were(rows, result):
@@ -131,12 +146,13 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
             warn(doubt)
         return result
 
-    def _apply(self, rows: Array, magnitudes: Array) -> Array:
+    def _apply(self, rows: Array, magnitudes: Array, extras: tuple[Array, ...] = ()) -> Array:
         return denoise_batch(
             rows,
             magnitudes,
             self._block_method(rows.shape[1]),
-            noise=self.noise,
+            noise=self._block_noise(),
+            extras=extras,
             block_points=self._block_points(),
             n_jobs=self.n_jobs,
             progress=Progress(type(self).__name__, len(rows), "spectra", bool(self.verbose)),

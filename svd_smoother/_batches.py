@@ -18,8 +18,9 @@ from ._numerics.arrays import Array, safe_unit
 from ._numerics.noise import denoise_rows
 from ._validation import result_dtype, row_blocks
 
-# Takes a block of float64 rows and each row's unit, and returns a new block.
-BlockMethod = Callable[[Array, Array], Array]
+# Takes a block of float64 rows and each row's unit, then any further data by row, and returns a
+# new block.
+BlockMethod = Callable[..., Array]
 
 
 class Progress:
@@ -69,9 +70,16 @@ def one_blas_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
-def _run_block(block: Array, noise: str, ordinary: bool, method: BlockMethod) -> Array:
+def _run_block(
+    block: Array, noise: str, ordinary: bool, method: BlockMethod, *extras: Array
+) -> Array:
     with one_blas_thread():
-        result = denoise_rows(np.ascontiguousarray(block, dtype=float), noise, ordinary, method)
+        result = denoise_rows(
+            np.ascontiguousarray(block, dtype=float),
+            noise,
+            ordinary,
+            lambda rows, unit: method(rows, unit, *extras),
+        )
     if result_dtype(block) is np.float32:
         largest = np.finfo(np.float32).max
         return np.clip(result, -largest, largest).astype(np.float32)
@@ -107,12 +115,22 @@ def denoise_batch(
     block_points: int,
     n_jobs: int | None,
     progress: Progress,
+    extras: tuple[Array, ...] = (),
 ) -> Array:
     """Denoise checked rows block by block. The blocks do not depend on `n_jobs`."""
     out: Array = np.empty(rows.shape, result_dtype(rows))
     blocks = row_blocks(rows, block_points)
     ordinary = safe_unit(magnitudes) == 1
-    tasks = ((np.asarray(rows[block]), noise, ordinary[block].all(), method) for block in blocks)
+    tasks = (
+        (
+            np.asarray(rows[block]),
+            noise,
+            ordinary[block].all(),
+            method,
+            *(extra[block] for extra in extras),
+        )
+        for block in blocks
+    )
     results = map_tasks(_run_block, tasks, n_jobs if len(blocks) > 1 else 1)
     for block, result in zip(blocks, results, strict=True):
         out[block] = result

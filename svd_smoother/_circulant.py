@@ -3,15 +3,12 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from ._base import BaseDenoiser
 from ._batches import BlockMethod
 from ._numerics.arrays import Array
 from ._numerics.circulant import Settings, circulant_denoise
 from ._svd_parameters import circulant_settings
-from ._validation import BLOCK_POINTS, as_rows, check_values
+from ._validation import BLOCK_POINTS
 
 
 def _circulant_block(rows: Array, unit: Array, choices: list[Settings], model: str) -> Array:
@@ -52,7 +49,7 @@ class CirculantSVDDenoiser(BaseDenoiser):
 
     See Also
     --------
-    denoise : The same method on an array of any dimension.
+    denoise : Any method on an array of any dimension.
     decompose : The components of one spectrum.
 
     Examples
@@ -106,52 +103,10 @@ class CirculantSVDDenoiser(BaseDenoiser):
         return BLOCK_POINTS // 8 if isinstance(self.m, str) else 2 * BLOCK_POINTS
 
 
-def denoise(
-    x: ArrayLike,
-    m: int | float | str | None = None,
-    *,
-    axis: int = -1,
-    threshold: float | str = "auto",
-    rank: int | None = None,
-    detrend: bool = True,
-    solver: str = "auto",
-    noise: str = "additive",
-    n_jobs: int | None = None,
-    verbose: bool = False,
-) -> Any:
-    """Denoise the spectra that lie along one axis of an array, by circulant SVD.
+def __getattr__(name: str) -> Any:
+    # The first release defined `denoise` here, and its pickles look for it here.
+    if name == "denoise":
+        from ._denoise import denoise
 
-    Parameters
-    ----------
-    x : array-like
-        One spectrum, or any stack of them.
-    axis : int, default=-1
-        The axis along which each spectrum runs.
-    m, threshold, rank, detrend, solver, noise, n_jobs, verbose
-        As in `CirculantSVDDenoiser`.
-
-    Returns
-    -------
-    smooth : ndarray of the same shape
-        float32 for float32 input, otherwise float64.
-
-    Examples
-    --------
-    >>> from svd_smoother.datasets import add_noise, make_signal
-    >>> denoise(add_noise(make_signal("duffing"), snr=10, random_state=0), m=250).shape
-    (1000,)
-    """
-    denoiser = CirculantSVDDenoiser(
-        m,
-        threshold=threshold,
-        rank=rank,
-        detrend=detrend,
-        solver=solver,
-        noise=noise,
-        n_jobs=n_jobs,
-        verbose=verbose,
-    )
-    denoiser._check_shared_parameters()
-    rows, batch_shape = as_rows(x, "x", axis)
-    smooth = denoiser._run(rows, check_values(rows, "x", noise), x if axis in (1, -1) else None)
-    return np.moveaxis(smooth.reshape(*batch_shape, -1), -1, axis)
+        return denoise
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,10 +1,11 @@
 """Simulated signals with known truth. Nothing here is measured."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 from scipy.special import erfc
 
 from ._numerics.arrays import Array, unit_of
@@ -16,6 +17,7 @@ __all__ = [
     "SimulatedSchottky",
     "add_noise",
     "make_pulse",
+    "make_related_spectra",
     "make_schottky",
     "make_signal",
     "make_spectra",
@@ -185,6 +187,61 @@ def make_spectra(
         shape = lorentzian / (1 + distance2) + (1 - lorentzian) * 0.5**distance2
         clean += draw(0.2, 1) * shape
     return add_noise(clean, snr, random_state=rng), clean
+
+
+def _abundance_maps(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> Array:
+    """Return shares that vary smoothly, within domains that have sharp edges."""
+    fields = rng.standard_normal((2, count, *shape))
+    fields = ndimage.gaussian_filter(fields, (0, 0, *(size / 8 for size in shape)))
+    smooth, domains = fields / fields.std()
+    amounts = np.exp(0.5 * smooth) * np.where(domains == domains.max(axis=0), 4, 1)
+    return np.moveaxis(amounts / amounts.sum(axis=0), 0, -1)
+
+
+def make_related_spectra(
+    n_spectra: int | tuple[int, ...] = 200,
+    n_points: int = 1000,
+    *,
+    n_components: int = 3,
+    snr: float = 10.0,
+    random_state: _Seed = None,
+) -> tuple[Array, Array]:
+    """Simulate mixtures of a few pure spectra: a batch, a series or a map.
+
+    Parameters
+    ----------
+    n_spectra : int or tuple of int, default=200
+        A number gives that many independent mixtures. A shape, such as ``(30, 40)``, gives a
+        map of domains with sharp edges, within which the shares vary smoothly.
+    n_points : int, default=1000
+    n_components : int, default=3
+        Pure spectra, of eight peaks each.
+    snr : float, default=10.0
+        In decibels, over the whole batch. The noise is white, normal and alike in all rows.
+    random_state : int, Generator or RandomState, optional
+
+    Returns
+    -------
+    noisy, clean : ndarray of shape (n_spectra, n_points) or (*n_spectra, n_points)
+
+    Examples
+    --------
+    >>> noisy, clean = make_related_spectra((4, 5), 300, random_state=0)
+    >>> noisy.shape
+    (4, 5, 300)
+    """
+    shape: Any = n_spectra if isinstance(n_spectra, tuple) and n_spectra else (n_spectra,)
+    for size in shape:
+        check_integer("n_spectra", size, 1)
+    check_integer("n_components", n_components, 1)
+    rng = _generator(random_state)
+    pure = make_spectra(n_components, n_points, n_peaks=8, width=(0.008, 0.04), random_state=rng)[1]
+    if isinstance(n_spectra, tuple) and np.prod(shape) > 1:
+        amounts = _abundance_maps(n_spectra, n_components, rng)
+    else:
+        amounts = rng.dirichlet(np.ones(n_components), shape) * rng.uniform(0.7, 1.3, (*shape, 1))
+    clean = amounts @ pure
+    return add_noise(clean.ravel(), snr, random_state=rng).reshape(clean.shape), clean
 
 
 class SimulatedPulses(NamedTuple):

@@ -5,10 +5,15 @@ The scorers are ``(estimator, X, y=None)`` functions, for which greater is bette
 a denoiser or a Pipeline as ``scoring=`` in `GridSearchCV` and `cross_validate`.
 """
 
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
 
 from ._numerics import arrays
 from ._numerics.arrays import Array, unit_of
@@ -96,6 +101,13 @@ def neg_nmtv_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
     return -float(np.mean(nmtv(estimator.transform(X))))
 
 
+def _learns(estimator: Any) -> bool:
+    """Tell whether `fit` can change what an estimator, or any step of it, does."""
+    if isinstance(estimator, Pipeline):
+        return any(_learns(step) for _, step in estimator.steps)
+    return isinstance(estimator, BaseEstimator) and get_tags(estimator).requires_fit
+
+
 def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) -> float:
     """Score by minus an estimate of the true error, from the noisy spectra `X` alone.
 
@@ -103,7 +115,11 @@ def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
     It is the same on every call. An error in the noise level shifts all candidates alike, so
     compare scores by their differences: a very good one can come out above zero.
 
-    `estimator` must keep the shape and the units of `X`. `y` is ignored.
+    `estimator` must keep the shape and the units of `X`. `y` only goes to `fit`.
+
+    A model that was fitted on `X` has learnt some of its noise, so it is fitted again for every
+    probe. That is recognised if `X` is all that it was fitted on; so score it on the same rows
+    or on new ones, and not on a part.
 
     Examples
     --------
@@ -117,8 +133,8 @@ def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
     """
     rows = as_float_rows(X, "X")[0]
 
-    def denoise(values: Array) -> Array:
-        result = np.asarray(estimator.transform(labelled_like(X, values)), dtype=float)
+    def result_of(model: Any, values: Array) -> Array:
+        result = np.asarray(model.transform(labelled_like(X, values)), dtype=float)
         if result.shape != values.shape:
             raise ValueError(
                 "neg_risk_scorer needs an estimator that keeps the shape and units; "
@@ -126,5 +142,16 @@ def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
             )
         return result
 
+    def refitted_result(values: Array) -> Array:
+        return result_of(clone(estimator).fit(labelled_like(X, values), y), values)
+
     with silenced():
+        denoise: Any = partial(result_of, estimator)
+        if _learns(estimator):
+            with suppress(ValueError):  # It cannot be fitted on so few rows, so it was not.
+                if (
+                    np.abs(refitted_result(rows) - (own := denoise(rows))).max()
+                    <= 1e-3 * np.abs(own - rows).max()
+                ):
+                    denoise = refitted_result
         return -float(np.mean(relative_risk(denoise, rows)))

@@ -18,6 +18,7 @@ from ._baselines import (
     WaveletGarroteDenoiser,
 )
 from ._circulant import CirculantSVDDenoiser
+from ._joint import JointSVDDenoiser
 from ._noise import estimate_noise
 from ._numerics.arrays import Array
 from ._numerics.circulant import LARGEST_DEFAULT_M, smoothest_candidates
@@ -77,7 +78,7 @@ class Comparison(tuple[ComparisonRow, ...]):
         return "\n".join(lines)
 
 
-def _default_methods(rows: Array, noise: str) -> list[tuple[Any, dict[str, list]]]:
+def _row_by_row_methods(rows: Array, noise: str) -> list[tuple[Any, dict[str, list]]]:
     n = rows.shape[1]
     std = float(np.median(estimate_noise(stabilise(rows, noise)[0])))
     shares = (0.1, 0.17, 0.25, 0.4)
@@ -115,7 +116,8 @@ def compare_denoisers(
         The clean spectra, or one for all. They give the NRMSD; without them, methods are
         ranked by `neg_risk_scorer`.
     methods : sequence of (estimator, parameter grid), optional
-        By default the denoisers that work row by row, on grids scaled to the noise in `X`.
+        By default the denoisers that work row by row, on grids scaled to the noise in `X`, and
+        for several spectra the joint one.
     noise : {"additive", "multiplicative", "poisson"}, default="additive"
         The noise model of the default methods.
     n_jobs, verbose
@@ -137,7 +139,9 @@ def compare_denoisers(
         if clean.shape not in (rows.shape, (1, rows.shape[1])):
             raise ValueError(f"y must have the shape of X, {np.shape(X)}; got {np.shape(y)}.")
         clean = np.broadcast_to(clean, rows.shape)
-    methods = _default_methods(rows, noise) if methods is None else methods
+    if methods is None:
+        methods = _row_by_row_methods(rows, noise)
+        methods += [(JointSVDDenoiser(noise=noise), {})] * (len(rows) > 1)
     if not methods or not all(isinstance(pair, tuple) and len(pair) == 2 for pair in methods):
         raise bad_parameter("methods", "a list of (estimator, parameter grid) pairs", methods)
 

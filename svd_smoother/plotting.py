@@ -7,14 +7,24 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
 from ._decomposition import Decomposition
-from ._validation import check_choice
+from ._denoise import denoise
+from ._joint import JointSVDDenoiser
+from ._validation import as_float_rows, check_choice
 from .metrics import neg_nmtv_scorer, neg_nrmsd_scorer, neg_risk_scorer
 from .model_selection import Comparison
 from .spectrometry import Peaks
 
-__all__ = ["plot_comparison", "plot_decomposition", "plot_peaks", "plot_result", "plot_search"]
+__all__ = [
+    "plot_comparison",
+    "plot_decomposition",
+    "plot_joint",
+    "plot_peaks",
+    "plot_result",
+    "plot_search",
+]
 
 _ERRORS = [("nrmsd", neg_nrmsd_scorer), ("nmtv", neg_nmtv_scorer), ("risk", neg_risk_scorer)]
 _RAW = {"color": "0.7", "linewidth": 0.6}
@@ -79,6 +89,46 @@ def plot_decomposition(parts: Decomposition, *, ax: Any = None) -> Any:
         vectors.plot(0.45 * vector / np.abs(vector).max() - place, color=colour, linewidth=1)
     vectors.set_yticks(-np.arange(len(indices)), indices)
     vectors.set(xlabel="row", ylabel="left vector (grey: dropped)")
+    return ax
+
+
+def plot_joint(
+    denoiser: JointSVDDenoiser, X: ArrayLike, *, x: ArrayLike | None = None, ax: Any = None
+) -> Any:
+    """Plot what a fitted joint denoiser learnt, and what it removes from `X`. `ax` is three axes.
+
+    The mean comes with the noise's level, and the first components lie below one another. What
+    was removed should look like noise: any stripe or patch in it is lost signal.
+    """
+    check_is_fitted(denoiser, "components_")
+    rows = as_float_rows(X, "X")[0]
+    step = -(-len(rows) // 300)
+    raw, result = rows[::step], denoise(rows[::step], method=denoiser)
+    removed = np.log(raw / result) if denoiser.noise == "multiplicative" else raw - result
+    axis = np.arange(rows.shape[1]) if x is None else np.asarray(x)
+    mean, components, image = ax = _axes(
+        ax, 3, sharex=True, figsize=(8, 8), height_ratios=(2, 3, 3)
+    )
+    level, noise = denoiser.mean_, denoiser.noise_std_
+    mean.fill_between(axis, level - noise, level + noise, color="0.8", label="noise of one row")
+    mean.plot(axis, level, label="mean")
+    mean.legend()
+    shown = denoiser.components_[:8]
+    for place, component in enumerate(shown):
+        components.plot(axis, 0.48 * component / np.abs(component).max() - place, linewidth=1)
+    components.set_yticks(-np.arange(len(shown)), range(len(shown)))
+    components.set(ylabel=f"component ({len(shown)} of {denoiser.rank_})")
+    mesh = image.pcolormesh(
+        axis,
+        step * np.arange(len(raw)),
+        removed / noise,
+        cmap="RdBu_r",
+        vmin=-4,
+        vmax=4,
+        rasterized=True,
+    )
+    image.figure.colorbar(mesh, ax=image, label="removed, over the noise")
+    image.set(ylabel="row", xlabel="point" if x is None else "")
     return ax
 
 

@@ -3,8 +3,8 @@ import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
-from svd_smoother import decompose, denoise, plotting
-from svd_smoother.datasets import make_schottky, make_spectra
+from svd_smoother import JointSVDDenoiser, decompose, denoise, plotting
+from svd_smoother.datasets import make_related_spectra, make_schottky, make_spectra
 from svd_smoother.model_selection import compare_denoisers
 from svd_smoother.spectrometry import detect_peaks
 
@@ -50,3 +50,13 @@ def test_search_without_truth_shows_the_risk():
     assert min(curves["HankelSVD"]) == hankel.risk
     with pytest.raises(ValueError, match="'risk', 'nmtv'"):
         plotting.plot_search(table.search, metric="nrmsd")
+
+
+def test_joint():
+    rows = make_related_spectra(20, 200, random_state=0)[0]
+    model = JointSVDDenoiser().fit(rows)
+    _, components, image = plotting.plot_joint(model, rows)
+    assert len(components.lines) == model.rank_ > 0
+    assert_allclose(
+        image.collections[0].get_array() * model.noise_std_, rows - model.transform(rows)
+    )

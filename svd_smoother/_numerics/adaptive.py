@@ -26,7 +26,7 @@ _SPARSITY_POWER = 1.7  # How strongly fits with few degrees of freedom are prefe
 _RANGES = ((13, 0.18, 3.5), (41, 0.15, 3.75), (235, 0.025, 3.0))
 
 
-class _Estimate(NamedTuple):
+class Estimate(NamedTuple):
     values: Array
     freedom: Array  # The covariance of each value with its own noise.
 
@@ -51,7 +51,7 @@ def _rotation(coordinates: Array) -> Array:
     return rotation
 
 
-def _shrink(x: Array, m: int, correlation: Array, local_variance: Array) -> _Estimate:
+def _shrink(x: Array, m: int, correlation: Array, local_variance: Array) -> Estimate:
     """Shrink the columns of the m-row matrix that do not wrap around, and average back."""
     cosines, lags = _cosines(m)
     hop, last = max(m // _COMPONENTS, 1), len(x) - m
@@ -78,49 +78,79 @@ def _shrink(x: Array, m: int, correlation: Array, local_variance: Array) -> _Est
 
     total = add_up(np.outer(weight, taper))
     values = add_up((gain * right * weight).T @ (rotation.T @ cosines * taper))
-    return _Estimate(values / total, add_up(np.outer(weight * freedom / m, taper)) / total)
+    return Estimate(values / total, add_up(np.outer(weight * freedom / m, taper)) / total)
 
 
-def _papers_rule(x: Array, slow_variance: Array) -> _Estimate:
+def _papers_rule(x: Array, slow_variance: Array) -> Estimate:
     m = default_m(len(x))
     fit = fit_rows(x[None], Settings(m, PAPER_THRESHOLD, False, None, True, "auto", np.inf))
     values = x - dropped_part(fit.centred, fit.mean, fit.cut.taps)[0]
-    return _Estimate(values, 1.5 * slow_variance * (fit.cut.rank[0] + 1) / m)
+    return Estimate(values, 1.5 * slow_variance * (fit.cut.rank[0] + 1) / m)
 
 
 def _local_mean(rows: Array, width: int) -> Array:
     return uniform_filter1d(uniform_filter1d(rows, width), width)
 
 
-def _blend(x: Array, estimates: list[_Estimate], slow_variance: Array) -> Array:
+def _blend(
+    x: Array, estimates: list[Estimate], slow_variance: Array, handicaps: Array | float = 0.0
+) -> Estimate:
     """Mix the estimates point by point, with weights that fall with their local risk."""
     values = np.array([estimate.values for estimate in estimates])
     freedom = np.array([estimate.freedom for estimate in estimates]) / slow_variance
     misfit = np.minimum((x - values) ** 2 / slow_variance, 1e6)
-    risk = _SPARSITY_POWER * np.log(freedom)
+    risk = _SPARSITY_POWER * np.log(freedom) + handicaps
     for width, share, cost in _RANGES:
         risk += share * width * _local_mean(misfit + cost * freedom, width)
     weight = np.exp(risk.min(axis=0) - risk)
-    return (_local_mean(weight / weight.sum(axis=0), 5) * values).sum(axis=0)
+    weight = _local_mean(weight / weight.sum(axis=0), 5)
+    return Estimate((weight * values).sum(axis=0), (weight * freedom).sum(axis=0) * slow_variance)
 
 
-def _denoise_row(x: Array, correlation: Array, local_variance: Array) -> Array:
+def _denoise_row(x: Array, correlation: Array, local_variance: Array) -> Estimate:
     slow_variance = local_variance * slow_gain(correlation)
     sizes = _SIZES[max(0.6 * len(x), 4) >= _SIZES].clip(max=len(x)).tolist()
     estimates = [_shrink(x, m, correlation, local_variance) for m in sizes]
     # The input itself wins where every estimate misses by far more than the noise.
-    estimates += [_papers_rule(x, slow_variance), _Estimate(x, local_variance)]
+    estimates += [_papers_rule(x, slow_variance), Estimate(x, local_variance)]
     return _blend(x, estimates, slow_variance)
+
+
+def _has_noise(rows: Array, noise: Noise) -> Array:
+    return (np.sqrt(noise.variance) > 1e-9 * np.ptp(rows, axis=1)) & ~is_straight(rows)
+
+
+def adaptive_estimate(rows: Array, noise: Noise) -> Estimate:
+    """Denoise each row, given its noise. The freedom is a share of the local slow variance."""
+    out = Estimate(rows.copy(), np.ones(rows.shape))
+    for row in np.flatnonzero(_has_noise(rows, noise)):
+        mean, std = rows[row].mean(), np.sqrt(noise.variance[row])
+        profile, correlation = np.maximum(noise.profile[row], 1e-12), noise.correlation[row]
+        values, freedom = _denoise_row((rows[row] - mean) / std, correlation, profile)
+        out.values[row] = mean + std * values
+        out.freedom[row] = freedom / (profile * slow_gain(correlation))
+    return out
 
 
 def adaptive_denoise(rows: Array, noise: Noise) -> Array:
     """Denoise each row, given its noise."""
-    std = np.sqrt(noise.variance)
+    return adaptive_estimate(rows, noise).values
+
+
+def blend_estimates(
+    rows: Array, noise: Noise, estimates: list[Estimate], handicaps: Array
+) -> Array:
+    """Mix estimates like those of `adaptive_estimate` by their local risk.
+
+    `handicaps` adds to that, by row and estimate.
+    """
     out = rows.copy()
-    for row in np.flatnonzero((std > 1e-9 * np.ptp(rows, axis=1)) & ~is_straight(rows)):
-        mean = rows[row].mean()
-        scaled = (rows[row] - mean) / std[row]
-        out[row] = mean + std[row] * _denoise_row(
-            scaled, noise.correlation[row], np.maximum(noise.profile[row], 1e-12)
+    for row in np.flatnonzero(_has_noise(rows, noise)):
+        slow = (
+            noise.variance[row]
+            * np.maximum(noise.profile[row], 1e-12)
+            * slow_gain(noise.correlation[row])
         )
+        own = [Estimate(values[row], freedom[row] * slow) for values, freedom in estimates]
+        out[row] = _blend(rows[row], own, slow, handicaps[row, :, None]).values
     return out

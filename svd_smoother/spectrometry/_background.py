@@ -153,15 +153,15 @@ class Prewhitener(BaseDenoiser):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _check_data(self, X: Any, *, reset: bool) -> tuple[Array, Array]:
-        rows, magnitudes = super()._check_data(X, reset=reset)
+    def _check_rows(self, rows: Array, name: str) -> Array:
+        magnitudes = super()._check_rows(rows, name)
         if rows.min() < 0:
             row, column = np.argwhere(rows < 0)[0]
             raise ValueError(
-                f"Negative values in data: X has {rows[row, column]:g} at row {row}, column "
+                f"Negative values in data: {name} has {rows[row, column]:g} at row {row}, column "
                 f"{column}. Pass linear power, not decibels."
             )
-        return rows, magnitudes
+        return magnitudes
 
     def _block_method(self, n_points: int) -> BlockMethod:
         return partial(_whiten_block, choices=recipe_settings(n_points, self.m, self.rank))

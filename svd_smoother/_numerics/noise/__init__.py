@@ -11,15 +11,17 @@ follows the noise along the axis with a `chain`.
 from .description import NOISE_LAGS, WHITE, Noise, relative_density, slow_gain
 from .estimator import estimate
 from .risk import relative_risk
-from .stabilise import NOISE_MODELS, denoise_rows, stabilise
+from .stabilise import NOISE_MODELS, count_size, denoise_rows, expected_anscombe, stabilise
 
 __all__ = [
     "NOISE_LAGS",
     "NOISE_MODELS",
     "WHITE",
     "Noise",
+    "count_size",
     "denoise_rows",
     "estimate",
+    "expected_anscombe",
     "relative_density",
     "relative_risk",
     "slow_gain",

@@ -138,3 +138,12 @@ def denoise_rows(
     with np.errstate(over="ignore"):
         smooth = np.clip(method(stable / unit, unit[:, 0]) * unit, -_LARGEST, _LARGEST)
         return np.minimum(restore(smooth), _LARGEST)
+
+
+def expected_anscombe(rows: Array, rates: Array) -> Array:
+    """Return the mean of the stabilised `rows` of counts, if their expected values are `rates`."""
+    size = count_size(rows)
+    mean, lack = _anscombe_bias()
+    counts = np.maximum(rates, 0) / size
+    plain = counts - np.interp(counts, mean**2 / 4 - 0.375 + lack, lack, left=0.0)
+    return 2 * np.sqrt((plain + 0.375) * size)

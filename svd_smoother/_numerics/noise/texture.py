@@ -101,7 +101,7 @@ def _coarseness(relative: Array, raised: Array, finest: int) -> float:
 
 
 def _one_sidedness(row: Array, level: Array, raised: Array) -> float:
-    """Return how far the raised cells' points lie to one side of their running median, in errors."""
+    """Return how far the raised points lie to one side of their running median, in errors."""
     deviation = (row - ndimage.median_filter(row, 9)) / np.repeat(np.sqrt(level), CELL)[: len(row)]
     deviation = deviation[np.repeat(raised, CELL)[: len(row)]]
     limit = 5 * np.abs(deviation).sum() / max(deviation.size, 1)

@@ -1,0 +1,99 @@
+"""Empirical Bayes for scores with unit noise: a mixture of normal priors, fitted by EM."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+
+MOST_ROWS = 2000
+_ROUNDS = 25
+_ROWS_PER_AXIS = 10  # A cluster needs this many rows for each axis of its covariance.
+# Rows seen so far never bound the next ones, so every cluster keeps this variance of signal.
+_LEAST_SIGNAL = 0.02
+
+
+class Mixture(NamedTuple):
+    """Arrays by cluster. The variances, of signal plus noise, lie along the rows of `axes`."""
+
+    shares: Array
+    means: Array
+    axes: Array
+    variances: Array
+
+    @classmethod
+    def single(cls, signal_variances: Array) -> "Mixture":
+        """Return one cluster about 0, along the scores' own axes."""
+        size = len(signal_variances)
+        return cls(np.ones(1), np.zeros((1, size)), np.eye(size)[None], 1 + signal_variances[None])
+
+    def _judge(self, scores: Array) -> tuple[Array, Array]:
+        """Return the coordinates by cluster, row and axis, and the log densities."""
+        coordinates = (scores - self.means[:, None]) @ self.axes.transpose(0, 2, 1)
+        distance = np.einsum("cra,ca->cr", coordinates**2, 1 / self.variances)
+        offset = np.log(self.shares) - np.log(self.variances).sum(axis=1) / 2
+        return coordinates, offset[:, None] - distance / 2
+
+    def shrink(self, scores: Array) -> tuple[Array, Array]:
+        """Return the posterior mean of each row's scores, and its degrees of freedom."""
+        coordinates, logs = self._judge(scores)
+        chances = special.softmax(logs, axis=0)
+        noise = (coordinates / self.variances[:, None]) @ self.axes
+        freedom = (1 - 1 / self.variances).sum(axis=1) @ chances
+        return scores - np.einsum("cr,cra->ra", chances, noise), freedom
+
+
+def _maximise(scores: Array, chances: Array) -> Mixture:
+    chances = chances[chances.sum(axis=1) > 1]
+    counts = chances.sum(axis=1)
+    means = chances @ scores / counts[:, None]
+    centred = scores - means[:, None]
+    scatter = (centred * chances[:, :, None]).transpose(0, 2, 1) @ centred
+    variances, axes = np.linalg.eigh(scatter / counts[:, None, None])
+    floor = 1 + _LEAST_SIGNAL + 1e-12 * variances[:, -1:]
+    return Mixture(
+        counts / len(scores), means, axes.transpose(0, 2, 1), np.maximum(variances, floor)
+    )
+
+
+def _split(scores: Array, mixture: Mixture) -> Array:
+    """Return memberships that halve each cluster: across its longest axis, or core from tails."""
+    coordinates, logs = mixture._judge(scores)
+    chances = special.softmax(logs, axis=0)
+    standard = coordinates / np.sqrt(mixture.variances[:, None])
+    radius = (standard**2).mean(axis=2)
+    long_tails = (chances * radius**2).sum(axis=1) / chances.sum(axis=1) > 1.3 + 3 / scores.shape[1]
+    side = np.where(long_tails[:, None], radius > 1.5, standard[:, :, -1] > 0)
+    return np.vstack([chances * side, chances * ~side])
+
+
+def _cost(mixture: Mixture, scores: Array) -> float:
+    """Return minus the log likelihood, plus 2 for each parameter that the clusters really use."""
+    size, free = scores.shape[1], (mixture.variances > 1.1).sum(axis=1)
+    parameters = np.sum(1 + size + free * (size - (free - 1) / 2))
+    return 2 * parameters - special.logsumexp(mixture._judge(scores)[1], axis=0).sum()
+
+
+def fit_mixture(scores: Array, plain: Mixture) -> Mixture:
+    """Double the clusters while that pays. `plain` is the answer if one is enough."""
+    scores = scores[:: -(-len(scores) // MOST_ROWS)]
+    count, size = scores.shape
+    affordable = [
+        clusters for clusters in (2, 4, 8, 16) if clusters * _ROWS_PER_AXIS * (size + 1) <= count
+    ]
+    if not size or not affordable:
+        return plain
+    single = best = _maximise(scores, np.ones((1, count)))
+    for _ in affordable:
+        trial = _maximise(scores, _split(scores, best))
+        for _ in range(_ROUNDS):
+            trial = _maximise(scores, special.softmax(trial._judge(scores)[1], axis=0))
+        if _cost(trial, scores) >= _cost(best, scores):
+            break
+        best = trial
+    if best is single:
+        return plain
+    # One broad cluster catches the row that is like no other.
+    broad = single._replace(shares=np.array([1 / count]), variances=4 * single.variances + 20)
+    return Mixture(*map(np.concatenate, zip(best, broad, strict=True)))

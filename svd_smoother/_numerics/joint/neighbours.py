@@ -1,0 +1,148 @@
+"""Scores that borrow from adjacent rows of a map or a series.
+
+Two ways keep edges. One predicts each row from those around it, and shrinks what is left by a
+mixture, which lets the large misses at edges and rare rows through. The other averages only over
+neighbours that are alike (a bilateral filter). Stein's risk estimate mixes them.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from scipy import linalg, ndimage, optimize
+
+from ..arrays import Array
+from .mixture import Mixture, fit_mixture
+from .model import Model
+from .projection import Scores
+
+_WIDTHS = (1.3, 3.0, 7.0, 16.0)  # Of the Gaussian means around a row, in rows.
+_LIKENESS = (0.5, 1.5, 4.0)  # Ranges of the bilateral filter, as squared distances for each score.
+_FEWEST_ROWS = 30  # Fewer would fit their own noise with the regression's terms.
+_PROBE_STEP = 0.2
+
+
+def _shifted(image: Array, reach: int) -> Iterator[tuple[tuple[int, ...], Array]]:
+    """Yield each offset within `reach`, and the image (scores last) seen from there."""
+    shape = image.shape[:-1]
+    padded = np.pad(
+        image, [(reach, reach)] * len(shape) + [(0, 0)], "constant", constant_values=np.nan
+    )
+    for offset in product(range(-reach, reach + 1), repeat=len(shape)):
+        if any(offset):
+            yield (
+                offset,
+                padded[
+                    tuple(
+                        slice(reach + o, reach + o + n) for o, n in zip(offset, shape, strict=True)
+                    )
+                ],
+            )
+
+
+def _mean_of_others(image: Array, weights: Array, width: float) -> Array:
+    centre = ndimage.gaussian_filter1d(np.ones(1), width, mode="constant").item() ** (
+        image.ndim - 1
+    )
+    widths = [width] * (image.ndim - 1) + [0]
+    total, mass = (
+        ndimage.gaussian_filter(part, widths, mode="constant") - centre * part
+        for part in (image * weights, weights)
+    )
+    return total / np.maximum(mass, 1e-12 * weights.max())
+
+
+def _summaries(image: Array, weights: Array) -> list[Array]:
+    """Return means of the other rows: in widening circles, and along each direction."""
+    widths = [width for width in _WIDTHS if width < max(image.shape[:-1]) / 3]
+    circles = [_mean_of_others(image, weights, width) for width in widths]
+    adjacent = [np.where(np.isnan(other), circles[0], other) for _, other in _shifted(image, 1)]
+    half = len(adjacent) // 2
+    pairs = [(a + b) / 2 for a, b in zip(adjacent[:half], adjacent[::-1], strict=False)]
+    return [*circles, *pairs, np.ones(image.shape)]
+
+
+def _predict(scores: Array, shrunk: Array, factors: Array) -> Array:
+    """Regress each score, with unit noise, on summaries of the other rows' shrunk scores."""
+    size = scores.shape[-1]
+    summaries = np.stack(
+        [(s / factors).reshape(-1, size).T for s in _summaries(shrunk * factors, factors**-2)],
+        axis=2,
+    )
+    fits = []
+    for own, terms in zip(scores.reshape(-1, size).T, summaries, strict=True):
+        trust = np.ones(len(own))
+        for _ in range(3):  # Edges, which no summary predicts, must not set the weights.
+            fit = terms @ np.linalg.lstsq(terms * trust[:, None], own * trust, rcond=None)[0]
+            trust = (1 + (own - fit) ** 2 / 9) ** -0.5
+        fits.append(fit)
+    return np.transpose(fits).reshape(scores.shape)
+
+
+def _bilateral(image: Array, guide: Array, factors: Array, likeness: float) -> Array:
+    """Average over the neighbours whose `guide` is within reach of the row's noise."""
+    size, reach = image.shape[-1], {2: 6, 3: 2}.get(image.ndim, 1)
+    total, mass = image.copy(), np.ones((*image.shape[:-1], 1))
+    for offset, both in _shifted(
+        np.concatenate([image * factors, guide * factors], axis=-1), reach
+    ):
+        other, other_guide = both[..., :size] / factors, both[..., size:] / factors
+        unlike = ((other_guide - guide) ** 2).sum(axis=-1, keepdims=True) / (likeness * (size + 3))
+        weight = np.nan_to_num(np.exp(-unlike - np.dot(offset, offset) / reach**2))
+        total += weight * np.nan_to_num(other)
+        mass += weight
+    return total / mass
+
+
+def _stein_weights(scores: Array, estimates: Array, freedom: Array) -> Array:
+    """Return the shares, none negative, of the estimates' mix with the least estimated risk."""
+    misses = (estimates - scores).reshape(len(estimates), -1)
+    # For shares that sum to 1, the risk is a quadratic form.
+    form = misses @ misses.T + freedom + freedom[:, None]
+    ridge = 1e-6 * np.trace(form) - min(np.linalg.eigvalsh(form)[0], 0) + 1e-12
+    root = linalg.cholesky(form + ridge * np.eye(len(form)))
+    shares = optimize.nnls(root, linalg.solve_triangular(root.T, np.ones(len(form)), lower=True))[0]
+    return shares / shares.sum()
+
+
+def with_neighbours(scores: Scores, model: Model, shape: tuple[int, ...]) -> Scores:
+    """Shrink unshrunk scores, whose rows form an array of this `shape`."""
+    count, size = scores.values.shape
+    if count < _FEWEST_ROWS or not size:
+        return Scores(scores.factors, *model.prior.shrink(scores.values))
+    shape = (*(length for length in shape if length > 1), size)
+    factors = np.tile(scores.factors[:, None], size)
+    factors[:, : bool(model.counts)] = 1.0
+    factors = factors.reshape(shape)
+
+    def alone_and_predicted(image: Array) -> tuple[Array, Array]:
+        alone = model.prior.shrink(image.reshape(count, size))[0].reshape(shape)
+        return alone, _predict(image, alone, factors)
+
+    image = scores.values.reshape(shape)
+    misses = (image - alone_and_predicted(image)[1]).reshape(count, size)
+    prior = fit_mixture(misses, Mixture.single(np.maximum(np.mean(misses**2, axis=0) - 1, 0)))
+
+    def estimates(image: Array) -> Array:
+        alone, predicted = alone_and_predicted(image)
+        mended = predicted + prior.shrink((image - predicted).reshape(count, size))[0].reshape(
+            shape
+        )
+        guide = (alone + mended) / 2
+        alike = [
+            _bilateral(each, guide, factors, likeness)
+            for each in (image, guide)
+            for likeness in _LIKENESS
+        ]
+        return np.array([alone, mended, *alike])
+
+    probe, found = np.random.default_rng(0).choice([-1.0, 1.0], shape), estimates(image)
+    change = (estimates(image + _PROBE_STEP * probe) - found) * probe / _PROBE_STEP
+    freedom = np.maximum(change.reshape(len(found), count, size).sum(axis=1), 0)
+    found = found.reshape(len(found), count, size)
+    # Each score's own choice is noisy, so it is met halfway by the choice for all together.
+    common = _stein_weights(scores.values, found, freedom.sum(axis=1))
+    own = [_stein_weights(scores.values[:, k], found[..., k], freedom[:, k]) for k in range(size)]
+    shares = (np.transpose(own) + common[:, None]) / 2
+    values = np.einsum("ek,erk->rk", shares, found)
+    return Scores(scores.factors, values, np.full(count, np.sum(shares * freedom) / count))

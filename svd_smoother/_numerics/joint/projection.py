@@ -1,0 +1,126 @@
+"""Fitting rows with a model, each on its own."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..adaptive import Estimate
+from ..arrays import Array
+from ..noise import estimate, expected_anscombe, slow_gain, stabilise
+from .batch_noise import row_factors, row_variances
+from .mixture import fit_mixture
+from .model import Model
+from .residual import has_local_feature, has_oscillation, refine
+
+# A fit that takes this share of the freedom of the row denoised alone may be no better.
+_LITTLE_GAIN = 0.3
+
+
+class Scores(NamedTuple):
+    """Each row's coordinates in a model, which have unit noise until they are shrunk.
+
+    For counts, the first is twice the root of the row's total, and sets its brightness.
+    """
+
+    factors: Array
+    values: Array
+    freedom: Array
+
+    def take(self, rows: Array) -> "Scores":
+        return Scores(*(field[rows] for field in self))
+
+    def split(self, model: Model) -> tuple[Array, Array]:
+        """Return the brightness, and the scores along the basis."""
+        if not model.counts:
+            return np.ones(len(self.values)), self.values
+        totals = np.maximum(self.values[:, 0] ** 2 / 4 - 0.375, 0) * model.counts.size
+        return totals / (len(model.mean) * model.counts.level), self.values[:, 1:]
+
+
+def project(rows: Array, model: Model) -> Scores:
+    """Return each row's least-squares scores."""
+    std = model.noise.slow_std()
+    if counts := model.counts:
+        brightness = counts.brightness(rows)
+        factors = counts.factors(brightness)
+        values = rows @ (model.basis / std).T - np.outer(
+            brightness, model.basis @ (model.mean / std)
+        )
+        root = 2 * np.sqrt(rows.sum(axis=1) / counts.size + 0.375)
+        values = np.column_stack([root, values / factors[:, None]])
+    else:
+        scaled, correlation = (rows - model.mean) / std, model.noise.correlation
+        values = scaled @ model.basis.T
+        # A row that lacks the batch's sharp lines is smoother than its residual.
+        variances = np.minimum(
+            row_variances(scaled - values @ model.basis, correlation),
+            row_variances(rows / std, correlation),
+        )
+        factors = row_factors(variances * slow_gain(correlation), rows.shape[1])
+        values /= factors[:, None]
+    return Scores(factors, values, np.full(len(rows), float(values.shape[1])))
+
+
+def with_fitted_prior(model: Model, rows: Array) -> Model:
+    """Return the model with a mixture prior, learnt from rows that stand for all."""
+    return model._replace(prior=fit_mixture(project(rows, model).values, model.prior))
+
+
+def _rebuild(scores: Scores, model: Model) -> Array:
+    brightness, values = scores.split(model)
+    amounts = np.column_stack([brightness, values * scores.factors[:, None]])
+    fit = amounts @ np.vstack([model.mean, model.basis * model.noise.slow_std()])
+    return _positive(fit) if model.counts else fit
+
+
+def _positive(rows: Array) -> Array:
+    """Clip counts at 0, and keep each row's total."""
+    clipped = np.maximum(rows, 0)
+    total = np.maximum(rows.sum(axis=1, keepdims=True), 0)
+    return clipped * (total / np.maximum(clipped.sum(axis=1, keepdims=True), 1e-300))
+
+
+def _leverages(scores: Scores, model: Model) -> Array:
+    """Return the weight that each row had, or would have had, in the mean and each component."""
+    brightness, values = scores.split(model)
+    on_mean = (brightness / scores.factors) ** 2 / model.exposure
+    return np.minimum(np.column_stack([on_mean, values**2 / model.energies]), 1)
+
+
+def _needs_more(rows: Array, fit: Array, scores: Scores, model: Model) -> Array:
+    """Tell which rows the fit misses, or serves little better than they can serve themselves."""
+    correlation, quanta = model.noise.correlation, None
+    std = np.outer(scores.factors, np.sqrt(model.noise.variances))
+    if model.counts:
+        std = np.sqrt(np.maximum(model.counts.size * fit, std**2 / 2))
+        quanta = model.counts.size / std
+    scaled = np.clip((rows - fit) / std, -1e6, 1e6)
+    freedom = scores.freedom + _leverages(scores, model) @ model.freedom.sum(axis=1)
+    more = (freedom > _LITTLE_GAIN * model.own_freedom) | has_local_feature(
+        scaled, correlation, quanta
+    )
+    return more if model.counts else more | has_oscillation(scaled, correlation)
+
+
+def _refined(rows: Array, fit: Array, scores: Scores, model: Model) -> Array:
+    spread = (model.basis**2).sum(axis=0) / max(len(model.basis), 1)
+    freedom = np.outer(scores.freedom, spread) + _leverages(scores, model) @ model.freedom
+    freedom += 1 / rows.shape[1]
+    if not model.counts:
+        return refine(rows, Estimate(fit, freedom), model.noise.of_rows(scores.factors))
+    stable, restore = stabilise(rows, "poisson")
+    shared = Estimate(expected_anscombe(rows, fit), freedom)
+    return restore(refine(stable, shared, estimate(stable, "poisson")))
+
+
+def joint_denoise(rows: Array, model: Model, scores: Scores | None = None) -> Array:
+    """Fit each row, by shrunk `scores` if given, and give back what the fit misses."""
+    if scores is None:
+        scores = project(rows, model)
+        values, freedom = model.prior.shrink(scores.values)
+        scores = scores._replace(values=values, freedom=freedom)
+    fit = _rebuild(scores, model)
+    more = _needs_more(rows, fit, scores, model)
+    if more.any():
+        fit[more] = _refined(rows[more], fit[more], scores.take(more), model)
+    return fit

@@ -1,0 +1,137 @@
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.pipeline import make_pipeline
+
+from benchmarks import batches, joint, noises, signals
+from benchmarks.measured import Case
+from svd_smoother import AdaptiveSVDDenoiser, JointSVDDenoiser, denoise
+from svd_smoother.datasets import make_related_spectra
+from svd_smoother.metrics import neg_risk_scorer
+from svd_smoother.model_selection import compare_denoisers
+
+NOISY, CLEAN = make_related_spectra(200, 400, random_state=0)
+MIXTURES = Case(NOISY, CLEAN)
+
+
+def test_attributes_describe_the_batch():
+    model = JointSVDDenoiser().fit(NOISY)
+    std = np.std(NOISY - CLEAN)
+    assert (model.rank_, model.n_samples_seen_) == (3, 200)
+    assert_allclose(model.noise_std_, std, rtol=0.1)
+    assert np.std(model.mean_ - CLEAN.mean(axis=0)) < std / np.sqrt(200)
+    assert_allclose(model.components_ @ model.components_.T, np.eye(3), atol=1e-12)
+    centred = CLEAN - CLEAN.mean(axis=0)
+    assert np.linalg.norm(centred @ model.components_.T) > 0.99 * np.linalg.norm(centred)
+    assert JointSVDDenoiser(5).fit(NOISY).components_.shape == (5, 400)
+
+
+@pytest.mark.parametrize("kind", ["white", "ends 5 times louder", "zero-filled 4 times", "rows"])
+def test_beats_smoothed_pca(kind, rng):
+    clean, noise = 30 * batches.mixtures(60, rng, 600), rng.normal(size=(60, 600))
+    noise = (
+        noise * np.geomspace(0.2, 5, 60)[:, None] if kind == "rows" else noises.KINDS[kind](noise)
+    )
+    case = Case(clean + noise, clean)
+    assert case.error(JointSVDDenoiser().fit_transform(case.noisy)) < case.error(
+        batches.smoothed_pca(case)
+    )
+
+
+def test_measured_batches(measured):
+    limits = {"eds_mineral": 0.11, "nir_soil": 0.08, "nir_gasoline": 0.48, "nmr_serum_binned": 0.56}
+    for name, case, noise in batches.real(0):
+        if name in limits:
+            assert case.error(denoise(case.noisy, method="joint", noise=noise)) < limits[name]
+    assert joint.neighbour_gain("eds_mineral", 0.2) < 0.9
+    assert joint.neighbour_gain("streak_photons", 0.4) < 0.9
+
+
+@pytest.mark.parametrize("noise", ["additive", "poisson", "multiplicative"])
+@pytest.mark.parametrize("n_rows", [1, 3, 10, 40])
+def test_unrelated_rows_lose_nothing(noise, n_rows, rng):
+    clean = 3 + 40 * batches.unrelated(n_rows, rng)
+    noisy = {
+        "additive": clean + rng.normal(size=clean.shape),
+        "poisson": rng.poisson(clean),
+        "multiplicative": clean * rng.gamma(10, 0.1, clean.shape),
+    }[noise]
+    errors = [
+        Case(noisy, clean).error(denoise(noisy, method=m, noise=noise))
+        for m in ("joint", "adaptive")
+    ]
+    assert errors[0] < 1.05 * errors[1]
+
+
+@pytest.mark.parametrize("name", ["blocks", "tone", "xrd"])
+@pytest.mark.parametrize("loudness", [0.1, 1, 10])
+def test_new_rows_unlike_the_fitted_ones(name, loudness, rng):
+    model = JointSVDDenoiser().fit(40 * batches.mixtures(100, rng) + rng.normal(size=(100, 1000)))
+    clean = 5 * loudness * signals.sharp()[name] / signals.sharp()[name].std()
+    case = Case(clean + rng.normal(0, loudness, (4, 1000)), clean)
+    assert case.error(model.transform(case.noisy)) < 1.15 * case.error(
+        AdaptiveSVDDenoiser().transform(case.noisy)
+    )
+
+
+def test_a_rare_peak_stays_where_it_is():
+    kept, leaked, gained = joint.rare_peak(6, seed=0)
+    assert kept > 0.8
+    assert max(leaked, abs(gained) / 6) < 0.03
+
+
+@pytest.mark.parametrize("noise", ["additive", "poisson"])
+def test_partial_fit_is_near_fit_and_does_not_grow(noise, rng):
+    case = MIXTURES if noise == "additive" else Case(rng.poisson(50 * CLEAN), 50 * CLEAN)
+    stream, sizes = JointSVDDenoiser(noise=noise), []
+    for rows in np.split(case.noisy, [1, 30, 100]):
+        sizes.append(len(pickle.dumps(stream.partial_fit(rows))))
+    whole = JointSVDDenoiser(noise=noise).fit(case.noisy)
+    assert (stream.n_samples_seen_, stream.rank_) == (200, whole.rank_)
+    assert case.error(stream.transform(case.noisy)) < 1.15 * case.error(whole.transform(case.noisy))
+    assert sizes[-1] < 1.05 * sizes[1]
+    with pytest.raises(ValueError, match="start again"):
+        stream.set_params(noise="multiplicative").partial_fit(case.noisy + 9)
+
+
+def test_neighbours_keep_edges_and_a_rare_pixel():
+    noisy, clean = make_related_spectra((24, 24), 300, snr=3, random_state=0)
+    noisy[5, 5] += clean[20, 20]
+    clean[5, 5] += clean[20, 20]
+    used, unused = (
+        np.std(denoise(noisy, method="joint", neighbours=n) - clean, axis=2) for n in (True, False)
+    )
+    steps = np.pad(np.std(np.diff(clean, axis=0), axis=2), ((0, 1), (0, 0)))
+    edges = steps > np.quantile(steps, 0.9)
+    assert used.mean() < 0.85 * unused.mean()
+    assert used[edges].mean() < unused[edges].mean()
+    assert used[5, 5] < 3 * unused.mean()
+
+
+def test_neighbours_do_no_harm_in_random_order():
+    used, unused = (
+        MIXTURES.error(denoise(NOISY, method="joint", neighbours=n)) for n in (True, False)
+    )
+    assert used < 1.03 * unused
+
+
+@pytest.mark.parametrize("wrap", [lambda model: model, make_pipeline])
+def test_risk_does_not_flatter_the_rows_it_was_fitted_on(wrap):
+    noisy, clean = NOISY[:12], CLEAN[:12]
+    model = wrap(JointSVDDenoiser(rank=6)).fit(noisy)
+    true = np.mean((model.transform(noisy) - clean) ** 2 / noisy.var(axis=1)[:, None])
+    assert -neg_risk_scorer(model, noisy) == pytest.approx(true, abs=0.006)
+
+
+def test_wins_the_comparison_on_related_rows():
+    assert compare_denoisers(NOISY[:30, :200], CLEAN[:30, :200])[0].method == "JointSVDDenoiser"
+
+
+def test_runs_over_a_dask_array():
+    lazy = pytest.importorskip("dask.array").from_array(NOISY, chunks=(50, -1))
+    model = JointSVDDenoiser()
+    for block in lazy.to_delayed().ravel():
+        model.partial_fit(block.compute())
+    assert_allclose(lazy.map_blocks(model.transform, meta=np.empty((0, 0))), model.transform(NOISY))
