@@ -112,7 +112,7 @@ def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
     """Score by minus an estimate of the true error, from the noisy spectra `X` alone.
 
     It is a coupled bootstrap of each spectrum's mean squared error, as a share of its variance.
-    It is the same on every call. An error in the noise level shifts all candidates alike, so
+    It is the same on every call. An error in the noise level shifts the scores, so
     compare scores by their differences: a very good one can come out above zero.
 
     `estimator` must keep the shape and the units of `X`. `y` only goes to `fit`.

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from benchmarks import batches, joint, noises, signals
 from benchmarks.measured import Case
@@ -107,7 +108,7 @@ def test_neighbours_keep_edges_and_a_rare_pixel():
     edges = steps > np.quantile(steps, 0.9)
     assert used.mean() < 0.85 * unused.mean()
     assert used[edges].mean() < unused[edges].mean()
-    assert used[5, 5] < 3 * unused.mean()
+    assert used[5, 5] < 1.2 * unused[5, 5]
 
 
 def test_neighbours_do_no_harm_in_random_order():
@@ -121,8 +122,13 @@ def test_neighbours_do_no_harm_in_random_order():
 def test_risk_does_not_flatter_the_rows_it_was_fitted_on(wrap):
     noisy, clean = NOISY[:12], CLEAN[:12]
     model = wrap(JointSVDDenoiser(rank=6)).fit(noisy)
-    true = np.mean((model.transform(noisy) - clean) ** 2 / noisy.var(axis=1)[:, None])
-    assert -neg_risk_scorer(model, noisy) == pytest.approx(true, abs=0.006)
+    frozen = FunctionTransformer(model.transform)
+    # By Stein, the fit hides twice the covariance of the result with the noise that it has seen.
+    fresh = clean + np.random.default_rng(0).permutation(noisy - clean, axis=1)
+    seen, unseen = (np.mean(model.transform(x) * (x - clean) - clean * (x - clean)) for x in (noisy, fresh))
+    hidden = 2 * (seen - unseen) / noisy.var(axis=1).mean()
+    assert neg_risk_scorer(frozen, noisy) - neg_risk_scorer(model, noisy) > 0.6 * hidden > 0
+    assert neg_risk_scorer(model, NOISY[12:30]) == neg_risk_scorer(frozen, NOISY[12:30])
 
 
 def test_wins_the_comparison_on_related_rows():

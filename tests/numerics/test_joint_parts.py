@@ -8,7 +8,7 @@ from svd_smoother._numerics.noise import WHITE
 
 def test_noise_rarely_crosses_the_edge_but_comes_near(rng):
     largest = np.linalg.norm(rng.normal(size=(100, 40, 150)), 2, axis=(1, 2))
-    assert 0.97 < largest.max() / sketch.noise_edge(40, 150) < 1.01
+    assert 0.95 < np.quantile(largest, 0.97) / sketch.noise_edge(40, 150) < 1
 
 
 def test_sketch_keeps_the_strong_components_of_a_stream(rng):

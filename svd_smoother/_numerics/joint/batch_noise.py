@@ -15,7 +15,7 @@ from ..noise import WHITE, Noise, count_size, estimate, slow_gain
 
 _SAMPLE_ROWS, _SAMPLE_POINTS = 192, 2**21
 _READ_ROWS = 24  # Rows that the estimator of single rows looks at.
-_FEWEST_ROWS = 8  # A smaller batch says no more about the noise than its rows do alone.
+_FEWEST_ROWS = 12  # A smaller batch says no more about the noise than its rows do alone.
 _FEW_COLUMNS = 25
 _SAME_LEVEL = 0.3  # A row whose log variance is this near the batch's has the batch's.
 _RAREST_COUNT = 3.0  # One count's scaled energy stays this far below rows + columns, the edge.
@@ -39,7 +39,7 @@ class BatchNoise(NamedTuple):
 
 def sample_of(rows: Array) -> Array:
     """Return the indices of evenly spread rows, few enough to decompose at once."""
-    most = max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // rows.shape[1]), 3 * _FEWEST_ROWS)
+    most = max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // rows.shape[1]), 2 * _FEWEST_ROWS)
     return np.linspace(0, len(rows) - 1, min(len(rows), most)).round().astype(int)
 
 

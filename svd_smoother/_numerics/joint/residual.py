@@ -57,5 +57,6 @@ def refine(rows: Array, shared: Estimate, noise: Noise) -> Array:
     alone = adaptive_estimate(rows, noise)
     # The fewer degrees of freedom the shared fit takes, the more evidence it takes to leave it.
     saving = np.log(alone.freedom.sum(axis=1) / shared.freedom.sum(axis=1))
-    handicaps = np.outer(np.clip(_TRUST * saving, 0, _MOST_TRUST), [0, 1, 1])
+    trust = np.clip(_TRUST * saving, -2, _MOST_TRUST)
+    handicaps = np.column_stack([0 * trust, np.maximum(trust, 1), trust])
     return blend_estimates(rows, noise, [shared, both, alone], handicaps)
