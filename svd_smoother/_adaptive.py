@@ -62,4 +62,4 @@ class AdaptiveSVDDenoiser(BaseDenoiser):
         return partial(_adaptive_block, noise_std=self.noise_std, model=self.noise)
 
     def _block_points(self) -> int:
-        return 2**13
+        return 2**15

@@ -125,7 +125,9 @@ def test_risk_does_not_flatter_the_rows_it_was_fitted_on(wrap):
     frozen = FunctionTransformer(model.transform)
     # By Stein, the fit hides twice the covariance of the result with the noise that it has seen.
     fresh = clean + np.random.default_rng(0).permutation(noisy - clean, axis=1)
-    seen, unseen = (np.mean(model.transform(x) * (x - clean) - clean * (x - clean)) for x in (noisy, fresh))
+    seen, unseen = (
+        np.mean(model.transform(x) * (x - clean) - clean * (x - clean)) for x in (noisy, fresh)
+    )
     hidden = 2 * (seen - unseen) / noisy.var(axis=1).mean()
     assert neg_risk_scorer(frozen, noisy) - neg_risk_scorer(model, noisy) > 0.6 * hidden > 0
     assert neg_risk_scorer(model, NOISY[12:30]) == neg_risk_scorer(frozen, NOISY[12:30])

@@ -18,7 +18,7 @@ from .chain import Moves, follow
 _RUNG = 0.3  # In the log of the variance: about the error of a level read from 60 points.
 _REACH = 30.0  # Of the ladder, on either side.
 _LONE_RATIO = 15.0  # Normal noise exceeds its median so far in one step of a thousand.
-_STRAY = 2.0  # 3.7 standard errors of the roots of normal noise, for a unit of length.
+_STRAY = 2.4  # 4.3 standard errors of the roots of normal noise, for a unit of length.
 _NEUTRAL = 0.6  # The mean likelihood of noise at its own level, beside 1 for a perfect match.
 _PEAK_STEPS = 9
 # `python -m benchmarks.scan_constants` shows how the error depends on the rest.

@@ -1,0 +1,102 @@
+"""Mixing estimates point by point, with weights that fall exponentially with their local risk.
+
+The risk is Stein's: the squared misfit, plus a price for each degree of freedom.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..jit import compiled
+
+SPARSITY_POWER = 1.7  # How strongly fits with few degrees of freedom are preferred.
+# The blend weighs risk over three ranges: (points, weight, cost of a degree of freedom).
+# Stein's cost is 2; more is needed because the same noise also steers the choice.
+_RANGES = ((13, 0.18, 3.5), (41, 0.15, 3.75), (235, 0.025, 3.0))
+_WEIGHT_WIDTH = 5
+
+
+class Estimate(NamedTuple):
+    values: Array
+    freedom: Array  # The covariance of each value with its own noise.
+
+
+@compiled
+def _running_means(values: Array, width: int, out: Array) -> None:
+    """Write the mean of `width` rows around each row to `out`; the ends are mirrored."""
+    n, size = values.shape
+    reach, inverse = width // 2, 1 / width
+    for k in range(size):
+        out[0, k] = 0.0
+    for place in range(-reach, reach + 1):
+        source = min(place % (2 * n), (-1 - place) % (2 * n))
+        for k in range(size):
+            out[0, k] += inverse * values[source, k]
+    for i in range(1, n):
+        entering, leaving = i + reach, i - reach - 1
+        if entering >= n:
+            entering = min(entering % (2 * n), (-1 - entering) % (2 * n))
+        if leaving < 0:
+            leaving = min(leaving % (2 * n), (-1 - leaving) % (2 * n))
+        new, old, before, mean = values[entering], values[leaving], out[i - 1], out[i]
+        for k in range(size):
+            mean[k] = before[k] + inverse * (new[k] - old[k])
+
+
+@compiled
+def _log_weights(
+    x: Array, estimates: Estimate, slow_variance: Array, local: Array, once: Array, risk: Array
+) -> None:
+    """Add the local risks to `risk`, then replace it by log weights, which are 0 at the best."""
+    n, size = risk.shape
+    for width, weight, cost in _RANGES:
+        for i in range(n):
+            inverse = 1 / slow_variance[i]
+            for k in range(size):
+                misfit = min((x[i] - estimates.values[i, k]) ** 2 * inverse, 1e6)
+                local[i, k] = misfit + cost * inverse * estimates.freedom[i, k]
+        _running_means(local, width, once)
+        _running_means(once, width, local)
+        for i in range(n):
+            for k in range(size):
+                risk[i, k] += weight * width * local[i, k]
+    for i in range(n):
+        least = np.inf
+        for k in range(size):
+            least = min(least, risk[i, k])
+        for k in range(size):
+            risk[i, k] = max(least - risk[i, k], -60.0)
+
+
+@compiled
+def _mix(estimates: Estimate, weights: Array, local: Array, once: Array, out: Estimate) -> None:
+    """Normalise the weights, smooth them along the axis, and apply them."""
+    n, size = weights.shape
+    for i in range(n):
+        total = 0.0
+        for k in range(size):
+            total += np.float64(weights[i, k])
+        for k in range(size):
+            local[i, k] = weights[i, k] / total
+    _running_means(local, _WEIGHT_WIDTH, once)
+    _running_means(once, _WEIGHT_WIDTH, local)
+    for i in range(n):
+        value, freedom = 0.0, 0.0
+        for k in range(size):
+            value += local[i, k] * estimates.values[i, k]
+            freedom += local[i, k] * estimates.freedom[i, k]
+        out.values[i], out.freedom[i] = value, freedom
+
+
+def blend(
+    x: Array, estimates: Estimate, slow_variance: Array, handicaps: Array | float = 0.0
+) -> Estimate:
+    """Mix one row's estimates, which lie in columns. `handicaps` adds to their risks."""
+    # Single precision is ample for weights, and its log and exp are several times faster.
+    shares = (estimates.freedom / slow_variance[:, None]).astype(np.float32)
+    risk = np.add(SPARSITY_POWER * np.log(shares), handicaps, dtype=float)
+    (local, once), out = np.empty((2, *risk.shape)), Estimate(*np.empty((2, len(x))))
+    _log_weights(x, estimates, slow_variance, local, once, risk)
+    _mix(estimates, np.exp(risk, dtype=np.float32), local, once, out)
+    return out

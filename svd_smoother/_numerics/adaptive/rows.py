@@ -1,0 +1,132 @@
+"""The adaptive method on whole rows."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array, is_straight
+from ..noise import Noise, slow_gain
+from .blend import Estimate, blend
+from .shrink import shrink, workspace
+
+_SIZES = 2 ** np.arange(2, 13)
+_PIECE, _MARGIN = 2**15, 2**11  # Longer spectra go in pieces, each with a margin at both ends.
+_POINTS_AT_ONCE = 2**13  # Their windows stay in the processor's cache.
+_WEIGHTED_ROUNDS = 3
+_JAGGED = 1.2  # The ratio of neighbours' variances, from which weights pay.
+
+
+def adaptive_bytes(n: int) -> int:
+    """Return the peak memory for one row of `n` points, with its noise."""
+    return 1500 * min(n, _PIECE + 2 * _MARGIN) + 80 * n
+
+
+def _all_sizes(rows: Array, correlation: Array, variances: Array) -> Estimate:
+    n = rows.shape[1]
+    slow = variances * slow_gain(correlation)[:, None]
+    sizes = _SIZES[max(0.6 * n, min(n, 4)) >= _SIZES].tolist()
+    step = min(max(_POINTS_AT_ONCE // n, 1), len(rows))
+    room, (values, freedom) = workspace(step, n), np.empty((2, step, n, len(sizes) + 1))
+    out = Estimate(*np.empty((2, *rows.shape)))
+    for start in range(0, len(rows), step):
+        part = slice(start, start + step)
+        count = len(rows[part])
+        for k, m in enumerate(sizes):
+            estimate = shrink(rows[part], m, correlation[part], variances[part], room)
+            values[:count, :, k], freedom[:count, :, k] = estimate
+        # The input itself wins where every estimate misses by far more than the noise.
+        values[:count, :, -1], freedom[:count, :, -1] = rows[part], variances[part]
+        for index, row in enumerate(range(start, start + count)):
+            own = Estimate(values[index], freedom[index])
+            out.values[row], out.freedom[row] = blend(rows[row], own, slow[row])
+    return out._replace(freedom=out.freedom / slow)
+
+
+def _in_pieces(rows: Array, correlation: Array, variances: Array) -> Estimate:
+    n = rows.shape[1]
+    out = Estimate(*np.zeros((2, *rows.shape)))
+    edges = np.linspace(0, n, -(-n // _PIECE) + 1).astype(int)
+    for start, stop in pairwise(edges):
+        place = np.arange(max(start - _MARGIN, 0), min(stop + _MARGIN, n))
+        piece = slice(place[0], place[-1] + 1)
+        # Neighbouring pieces fade into one another over half of their margins.
+        rising, falling = np.clip(np.array([place - start, stop - place]) / _MARGIN + 0.5, 0, 1)
+        fade = (rising if start else 1) * (falling if stop < n else 1)
+        own, level = (np.ascontiguousarray(array[:, piece]) for array in (rows, variances))
+        for whole, part in zip(out, _all_sizes(own, correlation, level), strict=True):
+            whole[:, piece] += fade * part
+    return out
+
+
+def _nearby(rows: Array) -> Array:
+    return ndimage.gaussian_filter1d(rows, 3.0)
+
+
+def _weighted(rows: Array, correlation: Array, variances: Array) -> Estimate:
+    """Denoise rows whose errors differ from point to point, by steps of weighted least squares.
+
+    Each residual is scaled by its point's precision over that of its surroundings. Where the
+    fit follows single points, the scale goes to 1, since a longer step would overshoot.
+    """
+    weights = 1 / variances
+    around = _nearby(weights)
+    fit = Estimate(_nearby(weights * rows) / around, np.full(rows.shape, 0.15))
+    for _ in range(_WEIGHTED_ROUNDS):
+        own_share = np.minimum(1.5 * fit.freedom, 1)
+        scale = weights / (around + own_share * (np.maximum(weights, around / 20) - around))
+        level = _nearby(scale**2 * variances)
+        fit = _in_pieces(fit.values + scale * (rows - fit.values), correlation, level)
+    return fit
+
+
+def _has_noise(rows: Array, noise: Noise) -> Array:
+    return (np.sqrt(noise.variance) > 1e-9 * np.ptp(rows, axis=1)) & ~is_straight(rows)
+
+
+def _is_jagged(profile: Array) -> Array:
+    """Tell which rows' variances mostly differ from their neighbours'."""
+    ratios = profile[:, 1:] / profile[:, :-1]
+    return np.mean(np.maximum(ratios, 1 / ratios) > _JAGGED, axis=1) > 0.1
+
+
+def adaptive_estimate(rows: Array, noise: Noise) -> Estimate:
+    """Denoise each row, given its noise. The freedom is a share of the local slow variance."""
+    out, noisy = Estimate(rows.copy(), np.ones(rows.shape)), _has_noise(rows, noise)
+    if not noisy.any():
+        return out
+    profile = np.maximum(noise.profile, 1e-12)
+    jagged = _is_jagged(profile)
+    for method, chosen in (_in_pieces, noisy & ~jagged), (_weighted, noisy & jagged):
+        if chosen.any():
+            mean, std = (
+                rows[chosen].mean(axis=1, keepdims=True),
+                np.sqrt(noise.variance[chosen, None]),
+            )
+            values, out.freedom[chosen] = method(
+                (rows[chosen] - mean) / std, noise.correlation[chosen], profile[chosen]
+            )
+            out.values[chosen] = mean + std * values
+    return out
+
+
+def adaptive_denoise(rows: Array, noise: Noise) -> Array:
+    """Denoise each row, given its noise."""
+    return adaptive_estimate(rows, noise).values
+
+
+def blend_estimates(
+    rows: Array, noise: Noise, estimates: list[Estimate], handicaps: Array
+) -> Array:
+    """Mix estimates like those of `adaptive_estimate`; `handicaps` is by row and estimate."""
+    out = rows.copy()
+    slow = (
+        np.maximum(noise.profile, 1e-12) * (noise.variance * slow_gain(noise.correlation))[:, None]
+    )
+    for row in np.flatnonzero(_has_noise(rows, noise)):
+        values, shares = (
+            np.column_stack([each[row] for each in field]) for field in zip(*estimates, strict=True)
+        )
+        own = Estimate(values, shares * slow[row, :, None])
+        out[row] = blend(rows[row], own, slow[row], handicaps[row]).values
+    return out

@@ -1,0 +1,189 @@
+"""Shrinkage of the right singular vectors by their local energy, at one m.
+
+The left vectors are an orthonormal basis for all windows of m points, and the scaled right
+vectors are those windows' coordinates. This departs from the paper's matrix by leaving out the
+columns that wrap around, and most others at a large m. Rows are in units of their noise.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array
+from ..jit import compiled
+from ..noise import NOISE_LAGS
+from .blend import SPARSITY_POWER, Estimate
+
+_COMPONENTS = 32  # At each m. Finer detail than these resolve is left to a smaller m.
+_KEEP_ABOVE = 4.0  # Local energy over the noise's, at which a coordinate starts to count.
+_SMOOTHNESS_PRIOR = 25.0  # Orders the left vectors from smooth to rough where data do not.
+_LEAST_COLOUR = 0.02  # The least density of the noise that is believed, over its variance.
+
+
+def _hops(m: int) -> int:
+    """Return how many windows start within one window's length.
+
+    The longest windows are few, and need closer starts for their left vectors to be right.
+    """
+    return min(m, 16) if m < 256 else 32
+
+
+def workspace(n_rows: int, n: int) -> Array:
+    """Return room for `shrink`'s three large arrays; fresh memory costs as much as the sums."""
+    return np.empty((3, n_rows * 34 * n))
+
+
+class _Cosines(NamedTuple):
+    """The smoothest cosines on m points, by half: the symmetric ones and the antisymmetric.
+
+    Each is held as its first m/2 points, and meets windows that are folded likewise.
+    """
+
+    waves: Array
+    lags: Array  # Their autocorrelations.
+    prior: Array
+    taper: Array
+
+
+@lru_cache
+def _cosines(m: int) -> _Cosines:
+    orders = np.arange(min(m, _COMPONENTS)).reshape(-1, 2).T
+    phase = np.pi * (np.arange(m) + 0.5) / m
+    waves = np.cos(orders[..., None] * phase) * np.sqrt(np.where(orders, 2, 1) / m)[..., None]
+    lags = fft.irfft(np.abs(fft.rfft(waves, 2 * (m + NOISE_LAGS))) ** 2)[..., :NOISE_LAGS]
+    prior = _SMOOTHNESS_PRIOR / np.maximum(orders, 1)[..., None] ** 2 * np.eye(orders.shape[1])
+    return _Cosines(waves[..., : m // 2].copy(), lags.copy(), prior, np.sin(phase) ** 0.3)
+
+
+@lru_cache(maxsize=64)
+def _starts(n: int, m: int) -> Array:
+    hop = m // _hops(m)
+    return np.linspace(0, n - m, -((m - n) // hop) + 1).round().astype(np.int64)
+
+
+def _rotations(coordinates: Array, prior: Array) -> Array:
+    """Return each half's left singular vectors in its basis of cosines, in columns.
+
+    The constant stays a component of its own, the first, so that every window keeps its level.
+    """
+    gram = coordinates.swapaxes(-1, -2) @ coordinates / coordinates.shape[-2] + prior
+    gram[:, 0, 0, :] = gram[:, 0, :, 0] = 0.0
+    return np.linalg.eigh(gram)[1]
+
+
+@compiled
+def _fold_windows(
+    rows: Array, variances: Array, starts: Array, folded: Array, levels: Array
+) -> None:
+    """Write each window's sum with its mirror image and its difference, and its mean variance."""
+    half = folded.shape[3]
+    for row in range(len(rows)):
+        for window in range(starts.size):
+            values, noise = rows[row, starts[window] :], variances[row, starts[window] :]
+            even, odd, total = folded[row, 0, window], folded[row, 1, window], 0.0
+            for i in range(half):
+                near, far = values[i], values[np.uint64(2 * half - 1 - i)]
+                even[i], odd[i] = near + far, near - far
+                total += noise[i] + noise[np.uint64(half + i)]
+            levels[row, window] = total / (2 * half)
+
+
+@compiled
+def _running_energies(right: Array, levels: Array, reach: int, sums: Array) -> None:
+    """Accumulate each coordinate's energy over the local level; the ends are mirrored."""
+    count, size = right.shape
+    for k in range(size):
+        sums[0, k] = 0.0
+    for place in range(count + 2 * reach):
+        window = place - reach
+        if not 0 <= window < count:
+            window = min(window % (2 * count), (-1 - window) % (2 * count))
+        inverse = 1 / levels[window]
+        for k in range(size):
+            sums[place + 1, k] = sums[place, k] + min(right[window, k] ** 2 * inverse, 1e6)
+
+
+@compiled
+def _apply_gains(
+    right: Array, colour: Array, levels: Array, reach: int, sums: Array, freedom: Array
+) -> None:
+    """Scale the coordinates by 1 − (limit / local energy)², and add up each window's freedom."""
+    width = 2 * reach + 1
+    for row in range(len(right)):
+        for half in range(2):
+            own, noise = right[row, half], colour[row, half]
+            _running_energies(own, levels[row], reach, sums)
+            for window in range(len(own)):
+                total = 0.0
+                for k in range(noise.size):
+                    limit = _KEEP_ABOVE * width * noise[k]
+                    energy = max(sums[window + width, k] - sums[window, k], limit)
+                    gain = 1 - (limit / energy) ** 2 if k + half else 1.0  # The constant stays.
+                    own[window, k] *= gain
+                    # A gain that is still rising follows the noise, which costs more than the gain.
+                    total += (3 - 2 * gain) * noise[k] if gain > 0 else 0.0
+                freedom[row, window] += total
+
+
+@compiled
+def _average_back(
+    folded: Array,
+    starts: Array,
+    taper: Array,
+    weights: Array,
+    freedom: Array,
+    mass: Array,
+    out: Estimate,
+) -> None:
+    """Unfold the windows, and add them up with their weights and their freedom at each point."""
+    m = taper.size
+    for row in range(len(folded)):
+        for window in range(starts.size):
+            start, weight, share = starts[window], weights[row, window], freedom[row, window] / m
+            even, odd = folded[row, 0, window], folded[row, 1, window]
+            values, spent, total = (
+                out.values[row, start:],
+                out.freedom[row, start:],
+                mass[row, start:],
+            )
+            for i in range(m // 2):
+                values[i] += weight * taper[i] * (even[i] + odd[i])
+            for i in range(m // 2):
+                values[np.uint64(m - 1 - i)] += weight * taper[i] * (even[i] - odd[i])
+            for i in range(m):
+                spent[i] += weight * share * taper[i]
+                total[i] += weight * taper[i]
+
+
+def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Array) -> Estimate:
+    """Shrink each row's windows of an even `m` points, and average them back."""
+    cosines, starts = _cosines(m), _starts(rows.shape[1], m)
+    shape, size = (len(rows), 2, starts.size, -1), cosines.waves.shape[1]
+    folded, coordinates, right = (
+        space[: 2 * len(rows) * starts.size * width].reshape(shape)
+        for space, width in zip(room, (m // 2, size, size), strict=True)
+    )
+    levels = np.empty((len(rows), starts.size))
+    _fold_windows(rows, variances, starts, folded, levels)
+    np.matmul(folded, cosines.waves.swapaxes(1, 2), out=coordinates)
+    rotations = _rotations(coordinates, cosines.prior)
+    np.matmul(coordinates, rotations, out=right)
+
+    colour = np.maximum(2 * np.einsum("hkl,rl->rhk", cosines.lags, correlation) - 1, _LEAST_COLOUR)
+    colour = (colour[:, :, None] @ rotations**2)[:, :, 0]
+    reach, freedom = _hops(m) // 4, np.zeros(levels.shape)
+    sums = np.empty((starts.size + 2 * reach + 1, right.shape[3]))
+    _apply_gains(right, colour, levels, reach, sums, freedom)
+
+    np.matmul(right, rotations.swapaxes(2, 3) @ cosines.waves, out=folded)
+    # Windows that need few components, such as those beside an edge, count most.
+    weights = np.exp(-SPARSITY_POWER * np.log(freedom / colour[:, 0, :1], dtype=np.float32)).astype(
+        float
+    )
+    values, spent, mass = np.zeros((3, *rows.shape))
+    _average_back(
+        folded, starts, cosines.taper, weights, freedom * levels, mass, Estimate(values, spent)
+    )
+    return Estimate(values / mass, spent / mass)
