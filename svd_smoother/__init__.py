@@ -10,9 +10,12 @@ from ._baselines import (
 from ._circulant import CirculantSVDDenoiser
 from ._decomposition import Decomposition, decompose
 from ._denoise import denoise
+from ._derivative import Derivative
 from ._joint import JointSVDDenoiser
 from ._noise import estimate_noise
 from ._pooled import PooledSVDDenoiser
+from ._spikes import SpikeRemover
+from ._uncertainty import estimate_uncertainty
 from ._warnings import DenoisingWarning
 
 __version__ = "0.1.0"
@@ -22,13 +25,16 @@ __all__ = [
     "CirculantSVDDenoiser",
     "Decomposition",
     "DenoisingWarning",
+    "Derivative",
     "HankelSVDDenoiser",
     "JointSVDDenoiser",
     "MovingAverageDenoiser",
     "PooledSVDDenoiser",
+    "SpikeRemover",
     "TotalVariationDenoiser",
     "WaveletGarroteDenoiser",
     "decompose",
     "denoise",
     "estimate_noise",
+    "estimate_uncertainty",
 ]

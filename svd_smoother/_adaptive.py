@@ -1,25 +1,27 @@
 """The denoiser that adapts along the spectrum."""
 
-from functools import partial
+from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from ._base import BaseDenoiser
-from ._batches import BlockMethod
-from ._numerics.adaptive import adaptive_denoise
+from ._base import DenoiserWithErrors
+from ._job import BlockMethod
+from ._numerics.adaptive import adaptive_bytes, adaptive_denoise
 from ._numerics.arrays import Array
-from ._numerics.noise import Noise, estimate
-from ._validation import check_number
+from ._numerics.memory import require_memory
+from ._numerics.noise import Noise, finite_variances
+from ._validation import memory_limit
 
 
-def _adaptive_block(rows: Array, unit: Array, noise_std: float | None, model: str) -> Array:
-    if noise_std is None:
-        return adaptive_denoise(rows, estimate(rows, model))
-    variances = np.outer(np.minimum(noise_std / unit, 1e40) ** 2, np.ones(rows.shape[1]))
-    return adaptive_denoise(rows, Noise.from_variances(variances))
+def _adaptive_block(
+    rows: Array, unit: Array, noise: Any = None, noise_std: Array | None = None
+) -> Array:
+    if noise_std is not None:
+        noise = Noise.from_variances(finite_variances(noise_std, unit))
+    return adaptive_denoise(rows, noise)
 
 
-class AdaptiveSVDDenoiser(BaseDenoiser):
+class AdaptiveSVDDenoiser(DenoiserWithErrors):
     """Denoise each row with the lowest error, and nothing to tune.
 
     This extends the paper's method. Each right singular vector is shrunk where it holds only
@@ -28,10 +30,11 @@ class AdaptiveSVDDenoiser(BaseDenoiser):
 
     Parameters
     ----------
-    noise_std : float, optional
-        The standard deviation of white noise, in the data's units (stabilised ones under a
-        noise model); larger is smoother. None estimates each row's noise and its correlation.
-    noise, n_jobs, verbose
+    noise_std : float or array-like of shape (n_features,), optional
+        The known standard deviation of independent noise, in the data's units (stabilised ones
+        under a noise model); infinity marks a missing point. `transform` also takes one for
+        every point. None estimates the noise and its correlation.
+    noise, nan_policy, n_jobs, verbose
         As in `CirculantSVDDenoiser`.
 
     Examples
@@ -47,19 +50,25 @@ class AdaptiveSVDDenoiser(BaseDenoiser):
     def __init__(
         self,
         *,
-        noise_std: float | None = None,
+        noise_std: ArrayLike | None = None,
         noise: str = "additive",
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
         self.noise_std = noise_std
         self.noise = noise
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.verbose = verbose
 
     def _block_method(self, n_points: int) -> BlockMethod:
-        check_number("noise_std", self.noise_std, at_least=0, optional=True)
-        return partial(_adaptive_block, noise_std=self.noise_std, model=self.noise)
+        task = f"Adaptive denoising of {n_points} points"
+        require_memory(adaptive_bytes(n_points), memory_limit(), task, "Denoise shorter pieces")
+        return _adaptive_block
+
+    def _reads_noise(self) -> bool:
+        return True
 
     def _block_points(self) -> int:
         return 2**15

@@ -8,33 +8,44 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import validate_data
 
-from ._batches import BlockMethod, Progress, denoise_batch
+from ._batches import Progress, denoise_batch
+from ._job import BlockMethod, Job
 from ._numerics.arrays import Array
 from ._numerics.noise import NOISE_MODELS
 from ._validation import (
     BLOCK_POINTS,
+    NAN_POLICIES,
     bad_parameter,
     check_choice,
     check_flag,
     check_real_and_unmasked,
     check_values,
     is_integer,
-    is_pandas_frame,
-    labelled_like,
+    known_errors,
 )
 from ._warnings import checks_wanted, disordered_labels, left_as_they_were, transposed, warn
+from ._wrapped import (
+    in_units_of,
+    is_pandas_frame,
+    labelled_like,
+    labels_along,
+    mask_of,
+    masked_as_nan,
+)
 
 
 class _Unlabelled(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """The methods that `set_output` wraps, which renames columns that are not strings."""
 
-    def transform(self, X: ArrayLike) -> Any:
-        return self._run(*self._check_data(X, reset=False), X)
+    def transform(self, X: ArrayLike, *args: Any, **known: Any) -> Any:
+        rows, magnitudes = self._check_data(X, reset=False)
+        return self._run(rows, magnitudes, labels_along(X), self._by_row(rows, X, **known))
 
-    def fit_transform(self, X: ArrayLike, y: Any = None) -> Any:
+    def fit_transform(self, X: ArrayLike, *args: Any, **known: Any) -> Any:
         rows, magnitudes = self._check_data(X, reset=True)
-        self._learn(rows)
-        return self._run(rows, magnitudes, X)
+        by_row = self._by_row(rows, X, **known)
+        self._learn(rows, **by_row)
+        return self._run(rows, magnitudes, labels_along(X), by_row)
 
 
 class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -46,6 +57,7 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
     noise: str
     n_jobs: int | None
     verbose: bool
+    nan_policy = "raise"  # For subclasses and pickles that lack the parameter.
 
     @abstractmethod
     def _block_method(self, n_points: int) -> BlockMethod:
@@ -55,9 +67,17 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
         """Return the size of a block. Slow methods lower it, so that Ctrl-C stays prompt."""
         return BLOCK_POINTS
 
-    def _block_noise(self) -> str:
-        """Return the noise model under which blocks are stabilised."""
-        return self.noise
+    def _reads_noise(self) -> bool:
+        """Tell whether the function of `_block_method` takes the estimated `noise`."""
+        return False
+
+    def _by_row(self, rows: Array, X: Any) -> dict[str, Array]:
+        """Return what the function of `_block_method` takes for each row, by name."""
+        return {}
+
+    def _job(self, n_points: int, by_row: dict[str, Array]) -> Job:
+        reads_noise = self._reads_noise() and "noise_std" not in by_row
+        return Job(self._block_method(n_points), self.noise, reads_noise, self.nan_policy)
 
     def _remedy_if_idle(self) -> str | None:
         """Return why an automatic method may remove nothing, and what to do then."""
@@ -106,6 +126,7 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
 
     def _check_shared_parameters(self) -> None:
         check_choice("noise", self.noise, NOISE_MODELS)
+        check_choice("nan_policy", self.nan_policy, NAN_POLICIES)
         if self.n_jobs is not None and (not is_integer(self.n_jobs) or self.n_jobs == 0):
             raise bad_parameter("n_jobs", "None or an integer other than 0", self.n_jobs)
         if not (is_integer(self.verbose) and self.verbose >= 0):
@@ -114,7 +135,8 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
     def _check_data(self, X: Any, *, reset: bool) -> tuple[Array, Array]:
         """Return the rows, uncopied if possible, and the magnitude of each."""
         self._check_shared_parameters()
-        if isinstance(X, list | tuple) and not any(map(np.ma.is_masked, X)):
+        X = X if self.nan_policy == "raise" else masked_as_nan(X)
+        if isinstance(X, list | tuple) and mask_of(X) is None:
             X = np.asarray(X)
         check_real_and_unmasked(X, "X")
         if getattr(X, "ndim", 2) != 2:
@@ -134,32 +156,61 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
 
     def _check_rows(self, rows: Array, name: str) -> Array:
         """Reject values that this transformer cannot take; return each row's magnitude."""
-        return check_values(rows, name, self.noise)
+        return check_values(rows, name, self.noise, gaps=self.nan_policy != "raise")
 
-    def _run(self, rows: Array, magnitudes: Array, X: Any, extras: tuple[Array, ...] = ()) -> Array:
-        """Process checked rows, with one warning at most. `X` supplies their labels."""
-        result = self._apply(rows, magnitudes, extras)
+    def _run(self, rows: Array, magnitudes: Array, labels: Any, by_row: dict[str, Array]) -> Array:
+        """Process checked rows, whose points have these labels, with one warning at most."""
+        result = denoise_batch(
+            rows,
+            magnitudes,
+            self._job(rows.shape[1], by_row),
+            by_row,
+            block_points=self._block_points(),
+            n_jobs=self.n_jobs,
+            progress=Progress(type(self).__name__, len(rows), "spectra", bool(self.verbose)),
+        )
         if checks_wanted():
-            doubt = disordered_labels(getattr(X, "columns", None)) or transposed(rows)
+            doubt = disordered_labels(labels) or transposed(rows)
             if not doubt and (remedy := self._remedy_if_idle()) and left_as_they_were(rows, result):
                 doubt = f"Most spectra hold noise but were left as they were: {remedy}."
             warn(doubt)
         return result
 
-    def _apply(self, rows: Array, magnitudes: Array, extras: tuple[Array, ...] = ()) -> Array:
-        return denoise_batch(
-            rows,
-            magnitudes,
-            self._block_method(rows.shape[1]),
-            noise=self._block_noise(),
-            extras=extras,
-            block_points=self._block_points(),
-            n_jobs=self.n_jobs,
-            progress=Progress(type(self).__name__, len(rows), "spectra", bool(self.verbose)),
-        )
-
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.requires_fit = False
+        tags.input_tags.allow_nan = self.nan_policy in ("omit", "fill")
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+class DenoiserWithErrors(BaseDenoiser, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """A denoiser that can be told the errors: as its parameter `noise_std`, or with the data."""
+
+    noise_std: Any
+
+    def _learn(self, rows: Array, noise_std: Array | None = None) -> None:
+        super()._learn(rows)
+
+    def _by_row(self, rows: Array, X: Any, noise_std: Any = None) -> dict[str, Array]:
+        given = self.noise_std if noise_std is None else noise_std
+        if given is None:
+            return {}
+        given = in_units_of(given, X, "noise_std")
+        return {"noise_std": known_errors(given, rows.shape, per_point=noise_std is not None)}
+
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Check the parameters, and fit to the spectra `X`, one in each row. `y` is ignored."""
+        rows = self._check_data(X, reset=True)[0]
+        self._learn(rows, **self._by_row(rows, X))
+        return self
+
+    def transform(self, X: ArrayLike, *, noise_std: ArrayLike | None = None) -> Any:
+        """Denoise each row of `X`. `noise_std` may give the error of every point, in X's shape."""
+        return self._with_labels_of(X, _Unlabelled.transform(self, X, noise_std=noise_std))
+
+    def fit_transform(
+        self, X: ArrayLike, y: Any = None, *, noise_std: ArrayLike | None = None
+    ) -> Any:
+        """Fit to `X`, then transform it, both with `noise_std` if given. `y` is ignored."""
+        return self._with_labels_of(X, _Unlabelled.fit_transform(self, X, y, noise_std=noise_std))

@@ -1,12 +1,13 @@
 """The methods that the paper compares itself with."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pywt
 
 from ._base import BaseDenoiser
-from ._batches import BlockMethod
+from ._job import BlockMethod
 from ._numerics.arrays import Array
 from ._numerics.baselines import (
     KERNELS,
@@ -23,16 +24,16 @@ from ._numerics.baselines import (
 )
 from ._numerics.circulant import smoothest
 from ._numerics.memory import require_memory
-from ._numerics.noise import estimate, relative_density
+from ._numerics.noise import relative_density
 from ._svd_parameters import manual_rank, nmtv_limit, row_counts
 from ._validation import bad_parameter, check_choice, check_integer, check_number, memory_limit
 
 
 def _average_block(
-    rows: Array, unit: Array, weights: Array | None, kernel: str, mode: str, model: str
+    rows: Array, unit: Array, weights: Array | None, kernel: str, mode: str, noise: Any = None
 ) -> Array:
     if weights is None:
-        return tuned_moving_average(rows, estimate(rows, model), kernel, mode)
+        return tuned_moving_average(rows, noise, kernel, mode)
     return moving_average(rows, weights, mode)
 
 
@@ -51,7 +52,7 @@ class MovingAverageDenoiser(BaseDenoiser):
     mode : {"linear", "reflect", "mirror", "nearest", "wrap"}, default="linear"
         "linear" fits a weighted straight line near the ends, so a slope is not shifted there.
         The others extend the spectrum as `scipy.ndimage` does.
-    noise, n_jobs, verbose
+    noise, nan_policy, n_jobs, verbose
         As in `CirculantSVDDenoiser`.
 
     Examples
@@ -68,6 +69,7 @@ class MovingAverageDenoiser(BaseDenoiser):
         kernel: str = "gaussian",
         mode: str = "linear",
         noise: str = "additive",
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -76,6 +78,7 @@ class MovingAverageDenoiser(BaseDenoiser):
         self.kernel = kernel
         self.mode = mode
         self.noise = noise
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -89,16 +92,16 @@ class MovingAverageDenoiser(BaseDenoiser):
         weights = None
         if self.sigma is not None or self.window is not None:
             weights = kernel_weights(self.kernel, self.sigma, self.window, n_points)
-        return partial(
-            _average_block, weights=weights, kernel=self.kernel, mode=self.mode, model=self.noise
-        )
+        return partial(_average_block, weights=weights, kernel=self.kernel, mode=self.mode)
+
+    def _reads_noise(self) -> bool:
+        return self.sigma is None and self.window is None
 
 
 def _garrote_block(
-    rows: Array, unit: Array, threshold: float | None, wavelet: str, levels: int, model: str
+    rows: Array, unit: Array, threshold: float | None, wavelet: str, levels: int, noise: Any = None
 ) -> Array:
     if threshold is None:
-        noise = estimate(rows, model)
         universal = np.sqrt(
             2 * np.log(rows.shape[1]) * relative_density(noise.correlation, octave_centres(levels))
         )
@@ -121,7 +124,7 @@ class WaveletGarroteDenoiser(BaseDenoiser):
         Any discrete wavelet of PyWavelets.
     level : int, optional
         Levels of details to shrink. None is as many as the length allows.
-    noise, n_jobs, verbose
+    noise, nan_policy, n_jobs, verbose
         As in `CirculantSVDDenoiser`.
 
     Examples
@@ -138,6 +141,7 @@ class WaveletGarroteDenoiser(BaseDenoiser):
         wavelet: str = "sym4",
         level: int | None = None,
         noise: str = "additive",
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -145,6 +149,7 @@ class WaveletGarroteDenoiser(BaseDenoiser):
         self.wavelet = wavelet
         self.level = level
         self.noise = noise
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -160,13 +165,15 @@ class WaveletGarroteDenoiser(BaseDenoiser):
             threshold=self.threshold,
             wavelet=self.wavelet,
             levels=levels,
-            model=self.noise,
         )
 
+    def _reads_noise(self) -> bool:
+        return self.threshold is None
 
-def _variation_block(rows: Array, unit: Array, alpha: float | None, model: str) -> Array:
+
+def _variation_block(rows: Array, unit: Array, alpha: float | None, noise: Any = None) -> Array:
     if alpha is None:
-        return tuned_total_variation(rows, estimate(rows, model))
+        return tuned_total_variation(rows, noise)
     return total_variation(rows, alpha / unit)
 
 
@@ -180,7 +187,7 @@ class TotalVariationDenoiser(BaseDenoiser):
     alpha : float, optional
         In the data's units (stabilised ones under a noise model); larger gives fewer steps.
         None gives each row the value that suits its noise, by Stein's risk estimate.
-    noise, n_jobs, verbose
+    noise, nan_policy, n_jobs, verbose
         As in `CirculantSVDDenoiser`.
 
     Examples
@@ -194,17 +201,22 @@ class TotalVariationDenoiser(BaseDenoiser):
         alpha: float | None = None,
         *,
         noise: str = "additive",
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
         self.alpha = alpha
         self.noise = noise
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.verbose = verbose
 
     def _block_method(self, n_points: int) -> BlockMethod:
         check_number("alpha", self.alpha, at_least=0, optional=True)
-        return partial(_variation_block, alpha=self.alpha, model=self.noise)
+        return partial(_variation_block, alpha=self.alpha)
+
+    def _reads_noise(self) -> bool:
+        return self.alpha is None
 
 
 def _hankel_block(
@@ -221,7 +233,7 @@ class HankelSVDDenoiser(BaseDenoiser):
 
     Parameters
     ----------
-    m, rank, noise, n_jobs, verbose
+    m, rank, noise, nan_policy, n_jobs, verbose
         As in `CirculantSVDDenoiser`.
     threshold : float in (0, 1], default=0.1
         The NMTV of a left vector that ends the rank; larger keeps finer detail.
@@ -240,6 +252,7 @@ class HankelSVDDenoiser(BaseDenoiser):
         threshold: float = 0.1,
         rank: int | None = None,
         noise: str = "additive",
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -247,6 +260,7 @@ class HankelSVDDenoiser(BaseDenoiser):
         self.threshold = threshold
         self.rank = rank
         self.noise = noise
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.verbose = verbose
 

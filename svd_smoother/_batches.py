@@ -14,13 +14,9 @@ from joblib.parallel import get_active_backend
 from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 
+from ._job import Job, take_rows
 from ._numerics.arrays import Array, safe_unit
-from ._numerics.noise import denoise_rows
 from ._validation import result_dtype, row_blocks
-
-# Takes a block of float64 rows and each row's unit, then any further data by row, and returns a
-# new block.
-BlockMethod = Callable[..., Array]
 
 
 class Progress:
@@ -70,16 +66,9 @@ def one_blas_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
-def _run_block(
-    block: Array, noise: str, ordinary: bool, method: BlockMethod, *extras: Array
-) -> Array:
+def _run_block(block: Array, job: Job, ordinary: bool, by_row: dict[str, Array]) -> Array:
     with one_blas_thread():
-        result = denoise_rows(
-            np.ascontiguousarray(block, dtype=float),
-            noise,
-            ordinary,
-            lambda rows, unit: method(rows, unit, *extras),
-        )
+        result = job.run(np.ascontiguousarray(block, dtype=float), ordinary, by_row)
     if result_dtype(block) is np.float32:
         largest = np.finfo(np.float32).max
         return np.clip(result, -largest, largest).astype(np.float32)
@@ -109,26 +98,19 @@ def map_tasks(
 def denoise_batch(
     rows: Array,
     magnitudes: Array,
-    method: BlockMethod,
+    job: Job,
+    by_row: dict[str, Array],
     *,
-    noise: str,
     block_points: int,
     n_jobs: int | None,
     progress: Progress,
-    extras: tuple[Array, ...] = (),
 ) -> Array:
     """Denoise checked rows block by block. The blocks do not depend on `n_jobs`."""
     out: Array = np.empty(rows.shape, result_dtype(rows))
     blocks = row_blocks(rows, block_points)
     ordinary = safe_unit(magnitudes) == 1
     tasks = (
-        (
-            np.asarray(rows[block]),
-            noise,
-            ordinary[block].all(),
-            method,
-            *(extra[block] for extra in extras),
-        )
+        (np.asarray(rows[block]), job, ordinary[block].all(), take_rows(by_row, block))
         for block in blocks
     )
     results = map_tasks(_run_block, tasks, n_jobs if len(blocks) > 1 else 1)

@@ -4,15 +4,18 @@ from functools import partial
 from typing import Any
 
 from ._base import BaseDenoiser
-from ._batches import BlockMethod
+from ._job import BlockMethod
 from ._numerics.arrays import Array
 from ._numerics.circulant import Settings, circulant_denoise
+from ._numerics.noise import Noise
 from ._svd_parameters import circulant_settings
 from ._validation import BLOCK_POINTS
 
 
-def _circulant_block(rows: Array, unit: Array, choices: list[Settings], model: str) -> Array:
-    return circulant_denoise(rows, choices, model)
+def _circulant_block(
+    rows: Array, unit: Array, choices: list[Settings], noise: Noise | None = None
+) -> Array:
+    return circulant_denoise(rows, choices, noise)
 
 
 class CirculantSVDDenoiser(BaseDenoiser):
@@ -42,6 +45,9 @@ class CirculantSVDDenoiser(BaseDenoiser):
     noise : {"additive", "multiplicative", "poisson"}, default="additive"
         "multiplicative" suits power spectra and "poisson" counts. Both even out the noise
         first, and return to the input's units without bias.
+    nan_policy : {"raise", "omit", "fill"}, default="raise"
+        What to do with NaN and masked points. "omit" ignores them and returns NaN there, and
+        "fill" estimates them. A row with no point left stays NaN.
     n_jobs : int, optional
         Threads, as in joblib; -1 uses every core. The output does not depend on it.
     verbose : bool, default=False
@@ -71,6 +77,7 @@ class CirculantSVDDenoiser(BaseDenoiser):
         detrend: bool = True,
         solver: str = "auto",
         noise: str = "additive",
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -80,6 +87,7 @@ class CirculantSVDDenoiser(BaseDenoiser):
         self.detrend = detrend
         self.solver = solver
         self.noise = noise
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -89,10 +97,13 @@ class CirculantSVDDenoiser(BaseDenoiser):
         )
 
     def _block_method(self, n_points: int) -> BlockMethod:
-        return partial(_circulant_block, choices=self._choices(n_points), model=self.noise)
+        return partial(_circulant_block, choices=self._choices(n_points))
+
+    def _reads_noise(self) -> bool:
+        return isinstance(self.threshold, str) and self.rank is None
 
     def _remedy_if_idle(self) -> str | None:
-        if not isinstance(self.threshold, str) or self.rank is not None:
+        if not self._reads_noise():
             return None
         return (
             "one filter for the whole spectrum would have cut sharp features or spikes. Use "

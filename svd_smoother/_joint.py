@@ -1,6 +1,5 @@
 """The denoiser that learns what the rows share."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any, Self
 
@@ -8,40 +7,63 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BaseDenoiser
-from ._batches import BlockMethod, one_blas_thread
+from ._base import DenoiserWithErrors
+from ._batches import one_blas_thread
+from ._job import BlockMethod, Job, take_rows
 from ._numerics import joint
 from ._numerics.adaptive import adaptive_denoise
 from ._numerics.arrays import Array, safe_unit
-from ._numerics.noise import denoise_rows, estimate, stabilise
-from ._validation import bad_parameter, check_integer, row_blocks
+from ._numerics.noise import denoise_rows, estimate, finite_variances
+from ._validation import bad_parameter, check_integer, require_some_points
 
-_FIT_POINTS = 2**22  # Rows are learnt in chunks of this size, which bounds the memory.
+_ROUNDS = 3  # Of learning, for rows with gaps or with errors of their own.
 
 
 def _alone(rows: Array, unit: Array, model: str) -> Array:
     return adaptive_denoise(rows, estimate(rows, model))
 
 
-def _joint_block(
-    rows: Array, unit: Array, *scores: Array, model: joint.Model, model_unit: float
-) -> Array:
+def _scales(unit: Array, model_unit: float) -> tuple[Array, Array]:
+    """Return which rows are within reach of the model's size, and their units in the model's."""
     exponents = np.frexp(unit)[1] - np.frexp(model_unit)[1]
     near = np.abs(exponents) <= 100
-    if near.all() and not exponents.any():
-        return joint.joint_denoise(rows, model, joint.Scores(*scores) if scores else None)
-    # Rows of an utterly different size have nothing in common with the model.
-    out, noise = np.empty(rows.shape), "poisson" if model.counts else "additive"
-    if near.any():
-        own = joint.Scores(*scores).take(near) if scores else None
-        scale = np.ldexp(1.0, exponents[near, None])
-        out[near] = joint.joint_denoise(rows[near] * scale, model, own) / scale
-    if not near.all():
+    return near, np.ldexp(1.0, exponents[near, None])
+
+
+def _joint_block(
+    rows: Array, unit: Array, model: joint.Model, model_unit: float, **by_row: Array
+) -> Array:
+    near, scale = _scales(unit, model_unit)
+    out, known = np.empty(rows.shape), take_rows(by_row, near)
+    if "noise_std" in known and "values" not in known:
+        variances = finite_variances(known["noise_std"], np.full(len(scale), model_unit))
+        out[near] = joint.denoise_with_errors(rows[near] * scale, variances, model) / scale
+    elif near.any():
+        scores = (
+            joint.Scores(*map(known.__getitem__, joint.Scores._fields))
+            if "values" in known
+            else None
+        )
+        out[near] = (
+            joint.joint_denoise(rows[near] * scale, model, scores, known.get("observed", 1.0))
+            / scale
+        )
+    if not near.all():  # Rows of an utterly different size have nothing in common with the model.
+        noise = "poisson" if model.counts else "additive"
         out[~near] = denoise_rows(rows[~near], noise, False, partial(_alone, model=noise))
     return out
 
 
-class JointSVDDenoiser(BaseDenoiser):
+def _guess_block(
+    rows: Array, unit: Array, missing: Array, model: joint.Model, model_unit: float
+) -> Array:
+    near, scale = _scales(unit, model_unit)
+    out = np.maximum(rows, 0) if model.counts else rows.copy()
+    out[near] = joint.guess_gaps(rows[near] * scale, missing[near], model) / scale
+    return out
+
+
+class JointSVDDenoiser(DenoiserWithErrors):
     """Denoise related spectra by what they share, and keep what only one of them has.
 
     `fit` learns the batch's noise, the components that stand above it, and how the rows spread
@@ -54,7 +76,11 @@ class JointSVDDenoiser(BaseDenoiser):
     rank : int, optional
         The number of components beside the mean. None takes those that stand above the noise,
         up to 96.
-    noise, n_jobs, verbose
+    noise_std : float or array-like of shape (n_features,), optional
+        The known standard deviation of independent noise, in the data's units (stabilised ones
+        under a noise model, and none for counts); infinity marks a missing point. `transform`
+        also takes one for every point. None estimates the noise and its correlation.
+    noise, nan_policy, n_jobs, verbose
         As in `CirculantSVDDenoiser`. Under "multiplicative", the attributes describe the log.
 
     Attributes
@@ -86,12 +112,16 @@ class JointSVDDenoiser(BaseDenoiser):
         self,
         rank: int | None = None,
         *,
+        noise_std: ArrayLike | None = None,
         noise: str = "additive",
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
         self.rank = rank
+        self.noise_std = noise_std
         self.noise = noise
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -102,43 +132,53 @@ class JointSVDDenoiser(BaseDenoiser):
         lower the error further, are learnt only by `fit`.
         """
         resume = hasattr(self, "_summary")
-        self._learn(self._check_data(X, reset=not resume)[0], resume=resume)
+        rows = self._check_data(X, reset=not resume)[0]
+        self._learn(rows, **self._by_row(rows, X), resume=resume)
         return self
 
-    def _block_noise(self) -> str:
-        # Mixtures of counts are linear, so the model takes them as they are.
-        return "additive" if self.noise == "poisson" else self.noise
+    def _by_row(self, rows: Array, X: Any, noise_std: Any = None) -> dict[str, Array]:
+        by_row = super()._by_row(rows, X, noise_std)
+        if by_row and self.noise == "poisson":
+            raise ValueError(
+                "Counts have their own errors: pass noise_std or noise='poisson', not both."
+            )
+        return by_row
 
-    def _in_model_units(self, rows: Array) -> Array:
-        return stabilise(np.asarray(rows, dtype=float), self._block_noise())[0] / self._unit
+    def _batch(self, rows: Array, noise_std: Array | None) -> joint.Batch:
+        return joint.Batch.of(rows, noise_std, self.noise, self._unit, self.nan_policy != "raise")
 
-    def _learn(self, rows: Array, resume: bool = False) -> None:
+    def _learn(self, rows: Array, noise_std: Array | None = None, resume: bool = False) -> None:
         check_integer("rank", self.rank, 0, rows.shape[1], optional=True)
-        rank = None if self.rank is None else int(self.rank)
         if resume:
             self._check_noise_is_unchanged()
         else:
-            largest = max(float(rows.max()), -float(rows.min()))
+            largest = max(float(np.fmax.reduce(rows, None)), -float(np.fmin.reduce(rows, None)))
             self._unit = (
                 1.0 if self.noise == "multiplicative" else float(safe_unit(np.array(largest)))
             )
-        sample, before = (
-            self._in_model_units(rows[joint.sample_of(rows)]),
-            self._summary if resume else None,
-        )
+        before, model, batch = self._summary if resume else None, None, self._batch(rows, noise_std)
+        if resume and not batch.usable.size:
+            return
+        require_some_points(len(batch.usable))
         with one_blas_thread():
-            summary = joint.absorb(before, sample, self._chunks(rows), len(rows), rank, self.noise)
-            self._adopt(summary, None if resume else rows)
+            for _ in range(1 if batch.column_means is None else _ROUNDS):
+                sample, chunks, count = batch.sample(model), batch.chunks(model), len(batch.usable)
+                summary = joint.absorb(
+                    before, sample, chunks, count, self._rank(), self.noise, batch.column_variances
+                )
+                self._adopt(summary, None if resume else batch)
+                model = self._model
 
-    def _chunks(self, rows: Array) -> Iterator[Array]:
-        return (self._in_model_units(rows[block]) for block in row_blocks(rows, _FIT_POINTS))
+    def _rank(self) -> int | None:
+        return None if self.rank is None else int(self.rank)
 
-    def _adopt(self, summary: joint.Summary, rows: Array | None) -> None:
-        """Set the model and the attributes. `rows` are all those seen, if they are at hand."""
-        model = joint.design(summary, None if self.rank is None else int(self.rank))
-        if rows is not None:
-            step = -(-len(rows) // min(joint.MOST_ROWS, max(_FIT_POINTS // rows.shape[1], 1)))
-            model = joint.with_fitted_prior(model, self._in_model_units(rows[::step]))
+    def _adopt(self, summary: joint.Summary, batch: joint.Batch | None) -> None:
+        """Set the model and the attributes. `batch` has all the rows seen, if they are at hand."""
+        model = joint.design(summary, self._rank())
+        if batch is not None:
+            most = min(joint.MOST_ROWS, max(joint.CHUNK_POINTS // len(model.mean), 1))
+            spread = batch.usable[:: -(-len(batch.usable) // most)]
+            model = joint.with_fitted_prior(model, batch.chunk(spread, model).rows)
         loadings = np.sqrt(model.energies)[:, None] * model.basis * model.noise.slow_std()
         components = np.linalg.svd(loadings, full_matrices=False)[2]
         largest = np.take_along_axis(components, np.abs(components).argmax(axis=1)[:, None], 1)
@@ -160,25 +200,40 @@ class JointSVDDenoiser(BaseDenoiser):
         self._check_noise_is_unchanged()
         return partial(_joint_block, model=self._model, model_unit=self._unit)
 
+    def _job(self, n_points: int, by_row: dict[str, Array]) -> Job:
+        job = super()._job(n_points, by_row)
+        guess = partial(_guess_block, model=self._model, model_unit=self._unit)
+        # Mixtures of counts are linear, so the model takes them as they are.
+        return job._replace(
+            model="additive" if self.noise == "poisson" else self.noise, guess=guess
+        )
+
     def _neighbourly_scores(
-        self, rows: Array, shape: tuple[int, ...], relearn: bool
-    ) -> joint.Scores:
+        self, rows: Array, shape: tuple[int, ...], relearn: bool, noise_std: Array | None = None
+    ) -> dict[str, Array]:
         """Return the scores of rows that form an array of this shape, for `_joint_block`.
 
         Better scores also show the components better, so a model of these rows can `relearn`.
         """
+        batch = self._batch(rows, noise_std)
         with one_blas_thread():
-            parts = [joint.project(chunk, self._model) for chunk in self._chunks(rows)]
-            scores = joint.Scores(*map(np.concatenate, zip(*parts, strict=True)))
-            scores = joint.with_neighbours(scores, self._model, shape)
-            if not relearn or not self.rank_:
-                return scores
-            along_basis = scores.split(self._model)[1]
-            self._adopt(
-                joint.regressed_on(self._summary, self._chunks(rows), along_basis, scores.factors),
-                rows,
+            parts = [
+                joint.project(c.rows, self._model, c.observed) for c in batch.chunks(self._model)
+            ]
+            found = joint.Scores(*map(np.concatenate, zip(*parts, strict=True)))
+            # A row with no point takes the place of the next one.
+            stand_ins = np.minimum(
+                np.searchsorted(batch.usable, np.arange(len(rows))), len(batch.usable) - 1
             )
-        return self._neighbourly_scores(rows, shape, relearn=False)
+            scores = joint.with_neighbours(found.take(stand_ins), self._model, shape)
+            if not relearn or not self.rank_:
+                return scores._asdict()
+            found, chunks = scores.take(batch.usable), batch.chunks(self._model)
+            along_basis = found.split(self._model)[1]
+            self._adopt(
+                joint.regressed_on(self._summary, chunks, along_basis, found.factors), batch
+            )
+        return self._neighbourly_scores(rows, shape, False, noise_std)
 
     def _block_points(self) -> int:
         return 2**16

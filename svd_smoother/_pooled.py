@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseDenoiser
-from ._batches import BlockMethod, one_blas_thread
+from ._batches import one_blas_thread
+from ._job import BlockMethod
 from ._numerics.arrays import Array, safe_unit
 from ._numerics.circulant import pooled, require_dense_memory
-from ._numerics.noise import stabilise
+from ._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
 from ._svd_parameters import manual_rank, nmtv_limit, row_counts
-from ._validation import bad_parameter, memory_limit, row_blocks
+from ._validation import bad_parameter, memory_limit, require_some_points, row_blocks
 
 
 def _filter_block(rows: Array, unit: Array, response: Array, correction: Array) -> Array:
@@ -31,7 +32,7 @@ class PooledSVDDenoiser(BaseDenoiser):
     ----------
     m : int, float or None, default=None
         As in `CirculantSVDDenoiser`, without "smoothest".
-    threshold, rank, noise, n_jobs, verbose
+    threshold, rank, noise, nan_policy, n_jobs, verbose
         As in `CirculantSVDDenoiser`, applied to the pooled autocorrelation.
 
     Attributes
@@ -66,6 +67,7 @@ class PooledSVDDenoiser(BaseDenoiser):
         threshold: float | str = "auto",
         rank: int | None = None,
         noise: str = "additive",
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -73,6 +75,7 @@ class PooledSVDDenoiser(BaseDenoiser):
         self.threshold = threshold
         self.rank = rank
         self.noise = noise
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -98,13 +101,19 @@ class PooledSVDDenoiser(BaseDenoiser):
         auto = isinstance(self.threshold, str) and rank is None
         with one_blas_thread():
             for block in row_blocks(rows):
-                stable = stabilise(np.ascontiguousarray(rows[block], dtype=float), self.noise)[0]
+                stable, missing = stabilised_with_gaps(rows[block], self.noise)
+                seen += int(np.count_nonzero(present := ~missing.all(axis=1)))
+                if not present.any():
+                    continue
+                stable, missing = stable[present], missing[present]
                 # The sums are squares, so they are held in the unit of the largest block so far.
                 new_unit = max(unit, float(safe_unit(np.maximum(np.abs(stable).max(), 1e-300))))
-                more_sums, more_evidence = pooled.summarise(stable / new_unit, m, self.noise)
+                more_sums, more_evidence = pooled.summarise(
+                    stable / new_unit, m, estimate_with_gaps(stable / new_unit, missing, self.noise)
+                )
                 shrink, unit = (unit / new_unit) ** 2, new_unit
                 sums, evidence = sums * shrink + more_sums, evidence * shrink + more_evidence
-            seen += len(rows)
+            require_some_points(seen)
             values, self.rank_, self.frequency_response_ = pooled.design(
                 sums / seen, evidence if auto else None, seen, n, threshold, rank
             )

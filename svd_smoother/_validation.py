@@ -1,7 +1,6 @@
 """Checks of data and parameters. Each error gives the value received and what is allowed."""
 
 import math
-import sys
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -12,9 +11,12 @@ from scipy import sparse
 from sklearn import get_config
 
 from ._numerics.arrays import Array
+from ._wrapped import check_numeric_columns, is_pandas_frame, mask_of, masked_as_nan
 
 # Rows go through in blocks of about this many points, which stay in the processor's cache.
 BLOCK_POINTS = 2**15
+NAN_POLICIES = ("raise", "omit", "fill")
+_GAP_REMEDY = "A denoiser takes missing points with nan_policy='omit' or nan_policy='fill'."
 
 
 def memory_limit() -> float:
@@ -28,19 +30,6 @@ def is_integer(value: Any) -> bool:
 
 def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def is_pandas_frame(data: Any) -> bool:
-    return "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
-
-
-def labelled_like(X: Any, values: Array) -> Any:
-    """Return `values` with the labels of `X`, if that is a pandas or polars DataFrame."""
-    if is_pandas_frame(X):
-        return sys.modules["pandas"].DataFrame(values, X.index, X.columns, copy=False)
-    if "polars" in sys.modules and isinstance(X, sys.modules["polars"].DataFrame):
-        return sys.modules["polars"].DataFrame(values, schema=X.columns, orient="row")
-    return values
 
 
 def bad_parameter(name: str, allowed: str, value: Any) -> ValueError:
@@ -85,15 +74,11 @@ def check_number(
 
 def check_real_and_unmasked(data: Any, name: str, axis: int = -1) -> None:
     """Reject what a plain conversion to floats would silently drop."""
-    if isinstance(data, list | tuple) and any(np.ma.is_masked(row) for row in data):
-        data = np.ma.array(data)
-    if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
-        mask = np.moveaxis(np.atleast_1d(np.ma.getmaskarray(data)), axis, -1)
+    check_numeric_columns(data, name)
+    if (mask := mask_of(data)) is not None:
+        mask = np.moveaxis(np.atleast_1d(mask), axis, -1)
         row, column = divmod(int(mask.argmax()), mask.shape[-1])
-        raise ValueError(
-            f"{name} has a masked point at row {row}, column {column}. "
-            "Fill or interpolate masked points first."
-        )
+        raise ValueError(f"{name} has a masked point at row {row}, column {column}. {_GAP_REMEDY}")
     if getattr(getattr(data, "dtype", None), "kind", "") == "c":
         raise ValueError(
             f"Complex data not supported: {name} has dtype {data.dtype}, and only real numbers "
@@ -106,11 +91,15 @@ def row_blocks(rows: Array, points: int = BLOCK_POINTS) -> list[slice]:
     return [slice(start, start + size) for start in range(0, len(rows), size)]
 
 
-def check_values(rows: Array, name: str, noise: str = "additive") -> Array:
+def check_values(rows: Array, name: str, noise: str = "additive", gaps: bool = False) -> Array:
     """Reject values that are not finite or that `noise` forbids; return each row's magnitude."""
     low, high = np.empty((2, len(rows)))
     for block in row_blocks(rows):
-        low[block], high[block] = rows[block].min(axis=1), rows[block].max(axis=1)
+        least, most = (np.fmin, np.fmax) if gaps else (np.minimum, np.maximum)
+        low[block], high[block] = (
+            least.reduce(rows[block], axis=1),
+            most.reduce(rows[block], axis=1),
+        )
 
     def reject(bad_rows: Array, is_bad: Any, rule: str) -> None:
         if bad_rows.any():
@@ -121,10 +110,11 @@ def check_values(rows: Array, name: str, noise: str = "additive") -> Array:
             raise ValueError(f"{name} has {value} at row {row}, column {column}. {rule}")
 
     magnitude = np.maximum(high, -low)
+    if gaps:
+        magnitude[np.isnan(magnitude)] = 0.0
+    reject(np.isnan(magnitude), np.isnan, _GAP_REMEDY)
     reject(
-        ~np.isfinite(magnitude),
-        lambda row: ~np.isfinite(row),
-        "Only finite values are allowed: fill or interpolate such points first.",
+        np.isinf(magnitude), np.isinf, "Only finite values are allowed; NaN marks a missing point."
     )
     if noise == "multiplicative":
         reject(
@@ -145,11 +135,13 @@ def check_values(rows: Array, name: str, noise: str = "additive") -> Array:
     return magnitude
 
 
-def as_rows(data: ArrayLike, name: str, axis: int = -1) -> tuple[Array, tuple]:
+def as_rows(data: Any, name: str, axis: int = -1) -> tuple[Array, tuple]:
     """Return the spectra along `axis` as rows, uncopied if possible, and the batch's shape."""
     if sparse.issparse(data):
         raise ValueError(f"{name} must be dense; got a sparse matrix. Call .toarray() first.")
-    array = np.asarray(data)
+    nullable = is_pandas_frame(data) and any(not isinstance(t, np.dtype) for t in data.dtypes)
+    check_numeric_columns(data, name)
+    array = data.to_numpy(float, na_value=np.nan) if nullable else np.asarray(data)
     if array.ndim == 0 or array.size == 0:
         raise ValueError(f"{name} must hold at least one spectrum; got shape {array.shape}.")
     check_integer("axis", axis, -array.ndim, array.ndim - 1)
@@ -169,6 +161,42 @@ def as_float_rows(data: ArrayLike, name: str, noise: str = "additive") -> tuple[
     return np.ascontiguousarray(rows, dtype=float), batch_shape
 
 
+def known_errors(noise_std: Any, shape: tuple[int, ...], *, per_point: bool) -> Array:
+    """Return checked standard deviations as a view of this shape; infinite ones mean missing."""
+    allowed = f"None, a number of at least 0, one for each column (n_features={shape[-1]})"
+    allowed += f" or an array of shape {shape}" * per_point
+    try:
+        values = np.asarray(masked_as_nan(noise_std), dtype=float)
+    except (TypeError, ValueError):
+        raise bad_parameter("noise_std", allowed, noise_std) from None
+    if values.ndim == 0 and not (is_number(noise_std) or isinstance(noise_std, np.ndarray)):
+        raise bad_parameter("noise_std", allowed, noise_std)
+    if values.shape not in ((), shape[-1:], *[shape] * per_point):
+        if values.size < 9:
+            raise bad_parameter("noise_std", allowed, noise_std)
+        raise ValueError(f"noise_std must be {allowed}; got shape {values.shape}.")
+    if not (values >= 0).all():
+        got = noise_std if values.ndim == 0 else float(values[~(values >= 0)][0])
+        raise bad_parameter("noise_std", f"{allowed}, with infinity for a missing point", got)
+    return np.broadcast_to(values, shape)
+
+
+def checked_axis(x: ArrayLike, n: int) -> Array:
+    """Return the positions of `n` points, which must rise or fall throughout."""
+    axis = as_float_rows(x, "x")[0].ravel()
+    if len(axis) != n:
+        raise ValueError(f"x must be strictly monotonic with {n} values; got {len(axis)} values.")
+    steps = np.diff(axis)
+    wrong = np.flatnonzero(steps * (np.sign(np.sign(steps).sum()) or 1) <= 0)
+    if wrong.size:
+        place = wrong[0] + 1
+        raise ValueError(
+            f"x must be strictly monotonic; got {axis[place]:g} at index {place}, "
+            f"after {axis[place - 1]:g}."
+        )
+    return axis
+
+
 def per_spectrum(values: Array, batch_shape: tuple) -> Any:
     """Return a plain number for one spectrum, and an array shaped like the batch for many."""
     return values.reshape(batch_shape) if batch_shape else values.item()
@@ -176,3 +204,8 @@ def per_spectrum(values: Array, batch_shape: tuple) -> Any:
 
 def result_dtype(data: Array) -> type:
     return np.float32 if data.dtype.kind == "f" and data.dtype.itemsize == 4 else np.float64
+
+
+def require_some_points(n_rows: int) -> None:
+    if not n_rows:
+        raise ValueError("There is nothing to fit to: every point of the data is missing.")

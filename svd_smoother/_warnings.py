@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ._numerics.arrays import Array, row_energy, unit_of
+from ._numerics.arrays import Array, bridge_gaps, row_energy, unit_of
 from ._numerics.noise import estimate
 
 _SAMPLED_ROWS = 15
@@ -86,6 +86,7 @@ def transposed(rows: Array) -> str | None:
     if n > _WIDEST_TRANSPOSED or n_rows < max(_SHORTEST_JUDGED, 2 * n):
         return None
     sample = np.asarray(rows[:2048], dtype=float)
+    sample = bridge_gaps(sample.T, np.isnan(sample.T)).T
     if n > 1 and (_roughness(sample.T) > 0.6 or (n >= 16 and _roughness(sample) < 0.7)):
         return None
     return (
@@ -100,6 +101,8 @@ def left_as_they_were(rows: Array, result: Array) -> bool:
         return False
     sample = np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLED_ROWS)).astype(int)
     before, after = (np.asarray(array[sample], dtype=float) for array in (rows, result))
+    if (missing := np.isnan(before) | np.isnan(after)).any():
+        before, after = bridge_gaps(before, missing), bridge_gaps(after, missing)
     unit = unit_of(before)
     before, after = before / unit, after / unit
     # The second differences are a quick stand-in for the noise, which is rarely needed.

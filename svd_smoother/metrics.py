@@ -5,21 +5,18 @@ The scorers are ``(estimator, X, y=None)`` functions, for which greater is bette
 a denoiser or a Pipeline as ``scoring=`` in `GridSearchCV` and `cross_validate`.
 """
 
-from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone
-from sklearn.pipeline import Pipeline
-from sklearn.utils import get_tags
 
 from ._numerics import arrays
 from ._numerics.arrays import Array, unit_of
 from ._numerics.noise import relative_risk
-from ._validation import as_float_rows, labelled_like, per_spectrum
+from ._rerun import rerun
+from ._validation import as_float_rows, per_spectrum
 from ._warnings import silenced
+from ._wrapped import in_units_of
 
 __all__ = ["neg_nmtv_scorer", "neg_nrmsd_scorer", "neg_risk_scorer", "nmtv", "nrmsd", "snr"]
 
@@ -27,7 +24,7 @@ __all__ = ["neg_nmtv_scorer", "neg_nrmsd_scorer", "neg_risk_scorer", "nmtv", "nr
 def _signal_and_error(clean: ArrayLike, other: ArrayLike, name: str) -> tuple[Array, Array, tuple]:
     """Return the clean rows and the deviations from them, in a safe unit."""
     truth, truth_shape = as_float_rows(clean, "clean")
-    rows, batch_shape = as_float_rows(other, name)
+    rows, batch_shape = as_float_rows(in_units_of(other, clean, name), name)
     if truth.shape[1] != rows.shape[1] or (len(truth) > 1 and truth_shape != batch_shape):
         raise ValueError(
             f"clean must have the shape of {name}, {np.shape(other)}, or be one spectrum of "
@@ -101,13 +98,6 @@ def neg_nmtv_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
     return -float(np.mean(nmtv(estimator.transform(X))))
 
 
-def _learns(estimator: Any) -> bool:
-    """Tell whether `fit` can change what an estimator, or any step of it, does."""
-    if isinstance(estimator, Pipeline):
-        return any(_learns(step) for _, step in estimator.steps)
-    return isinstance(estimator, BaseEstimator) and get_tags(estimator).requires_fit
-
-
 def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) -> float:
     """Score by minus an estimate of the true error, from the noisy spectra `X` alone.
 
@@ -133,25 +123,5 @@ def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
     """
     rows = as_float_rows(X, "X")[0]
 
-    def result_of(model: Any, values: Array) -> Array:
-        result = np.asarray(model.transform(labelled_like(X, values)), dtype=float)
-        if result.shape != values.shape:
-            raise ValueError(
-                "neg_risk_scorer needs an estimator that keeps the shape and units; "
-                f"this one turned {values.shape} into {result.shape}."
-            )
-        return result
-
-    def refitted_result(values: Array) -> Array:
-        return result_of(clone(estimator).fit(labelled_like(X, values), y), values)
-
     with silenced():
-        denoise: Any = partial(result_of, estimator)
-        if _learns(estimator):
-            with suppress(ValueError):  # It cannot be fitted on so few rows, so it was not.
-                if (
-                    np.abs(refitted_result(rows) - (own := denoise(rows))).max()
-                    <= 1e-3 * np.abs(own - rows).max()
-                ):
-                    denoise = refitted_result
-        return -float(np.mean(relative_risk(denoise, rows)))
+        return -float(np.mean(relative_risk(rerun(estimator, X, rows, y), rows)))

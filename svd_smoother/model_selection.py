@@ -25,6 +25,7 @@ from ._numerics.circulant import LARGEST_DEFAULT_M, smoothest_candidates
 from ._numerics.noise import NOISE_MODELS, stabilise
 from ._validation import as_float_rows, bad_parameter, check_choice, check_number
 from ._warnings import DenoisingWarning, disordered_labels, silenced, transposed, warn
+from ._wrapped import labels_along
 from .metrics import neg_nmtv_scorer, neg_nrmsd_scorer, neg_risk_scorer
 
 __all__ = ["Comparison", "ComparisonRow", "compare_denoisers", "match_nmtv"]
@@ -161,7 +162,7 @@ def compare_denoisers(
         verbose=int(verbose),
         error_score="raise",
     )
-    warn(disordered_labels(getattr(X, "columns", None)) or transposed(rows))
+    warn(disordered_labels(labels_along(X)) or transposed(rows))
     # A candidate that removes nothing is only a poor candidate. Workers inherit the filter.
     with silenced(), warnings.catch_warnings(action="ignore", category=DenoisingWarning):
         search.fit(rows, clean)

@@ -12,7 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 from ._decomposition import Decomposition
 from ._denoise import denoise
 from ._joint import JointSVDDenoiser
-from ._validation import as_float_rows, check_choice
+from ._validation import as_rows, check_choice
+from ._wrapped import masked_as_nan
 from .metrics import neg_nmtv_scorer, neg_nrmsd_scorer, neg_risk_scorer
 from .model_selection import Comparison
 from .spectrometry import Peaks
@@ -43,7 +44,7 @@ def _axes(ax: Any, rows: int = 1, columns: int = 1, **options: Any) -> Any:
 
 
 def _spectrum(values: ArrayLike, name: str) -> Any:
-    spectrum = np.squeeze(np.asarray(values, dtype=float))
+    spectrum = np.squeeze(np.asarray(masked_as_nan(values), dtype=float))
     if spectrum.ndim != 1:
         raise ValueError(f"{name} must be one spectrum; got shape {np.shape(values)}.")
     return spectrum
@@ -54,15 +55,24 @@ def plot_result(
     denoised: ArrayLike,
     *,
     clean: ArrayLike | None = None,
+    uncertainty: ArrayLike | None = None,
     x: ArrayLike | None = None,
     ax: Any = None,
 ) -> Any:
-    """Plot one spectrum and its result, above the residual. `ax` is a pair of axes."""
+    """Plot one spectrum and its result, above the residual. `ax` is a pair of axes.
+
+    `uncertainty`, from `estimate_uncertainty`, is drawn as a 95 % band.
+    """
     raw, result = _spectrum(noisy, "noisy"), _spectrum(denoised, "denoised")
     axis = np.arange(len(raw)) if x is None else x
     top, bottom = ax = _axes(ax, 2, sharex=True, height_ratios=(3, 1), figsize=(8, 4))
     top.plot(axis, raw, label="noisy", **_RAW)
     top.plot(axis, result, label="denoised")
+    if uncertainty is not None:
+        reach = 1.96 * _spectrum(uncertainty, "uncertainty")
+        top.fill_between(
+            axis, result - reach, result + reach, alpha=0.3, zorder=2, label="95 % band"
+        )
     if clean is not None:
         top.plot(axis, _spectrum(clean, "clean"), "--", linewidth=1, label="clean")
     top.legend()
@@ -101,7 +111,7 @@ def plot_joint(
     was removed should look like noise: any stripe or patch in it is lost signal.
     """
     check_is_fitted(denoiser, "components_")
-    rows = as_float_rows(X, "X")[0]
+    rows = as_rows(masked_as_nan(X), "X")[0]
     step = -(-len(rows) // 300)
     raw, result = rows[::step], denoise(rows[::step], method=denoiser)
     removed = np.log(raw / result) if denoiser.noise == "multiplicative" else raw - result

@@ -10,7 +10,7 @@ from released.record import public_objects
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
-from sklearn.utils import estimator_checks
+from sklearn.utils import estimator_checks, get_tags
 
 import svd_smoother as sv
 from svd_smoother.datasets import add_noise, make_signal
@@ -132,6 +132,8 @@ def test_rows_are_independent(transformer):
 def test_bad_points_are_located(transformer, bad):
     rows = np.ma.array(NOISY.copy()) if bad is np.ma.masked else NOISY.copy()
     rows[2, 37] = bad
+    if "nan_policy" in transformer.get_params():
+        transformer.set_params(nan_policy="raise")
     with pytest.raises(ValueError, match="row 2, column 37"):
         transformer.fit(NOISY).transform(rows)
 
@@ -189,3 +191,32 @@ def test_small_numpy_integers_serve_as_parameters(transformer):
         for kind in np.int8, np.uint8, np.uint16:
             small = clone(transformer).set_params(**{name: kind(values[name])})
             assert_array_equal(small.fit_transform(rows), expected)
+
+
+@pytest.mark.parametrize("noise", ["additive", "multiplicative", "poisson"])
+def test_gaps_of_every_kind(denoiser, noise, rng):
+    clean = np.tile(50 * CLEAN, (6, 1))
+    rows = rng.poisson(clean).astype("float32")
+    missing = rng.random(rows.shape) < 0.1
+    missing[0, :15] = missing[1, 330:370] = missing[:, 77] = missing[2] = missing[3, -9:] = True
+    missing[4] = np.arange(400) > 0
+    gapped = np.where(missing, np.nan, rows)
+    filled = denoiser.set_params(noise=noise, nan_policy="fill").fit_transform(gapped)
+    assert filled.dtype == np.float32
+    assert np.isnan(filled).any(axis=1).tolist() == [False, False, True, False, False, False]
+    assert np.std((filled - clean)[[0, 1, 3, 5]]) < 0.6 * np.std(rows - clean)
+    omitted = denoiser.set_params(nan_policy="omit").fit_transform(np.ma.array(rows, mask=missing))
+    assert_array_equal(omitted, np.where(missing, np.nan, filled))
+    assert np.isnan(gapped).sum() == missing.sum()
+
+
+def test_gap_policy_is_tagged_and_named(denoiser):
+    with pytest.raises(ValueError, match="nan_policy"):
+        denoiser.fit([[1, np.nan]])
+    estimator_checks.check_estimator(denoiser.set_params(nan_policy="fill"), on_skip=None)
+    assert get_tags(denoiser).input_tags.allow_nan
+
+
+def test_a_text_column_is_named(transformer):
+    with pytest.raises(ValueError, match="column 'sample'"):
+        transformer.fit(pd.DataFrame(NOISY).add_prefix("x").assign(sample=list("abcd")))

@@ -21,6 +21,8 @@ def close_figures():
 def test_result_and_decomposition():
     _, residual = plotting.plot_result(NOISY, denoise(NOISY), clean=CLEAN)
     assert_allclose(residual.lines[0].get_ydata(), NOISY - denoise(NOISY))
+    (band,) = plotting.plot_result(NOISY, CLEAN, uncertainty=1 + 0 * CLEAN)[0].collections
+    assert band.get_paths()[0].vertices[:, 1].max() == pytest.approx(CLEAN.max() + 1.96)
     parts = decompose(NOISY)
     assert plotting.plot_decomposition(parts)[0].lines[1].get_xdata()[0] == parts.rank - 0.5
 

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import BaseDenoiser
-from .._batches import BlockMethod, one_blas_thread
+from .._batches import one_blas_thread
+from .._job import BlockMethod
 from .._numerics.arrays import Array, bridge_gaps
 from .._numerics.circulant import Settings, circulant_denoise
-from .._numerics.noise import stabilise
+from .._numerics.noise import estimate, stabilise
 from .._svd_parameters import circulant_settings
 from .._validation import (
     as_float_rows,
@@ -19,6 +20,7 @@ from .._validation import (
     per_spectrum,
     row_blocks,
 )
+from .._wrapped import in_units_of
 from ._lines import log_background, speckle
 
 
@@ -34,12 +36,10 @@ def paper_recipe(psd: Array, choices: list[Settings]) -> Array:
     unit = np.exp(np.log(psd).mean(axis=1, keepdims=True))
     logs, restore = stabilise(psd / unit * np.exp(-30.0), "multiplicative")
     with one_blas_thread():
-        smooth = np.vstack(
-            [
-                circulant_denoise(logs[block], choices, "multiplicative")
-                for block in row_blocks(logs)
-            ]
-        )
+        smooth = np.empty(logs.shape)
+        for block in row_blocks(logs):
+            noise = estimate(logs[block], "multiplicative") if choices[0].auto else None
+            smooth[block] = circulant_denoise(logs[block], choices, noise)
     return restore(smooth) * np.exp(30.0) * unit
 
 
@@ -103,7 +103,11 @@ def net_area(
     check_integer("start", start, 0, rows.shape[1] - 1)
     check_integer("stop", stop, start + 1, rows.shape[1])
     check_number("bin_width", bin_width, above=0)
-    level = estimate_background(psd) if background is None else background
+    level = (
+        estimate_background(psd)
+        if background is None
+        else in_units_of(background, psd, "background")
+    )
     floor = as_float_rows(level, "background")[0]
     if floor.shape not in (rows.shape, (1, rows.shape[1])):
         raise ValueError(f"background must have the shape {np.shape(psd)}; got {np.shape(level)}.")

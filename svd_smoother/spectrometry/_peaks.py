@@ -11,7 +11,7 @@ from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import Array
 from .._numerics.circulant import Settings
 from .._numerics.noise import estimate, stabilise
-from .._validation import as_float_rows, check_number
+from .._validation import as_float_rows, check_number, checked_axis
 from ._background import paper_recipe, recipe_settings
 from ._lines import Speckle, log_background, significance, speckle, widths
 
@@ -165,12 +165,8 @@ def detect_peaks(
     rows, batch_shape = as_float_rows(psd, "psd", "multiplicative")
     if len(batch_shape) > 1:
         raise ValueError(f"psd must have one or two dimensions; got shape {np.shape(psd)}.")
-    axis = np.arange(rows.shape[1], dtype=float) if x is None else as_float_rows(x, "x")[0].ravel()
-    steps = np.diff(axis)
-    if len(axis) != rows.shape[1] or not ((steps > 0).all() or (steps < 0).all()):
-        raise ValueError(
-            f"x must be strictly monotonic with {rows.shape[1]} values; got {len(axis)} values."
-        )
+    n = rows.shape[1]
+    axis = np.arange(n, dtype=float) if x is None else checked_axis(x, n)
     choices = recipe_settings(rows.shape[1], m, rank)
     peaks = [_detect(row, axis, choices, false_alarm) for row in rows]
     return peaks if batch_shape else peaks[0]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..noise import Noise, estimate
+from ..noise import Noise
 from .auto_threshold import NOISE_FREE, extend
 from .choice_of_m import LARGEST_DEFAULT_M, smoothest
 from .paper_rule import Fit, Settings, dropped_part, fit_rows
@@ -20,14 +20,13 @@ def run_method(rows: Array, settings: Settings, noise: Noise | None) -> tuple[Fi
     return fit, rows - dropped, extended
 
 
-def circulant_denoise(rows: Array, choices: list[Settings], model: str) -> Array:
+def circulant_denoise(rows: Array, choices: list[Settings], noise: Noise | None) -> Array:
     """Denoise each row with the one of `choices` that leaves it smoothest."""
 
     def smooth(block: Array, noise: Noise | None) -> Array:
         results = (run_method(block, settings, noise)[1] for settings in choices)
         return next(results) if len(choices) == 1 else smoothest(results)
 
-    noise = estimate(rows, model) if choices[0].auto else None
     if noise is None or choices[-1].m <= LARGEST_DEFAULT_M:
         return smooth(rows, noise)
     # "auto" keeps all of a noise-free row, whose components may be too many to find at this m.

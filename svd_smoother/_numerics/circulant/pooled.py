@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from ..arrays import Array
-from ..noise import estimate
+from ..noise import Noise
 from .dense import choose_rank, eigenpairs, filter_taps, singular_values
 from .gram import build_gram
 from .paper_rule import end_gap
@@ -25,7 +25,7 @@ def _unit_trend(n: int) -> Array:
     return np.arange(n) / max(n - _end_count(n), 1)
 
 
-def summarise(rows: Array, m: int, model: str) -> tuple[Array, Array]:
+def summarise(rows: Array, m: int, noise: Noise) -> tuple[Array, Array]:
     """Return sums over rows: of `m` lags and n·mean²; and of the evidence for more components.
 
     That is `m` lags of the rows with each one's power capped, and `m` lags of their noise.
@@ -34,7 +34,7 @@ def summarise(rows: Array, m: int, model: str) -> tuple[Array, Array]:
     level = rows - np.outer(end_gap(rows, _end_count(n)), _unit_trend(n))
     mean = level.mean(axis=1, keepdims=True)
     power = np.abs(fft.rfft(level - mean)) ** 2
-    density = n * estimate(rows, model).density(fft.rfftfreq(n))
+    density = n * noise.density(fft.rfftfreq(n))
     capped = np.minimum(power, _MOST_SAY * density)
     lags, *evidence = fft.irfft([part.sum(axis=0) for part in (power, capped, density)], n)[:, :m]
     return np.append(lags, n * np.sum(mean**2)), np.array(evidence)

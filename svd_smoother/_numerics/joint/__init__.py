@@ -4,25 +4,30 @@
 rows in a fixed size, and finds the components that stand above that noise. `model` denoises those
 and learns the `mixture` that their scores follow. `projection` fits a row with the model, and
 `residual` gives back what the fit missed. `neighbours` borrows scores from adjacent rows.
+`batch` feeds the rows in, and `weighted` fits those with gaps or known errors.
 """
 
-from .batch_noise import sample_of
+from .batch import CHUNK_POINTS, Batch
 from .mixture import MOST_ROWS
 from .model import Model, Summary, absorb, design, regressed_on
 from .neighbours import with_neighbours
 from .projection import Scores, joint_denoise, project, with_fitted_prior
+from .weighted import denoise_with_errors, guess_gaps
 
 __all__ = [
+    "CHUNK_POINTS",
     "MOST_ROWS",
+    "Batch",
     "Model",
     "Scores",
     "Summary",
     "absorb",
+    "denoise_with_errors",
     "design",
+    "guess_gaps",
     "joint_denoise",
     "project",
     "regressed_on",
-    "sample_of",
     "with_fitted_prior",
     "with_neighbours",
 ]

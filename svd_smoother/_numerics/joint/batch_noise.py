@@ -37,10 +37,10 @@ class BatchNoise(NamedTuple):
         return Noise.from_variances(np.outer(factors**2, self.variances), self.correlation)
 
 
-def sample_of(rows: Array) -> Array:
+def sample_of(n_rows: int, n: int) -> Array:
     """Return the indices of evenly spread rows, few enough to decompose at once."""
-    most = max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // rows.shape[1]), 2 * _FEWEST_ROWS)
-    return np.linspace(0, len(rows) - 1, min(len(rows), most)).round().astype(int)
+    most = max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // n), 2 * _FEWEST_ROWS)
+    return np.linspace(0, n_rows - 1, min(n_rows, most)).round().astype(int)
 
 
 def _few(rows: Array) -> Array:
@@ -193,7 +193,7 @@ def _positive(variances: Array) -> Array:
     return np.maximum(variances, max(1e-6 * np.median(variances), 1e-14 * variances.max(), TINY))
 
 
-def read_additive(sample: Array, model: str) -> tuple[BatchNoise, Callable[[Array], Array]]:
+def read_additive(sample: Array, model: str) -> tuple[BatchNoise, Callable[..., Array]]:
     """Return the noise of a sample's typical row, and a function that gives any rows' factors."""
     count, n = sample.shape
     variances, correlation = _typical(estimate(_few(sample), model))
@@ -202,10 +202,10 @@ def read_additive(sample: Array, model: str) -> tuple[BatchNoise, Callable[[Arra
     gauge = RowGauge.of(sample, noise)
     typical = max(np.median(gauge.variances(sample)), TINY)
 
-    def factors(rows: Array) -> Array:
+    def factors(rows: Array, observed: Array | float = 1.0) -> Array:
         parts = np.array_split(rows, -(-rows.size // 2**15))  # Small parts stay in the cache.
         variances = np.concatenate([gauge.variances(part) for part in parts if len(part)])
-        return np.clip(row_factors(variances / typical, n), 1e-3, 1e6)
+        return np.clip(row_factors(variances / typical / observed, n), 1e-3, 1e6)
 
     own = factors(sample)[:, None]
     mean = np.average(sample, axis=0, weights=own[:, 0] ** -2)
@@ -237,7 +237,8 @@ class Counts(NamedTuple):
 
     def noise(self, mean: Array, exposure: float) -> BatchNoise:
         """Return the noise, given the mean spectrum of rows with that summed brightness."""
-        width = np.clip(3 * self.size / (self.level * max(exposure, TINY)), 0.01, len(mean) / 10)
+        # A variance that follows its own few counts would weigh the low ones most.
+        width = np.clip(60 * self.size / (self.level * max(exposure, TINY)), 0.01, len(mean) / 10)
         smooth = np.maximum(ndimage.gaussian_filter1d(mean, width), 0)
         return BatchNoise(np.maximum(self.size * (smooth + self.floor * self.level), TINY), WHITE)
 

@@ -35,6 +35,14 @@ class Summary(NamedTuple):
     noise_weight: float  # The rows behind `noise` and `own_freedom`.
 
 
+class Chunk(NamedTuple):
+    """Some rows of a batch, with any gaps filled."""
+
+    rows: Array
+    observed: Array  # Each row's share of real points.
+    factors: Array | None  # Of each row's noise, if that is known.
+
+
 class Model(NamedTuple):
     """The denoised mean and components, and how rows spread along them."""
 
@@ -44,6 +52,7 @@ class Model(NamedTuple):
     prior: Mixture
     # By column, the share of their noise that the mean and each component kept.
     freedom: Array
+    n_rows: int
     exposure: float
     noise: BatchNoise
     counts: Counts | None
@@ -82,42 +91,48 @@ def _add_rows(summary: Summary, rows: Array, brightness: Array, factors: Array) 
 def absorb(
     summary: Summary | None,
     sample: Array,
-    chunks: Iterable[Array],
+    chunks: Iterable[Chunk],
     n_rows: int,
     rank: int | None,
     model: str,
+    known: Array | None = None,
 ) -> Summary:
-    """Add `n_rows` rows, which come in `chunks` and of which `sample` is a few, to a summary."""
+    """Add `n_rows` rows, which come in `chunks` and of which `sample` is a few, to a summary.
+
+    `known` gives the variance of each column's noise, and the chunks then give their factors.
+    """
     summary = summary or _start(sample, n_rows, rank, model)
     weight = summary.noise_weight + len(sample)
     share = len(sample) / weight
     own_freedom = summary.own_freedom + share * (_own_freedom(sample, model) - summary.own_freedom)
     summary = summary._replace(own_freedom=own_freedom, noise_weight=weight)
     if counts := summary.counts:
-        for rows in chunks:
+        for rows, *_ in chunks:
             brightness = counts.brightness(rows)
             summary = _add_rows(summary, rows, brightness, counts.factors(brightness))
         return summary
-    noise, factors_of = read_additive(sample, model)
+    noise, factors_of = (
+        read_additive(sample, model) if known is None else (BatchNoise(known, WHITE), None)
+    )
     # A later batch may be louder or quieter throughout, which is a factor of its rows.
     louder = noise.variances.mean() / summary.noise.variances.mean() if summary.n_rows else 1.0
     louder = louder if abs(np.log(louder)) > 0.5 else 1.0
     new = BatchNoise(noise.variances / louder, noise.correlation)
     merged = (old + share * (part - old) for old, part in zip(summary.noise, new, strict=True))
     summary = summary._replace(noise=BatchNoise(*merged))
-    for rows in chunks:
-        factors = factors_of(rows) * np.sqrt(louder)
+    for rows, observed, given in chunks:
+        factors = np.sqrt(louder) * (factors_of(rows, observed) if factors_of else given)
         summary = _add_rows(summary, rows, np.ones(len(rows)), factors)
     return summary
 
 
 def regressed_on(
-    summary: Summary, chunks: Iterable[Array], scores: Array, factors: Array
+    summary: Summary, chunks: Iterable[Chunk], scores: Array, factors: Array
 ) -> Summary:
     """Return the summary with its components found again, from better scores of all its rows."""
     weights, done = np.linalg.qr(scores)[0] / factors[:, None], 0
     loadings = np.zeros((weights.shape[1], len(summary.mean)))
-    for rows in chunks:
+    for rows, *_ in chunks:
         brightness = summary.counts.brightness(rows) if summary.counts else np.ones(len(rows))
         loadings += weights[done : done + len(rows)].T @ (rows - np.outer(brightness, summary.mean))
         done += len(rows)
@@ -139,6 +154,8 @@ def design(summary: Summary, rank: int | None) -> Model:
     rows = np.vstack([summary.mean, _shared_rows(summary.sketch, summary.n_rows, rank)])
     factors = np.append(summary.exposure**-0.5, np.ones(len(rows) - 1))
     smooth, freedom = adaptive_estimate(rows, noise.of_rows(factors))
+    if summary.counts and smooth[0].sum() > 0:
+        smooth[0] *= summary.mean.sum() / smooth[0].sum()
     rotation, values, basis = np.linalg.svd(smooth[1:] / std, full_matrices=False)
     freedom[1:] = rotation.T**2 @ freedom[1:]
     prior = Mixture.single(
@@ -150,6 +167,7 @@ def design(summary: Summary, rank: int | None) -> Model:
         values**2 + summary.n_rows,
         prior,
         freedom,
+        summary.n_rows,
         summary.exposure,
         noise,
         summary.counts,

@@ -13,7 +13,7 @@ from .model import Model
 from .residual import has_local_feature, has_oscillation, refine
 
 # A fit that takes this share of the freedom of the row denoised alone may be no better.
-_LITTLE_GAIN = 0.3
+LITTLE_GAIN = 0.3
 
 
 class Scores(NamedTuple):
@@ -37,8 +37,8 @@ class Scores(NamedTuple):
         return totals / (len(model.mean) * model.counts.level), self.values[:, 1:]
 
 
-def project(rows: Array, model: Model) -> Scores:
-    """Return each row's least-squares scores."""
+def project(rows: Array, model: Model, observed: Array | float = 1.0) -> Scores:
+    """Return each row's least-squares scores. `observed` is its share of real points."""
     std = model.noise.slow_std()
     if counts := model.counts:
         brightness = counts.brightness(rows)
@@ -56,7 +56,7 @@ def project(rows: Array, model: Model) -> Scores:
             row_variances(scaled - values @ model.basis, correlation),
             row_variances(rows / std, correlation),
         )
-        factors = row_factors(variances * slow_gain(correlation), rows.shape[1])
+        factors = row_factors(variances * slow_gain(correlation) / observed, rows.shape[1])
         values /= factors[:, None]
     return Scores(factors, values, np.full(len(rows), float(values.shape[1])))
 
@@ -96,7 +96,7 @@ def _needs_more(rows: Array, fit: Array, scores: Scores, model: Model) -> Array:
         quanta = model.counts.size / std
     scaled = np.clip((rows - fit) / std, -1e6, 1e6)
     freedom = scores.freedom + _leverages(scores, model) @ model.freedom.sum(axis=1)
-    more = (freedom > _LITTLE_GAIN * model.own_freedom) | has_local_feature(
+    more = (freedom > LITTLE_GAIN * model.own_freedom) | has_local_feature(
         scaled, correlation, quanta
     )
     return more if model.counts else more | has_oscillation(scaled, correlation)
@@ -113,10 +113,12 @@ def _refined(rows: Array, fit: Array, scores: Scores, model: Model) -> Array:
     return restore(refine(stable, shared, estimate(stable, "poisson")))
 
 
-def joint_denoise(rows: Array, model: Model, scores: Scores | None = None) -> Array:
+def joint_denoise(
+    rows: Array, model: Model, scores: Scores | None = None, observed: Array | float = 1.0
+) -> Array:
     """Fit each row, by shrunk `scores` if given, and give back what the fit misses."""
     if scores is None:
-        scores = project(rows, model)
+        scores = project(rows, model, observed)
         values, freedom = model.prior.shrink(scores.values)
         scores = scores._replace(values=values, freedom=freedom)
     fit = _rebuild(scores, model)

@@ -8,10 +8,19 @@ follows the noise along the axis with a `chain`.
 `stabilise` makes counts and powers additive. `risk` probes a denoiser with noise for its error.
 """
 
-from .description import NOISE_LAGS, WHITE, Noise, relative_density, slow_gain
+from .description import NOISE_LAGS, WHITE, Noise, finite_variances, relative_density, slow_gain
 from .estimator import estimate
+from .flat_runs import find_flat_runs
 from .risk import relative_risk
-from .stabilise import NOISE_MODELS, count_size, denoise_rows, expected_anscombe, stabilise
+from .stabilise import (
+    NOISE_MODELS,
+    count_size,
+    denoise_rows,
+    expected_anscombe,
+    gamma_order,
+    power_correlation,
+    stabilise,
+)
 
 __all__ = [
     "NOISE_LAGS",
@@ -22,6 +31,10 @@ __all__ = [
     "denoise_rows",
     "estimate",
     "expected_anscombe",
+    "find_flat_runs",
+    "finite_variances",
+    "gamma_order",
+    "power_correlation",
     "relative_density",
     "relative_risk",
     "slow_gain",

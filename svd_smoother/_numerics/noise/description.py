@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array
+from ..arrays import Array, bridge_gaps
 from ..correlation import two_sided
 
 NOISE_LAGS = 128
@@ -69,3 +69,10 @@ def relative_density(correlation: Array, frequencies: Array) -> Array:
         spectrum = np.abs(fft.rfft(two_sided(correlation[row]), 8 * NOISE_LAGS))
         density[row] = np.interp(frequencies, grid, spectrum)
     return density
+
+
+def finite_variances(std: Array, unit: Array) -> Array:
+    """Square known errors in each row's `unit`; a missing point takes its neighbours' error."""
+    with np.errstate(over="ignore"):
+        scaled = np.minimum(std / unit[:, None], 1e40)
+    return bridge_gaps(scaled, np.isinf(std)) ** 2

@@ -1,0 +1,61 @@
+"""What happens to one block of rows around its method: the noise model, the noise, and gaps."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._numerics.arrays import Array
+from ._numerics.gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, refill
+from ._numerics.noise import denoise_rows, estimate
+
+# Takes a block of float64 rows, each row's unit and any data by row, and returns a new block.
+BlockMethod = Callable[..., Array]
+
+
+def take_rows(by_row: dict[str, Array], rows: Any) -> dict[str, Array]:
+    return {name: values[rows] for name, values in by_row.items()}
+
+
+class Job(NamedTuple):
+    method: BlockMethod
+    model: str = "additive"
+    reads_noise: bool = False  # The method takes the estimated `noise`.
+    nan_policy: str = "raise"
+    # Takes rows, their units and their gaps, and returns a better first guess than interpolation.
+    # The method then takes `observed` too, which is each row's share of real points.
+    guess: BlockMethod | None = None
+
+    def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
+        """Process float64 rows. An infinite `noise_std` in `by_row` marks a missing point too."""
+        complete = partial(self._complete, **by_row)
+        if self.nan_policy == "raise" and "noise_std" not in by_row:
+            return denoise_rows(rows, self.model, ordinary, complete)
+        missing = np.isnan(rows) | np.isinf(by_row.get("noise_std", 0.0))
+        gapped, empty = missing.any(axis=1), missing.all(axis=1)
+        out, some = np.full(rows.shape, np.nan), gapped & ~empty
+        if not gapped.all():
+            complete = partial(self._complete, **take_rows(by_row, ~gapped))
+            out[~gapped] = denoise_rows(rows[~gapped], self.model, ordinary, complete)
+        if some.any():
+            method = partial(self._with_gaps, missing=missing[some], **take_rows(by_row, some))
+            out[some] = denoise_rows(
+                mirror_into_gaps(rows[some], missing[some]), self.model, False, method
+            )
+        if self.nan_policy == "omit":
+            out[missing] = np.nan
+        return out
+
+    def _complete(self, rows: Array, unit: Array, **known: Any) -> Array:
+        if self.reads_noise:
+            known["noise"] = estimate(rows, self.model)
+        return self.method(rows, unit, **known)
+
+    def _with_gaps(self, rows: Array, unit: Array, missing: Array, **known: Any) -> Array:
+        filled = interpolate_gaps(rows, missing)
+        if self.reads_noise:
+            known["noise"] = estimate_with_gaps(filled, missing, self.model)
+        if self.guess:
+            filled, known["observed"] = self.guess(filled, unit, missing), 1 - missing.mean(axis=1)
+        return refill(lambda values: self.method(values, unit, **known), filled, missing)

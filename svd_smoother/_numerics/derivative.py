@@ -1,0 +1,85 @@
+"""Derivatives by local polynomials, over windows that follow the detail of the denoised row."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage
+
+from .arrays import Array
+from .correlation import correlate_rows
+
+_DEGREE = 4
+# The window, in points for each degree of freedom of the denoised row, by derivative.
+# `python -m benchmarks.imperfect derivative_windows` scans them.
+WINDOW_FACTORS = {1: 1.5, 2: 2.5}
+_WINDOW_STEP = 1.5
+
+
+@lru_cache(maxsize=64)
+def _polynomial(window: int) -> tuple[Array, Array]:
+    """Return the map from a window to its polynomial, and the derivatives of that at each point."""
+    place = np.linspace(-1, 1, window)
+    degree = min(_DEGREE, window - 1)
+    basis, unit = np.polynomial.legendre.legvander(place, degree), np.eye(degree + 1)
+    slopes = [
+        np.polynomial.legendre.legval(
+            place, np.polynomial.legendre.legder(unit, order, 2 / max(window - 1, 1))
+        )
+        for order in (1, 2)
+    ]
+    taper = np.sqrt(1 - (place * window / (window + 2)) ** 2)
+    return np.linalg.pinv(basis * taper[:, None]) * taper, np.array(slopes)
+
+
+def _by_index(rows: Array, window: int) -> Array:
+    """Return the first and second derivative along the index, as Savitzky and Golay do."""
+    fit, slopes = _polynomial(window)
+    half, rows = window // 2, rows - rows[:, :1]
+    first, last = rows[:, :window] @ fit.T, rows[:, -window:] @ fit.T
+    return np.array(
+        [
+            np.hstack(
+                [
+                    first @ s[:, :half],
+                    correlate_rows(rows, (s[:, half] @ fit)[None]),
+                    last @ s[:, half + 1 :],
+                ]
+            )
+            for s in slopes
+        ]
+    )
+
+
+def differentiate(rows: Array, axis: Array, order: int, window: int = 5) -> Array:
+    """Differentiate along any monotonic axis, exactly for parabolas in it."""
+    n = rows.shape[1]
+    if n < 3:
+        return (
+            np.repeat(np.diff(rows) / np.diff(axis), 2, axis=1) * (order == 1)
+            if n == 2
+            else 0 * rows
+        )
+    window, step = min(window, n), (axis[-1] - axis[0]) / (n - 1)
+    place = (axis - axis[n // 2]) / step
+    y1, y2 = _by_index(rows, window)
+    if np.ptp(np.diff(place)) < 1e-9:
+        return (y1, y2)[order - 1] / step**order
+    # The same filters on x and on (x − x₀)²/2 give the chain rule's terms.
+    (x1, q1), (x2, q2) = _by_index(np.array([place, place**2 / 2]), window)
+    q1, q2 = q1 - place * x1, q2 - place * x2
+    numerator = y1 * q2 - y2 * q1 if order == 1 else y2 * x1 - y1 * x2
+    return numerator / (x1 * q2 - x2 * q1) / step**order
+
+
+def differentiate_smoothly(rows: Array, freedom: Array, axis: Array, order: int) -> Array:
+    """Differentiate denoised rows, over longer windows where they have less freedom.
+
+    That removes the last roughness, which is invisible in a row but not in its derivatives.
+    """
+    longest = max(min(rows.shape[1] // 3, 1000), 5)
+    wanted = np.clip(WINDOW_FACTORS[order] / ndimage.gaussian_filter1d(freedom, 3), 5, longest)
+    rung, out = np.log(wanted / 5) / np.log(_WINDOW_STEP), np.zeros(rows.shape)
+    for index in range(int(rung.min()), int(np.ceil(rung.max())) + 1):
+        share = np.maximum(1 - np.abs(rung - index), 0)
+        out += share * differentiate(rows, axis, order, int(5 * _WINDOW_STEP**index) | 1)
+    return out

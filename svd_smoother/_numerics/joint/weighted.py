@@ -1,0 +1,57 @@
+"""Rows whose points have errors of their own, or are missing."""
+
+import numpy as np
+
+from ..adaptive import Estimate
+from ..arrays import Array
+from ..gaps import interpolate_gaps
+from ..noise import WHITE, Noise
+from .batch_noise import TINY
+from .model import Model
+from .projection import LITTLE_GAIN
+from .residual import has_local_feature, refine
+
+
+def weighted_fit(rows: Array, weights: Array, model: Model) -> tuple[Array, Array]:
+    """Return each row's posterior mean under one normal prior, and its degrees of freedom.
+
+    `weights` are inverse variances, and 0 at missing points.
+    """
+    spread = np.sqrt(np.maximum(model.energies / model.n_rows - 1, 1e-6))
+    loadings = spread[:, None] * model.basis * model.noise.slow_std()
+    if model.counts:
+        loadings = np.vstack([loadings, 100 * model.mean])  # Any brightness.
+    fit, freedom, size = np.empty(rows.shape), np.empty(len(rows)), len(loadings)
+    for row, (values, weight) in enumerate(zip(rows, weights, strict=True)):
+        weighted = loadings * weight
+        gram = weighted @ loadings.T
+        inverse = np.linalg.inv(gram + np.diag(1 + 1e-13 * np.diag(gram)))
+        fit[row] = model.mean + inverse @ (weighted @ (values - model.mean)) @ loadings
+        freedom[row] = size - np.trace(inverse)
+    return fit, freedom
+
+
+def guess_gaps(filled: Array, missing: Array, model: Model) -> Array:
+    """Fill gaps from the model. What it misses beside a short gap is carried across."""
+    fit = weighted_fit(filled, ~missing / model.noise.slow_std() ** 2, model)[0]
+    misses = interpolate_gaps(filled - fit, missing)
+    real = np.abs(misses) > 3 * np.maximum(
+        np.sqrt(model.noise.variances), np.median(np.abs(misses), axis=1, keepdims=True) / 0.67
+    )
+    guess = fit + misses * real
+    return np.where(missing, np.maximum(guess, 0) if model.counts else guess, filled)
+
+
+def denoise_with_errors(rows: Array, variances: Array, model: Model) -> Array:
+    """Fit rows that have known variances, and give back what the fit misses."""
+    variances = np.maximum(variances, TINY)
+    fit, freedom = weighted_fit(rows, 1 / variances, model)
+    freedom += model.freedom.sum() / model.n_rows
+    scaled = np.clip((rows - fit) / np.sqrt(variances), -1e6, 1e6)
+    more = (freedom > LITTLE_GAIN * model.own_freedom) | has_local_feature(scaled, WHITE, None)
+    if more.any():
+        shared = Estimate(
+            fit[more], np.outer(freedom[more], np.full(rows.shape[1], 1 / rows.shape[1]))
+        )
+        fit[more] = refine(rows[more], shared, Noise.from_variances(variances[more]))
+    return fit

@@ -1,0 +1,100 @@
+"""The removal of cosmic rays."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._base import BaseDenoiser
+from ._job import BlockMethod, Job
+from ._numerics.arrays import Array, unit_of
+from ._numerics.gaps import stabilised_with_gaps
+from ._numerics.spikes import SPIKE, narrow_heights, noise_levels, shared_line_limits
+from ._validation import row_blocks
+
+
+def _narrow_features(rows: Array) -> tuple[Array, Array]:
+    """Return the scores of narrow features, and their heights in the data's units."""
+    filled, missing = stabilised_with_gaps(rows, "additive")
+    unit = unit_of(filled)
+    std = noise_levels(filled / unit, missing)
+    scores, heights = narrow_heights(filled / unit, std)
+    with np.errstate(over="ignore"):
+        return scores * ~missing, heights * std * unit
+
+
+def _spike_mask(rows: Array, limits: Array | float) -> Array:
+    scores, heights = _narrow_features(rows)
+    return (scores > SPIKE) & (heights > limits)
+
+
+def _repair_block(rows: Array, unit: Array, limits: Array | float, fill: bool) -> Array:
+    spikes, missing = _spike_mask(rows, limits), np.isnan(rows)
+    repaired = stabilised_with_gaps(rows, "additive", spikes)[0]
+    return np.where(
+        (spikes | (missing & fill)) & ~missing.all(axis=1, keepdims=True), repaired, rows
+    )
+
+
+class _RawJob(Job):
+    def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
+        return self.method(rows, np.ones(len(rows)))
+
+
+class SpikeRemover(BaseDenoiser):
+    """Replace cosmic rays by interpolation, and leave every other point exactly as it is.
+
+    A spike is a run of one to three points that stands 5 σ above the top of any line of 4 points
+    at half height. `fit` learns where the rows share a narrower line, which then stays. Unfitted,
+    or fitted on one spectrum, it cannot tell such a line from a spike.
+
+    Parameters
+    ----------
+    nan_policy : {"omit", "fill", "raise"}, default="omit"
+        Missing points pass through by default, for the next step to deal with.
+    n_jobs, verbose
+        As in `CirculantSVDDenoiser`.
+
+    Attributes
+    ----------
+    line_limits_ : ndarray of shape (n_features,)
+        The height that a spike must pass: 0, but at narrow lines that the rows share.
+
+    Examples
+    --------
+    >>> rows = np.random.default_rng(0).normal(size=(1, 300))
+    >>> rows[0, 120:122] += 40
+    >>> np.flatnonzero(SpikeRemover().detect(rows))
+    array([120, 121])
+    """
+
+    noise = "additive"
+
+    def __init__(
+        self, *, nan_policy: str = "omit", n_jobs: int | None = None, verbose: bool = False
+    ) -> None:
+        self.nan_policy = nan_policy
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def detect(self, X: ArrayLike) -> Array:
+        """Return the boolean mask of the points that `transform` replaces."""
+        rows, limits = self._check_data(X, reset=False)[0], getattr(self, "line_limits_", 0.0)
+        return np.vstack([_spike_mask(rows[block], limits) for block in row_blocks(rows)])
+
+    def _learn(self, rows: Array) -> None:
+        found = []
+        for block in row_blocks(rows):
+            scores, heights = _narrow_features(rows[block])
+            found.append((np.nonzero(scores)[1], heights[scores > 0]))
+        columns, heights = map(np.concatenate, zip(*found, strict=True))
+        self.line_limits_ = shared_line_limits(columns, heights, *rows.shape)
+
+    def _block_method(self, n_points: int) -> BlockMethod:
+        limits = getattr(self, "line_limits_", 0.0)
+        return partial(_repair_block, limits=limits, fill=self.nan_policy == "fill")
+
+    def _job(self, n_points: int, by_row: dict[str, Any]) -> Job:
+        # Scaling and refilling would touch the points that are to stay.
+        return _RawJob(self._block_method(n_points))
