@@ -56,7 +56,7 @@ def _noise(rng: np.random.Generator, n: int, coloured: bool) -> np.ndarray:
 
 def _case(rng: np.random.Generator, n: int) -> tuple[np.ndarray, np.ndarray]:
     """Return a noisy spectrum and the clean one."""
-    kind, seed = rng.choice(5, p=[0.68, 0.1, 0.1, 0.07, 0.05]), rng.integers(1000, 2**31)
+    kind, seed = rng.choice(6, p=[0.64, 0.1, 0.1, 0.07, 0.04, 0.05]), rng.integers(1000, 2**31)
     if n <= 420 and rng.random() < 0.6:
         kind = 1
     if kind == 0:  # Separate peaks.
@@ -73,6 +73,11 @@ def _case(rng: np.random.Generator, n: int) -> tuple[np.ndarray, np.ndarray]:
         clean = np.cos(rng.uniform(0.2, 2.5) * np.arange(n)) * np.exp(
             -np.linspace(0, rng.uniform(0, 4), n)
         )
+    elif kind == 5:  # Steps, evenly spaced or not.
+        edges = np.cumsum(rng.exponential(1, n) ** rng.integers(2)) / min(
+            _log_uniform(rng, 15, 100), n / 4
+        )
+        clean = np.floor(edges) % 2 + 1e-3 * np.arange(n) / n
     else:  # Rough at every scale.
         slope = np.arange(1, n // 2 + 2) ** -rng.choice([1, 1, 1.5, 2])
         clean = np.fft.irfft(np.fft.rfft(rng.standard_normal(n)) * slope, n)

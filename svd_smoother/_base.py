@@ -15,12 +15,10 @@ from ._numerics.noise import NOISE_MODELS
 from ._validation import (
     BLOCK_POINTS,
     NAN_POLICIES,
-    bad_parameter,
     check_choice,
-    check_flag,
     check_real_and_unmasked,
+    check_running_options,
     check_values,
-    is_integer,
     known_errors,
 )
 from ._warnings import checks_wanted, disordered_labels, left_as_they_were, transposed, warn
@@ -127,10 +125,7 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
     def _check_shared_parameters(self) -> None:
         check_choice("noise", self.noise, NOISE_MODELS)
         check_choice("nan_policy", self.nan_policy, NAN_POLICIES)
-        if self.n_jobs is not None and (not is_integer(self.n_jobs) or self.n_jobs == 0):
-            raise bad_parameter("n_jobs", "None or an integer other than 0", self.n_jobs)
-        if not (is_integer(self.verbose) and self.verbose >= 0):
-            check_flag("verbose", self.verbose)
+        check_running_options(self.n_jobs, self.verbose)
 
     def _check_data(self, X: Any, *, reset: bool) -> tuple[Array, Array]:
         """Return the rows, uncopied if possible, and the magnitude of each."""

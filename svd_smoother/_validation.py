@@ -72,6 +72,13 @@ def check_number(
         raise bad_parameter(name, f"{'None or ' * optional}a finite number{limits}", value)
 
 
+def check_running_options(n_jobs: Any, verbose: Any) -> None:
+    if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
+        raise bad_parameter("n_jobs", "None or an integer other than 0", n_jobs)
+    if not (is_integer(verbose) and verbose >= 0):
+        check_flag("verbose", verbose)
+
+
 def check_real_and_unmasked(data: Any, name: str, axis: int = -1) -> None:
     """Reject what a plain conversion to floats would silently drop."""
     check_numeric_columns(data, name)

@@ -23,7 +23,7 @@ def test_defaults_on_each_kind(kind):
     cases = [*real_noise.cases(kind, draws=3, seed=1)]
     adaptive = sv.AdaptiveSVDDenoiser().transform
     assert (
-        gmean([case.error(adaptive(case.noisy)) / best_error(case) for _, case in cases[7:14:6]])
+        gmean([case.error(adaptive(case.noisy)) / best_error(case) for _, case in cases[1:14:6]])
         < 1.1
     )
     ratios = [

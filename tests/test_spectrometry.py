@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn import config_context
 
+from benchmarks import floors
 from benchmarks.applications import THREE_LINES, exactly_found
 from svd_smoother.datasets import make_pulse, make_schottky
 from svd_smoother.spectrometry import (
@@ -87,3 +88,66 @@ def test_empty_bins_do_not_pull_the_floor_down():
     data = make_schottky(n_averages=20, lines=[], random_state=0)
     data.psd[0, 800:830] = 0
     assert_allclose(Prewhitener().fit_transform(data.psd), data.psd / data.background, rtol=0.05)
+
+
+@pytest.mark.parametrize("name", floors.FLOORS)
+def test_floors_give_few_false_peaks(name):
+    assert floors.false_alarms(name, 20, seed=0) <= 0.15
+
+
+@pytest.mark.parametrize("name", floors.LINES)
+def test_one_peak_for_each_line(name):
+    assert floors.exactly_right(name, 2 if name == "260 lines" else 20, seed=0) >= 0.85
+
+
+@pytest.mark.parametrize("name", ["flat", "dip", "roll-off", "windowed"])
+def test_net_area_and_its_interval(name):
+    ratio, covered = floors.areas(name, 60, seed=0)
+    assert ratio == pytest.approx(1, abs=0.05)
+    assert covered > 0.85
+
+
+def test_area_of_counts(rng):
+    line = 20 * np.exp(-(((np.arange(500) - 200) / 6) ** 2) / 2)
+    area, std = net_area(
+        rng.poisson(0.5 + line, (60, 500)), 180, 221, noise="poisson", return_std=True
+    )
+    assert area.mean() == pytest.approx(line.sum(), rel=0.03)
+    assert area.std() == pytest.approx(std.mean(), rel=0.25)
+
+
+def test_background_follows_floors_but_not_dips(rng):
+    t = np.arange(1000)
+    dip = 1 - 0.5 * np.exp(-(((t - 500) / 10) ** 2) / 2)
+    for floor in np.ones(1000), 1 / (t + 1), 1 + 0.5 * (t > 700), 1e-3 + 1 / (1 + (t / 850) ** 20):
+        misses = np.abs(estimate_background(floor * dip * rng.gamma(100, 0.01, 1000)) / floor - 1)
+        assert misses.mean() < 0.02
+        assert max(misses[0] / 5, misses[500]) < 0.05
+
+
+def test_pulses_anywhere_and_none_in_noise():
+    for name, share in floors.pulses(20, seed=0).items():
+        assert share <= 0.1 if name.startswith("noise") else share >= 0.9, name
+
+
+def test_threads_and_progress_of_peak_detection(capsys):
+    psd = make_schottky(22, random_state=0).psd
+    for one, two in zip(detect_peaks(psd), detect_peaks(psd, n_jobs=2, verbose=True), strict=True):
+        assert_allclose(one.position, two.position)
+    assert "22/22 spectra" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 15, 16, 40, 130])
+@pytest.mark.parametrize("noise", ["multiplicative", "poisson"])
+def test_odd_spectra_give_finite_results(n, noise, rng):
+    rows = [
+        np.ones(n),
+        rng.exponential(1, n),
+        1 + 99 * np.eye(n)[0],
+        10 ** rng.uniform(-99, 99, n),
+        np.arange(n) + 1.0,
+    ]
+    rows += [np.zeros(n), np.eye(n)[n // 2]] * (noise == "poisson")
+    assert all(np.isfinite(peaks.smoothed).all() for peaks in detect_peaks(rows, noise=noise))
+    assert np.isfinite(net_area(rows, 0, n // 2 + 1, noise=noise, return_std=True)).all()
+    assert np.isfinite(time_pulse(rows).onset).all()

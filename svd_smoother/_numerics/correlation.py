@@ -112,6 +112,12 @@ def padded_length(length: int, multiple: int = TILE) -> int:
 
 
 @compiled
+def correlate_padded(signal: Array, taps: Array, out: Array) -> None:
+    """Run `correlate` as the direct sum, for callers in Python."""
+    correlate(signal, taps, out)
+
+
+@compiled
 def _correlate_each(
     signals: Array, taps: Array, out: Array, signal: Array, weights: Array, sums: Array
 ) -> None:

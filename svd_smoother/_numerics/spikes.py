@@ -49,6 +49,11 @@ def narrow_heights(rows: Array, std: Array) -> tuple[Array, Array]:
         window -= slope[:, None] * offsets
         run, before, after = window[:, _SIDE:-_SIDE], window[:, :_SIDE], window[:, -_SIDE:]
         spread = np.maximum(np.ptp(before, axis=1), np.ptp(after, axis=1))
+        # Beside another line, the sides turn up again before they show the full depth.
+        crowded = (
+            np.maximum(before[:, 0] - before.min(axis=1), after[:, -1] - after.min(axis=1)) > 5
+        )
+        spread *= np.where(crowded, 1.6, 1)
         height = run.mean(axis=1) - (before[:, -1] + after[:, 0]) / 2
         score = height - shape * np.maximum(spread - _NOISE_RANGE, 0)
         score *= (score > NARROW) & (run.min(axis=1) > np.maximum(before[:, -1], after[:, 0]) + 2)

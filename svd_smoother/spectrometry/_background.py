@@ -11,17 +11,19 @@ from .._batches import one_blas_thread
 from .._job import BlockMethod
 from .._numerics.arrays import Array, bridge_gaps
 from .._numerics.circulant import Settings, circulant_denoise
-from .._numerics.noise import estimate, stabilise
+from .._numerics.noise import estimate, slow_gain, stabilise
 from .._svd_parameters import circulant_settings
 from .._validation import (
     as_float_rows,
+    check_choice,
+    check_flag,
     check_integer,
     check_number,
     per_spectrum,
     row_blocks,
 )
 from .._wrapped import in_units_of
-from ._lines import log_background, speckle
+from ._floor import find_floor
 
 
 def recipe_settings(n: int, m: int | float | None, rank: int | None) -> list[Settings]:
@@ -43,19 +45,30 @@ def paper_recipe(psd: Array, choices: list[Settings]) -> Array:
     return restore(smooth) * np.exp(30.0) * unit
 
 
-def _background(rows: Array, choices: list[Settings]) -> Array:
+def checked_spectra(psd: ArrayLike, noise: str, recipe: bool = False) -> tuple[Array, tuple]:
+    """Return the rows of power spectra or of counts, and the shape of their batch."""
+    check_choice("noise", noise, ("multiplicative",) if recipe else ("multiplicative", "poisson"))
+    return as_float_rows(psd, "psd", noise)
+
+
+def _background(rows: Array, choices: list[Settings], noise: str = "multiplicative") -> Array:
     if choices:
         return paper_recipe(rows, choices)
-    return np.exp([log_background(logs, speckle(logs)) for logs in np.log(rows)])
+    with one_blas_thread():
+        return np.array([find_floor(row, noise).level for row in rows])
 
 
 def estimate_background(
-    psd: ArrayLike, m: int | float | None = None, *, rank: int | None = None
+    psd: ArrayLike,
+    m: int | float | None = None,
+    *,
+    rank: int | None = None,
+    noise: str = "multiplicative",
 ) -> Array:
     """Estimate the smooth level under the peaks of each power spectrum.
 
-    By default a smooth curve is fitted to the bins outside significant peaks. A bump broader
-    than about a tenth of the spectrum may count as background.
+    By default it follows resonances, roll-offs, steps and 1/f noise, and passes over significant
+    peaks and dips. A bump broader than about a tenth of the spectrum counts as background.
 
     Parameters
     ----------
@@ -64,6 +77,8 @@ def estimate_background(
     m, rank : optional
         Either selects the paper's recipe, the circulant SVD of the log. The paper takes
         ``m=290, rank=2`` for 1639 points.
+    noise : {"multiplicative", "poisson"}, default="multiplicative"
+        "poisson" takes counts, zeros included. The paper's recipe does not.
 
     Examples
     --------
@@ -72,8 +87,28 @@ def estimate_background(
     >>> bool(np.std(estimate_background(data.psd) / data.background) < 0.05)
     True
     """
-    rows, batch_shape = as_float_rows(psd, "psd", "multiplicative")
-    return _background(rows, recipe_settings(rows.shape[1], m, rank)).reshape(*batch_shape, -1)
+    rows, batch_shape = checked_spectra(psd, noise, m is not None or rank is not None)
+    return _background(rows, recipe_settings(rows.shape[1], m, rank), noise).reshape(
+        *batch_shape, -1
+    )
+
+
+def _area_and_error(
+    row: Array, part: slice, background: Array | None, noise: str
+) -> tuple[float, float]:
+    floor = find_floor(row, noise, part)
+    scatter, values = floor.scatter, row[part]
+    unit = float(values.max()) or 1.0
+    if scatter.counts:
+        variance = max(values.sum() / unit, floor.level[part].sum() / unit) / (scatter.order * unit)
+    else:  # For a gamma variable of order K, x² / (K + 1) is unbiased for the variance.
+        variance = np.sum((values / unit) ** 2) / (scatter.order + 1)
+    error = unit * np.sqrt(variance * slow_gain(scatter.correlation))
+    # A sum that came out low also makes its own error look small.
+    error *= 1 + 0.6 * min(error / max(values.sum(), error, 1e-300), 0.5)
+    if background is not None:
+        return float(np.sum(values - background[part])), error
+    return float(np.sum(values - floor.level[part])), np.hypot(error, floor.error_of_sum(row, part))
 
 
 def net_area(
@@ -83,6 +118,8 @@ def net_area(
     *,
     background: ArrayLike | None = None,
     bin_width: float = 1.0,
+    noise: str = "multiplicative",
+    return_std: bool = False,
 ) -> Any:
     """Return the area above the background in bins ``start:stop``, which counts the ions.
 
@@ -91,27 +128,42 @@ def net_area(
     psd : array-like of shape (..., n_points)
     start, stop : int
     background : array-like, optional
-        By default ``estimate_background(psd)``.
+        By default as from `estimate_background`, fitted to the other bins.
     bin_width : float, default=1.0
+    noise : {"multiplicative", "poisson"}, default="multiplicative"
+        "poisson" takes counts, zeros included.
+    return_std : bool, default=False
+        Return ``(area, std)``. The standard error counts the noise of the bins, and that of the
+        background unless it was given.
 
     Examples
     --------
     >>> net_area([1, 1, 4, 3, 1], 1, 4, background=np.ones(5), bin_width=2)
     10.0
     """
-    rows, batch_shape = as_float_rows(psd, "psd")
+    check_flag("return_std", return_std)
+    needs_noise = background is None or return_std
+    rows, batch_shape = checked_spectra(psd, noise) if needs_noise else as_float_rows(psd, "psd")
     check_integer("start", start, 0, rows.shape[1] - 1)
-    check_integer("stop", stop, start + 1, rows.shape[1])
+    check_integer("stop", stop, int(start) + 1, rows.shape[1])
     check_number("bin_width", bin_width, above=0)
-    level = (
-        estimate_background(psd)
-        if background is None
-        else in_units_of(background, psd, "background")
-    )
-    floor = as_float_rows(level, "background")[0]
-    if floor.shape not in (rows.shape, (1, rows.shape[1])):
-        raise ValueError(f"background must have the shape {np.shape(psd)}; got {np.shape(level)}.")
-    return per_spectrum((rows - floor)[:, start:stop].sum(axis=1) * bin_width, batch_shape)
+    part, floors = slice(start, stop), [None] * len(rows)
+    if background is not None:
+        given = as_float_rows(in_units_of(background, psd, "background"), "background")[0]
+        if given.shape not in (rows.shape, (1, rows.shape[1])):
+            raise ValueError(
+                f"background must have the shape {np.shape(psd)}; got {np.shape(background)}."
+            )
+        if not return_std:
+            return per_spectrum((rows - given)[:, part].sum(axis=1) * bin_width, batch_shape)
+        floors = list(np.broadcast_to(given, rows.shape))
+    with one_blas_thread():
+        found = [
+            _area_and_error(row, part, floor, noise)
+            for row, floor in zip(rows, floors, strict=True)
+        ]
+    area, error = (per_spectrum(values * bin_width, batch_shape) for values in np.transpose(found))
+    return (area, error) if return_std else area
 
 
 def _whiten_block(rows: Array, unit: Array, choices: list[Settings]) -> Array:

@@ -1,142 +1,232 @@
-"""Lines in a power spectrum: how far each stands above a background, and that background."""
+"""Lines in a spectrum, by matched filters of many widths.
+
+A line has to stand above the floor, and also above the spectrum on both of its own sides. A step,
+a roll-off, the shoulder of a dip and the wing of another line all fail the second test, however
+well or badly the floor follows them.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
 
 from .._numerics.arrays import Array
-from .._numerics.noise import estimate, slow_gain
+from ._scatter import Scatter, Window, windows
+
+_SIDE_REACH = 6  # In widths of the filter.
+_SIDE_ROOM = 0.5  # The lowest place on a side lies about this far below its level, in noise.
+_TO_SPLIT = 1.2  # The further contrast that each of several peaks within one line needs.
+_WIDEST = 0.11  # A bump that is wider at half height, as a share of the length, is floor.
+_SPECKLE_ROOM = 0.5  # A wider line is a small share of all bins, so a lower limit holds on it.
+_FWHM = 2.355
 
 
-class Speckle(NamedTuple):
-    """Gamma-distributed noise: its order (the number of averages), and bins per independent bin."""
+class Line(NamedTuple):
+    start: float  # Where it is at half of its prominence.
+    stop: float
+    height: float  # Over the floor, as a share of it.
+    width: float  # Of the filter that sees it best.
+    match: float  # Its signal over the floor's noise in that filter.
+    contrast: float
 
-    order: float
-    redundancy: float
-
-
-def speckle(logs: Array) -> Speckle:
-    """Read the noise of one logged power spectrum."""
-    noise = estimate(logs[None], "multiplicative")
-    orders = np.geomspace(1e14, 1, 600)
-    order = np.interp(noise.variance[0], special.polygamma(1, orders), orders)
-    # A single spectrum's order is known exactly, and the estimate scatters around it.
-    order = 1.0 if order < 1.3 else float(order)
-    log_redundancy = float(slow_gain(noise.correlation[0]))
-    # The log weakens the correlation of single spectra: 0.44 between neighbours reads as 0.3.
-    return Speckle(order, 1 + (log_redundancy - 1) * (1 + 0.4 / order))
+    @property
+    def centre(self) -> float:
+        return (self.start + self.stop) / 2
 
 
-def widths(n: int) -> Array:
-    """Return the standard deviations, in bins, of the lines that are searched for."""
-    ladder = 0.5 * 1.8 ** np.arange(30)
-    return ladder[ladder <= max(n / 40, 0.5)]
+def _least_misfit(values: Array, shapes: Array, scatter: Scatter) -> float:
+    """Return the deviance of the best of some shapes, each scaled and on a constant."""
+    level = np.broadcast_to(np.maximum(values, values.mean() / 3), shapes.shape)
+    for _ in range(4):
+        weight = level ** (-1.0 if scatter.counts else -2.0)
+        weight /= weight.sum(axis=1, keepdims=True)
+        centred = shapes - (weight * shapes).sum(axis=1, keepdims=True)
+        height = (weight * centred) @ values / ((weight * centred**2).sum(axis=1) + 1e-300)
+        level = np.maximum(
+            (weight @ values)[:, None] + height[:, None] * centred, 1e-4 * values.mean()
+        )
+    return scatter.misfit(values, level).sum(axis=1).min()
 
 
-def significance(ratio: Array, noise: Speckle) -> Array:
-    """Return, by width and bin, the normal deviate of the local mean of data over background."""
-    n = len(ratio)
-    scores = []
-    for width in widths(n):
-        offset = np.arange(-int(3 * width + 0.5), int(3 * width + 0.5) + 1)
-        kernel = np.exp(-((offset / width) ** 2) / 2)
-        mass, square = (_smooth_sum(np.ones(n), kernel**power) for power in (1, 2))
-        bins = mass**2 / square
-        order = noise.order * bins / (1 + (noise.redundancy - 1) * (1 - 1 / bins))
-        mean = _smooth_sum(np.minimum(ratio, 1e6), kernel) / mass
-        # Wilson and Hilferty: the cube root of a gamma variable is nearly normal.
-        scores.append((np.cbrt(mean) - 1 + 1 / (9 * order)) * 3 * np.sqrt(order))
-    return np.array(scores)
+def _is_floor_at_start(spectrum: Array, line: Line, scatter: Scatter) -> bool:
+    """Tell whether a rise towards the first bin is broad, or as much like 1/f noise as a line."""
+    if line.start >= line.stop / 2:
+        return False
+    if line.start < 1 and line.stop > max(len(spectrum) / 40, 25):
+        return True
+    values = spectrum[: 4 * int(line.stop) + 8]
+    scale = 1 if scatter.counts else values.mean()
+    bins, sizes = np.arange(len(values)), line.stop * np.geomspace(0.04, 1, 12)[:, None]
+    laws = np.vstack(
+        [(bins + start) ** -np.arange(0.5, 3.1, 0.25)[:, None] for start in (0.3, 1, 3, 10)]
+    )
+    squares = np.vstack(
+        [((bins - centre) / sizes) ** 2 for centre in np.linspace(0, 0.7 * line.stop, 8)]
+    )
+    peaks = np.vstack([np.exp(-squares / 2), 1 / (1 + squares)])
+    return (
+        _least_misfit(values / scale, laws, scatter)
+        < _least_misfit(values / scale, peaks, scatter) + 6
+    )
 
 
-def _smooth_sum(values: Array, kernel: Array) -> Array:
-    from scipy.signal import convolve
+def _own_contrast(
+    spectrum: Array, place: int, window: Window, scatter: Scatter, sign: int
+) -> float:
+    """Return how far the spectrum itself, whatever the floor, stands out from both sides."""
+    reach, half = int(_SIDE_REACH * window.width) + 1, window.reach
+    start, stop = max(place - reach, 0), min(place + reach + 1, len(spectrum))
+    low = max(start - half, 0)
+    means = (
+        sign
+        * window.sums(spectrum[low : stop + half])[start - low : stop - low]
+        / window.mass[start:stop]
+    )
+    sides = means[: place - start + 1], means[place - start :]
+    # A side that an end cuts short cannot speak against a peak.
+    bases = [side.min() for side in sides if len(side) > reach or sign < 0] or [means.min()]
+    top, base = abs(means[place - start]), abs(max(bases))
+    return float(
+        scatter.contrast(
+            np.array(max(top, base)),
+            np.array(min(top, base)),
+            scatter.worth(window)[place],
+            np.ones(()),
+        )
+    )
 
-    return convolve(values, kernel, "same")
+
+def _summits(
+    spectrum: Array,
+    ratio: Array,
+    floor: Array,
+    window: Window,
+    scatter: Scatter,
+    limit: float,
+    sign: int,
+) -> list[Line]:
+    """Return what one filter sees; `ratio` is its mean of the spectrum over the floor."""
+    from scipy.signal import find_peaks, peak_prominences, peak_widths
+
+    n, worth = len(ratio), scatter.worth(window)
+    # The plain excess bounds the deviate, and quickly rules out most places.
+    spread = np.sqrt(worth * floor) if scatter.counts else np.sqrt(worth)
+    beyond = sign * (ratio - 1) * spread > limit * (1 if sign > 0 else 0.2)
+    beyond[beyond] = sign * scatter.deviate(ratio[beyond], worth[beyond], floor[beyond]) > limit
+    if not beyond.any():
+        return []
+    # A peak may lie at an end, where the floor stands in for its other side; a dip may not.
+    curve = np.concatenate([[0.0], ratio, [0.0]]) if sign > 0 else np.pad(-ratio, 1, "edge")
+    tops = find_peaks(curve, plateau_size=(None, _SIDE_REACH * window.width))[0]
+    if not (tops := tops[beyond[tops - 1]]).size:
+        return []
+    bases = peak_prominences(curve, tops, 2 * int(_SIDE_REACH * window.width) + 3)
+    top = ratio[tops - 1]
+    side = np.maximum(top - sign * bases[0], 0)
+    contrast = scatter.contrast(
+        np.maximum(top, side), np.minimum(top, side), worth[tops - 1], floor[tops - 1]
+    )
+    limit += _SIDE_ROOM
+    for k in np.flatnonzero(contrast > limit):
+        contrast[k] = min(contrast[k], _own_contrast(spectrum, tops[k] - 1, window, scatter, sign))
+    if not (real := contrast > limit).any():
+        return []
+    tops, top = tops[real], top[real]
+    above_floor = np.minimum(bases[0][real], np.abs(top - 1))
+    starts, stops = peak_widths(curve, tops, 0.5, (above_floor, bases[1][real], bases[2][real]))[2:]
+    match = np.abs(top - 1) * np.sqrt(worth[tops - 1])
+    fields = (
+        np.maximum(starts - 1, 0),
+        np.minimum(stops - 1, n - 1),
+        top - 1,
+        0 * top + window.width,
+        match,
+        contrast[real],
+    )
+    return [Line(*line) for line in zip(*(field.tolist() for field in fields), strict=True)]
 
 
-def _fit(power: Array, keep: Array, basis: Array, start: Array) -> Array:
-    """Fit a log level to the kept bins by gamma likelihood, which has no bias from the log."""
-    solve = np.linalg.pinv(basis[keep])
-    level = basis @ (solve @ start[keep])
-    for _ in range(12):
-        ratio = power[keep] * np.exp(-level[keep])
-        level = level + basis @ (solve @ (np.minimum(ratio, 12) - 1))
-        # Where a long gap leaves the curve free, it must stay within the data.
-        level = np.clip(level, start.min() - 3, start.max() + 3)
-    return level
+def _without_speckle(
+    lines: list[Line], wider: list[Line], mean: Array, floor: Array, scatter: Scatter, limit: float
+) -> list[Line]:
+    """Drop what was only the noise on a much wider line, whose filter gives this `mean`."""
+    worths = {window.width: window for window in windows(len(mean))}
+
+    def is_speckle(line: Line) -> bool:
+        place = round(line.centre)
+        if line.width > wider[0].width / 3 or not any(
+            abs(place - w.centre) < w.stop - w.start for w in wider
+        ):
+            return False
+        level, worth = max(mean[place], 1e-300), scatter.worth(worths[line.width])[place]
+        if line.contrast > limit * (1.4 if worth > 8 else 2.2):  # Few averages have deep dips.
+            return False
+        deviate = scatter.deviate((1 + line.height) / level, worth, floor[place] * level)
+        return bool(np.sign(line.height) * deviate < limit - _SPECKLE_ROOM)
+
+    return [line for line in lines if not is_speckle(line)]
 
 
-def _line_mask(power: Array, level: Array, noise: Speckle, limit: float) -> Array:
-    """Return the bins of significant lines, with their wings."""
-    ratio = power * np.exp(-level)
-    mask = np.zeros(len(power), bool)
-    scores = significance(ratio, noise)
-    highest = scores.max(axis=0)
-    for index, width in enumerate(widths(len(power))):
-        summits = (scores[index] > limit) & (scores[index] >= highest)
-        summits &= scores[index] == ndimage.maximum_filter1d(scores[index], 2 * int(2 * width) + 3)
-        # A strong band reaches as far as it stays significant, however wide that is.
-        regions = ndimage.label(scores[index] > 2 * limit)[0]
-        mask |= (regions > 0) & np.isin(regions, regions[summits])
-        mask |= ndimage.maximum_filter1d(summits, 2 * int(2.5 * width + 1) + 1)
+def _merge(lines: list[Line], wider: list[Line], limit: float) -> list[Line]:
+    """Add what a wider filter sees: as a new line, as a better view of one, or not at all."""
+    centres, keep, new = np.array([line.centre for line in lines]), np.ones(len(lines), bool), []
+    for line in wider:
+        inside = np.flatnonzero((centres >= line.start - 1) & (centres <= line.stop + 1))
+        distinct = [k for k in inside if lines[k].contrast > limit + _TO_SPLIT]
+        if len(distinct) < 2 and all(
+            line.match > lines[k].match and line.contrast > 0.6 * lines[k].contrast for k in inside
+        ):
+            keep[inside] = False
+            new.append(line)
+    return [line for line, kept in zip(lines, keep, strict=True) if kept] + new
+
+
+def find_lines(
+    spectrum: Array,
+    floor: Array,
+    scatter: Scatter,
+    limit: float,
+    signs: tuple[int, ...] = (1,),
+    step: int = 1,
+) -> list[Line]:
+    """Return the peaks (sign 1) or dips (−1) whose deviate is above `limit`, by every `step`th filter."""
+    n, ratio = len(spectrum), np.minimum(spectrum / floor, 1e100)
+    found: dict[int, list[Line]] = {sign: [] for sign in signs}
+    for window in windows(n)[::-step][::-1]:
+        mean = np.maximum(window.mean(ratio), 0)
+        for sign in signs:
+            if wider := _summits(spectrum, mean, floor, window, scatter, limit, sign):
+                real = _without_speckle(found[sign], wider, mean, floor, scatter, limit)
+                found[sign] = _merge(real, wider, limit)
+
+    def is_floor(line: Line) -> bool:
+        mirrored = line._replace(start=n - 1 - line.stop, stop=n - 1 - line.start)
+        rises = _is_floor_at_start(spectrum, line, scatter) or _is_floor_at_start(
+            spectrum[::-1], mirrored, scatter
+        )
+        return rises or line.stop - line.start > max(_WIDEST * n, 6)
+
+    return [line for lines in found.values() for line in lines if not is_floor(line)]
+
+
+def covered(spectrum: Array, floor: Array, lines: list[Line]) -> Array:
+    """Return the bins under the lines and their wings."""
+    mask = np.zeros(len(spectrum), bool)
+    for line in lines:
+        centre, sigma = round(line.centre), (line.stop - line.start) / _FWHM
+        reach = sigma * np.sqrt(2 * np.log(15 + 30 * abs(line.height))) * 0.9 + 1
+        near, far = int(3 * sigma) + 1, int(5 * sigma) + 2
+        wings = [
+            spectrum[part] / floor[part]
+            for part in (
+                slice(max(centre - far, 0), max(centre - near, 0)),
+                slice(centre + near, centre + far),
+            )
+        ]
+        if (
+            line.height > 3
+            and min((wing.mean() for wing in wings if wing.size), default=0)
+            > 1 + 0.04 * line.height
+        ):
+            reach = max(reach, min(sigma * np.sqrt(8 * line.height), len(mask) / 8))  # Lorentzian.
+        mask[max(centre - int(reach), 0) : centre + int(reach) + 1] = True
     return mask
-
-
-def log_background(logs: Array, noise: Speckle) -> Array:
-    """Return the log of the smooth level under the lines of one spectrum.
-
-    Polynomials of growing degree are fitted to the log level, and also to the inverse level,
-    which makes a resonance a parabola. Each is refitted without the lines that stand above it,
-    and an information criterion picks one, charging for the lines too.
-    """
-    n = len(logs)
-    shift = np.median(logs)
-    logs = np.clip(logs - shift, -100, 100)
-    if n < 16 or np.ptp(logs) == 0:
-        return np.full(n, shift + np.log(np.exp(logs).mean()))
-    power, axis = np.exp(logs), np.linspace(-1, 1, n)
-    reach = min(n // 4, 301) // 2
-    # The filter's own "mirror" mode crashes the interpreter in SciPy 1.15.0 to 1.15.2.
-    start = ndimage.median_filter(np.pad(logs, reach, "reflect"), 2 * reach + 1)[reach:-reach]
-    worth = min(noise.order, 1e6) / noise.redundancy
-    fits = []
-    for basis, inverse in _models(axis):
-        keep, level = logs < start + 3, start
-        for limit in (3.0, 3.5, 4.0, 4.0):
-            fit = _fit_inverse if inverse else _fit
-            level = fit(power, keep, basis, start)
-            mask = _line_mask(power, level, noise, limit)
-            if mask.mean() > 0.6 or (~mask).sum() < 2 * basis.shape[1]:
-                break
-            keep = ~mask
-        ratio = np.maximum(power * np.exp(-level), 1e-300)
-        # Inside a line, the data are compared with their own local mean, at a price per line.
-        line = np.maximum(ndimage.gaussian_filter1d(np.minimum(ratio, 1e6), 2 + n / 400), 1)
-        ratio = np.where(keep, ratio, ratio / line)
-        misfit = np.minimum(ratio - 1 - np.log(ratio), 12)
-        terms = basis.shape[1] + 1.5 * ndimage.label(~keep)[1]
-        cost = worth * misfit.sum() + terms * 2.5 + 0.07 * (~keep).sum()
-        fits.append((cost, level))
-    return min(fits, key=lambda fit: fit[0])[1] + shift
-
-
-def _fit_inverse(power: Array, keep: Array, basis: Array, start: Array) -> Array:
-    """Like `_fit`, for a level that is one over a polynomial."""
-    inverse = np.exp(-start)
-    for _ in range(8):
-        weighted = basis[keep] / inverse[keep, None]
-        target = 2 - np.minimum(power[keep] * inverse[keep], 12)
-        solution = np.linalg.lstsq(weighted, target, rcond=None)[0]
-        inverse = np.clip(basis @ solution, inverse / 3, inverse * 3)
-    return -np.log(inverse)
-
-
-def _models(axis: Array) -> list[tuple[Array, bool]]:
-    cosines = np.cos(np.pi * np.outer((axis + 1) / 2, np.arange(1, 17)))
-    powers = np.polynomial.legendre.legvander(axis, 4)
-    models = [(powers[:, :1], False), (powers[:, :2], False), (powers[:, :3], True)]
-    models += [(powers, True)]
-    models += [(np.hstack([powers[:, :2], cosines[:, :count]]), False) for count in (3, 6, 10, 16)]
-    return [model for model in models if 8 * model[0].shape[1] <= len(axis)]

@@ -1,19 +1,21 @@
 """Peak detection in power spectra."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage, optimize, special
+from scipy import ndimage
 
-from .._batches import one_blas_thread
+from .._batches import Progress, map_tasks, one_blas_thread
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import Array
 from .._numerics.circulant import Settings
-from .._numerics.noise import estimate, stabilise
-from .._validation import as_float_rows, check_number, checked_axis
-from ._background import paper_recipe, recipe_settings
-from ._lines import Speckle, log_background, significance, speckle, widths
+from .._numerics.noise import stabilise
+from .._validation import check_number, check_running_options, checked_axis, row_blocks
+from ._background import checked_spectra, paper_recipe, recipe_settings
+from ._floor import Floor, find_floor
+from ._lines import Line, find_lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,87 +43,64 @@ class Peaks:
     smoothed: Array = field(repr=False)
 
 
-def _limit(n: int, noise: Speckle, false_alarm: float) -> float:
-    """Return the score that pure noise exceeds with that probability, by Rice's formula."""
-    crossings = np.minimum(1 / (2 * np.pi * np.sqrt(2) * widths(n)), 0.15 / noise.redundancy**0.5)
-    # The factor, found by simulation, allows for the error of the estimated background.
-    rate = 1.7 * n * crossings.sum()
-
-    def surplus(z: float) -> float:
-        return rate * np.exp(-(z**2) / 2) + special.ndtr(-z) + np.log1p(-false_alarm)
-
-    return optimize.brentq(surplus, 0, 40) if surplus(0) > 0 else 0.0
-
-
-def _significant_lines(ratio: Array, noise: Speckle, false_alarm: float) -> list[tuple[int, float]]:
-    """Return the centre and width of each line, taking the strongest out before the next."""
-    n, limit = len(ratio), _limit(len(ratio), noise, false_alarm)
-    bins, model = np.arange(n), np.ones(n)
-    lines: list[tuple[int, float]] = []
-    for _ in range(min(n // 8, 200)):
-        scores = significance(ratio / model, noise)
-        index, centre = np.unravel_index(scores.argmax(), scores.shape)
-        if scores[index, centre] <= limit:
-            break
-        width = widths(n)[index]
-        near = np.abs(bins - centre) <= 5 * width + 2
-
-        def shape(p: Array, centre: int = int(centre), width: float = width) -> Array:
-            return np.exp(p[0] - ((bins - centre - p[1] * width) / (width * np.exp(p[2]))) ** 2 / 2)
-
-        def cost(p: Array, near: Array = near, model: Array = model) -> float:
-            level = (model + shape(p))[near]
-            return float(np.sum(ratio[near] / level + np.log(level)))
-
-        height = np.log(np.mean(ratio[np.abs(bins - centre) <= width]))
-        bounds = [(-20, 250), (-2, 2), (-1, 1.5)]
-        best = optimize.minimize(cost, [max(height, -3), 0, 0], bounds=bounds).x
-        centre, width = np.clip(centre + best[1] * width, 0, n - 1), width * np.exp(best[2])
-        # What is left on the flank of a strong line is that line's shape, not another line.
-        if model[round(centre)] < 2 or all(
-            width < w / 4 for c, w in lines if abs(c - centre) < 4 * w
-        ):
-            lines.append((round(centre), width))
-        model = model + shape(best)
-    return lines
+def _smoothed(psd: Array, floor: Floor, lines: list[Line]) -> Array:
+    """Return the denoised spectrum, with one clean maximum for each line."""
+    scatter, n = floor.scatter, len(psd)
+    ratio = np.clip(psd / floor.level, 0 if scatter.counts else 1e-80, 1e80)
+    model = "poisson" if scatter.counts else "multiplicative"
+    stable, restore = stabilise((psd * scatter.order if scatter.counts else ratio)[None], model)
+    smoothed = restore(adaptive_denoise(stable, scatter.stabilised(n)))[0]
+    smoothed /= floor.level * scatter.order if scatter.counts else 1
+    for line in sorted(lines, key=lambda line: -line.width):
+        sigma = max((line.stop - line.start) / 3, 0.5)
+        near = np.arange(
+            max(int(line.centre - 8 * sigma), 0), min(int(line.centre + 8 * sigma) + 1, n)
+        )
+        share = np.exp(-(((near - line.centre) / (3 * sigma)) ** 6))
+        smoothed[near] += share * (
+            ndimage.gaussian_filter1d(ratio[near], 0.6 * sigma) - smoothed[near]
+        )
+    return smoothed * floor.level
 
 
-def _detect(psd: Array, axis: Array, choices: list[Settings], false_alarm: float) -> Peaks:
+def _detect(
+    psd: Array, axis: Array, choices: list[Settings], false_alarm: float, model: str
+) -> Peaks:
     from scipy.signal import find_peaks, peak_widths
 
-    logs, bins = np.log(psd), np.arange(len(psd))
-    noise = speckle(logs)
-    background = log_background(logs, noise)
-    ratio = np.exp(np.minimum(logs - background, 200))
-    lines = _significant_lines(ratio, noise, false_alarm)
-    if not choices:
-        log_ratio, restore = stabilise(ratio[None], "multiplicative")
-        with one_blas_thread():
-            smoothed = restore(adaptive_denoise(log_ratio, estimate(log_ratio, "multiplicative")))[
-                0
-            ]
-        # Around each line, smooth at the line's own width, so that it gives one clean maximum.
-        for centre, width in sorted(lines, key=lambda line: -line[1]):
-            share = np.exp(-(((bins - centre) / (3 * width)) ** 6))
-            smoothed += share * (ndimage.gaussian_filter1d(ratio, 0.6 * width) - smoothed)
-        smoothed *= np.exp(background)
-    else:
-        smoothed = paper_recipe(psd[None], choices)[0]
-
-    summits, found = find_peaks(smoothed, prominence=1e-9 * smoothed.min())
-    bases = found["prominences"], found["left_bases"], found["right_bases"]
-    _, _, left, right = peak_widths(smoothed, summits, prominence_data=bases)
+    floor, bins = find_floor(psd, model), np.arange(len(psd))
+    lines = find_lines(psd, floor.level, floor.scatter, floor.scatter.limit(len(psd), false_alarm))
+    smoothed = paper_recipe(psd[None], choices)[0] if choices else _smoothed(psd, floor, lines)
+    summits, found = find_peaks(smoothed, prominence=max(1e-9 * smoothed.min(), 1e-300))
+    prominence = found["prominences"]
+    _, _, left, right = peak_widths(
+        smoothed, summits, prominence_data=(prominence, found["left_bases"], found["right_bases"])
+    )
     significant = np.zeros(len(summits), bool)
-    for centre, width in lines:
-        near = np.flatnonzero(np.abs(summits - centre) <= 2 * width + 1)
+    for line in lines:
+        near = np.flatnonzero(
+            (summits >= line.start - 1) & (summits <= line.stop + 1) & ~significant
+        )
         if near.size:
-            significant[near[found["prominences"][near].argmax()]] = True
+            significant[near[prominence[near].argmax()]] = True
+        elif not choices:  # At an end or on a steep floor, a line need not be a maximum.
+            centre = round(line.centre)
+            columns = summits, prominence, left, right, significant
+            extra = centre, line.height * floor.level[centre], line.start, line.stop, True
+            summits, prominence, left, right, significant = map(np.append, columns, extra)
     span = np.abs(np.interp(right, bins, axis) - np.interp(left, bins, axis))
-    pwr = found["prominences"] / np.maximum(span, np.finfo(float).tiny)
+    with np.errstate(over="ignore"):
+        pwr = prominence / np.maximum(span, np.finfo(float).tiny)
     order = np.argsort(-pwr, kind="stable")
-    columns = axis[summits], found["prominences"], span, pwr, significant
-    position, prominence, span, pwr, significant = (column[order] for column in columns)
-    return Peaks(position, prominence, span, pwr, significant, smoothed)
+    position, prominence, span, pwr = (
+        column[order] for column in (axis[summits], prominence, span, pwr)
+    )
+    return Peaks(position, prominence, span, pwr, significant[order], smoothed)
+
+
+def _detect_block(rows: Array, *settings: Any) -> list[Peaks]:
+    with one_blas_thread():
+        return [_detect(row, *settings) for row in rows]
 
 
 def detect_peaks(
@@ -131,11 +110,15 @@ def detect_peaks(
     rank: int | None = None,
     x: ArrayLike | None = None,
     false_alarm: float = 0.05,
+    noise: str = "multiplicative",
+    n_jobs: int | None = None,
+    verbose: bool = False,
 ) -> Peaks | list[Peaks]:
     """Find the peaks of a power spectrum, or of each row of a spectrogram.
 
     Every local maximum of the smoothed spectrum is a candidate. Significance is judged on the
-    raw data, by matched filters of many widths over the estimated background.
+    raw data, by matched filters of many widths over the estimated background. A line must also
+    stand above both of its own sides.
 
     Parameters
     ----------
@@ -148,6 +131,10 @@ def detect_peaks(
         A strictly monotonic axis, such as frequency, for positions and widths.
     false_alarm : float, default=0.05
         The chance that a spectrum without peaks has any marked significant.
+    noise : {"multiplicative", "poisson"}, default="multiplicative"
+        "poisson" takes counts, zeros included. The paper's recipe does not.
+    n_jobs, verbose
+        As in `CirculantSVDDenoiser`.
 
     Returns
     -------
@@ -162,11 +149,16 @@ def detect_peaks(
     array([600.])
     """
     check_number("false_alarm", false_alarm, above=0, below=1)
-    rows, batch_shape = as_float_rows(psd, "psd", "multiplicative")
+    check_running_options(n_jobs, verbose)
+    rows, batch_shape = checked_spectra(psd, noise, m is not None or rank is not None)
     if len(batch_shape) > 1:
         raise ValueError(f"psd must have one or two dimensions; got shape {np.shape(psd)}.")
     n = rows.shape[1]
     axis = np.arange(n, dtype=float) if x is None else checked_axis(x, n)
     choices = recipe_settings(rows.shape[1], m, rank)
-    peaks = [_detect(row, axis, choices, false_alarm) for row in rows]
+    tasks = [(rows[block], axis, choices, false_alarm, noise) for block in row_blocks(rows)]
+    peaks, progress = [], Progress("detect_peaks", len(rows), "spectra", bool(verbose))
+    for part in map_tasks(_detect_block, tasks, n_jobs if len(tasks) > 1 else 1):
+        peaks += part
+        progress.advance(len(part))
     return peaks if batch_shape else peaks[0]

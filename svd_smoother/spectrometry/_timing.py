@@ -4,12 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage, special
 from sklearn.base import clone
 
-from .._adaptive import AdaptiveSVDDenoiser
-from .._noise import estimate_noise
+from .._batches import one_blas_thread
+from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import Array, unit_of
-from .._validation import as_float_rows, check_choice, check_number, per_spectrum
+from .._numerics.noise import NOISE_LAGS, Noise, estimate, slow_gain
+from .._validation import as_float_rows, check_choice, check_number, per_spectrum, row_blocks
 
 _SIGNS = {"auto": 0, "negative": -1, "positive": 1}
 _LEAST_DEPTH = 3.0  # In standard deviations of the raw noise.
@@ -46,10 +48,60 @@ def _crossing(pulse: Array, before: int, level: float) -> float | None:
     return float(i + (level - pulse[i]) / (pulse[i + 1] - pulse[i]))
 
 
-def _time_one(raw: Array, smooth: Array, std: float, sign: int) -> tuple:
-    # The start of the trace tells the polarity, even if the pulse fills most of it.
-    baseline = float(np.median(smooth[: max(len(smooth) // 10, 1)]))
+def _edge_scores(trace: Array, noise: Noise) -> list[tuple[int, Array]]:
+    """Return widths, and the mean after each place less that before it, in standard deviations."""
+    n, found, excess = len(trace), [], 1.0
+    sums = np.concatenate([[0], np.cumsum(trace - trace[0])])
+    # Where the level changes is uncertain, so the loudest nearby counts.
+    variances = np.maximum(noise.profile[0], 0.1) * noise.variance[0]
+    # A short loud stretch passes for signal in the estimate, but its bends give it away.
+    typical = ndimage.median_filter(np.pad(np.diff(trace, 2) ** 2, 1), min(n, 21)) / 2.73
+    loudest = ndimage.maximum_filter1d(np.where(typical > 5 * variances, typical, variances), 31)
+    powers = np.concatenate([[0], np.cumsum(loudest)])
+    for width in 2 ** np.arange(max(int(np.log2(n / 4)), 0) + 1):
+        lags = np.arange(NOISE_LAGS)
+        overlap = np.where(lags <= width, 2 * width - 3 * lags, np.minimum(lags - 2 * width, 0)) / (
+            2 * width
+        )
+        variance = (powers[2 * width :] - powers[: -2 * width]) * slow_gain(
+            noise.correlation[0] * overlap
+        )
+        steps = sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]
+        scores = steps / np.sqrt(
+            np.maximum(variance, 0) + 1e-24 * width * np.ptp(trace) ** 2 + 1e-300
+        )
+        # The noise estimate errs low in doubt, so the scores' own scatter is a check on it.
+        if 24 * width <= n:
+            excess = max(np.median(np.abs(scores - np.median(scores))) / 0.6745, 1.0)
+        found.append((int(width), scores / excess))
+    return found
+
+
+def _first_edge(trace: Array, noise: Noise, false_alarm: float) -> int | None:
+    """Return a place just before the first strong edge, or None if noise explains all edges."""
+    edges = _edge_scores(trace, noise) if len(trace) > 2 else []
+    # Bonferroni's bound over both signs, with Student's law since the noise is an estimate too.
+    trials = 2 * sum(min(3 / width, 1) * len(scores) for width, scores in edges)
+    freedom = max(len(trace) / (3 * slow_gain(noise.correlation[0])), 8)
+    limit = -special.stdtrit(freedom, false_alarm / max(trials, 2))
+    strongest = max((np.abs(scores).max() for _, scores in edges), default=0.0)
+    if strongest <= limit:
+        return None
+    limit = max(limit, min(strongest / 3, 30))
+    return min(
+        int(np.argmax(np.abs(s) > limit)) + width for width, s in edges if np.abs(s).max() > limit
+    )
+
+
+def _time_one(raw: Array, smooth: Array, noise: Noise, sign: int, false_alarm: float) -> tuple:
     missing = (0.0, 0.0, 0.0, float(np.median(smooth)), 0, False)
+    if (edge := _first_edge(raw, noise, false_alarm)) is None:
+        return missing
+    # What precedes the first edge tells the polarity, even if the pulse fills most of the trace.
+    baseline, std = (
+        float(np.median(smooth[: max(3 * edge // 4, 1)])),
+        np.sqrt(noise.variances()[0, :edge].mean()),
+    )
     sign = sign or (1 if smooth.max() - baseline > baseline - smooth.min() else -1)
     summit = int((sign * smooth).argmax())
     for _ in range(3):  # The baseline and the edge define each other.
@@ -69,12 +121,18 @@ def _time_one(raw: Array, smooth: Array, std: float, sign: int) -> tuple:
 
 
 def time_pulse(
-    trace: ArrayLike, dt: float = 1.0, *, denoiser: Any = "auto", polarity: str = "auto"
+    trace: ArrayLike,
+    dt: float = 1.0,
+    *,
+    denoiser: Any = "auto",
+    polarity: str = "auto",
+    false_alarm: float = 0.01,
 ) -> PulseTiming:
     """Time the leading edge of each trace's largest pulse, between samples.
 
-    A pulse counts if it is deeper than three times the noise, after denoising, and if some
-    baseline precedes it. Other traces are flagged in ``found``.
+    A pulse counts if the raw trace has an edge that its noise does not explain, if it is deeper
+    than three times that noise after denoising, and if some baseline precedes it. Other traces
+    are flagged in ``found``.
 
     Parameters
     ----------
@@ -85,6 +143,8 @@ def time_pulse(
         A copy is fitted to the traces and applied first. "auto" is `AdaptiveSVDDenoiser`, and
         None times the traces as they are.
     polarity : {"auto", "negative", "positive"}, default="auto"
+    false_alarm : float, default=0.01
+        The most that a trace of noise alone is likely to be found, whatever the denoiser.
 
     Examples
     --------
@@ -95,13 +155,23 @@ def time_pulse(
     check_number("dt", dt, above=0)
     check_choice("polarity", polarity, _SIGNS)
     rows, batch_shape = as_float_rows(trace, "trace")
-    if isinstance(denoiser, str):
+    check_number("false_alarm", false_alarm, above=0, below=1)
+    if automatic := isinstance(denoiser, str):
         check_choice("denoiser", denoiser, ["auto"])
-        denoiser = AdaptiveSVDDenoiser()
-    smooth = rows if denoiser is None else np.asarray(clone(denoiser).fit_transform(rows))
-    unit = unit_of(rows)
-    scaled = zip(rows / unit, smooth / unit, estimate_noise(rows / unit), strict=True)
-    fields = zip(*(_time_one(*row, _SIGNS[polarity]) for row in scaled), strict=True)
+    smooth = (
+        rows if automatic or denoiser is None else np.asarray(clone(denoiser).fit_transform(rows))
+    )
+    unit, found_rows = unit_of(rows), []
+    for block in row_blocks(rows):
+        raw = rows[block] / unit[block]
+        with one_blas_thread():
+            noise = estimate(raw)
+            curves = adaptive_denoise(raw, noise) if automatic else smooth[block] / unit[block]
+        for row, pair in enumerate(zip(raw, curves, strict=True)):
+            found_rows.append(
+                _time_one(*pair, noise.take(slice(row, row + 1)), _SIGNS[polarity], false_alarm)
+            )
+    fields = zip(*found_rows, strict=True)
     fall_time, onset, depth, baseline, sign, found = map(np.array, fields)
     values = fall_time * dt, onset * dt, depth * unit[:, 0], baseline * unit[:, 0], sign, found
     return PulseTiming(*(per_spectrum(value, batch_shape) for value in values))

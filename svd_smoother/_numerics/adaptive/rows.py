@@ -14,7 +14,9 @@ _SIZES = 2 ** np.arange(2, 13)
 _PIECE, _MARGIN = 2**15, 2**11  # Longer spectra go in pieces, each with a margin at both ends.
 _POINTS_AT_ONCE = 2**13  # Their windows stay in the processor's cache.
 _WEIGHTED_ROUNDS = 3
-_JAGGED = 1.2  # The ratio of neighbours' variances, from which weights pay.
+_JAGGED = (
+    1.5  # The ratio of a variance's square to its neighbours' product, from which weights pay.
+)
 
 
 def adaptive_bytes(n: int) -> int:
@@ -75,6 +77,8 @@ def _weighted(rows: Array, correlation: Array, variances: Array) -> Estimate:
     for _ in range(_WEIGHTED_ROUNDS):
         own_share = np.minimum(1.5 * fit.freedom, 1)
         scale = weights / (around + own_share * (np.maximum(weights, around / 20) - around))
+        # However poor a point is, it corrects a fit that misses it by many of its errors.
+        scale = np.maximum(scale, 1 - 16 / np.maximum(weights * (rows - fit.values) ** 2, 16))
         level = _nearby(scale**2 * variances)
         fit = _in_pieces(fit.values + scale * (rows - fit.values), correlation, level)
     return fit
@@ -85,9 +89,9 @@ def _has_noise(rows: Array, noise: Noise) -> Array:
 
 
 def _is_jagged(profile: Array) -> Array:
-    """Tell which rows' variances mostly differ from their neighbours'."""
-    ratios = profile[:, 1:] / profile[:, :-1]
-    return np.mean(np.maximum(ratios, 1 / ratios) > _JAGGED, axis=1) > 0.1
+    """Tell which rows' variances often differ from the trend of their neighbours'."""
+    bends = profile[:, 2:] * profile[:, :-2] / profile[:, 1:-1] ** 2
+    return np.count_nonzero(np.maximum(bends, 1 / bends) > _JAGGED, axis=1) > 0.1 * profile.shape[1]
 
 
 def adaptive_estimate(rows: Array, noise: Noise) -> Estimate:

@@ -1,0 +1,197 @@
+"""The floor under a spectrum's lines.
+
+A few smooth curves are tried first, since the right one is the most precise. If the best of them
+leaves any significant stretch, the adaptive denoiser follows the floor instead.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .._numerics.adaptive import adaptive_denoise
+from .._numerics.arrays import Array
+from .._numerics.noise import slow_gain
+from ._lines import covered, find_lines
+from ._scatter import Scatter, windows
+
+_TERM_COST = 6.0  # In deviance; between Akaike's 2 and Schwarz's ln n.
+_MASK_ALARM, _MISFIT_ALARM = 0.2, 0.03  # The chances that noise is masked, or taken for structure.
+_SAME_MASK = 0.02  # A change in fewer of the bins is not worth another fit.
+_LEAST_FREE = 0.1  # The share of bins that is always left to fit to.
+
+
+class Floor(NamedTuple):
+    level: Array
+    scatter: Scatter
+    free: Array  # The bins outside lines and dips.
+    terms: Array | None  # How the log level changes with each parameter; None if it has none.
+
+    def error_of_sum(self, spectrum: Array, part: slice) -> float:
+        """Return the standard error of the level's sum over a stretch."""
+        level, scatter = self.level[part], self.scatter
+        precision = (
+            scatter.order / slow_gain(scatter.correlation) * (level.mean() if scatter.counts else 1)
+        )
+        if self.terms is None:  # Two sides, of which the nearer bins count most.
+            return float(level.sum() / np.sqrt(precision * 1.3 * _side(len(level))))
+        change, known = level @ self.terms[part], self.terms[self.free]
+        variance = change @ np.linalg.pinv(known.T @ known) @ change / precision
+        # The curve may be of the wrong kind, which the bins beside the stretch would show.
+        beside = self.free & (
+            np.abs(np.arange(len(spectrum)) - (part.start + part.stop) / 2) < 2.5 * len(level)
+        )
+        if beside.any():
+            miss = spectrum[beside].sum() / self.level[beside].sum() - 1
+            variance += level.sum() ** 2 * max(miss**2 - 1 / (precision * beside.sum()), 0)
+        return float(np.sqrt(variance))
+
+
+@lru_cache(maxsize=4)
+def _curves(n: int) -> list[tuple[Array, bool]]:
+    """Return bases for the log level, or for its inverse, in which a resonance is a parabola."""
+    axis = np.linspace(-1, 1, n)
+    powers = np.polynomial.legendre.legvander(axis, 4)
+    cosines = np.cos(np.pi * np.outer((axis + 1) / 2, np.arange(1, 7)))
+    power_law = np.column_stack([powers[:, 0], np.log(np.arange(1, n + 1))])
+    curves = [
+        (powers[:, :1], False),
+        (powers[:, :2], False),
+        (power_law, False),
+        (powers[:, :3], True),
+        (powers, True),
+    ]
+    curves += [(np.hstack([powers[:, :2], cosines[:, :count]]), False) for count in (3, 6)]
+    return [
+        (np.asfortranarray(basis), inverse)
+        for basis, inverse in curves
+        if 8 * basis.shape[1] <= max(n, 8)
+    ]
+
+
+def _fit(
+    spectrum: Array, free: Array, basis: Array, inverse: bool, start: Array, most: float
+) -> tuple[Array, Array]:
+    """Fit a curve by Fisher scoring of the gamma likelihood, which has no bias from the log."""
+    level, terms, least, greatest = start, basis, start / 30, start * 30
+    for turn in range(3):
+        if inverse or not turn:
+            terms = basis * level[:, None] if inverse else basis
+            known = terms * free[:, None]
+            gram = known.T @ terms
+            gram += np.diag(1e-12 * np.diag(gram) + 1e-300)
+        step = np.minimum(spectrum / level, most) - 1
+        curve = basis @ np.linalg.solve(
+            gram, (1 - step if inverse else np.log(level) + step) @ known
+        )
+        # Where a long gap leaves the curve free, it must stay near the data.
+        wanted = 1 / np.maximum(curve, 1e-300) if inverse else np.exp(np.minimum(curve, 700))
+        level = np.minimum(np.maximum(wanted, least), greatest)
+    return level, terms
+
+
+def _rough_floor(spectrum: Array, free: Array) -> Array:
+    width, floor = (
+        max(len(spectrum) // 12, 1) | 1,
+        1e-3 * np.median(spectrum) or spectrum.mean() / 30,
+    )
+    sums, counts = ndimage.uniform_filter1d(
+        np.array([np.log(spectrum + floor) * free, free]), width
+    )
+    known = np.flatnonzero(counts > 0.5 / width)
+    level = np.exp(np.interp(np.arange(len(spectrum)), known, sums[known] / counts[known]))
+    return level * max(np.mean((spectrum / level)[free]), 1e-3)
+
+
+def _best_curve(spectrum: Array, free: Array, scatter: Scatter) -> Floor:
+    start = _rough_floor(spectrum, free)
+    most = np.inf if scatter.counts else 12.0
+
+    def cost(fit: tuple[Array, Array]) -> float:
+        return (
+            np.minimum(scatter.misfit(spectrum, fit[0]), 25) @ free + _TERM_COST * fit[1].shape[1]
+        )
+
+    level, terms = min(
+        (_fit(spectrum, free, *curve, start, most) for curve in _curves(len(spectrum))), key=cost
+    )
+    return Floor(level, scatter, free, terms)
+
+
+def _misfits(spectrum: Array, floor: Floor) -> bool:
+    """Tell whether any stretch outside the lines is significantly off the floor."""
+    ratio = np.where(floor.free, np.minimum(spectrum / floor.level, 1e100), 1.0)
+    limit = floor.scatter.limit(len(ratio), _MISFIT_ALARM)
+    for window in windows(len(ratio))[2:]:
+        mean = np.maximum(window.mean(ratio), 0)
+        if (
+            np.abs(floor.scatter.deviate(mean, floor.scatter.worth(window), floor.level)).max()
+            > limit
+        ):
+            return True
+    return False
+
+
+def _side(gap: int) -> int:
+    """Return how many bins on each side set the level across a gap."""
+    return gap // 2 + 4
+
+
+def _bridged(values: Array, free: Array) -> Array:
+    """Draw a line across each gap, between the means of the free bins on its sides."""
+    filled, known = values.copy(), np.flatnonzero(free)
+    for (gap,) in ndimage.find_objects(ndimage.label(~free)[0]):
+        place, side = np.searchsorted(known, gap.start), _side(gap.stop - gap.start)
+        ends = [
+            end
+            for end in (known[max(place - side, 0) : place], known[place : place + side])
+            if end.size
+        ]
+        filled[gap] = np.interp(
+            np.arange(gap.start, gap.stop),
+            [e.mean() for e in ends],
+            [values[e].mean() for e in ends],
+        )
+    return filled
+
+
+def _followed(spectrum: Array, free: Array, scatter: Scatter) -> Floor:
+    stable = 2 * np.sqrt(spectrum * scatter.order + 0.375) if scatter.counts else np.log(spectrum)
+    smooth = adaptive_denoise(_bridged(stable, free)[None], scatter.stabilised(len(stable)))[0]
+    level = np.maximum(smooth**2 / 4 - 0.33, 0.02) if scatter.counts else np.exp(smooth)
+    gain = (
+        spectrum[free].sum() / level[free].sum()
+        if scatter.counts
+        else np.minimum(spectrum / level, 25)[free].mean()
+    )
+    return Floor(level * gain, scatter, free, None)
+
+
+def find_floor(spectrum: Array, model: str, line: slice = slice(0)) -> Floor:
+    """Return one spectrum's floor, and its noise. `line` is a stretch known to hold a line."""
+    n, unit = len(spectrum), np.median(spectrum) or spectrum.max()
+    if np.ptp(spectrum) == 0 or n < 16:
+        level = np.full(n, max(spectrum.mean(), np.finfo(float).tiny))
+        return Floor(level, Scatter.of(spectrum, model), np.ones(n, bool), np.ones((n, 1)))
+    scaled = np.clip(spectrum / unit, 1e-60 * (model != "poisson"), 1e60)
+    scatter = Scatter.of(scaled, model)
+    # A low first guess: lines need no floor to be seen, only to be told from its bumps.
+    level = np.full(n, max(np.quantile(scaled, 0.3), scaled.mean() / 30 * scatter.counts))
+    floor = Floor(level, scatter, np.ones(n, bool), None)
+    limit = scatter.limit(n, _MASK_ALARM)
+    for first in True, False:
+        lines = find_lines(scaled, level, scatter, limit, *(((1,), 2) if first else ((1, -1), 1)))
+        free = ~covered(scaled, level, lines)
+        if free.mean() < _LEAST_FREE:
+            free = scaled <= np.quantile(scaled, 3 * _LEAST_FREE)
+        if free.sum() - free[line].sum() >= 8:
+            free[line] = False
+        if first or np.mean(free != floor.free) > _SAME_MASK:
+            floor = _best_curve(scaled, free, scatter)
+        if not first and _misfits(scaled, floor):
+            floor = _followed(scaled, free, scatter)
+        level = floor.level
+    scatter = scatter.checked(scaled, level, free)
+    scatter = scatter._replace(order=scatter.order / unit) if scatter.counts else scatter
+    return floor._replace(level=level * unit, scatter=scatter)

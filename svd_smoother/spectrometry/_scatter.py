@@ -1,0 +1,183 @@
+"""How the bins of a spectrum scatter about their level, and what a local mean of them is worth."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, optimize, special
+
+from .._numerics.arrays import Array
+from .._numerics.correlation import (
+    DIRECT_LIMIT,
+    TILE,
+    correlate_padded,
+    correlate_rows,
+    padded_length,
+)
+from .._numerics.noise import (
+    WHITE,
+    Noise,
+    count_size,
+    estimate,
+    gamma_order,
+    power_correlation,
+    slow_gain,
+)
+
+_MEASURED_LAGS = 24
+
+
+class Window(NamedTuple):
+    """A Gaussian mean, which at the ends is over the bins that exist."""
+
+    width: float
+    reach: int
+    taps: Array  # Padded with zeros.
+    mass: Array
+    bins: Array  # The effective number at each place, if they were independent.
+    overlap: Array  # The kernel's autocorrelation.
+
+    def sums(self, values: Array) -> Array:
+        n, taps = len(values), self.taps
+        if len(taps) > DIRECT_LIMIT:
+            return correlate_rows(
+                np.pad(values, self.reach)[None], taps[None, : 2 * self.reach + 1]
+            )[0]
+        signal, out = np.zeros(padded_length(n) + len(taps)), np.empty(padded_length(n))
+        signal[self.reach : self.reach + n] = values
+        correlate_padded(signal, taps, out)
+        return out[:n]
+
+    def mean(self, values: Array) -> Array:
+        return self.sums(values) / self.mass
+
+
+@lru_cache(maxsize=4)
+def windows(n: int) -> list[Window]:
+    """Return the matched filters, whose standard deviations reach a fortieth of the length."""
+    found = []
+    for width in 0.5 * 1.8 ** np.arange(30):
+        if width > max(n / 40, 0.5):
+            break
+        reach = int(3 * width + 0.5)
+        kernel = np.exp(-((np.arange(-reach, reach + 1) / width) ** 2) / 2)
+        mass, square = correlate_rows(
+            np.pad(np.ones((2, n)), ((0, 0), (reach, reach))), np.array([kernel, kernel**2])
+        )
+        lags = np.arange(len(WHITE))
+        found.append(
+            Window(
+                width,
+                reach,
+                np.pad(kernel, (0, -len(kernel) % (TILE // 2))),
+                mass,
+                mass**2 / square,
+                np.exp(-((lags / width) ** 2) / 4),
+            )
+        )
+    return found
+
+
+def _correlation(misses: Array) -> Array:
+    """Return the autocorrelation, as far as it stays significant."""
+    n = len(misses)
+    lags = np.array([misses[k:] @ misses[: n - k] for k in range(min(_MEASURED_LAGS, n))])
+    lags /= max(lags[0], 1e-300)
+    real = np.logical_and.accumulate(lags > min(2.5 / np.sqrt(np.count_nonzero(misses)), 0.9))
+    return np.pad(lags * real, (0, len(WHITE) - len(lags)))
+
+
+class Scatter(NamedTuple):
+    """Gamma noise of some order (the number of averages), or counts of the size 1 / order."""
+
+    counts: bool
+    order: float
+    correlation: Array
+
+    @classmethod
+    def of(cls, spectrum: Array, model: str) -> "Scatter":
+        """Read the noise of one spectrum, whatever lines and floor it has."""
+        if model == "poisson":
+            return cls(True, 1 / count_size(spectrum[None]).item(), WHITE)
+        logs = np.log(spectrum)
+        noise = estimate(logs[None], model)
+        variance, correlation = noise.variance, noise.correlation
+        # The estimate errs low in doubt. That is safe for a denoiser, but here it makes peaks.
+        steps = np.abs(np.diff(logs, 2))
+        least = (np.quantile(steps[steps > 0], 0.25) / 0.32) ** 2 / 12 if steps.any() else 0.0
+        wiggles = logs - ndimage.uniform_filter1d(logs, 61)
+        low, middle, high = np.quantile(wiggles, [0.1, 0.5, 0.9])
+        # Lines point upwards, so wiggles that do not are noise, however smooth they are.
+        if (
+            middle - low > 0.9 * (high - middle)
+            and (spread := ((high - low) / 2.56) ** 2) > 3 * variance
+        ):
+            variance, correlation = (
+                np.array([spread]),
+                _correlation(np.clip(wiggles, 2 * low, 2 * high))[None],
+            )
+        order = max(gamma_order(np.maximum(variance, least)).item(), 1.0)
+        return cls(False, order, power_correlation(correlation, np.array([order]))[0])
+
+    def checked(self, spectrum: Array, floor: Array, free: Array) -> "Scatter":
+        """Return the noise as the `free` bins show it about their floor, if that is louder."""
+        if free.sum() < 60:
+            return self
+        variance = floor / self.order if self.counts else floor**2 / self.order
+        misses = np.clip((spectrum - floor) / np.sqrt(variance), -8, 8) * free
+        if (share := misses @ misses / free.sum()) <= 0:
+            return self
+        correlation = _correlation(misses)
+        louder = share * slow_gain(correlation) > 1.25 * slow_gain(self.correlation)
+        # A single spectrum's order is known exactly, and the estimate scatters around it.
+        order = self.order / (share if louder or not self.counts else 1)
+        order = 1.0 if not self.counts and order < 1.25 else order
+        return Scatter(self.counts, order, correlation if louder else self.correlation)
+
+    def stabilised(self, n: int) -> Noise:
+        """Describe the noise of the log, or of twice the root of the counts."""
+        variance = 1.0 if self.counts else special.polygamma(1, self.order)
+        return Noise.from_variances(np.full((1, n), variance), self.correlation)
+
+    def worth(self, window: Window) -> Array:
+        """Return the order of the window's mean at each place."""
+        return (
+            self.order * window.bins / np.maximum(slow_gain(self.correlation * window.overlap), 1)
+        )
+
+    def deviate(self, ratio: Array, worth: Array, floor: Array) -> Array:
+        """Return the normal deviate of a local mean, given as a `ratio` to the floor."""
+        if not self.counts:  # Wilson and Hilferty: a gamma variable's cube root is nearly normal.
+            return (np.cbrt(ratio) - 1 + 1 / (9 * worth)) * 3 * np.sqrt(worth)
+        expected = worth * floor
+        seen = np.maximum(ratio * expected - 0.5 * (ratio > 1), 0)
+        return np.sign(seen - expected) * np.sqrt(2 * np.maximum(special.kl_div(seen, expected), 0))
+
+    def contrast(self, high: Array, low: Array, worth: Array, floor: Array) -> Array:
+        """Return the difference of two such ratios, in standard deviations of one of them."""
+        if self.counts:
+            return 2 * (
+                np.sqrt(high * worth * floor + 0.375) - np.sqrt(low * worth * floor + 0.375)
+            )
+        high, low = np.cbrt(high), np.cbrt(low)
+        return 3 * np.sqrt(worth) * (high - low) / (0.3 * high + 0.7 * low + 1e-300)
+
+    def misfit(self, spectrum: Array, floor: Array) -> Array:
+        """Return each bin's deviance, allowing for its correlation with others."""
+        half = (
+            special.kl_div(spectrum, floor)
+            if self.counts
+            else (r := spectrum / floor) - 1 - np.log(r)
+        )
+        return 2 * self.order * half / slow_gain(self.correlation)
+
+    def limit(self, n: int, false_alarm: float) -> float:
+        """Return the deviate that pure noise exceeds with that probability, by Rice's formula."""
+        widths = np.array([window.width for window in windows(n)])
+        most = 0.15 / slow_gain(self.correlation) ** 0.5
+        rate = n * np.minimum(1 / (2 * np.pi * np.sqrt(2) * widths), most).sum()
+
+        def surplus(z: float) -> float:
+            return rate * np.exp(-(z**2) / 2) + special.ndtr(-z) + np.log1p(-false_alarm)
+
+        return optimize.brentq(surplus, 0, 40) if surplus(0) > 0 else 0.0
