@@ -188,7 +188,7 @@ def find_lines(
     signs: tuple[int, ...] = (1,),
     step: int = 1,
 ) -> list[Line]:
-    """Return the peaks (sign 1) or dips (−1) whose deviate is above `limit`, by every `step`th filter."""
+    """Return the peaks (sign 1) or dips (−1) beyond `limit`, by every `step`th filter."""
     n, ratio = len(spectrum), np.minimum(spectrum / floor, 1e100)
     found: dict[int, list[Line]] = {sign: [] for sign in signs}
     for window in windows(n)[::-step][::-1]:

@@ -51,8 +51,9 @@ class Fit(NamedTuple):
 
 def fit_from_below(readings: Readings, n: int, chosen: slice) -> Fit:
     """Start each candidate near its lowest band, and move to the mean of those that agree."""
-    gain, shape_error, passes = (field[:, chosen] for field in responses(band_count(n)))
-    freedom = (CELL * readings.cells / filter_bank(band_count(n)).redundancy())[:, :, None]
+    n_bands = min(readings.quiet.shape[1], band_count(n))
+    gain, shape_error, passes = (field[:, chosen] for field in responses(n_bands))
+    freedom = (CELL * readings.cells / filter_bank(n_bands).redundancy())[:, :, None]
     # A variance on k degrees of freedom has a log error of √(2/k); neighbours overlap by half.
     precision = passes * freedom / (3 + shape_error**2 * freedom)
     error = np.maximum(precision, 1e-12) ** -0.5

@@ -115,10 +115,10 @@ def _mend_ends(outputs: Array, start: int, stop: int, cells: Array) -> None:
         cells[cell] = total / (high - low)
 
 
-def band_energies(rows: Array, unusable: Array | None) -> Array:
+def band_energies(rows: Array, unusable: Array | None, n_bands: int | None = None) -> Array:
     """Return the mean energy by row, band and cell; NaN where a filter meets an unusable point."""
     n_rows, n = rows.shape
-    bank, size = filter_bank(band_count(n)), padded_length(n)
+    bank, size = filter_bank(band_count(n) if n_bands is None else n_bands), padded_length(n)
     energies = np.empty((n_rows, len(bank.lengths), -(-n // CELL)))
     signal = np.zeros(size + 3 * _MARGIN)
     rows = np.require(rows, float, ["C", "W"])

@@ -187,7 +187,7 @@ EVIDENCE: dict[Callable[[Case], Array], float] = {
 def is_plainly_white(white: Fit) -> Array:
     """Tell which rows' fine bands are so level that no other candidate needs to be tried."""
     deviates = white.deviate[:, :_FINE_BANDS, 0]
-    return (deviates**2).sum(axis=1) < deviates.shape[1]
+    return (deviates**2).sum(axis=1) < 1.6 * deviates.shape[1]
 
 
 class Colour(NamedTuple):
@@ -203,12 +203,17 @@ def _chosen(fit: Fit, readings: Readings, choice: Array) -> Colour:
     return Colour(choice, fitted_variance(readings, weight, fit.gain.T[choice], choice), weight)
 
 
+def as_white(readings: Readings, n: int) -> tuple[Colour, Array]:
+    """Return every row's noise as if it were white, and for which rows it plainly is."""
+    white = fit_from_below(readings, n, slice(1))
+    return _chosen(white, readings, np.zeros(len(readings.quiet), int)), is_plainly_white(white)
+
+
 def choose_colour(rows: Array, readings: Readings, speckle: bool) -> Colour:
     """Choose each row's candidate. `speckle` says that the rows are logged power spectra."""
-    white = fit_from_below(readings, rows.shape[1], slice(1))
-    colour = _chosen(white, readings, np.zeros(len(rows), int))
-    doubtful = np.flatnonzero(~is_plainly_white(white))
-    if doubtful.size and len(white.gain) > 2:
+    colour, plain = as_white(readings, rows.shape[1])
+    doubtful = np.flatnonzero(~plain)
+    if doubtful.size and readings.quiet.shape[1] > 2:
         own = readings.take(doubtful)
         case = Case.of(rows[doubtful], own, speckle)
         cost = sum(weight * rule(case) for rule, weight in EVIDENCE.items())

@@ -6,18 +6,19 @@ import numpy as np
 
 from ..arrays import Array
 from .band_fit import STOP_BAND, responses
-from .bands import CELL, band_energies
-from .colour import Colour, choose_colour
-from .description import Noise
+from .bands import CELL, band_count, band_energies
+from .colour import Colour, as_white, choose_colour
+from .description import WHITE, Noise, slow_gain
 from .flat_runs import find_flat_runs
 from .level import level_profile, may_be_uneven
-from .quiet import read_quiet
+from .quiet import SHARP_BANDS, Readings, read_quiet
 from .shapes import candidates
 from .texture import is_line_cluster
 
 # With this variance, in squared quanta, one flicker or one count is no longer significant.
 _FLICKER_VARIANCE = 0.12
 _SHORTEST_UNEVEN = 96
+_LONGEST = 2**15
 
 
 class _Cells(NamedTuple):
@@ -58,21 +59,20 @@ def _follow_level(cells: _Cells, quiet: Array, even: Colour) -> tuple[Array, Col
     return found
 
 
-def estimate(rows: Array, model: str = "additive") -> Noise:
-    """Estimate the noise of rows that were stabilised under `model`. Under 3 points give 0."""
+def _may_be_uneven(energies: Array, readings: Readings) -> Array:
+    return may_be_uneven(energies[:, 0] / np.maximum(readings.quiet[:, :1], 1e-200))
+
+
+def _in_full(rows: Array, model: str, dead: Array | None, quanta: Array) -> Noise:
     n = rows.shape[1]
-    if n < 3:
-        return Noise.from_variances(np.zeros(rows.shape))
-    dead, quanta = find_flat_runs(rows, counts=model == "poisson")
     floors, speckle = _FLICKER_VARIANCE * quanta**2, model == "multiplicative"
     energies = band_energies(rows, dead)
     readings = read_quiet(energies, n, floors)
     colours = choose_colour(rows, readings, speckle)
     variances = np.repeat(colours.variance[:, None], n, axis=1)
     if n >= _SHORTEST_UNEVEN:
-        finest = energies[:, 0] / np.maximum(readings.quiet[:, :1], 1e-200)
         centres = CELL * np.arange(energies.shape[2]) + (CELL - 1) / 2
-        for row in np.flatnonzero(may_be_uneven(finest)):
+        for row in np.flatnonzero(_may_be_uneven(energies, readings)):
             cells = _Cells(rows[row], energies[row], floors[row], speckle)
             even = Colour(*(field[row] for field in colours))
             if found := _follow_level(cells, readings.quiet[row], even):
@@ -84,3 +84,39 @@ def estimate(rows: Array, model: str = "additive") -> Noise:
     if dead is not None:
         variances[dead] = 0.0
     return Noise.from_variances(variances, candidates().correlation[colours.choice])
+
+
+def _in_pieces(rows: Array, model: str) -> Noise:
+    """Estimate long rows in pieces, to bound the memory. The median piece sets the colour."""
+    pieces = [
+        estimate(piece, model)
+        for piece in np.array_split(rows, -(-rows.shape[1] // _LONGEST), axis=1)
+    ]
+    correlations = np.array([piece.correlation for piece in pieces])
+    middle = np.argsort(slow_gain(correlations), axis=0)[len(pieces) // 2]
+    variances = np.hstack([piece.variances() for piece in pieces])
+    return Noise.from_variances(variances, correlations[middle, np.arange(len(rows))])
+
+
+def estimate(rows: Array, model: str = "additive") -> Noise:
+    """Estimate the noise of rows that were stabilised under `model`. Under 3 points give 0."""
+    n = rows.shape[1]
+    if n < 3:
+        return Noise.from_variances(np.zeros(rows.shape))
+    if n > _LONGEST:
+        return _in_pieces(rows, model)
+    dead, quanta = find_flat_runs(rows, counts=model == "poisson")
+    if band_count(n) <= SHARP_BANDS + 1 or n < _SHORTEST_UNEVEN:
+        return _in_full(rows, model, dead, quanta)
+    # Most noise is plainly white and even, which the short filters alone can show.
+    energies = band_energies(rows, None, SHARP_BANDS)
+    readings = read_quiet(energies, n, np.zeros(len(rows)))
+    colours, plain = as_white(readings, n)
+    rest = ~plain | _may_be_uneven(energies, readings) | (quanta > 0)
+    rest |= False if dead is None else dead.any(axis=1)
+    noise = Noise(colours.variance, np.ones(rows.shape), np.tile(WHITE, (len(rows), 1)))
+    if rest.any():
+        full = _in_full(rows[rest], model, None if dead is None else dead[rest], quanta[rest])
+        for whole, part in zip(noise, full, strict=True):
+            whole[rest] = part
+    return noise

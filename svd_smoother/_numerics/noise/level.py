@@ -74,10 +74,11 @@ def may_be_uneven(relative: Array) -> Array:
     roots = np.sqrt(np.minimum(np.nan_to_num(relative, nan=1.0), 9))
     sums = np.cumsum(roots - roots.mean(axis=1, keepdims=True), axis=1)
     sums = np.concatenate([np.zeros((len(sums), 1)), sums], axis=1)
-    strays = np.zeros(len(sums), bool)
+    # A longer row has more stretches, and so strays further by chance.
+    strays, limit = np.zeros(len(sums), bool), _STRAY * max(sums.shape[1] / 250, 1) ** 0.06
     for width in 5 * 3 ** np.arange(int(np.log(sums.shape[1] / 8) / np.log(3)) + 1):
         largest = np.abs(sums[:, width:] - sums[:, :-width]).max(axis=1)
-        strays |= largest > _STRAY * np.sqrt(width * (1 - width / sums.shape[1]))
+        strays |= largest > limit * np.sqrt(width * (1 - width / sums.shape[1]))
     return strays
 
 

@@ -17,7 +17,7 @@ from .bands import CELL, band_count, filter_bank
 # `python -m benchmarks.scan_constants` shows how the error depends on the first two.
 _FALSE_LOUD = 0.006  # The share of places that normal noise makes loud in one band.
 _TAIL_ROOM = 1.8  # The factor on the limits that lets the long tails of real noise back in.
-_SHARP_BANDS = 7  # These are short enough to mark a place for all others too.
+SHARP_BANDS = 7  # These are short enough to mark a place for all others too.
 _LEAST_QUIET = 0.15  # The share of places below which no more are left out.
 _MOST_ROUNDS = 60
 
@@ -64,7 +64,7 @@ def _read_below(
     n_bands, n_cells = energies.shape
     for cell in range(n_cells):
         places[cell] = 1.0
-    for band in range(min(n_bands, _SHARP_BANDS)):
+    for band in range(min(n_bands, SHARP_BANDS)):
         for cell in range(n_cells):
             places[cell] = 0.0 if around[band, cell] > ceilings[band] else places[cell]
     for band in range(n_bands):
@@ -118,7 +118,7 @@ def _read(
 def read_quiet(energies: Array, n: int, floors: Array) -> Readings:
     """Read each band. A row's floor is a variance that never counts as loud."""
     n_rows, n_bands, n_cells = energies.shape
-    limits, kept_share = _limits(band_count(n))
+    limits, kept_share = _limits(min(n_bands, band_count(n)))
     quiet, cells, wide = np.zeros((3, n_rows, n_bands))
     out = Readings(quiet, cells, wide, np.empty((n_rows, n_cells)))
     _read(
