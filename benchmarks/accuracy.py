@@ -15,9 +15,10 @@ from . import measured, signals
 from .classical import best_result
 
 
-def _optimal_whittaker(row: np.ndarray) -> list:
-    smoother = WhittakerSmoother(1.0, 2, len(row))
-    return smoother.smooth_optimal(row, break_serial_correlation=False).get_optimal().get_smoothed()
+def _optimal_whittaker(rows: np.ndarray, break_correlation: bool) -> np.ndarray:
+    smoother = WhittakerSmoother(1.0, 2, rows.shape[1])
+    searches = (smoother.smooth_optimal(row, break_correlation) for row in rows)
+    return np.array([search.get_optimal().get_smoothed() for search in searches])
 
 
 def _bayes_shrink(row: np.ndarray) -> np.ndarray:
@@ -29,15 +30,21 @@ METHODS = {
     "adaptive": AdaptiveSVDDenoiser().transform,
     "default": denoise,
     "paper": lambda rows: denoise(rows, threshold=0.1),
-    "whittaker": lambda rows: np.array([_optimal_whittaker(row) for row in rows]),
+    "whittaker": None,  # At the better of its two settings, for each case.
     "bayes": lambda rows: np.array([_bayes_shrink(row) for row in rows]),
     "raw": lambda rows: rows,
 }
 
 
+def _results(case: measured.Case) -> dict[str, np.ndarray]:
+    whittaker = min(
+        (_optimal_whittaker(case.noisy, flag) for flag in (True, False)), key=case.error
+    )
+    return {name: method(case.noisy) if method else whittaker for name, method in METHODS.items()}
+
+
 def _ratios(case: measured.Case) -> np.ndarray:
-    errors = [case.error(method(case.noisy)) for method in METHODS.values()]
-    return np.array(errors) / case.error(best_result(case))
+    return np.array([*map(case.error, _results(case).values())]) / case.error(best_result(case))
 
 
 def _show(name: str, ratios: np.ndarray) -> None:
@@ -64,8 +71,7 @@ def peak_bias(rng: np.random.Generator) -> None:
     for width in (2, 8, 30):
         clean, near = 10 * np.exp(-((offset / width) ** 2) / 2), np.abs(offset) < 3 * width
         case = measured.Case(clean + rng.normal(size=(40, 1000)), clean)
-        results = {name: method(case.noisy) for name, method in METHODS.items()}
-        for name, rows in {**results, "yardstick": best_result(case)}.items():
+        for name, rows in {**_results(case), "yardstick": best_result(case)}.items():
             height = rows[:, 500].mean() / clean[500] - 1
             area = rows[:, near].mean() / clean[near].mean() - 1
             position = np.mean(rows[:, near] @ offset[near] / rows[:, near].sum(axis=1))

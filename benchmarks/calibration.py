@@ -28,12 +28,13 @@ if __name__ == "__main__":
     from chemotools.datasets import load_fermentation_train
 
     spectra, glucose = load_fermentation_train()
-    steps = (
-        "passthrough",
-        sv.CirculantSVDDenoiser(),
-        sv.PooledSVDDenoiser(),
-        sv.AdaptiveSVDDenoiser(),
+    methods = (
+        sv.CirculantSVDDenoiser,
+        sv.PooledSVDDenoiser,
+        sv.AdaptiveSVDDenoiser,
+        sv.JointSVDDenoiser,
     )
+    steps = "passthrough", *(method() for method in methods)
     for step in steps:
         print(
             f"{step}: {glucose_error(step, window(spectra, spectra.to_numpy()), glucose):.2f} g/L"

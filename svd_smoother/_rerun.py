@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
@@ -43,11 +44,14 @@ def rerun(estimator: Any, X: Any, rows: Array, y: Any = None) -> Callable[[Array
     def refitted(values: Array) -> Array:
         return result_of(clone(estimator).fit(as_input(values), y), values)
 
-    if _learns(estimator):
+    # Under a global `transform_output`, even an estimator that learns nothing needs `fit`.
+    if _learns(estimator) or get_config()["transform_output"] != "default":
         try:
             own = result_of(estimator, rows)
         except NotFittedError:
             return refitted
+        if not _learns(estimator):
+            return partial(result_of, estimator)
         with suppress(ValueError):  # It cannot be fitted on so few rows, so it was not.
             if np.nanmax(np.abs(refitted(rows) - own)) <= 1e-3 * np.nanmax(np.abs(own - rows)):
                 return refitted

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from ._numerics import arrays
 from ._numerics.arrays import Array, unit_of
+from ._numerics.gaps import mirror_into_gaps
 from ._numerics.noise import relative_risk
 from ._rerun import rerun
-from ._validation import as_float_rows, per_spectrum
+from ._validation import as_float_rows, as_rows, check_values, per_spectrum
 from ._warnings import silenced
-from ._wrapped import in_units_of
+from ._wrapped import in_units_of, masked_as_nan
 
 __all__ = ["neg_nmtv_scorer", "neg_nrmsd_scorer", "neg_risk_scorer", "nmtv", "nrmsd", "snr"]
 
@@ -121,7 +122,18 @@ def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
     >>> GridSearchCV(MovingAverageDenoiser(), grid, scoring=neg_risk_scorer).fit(noisy).best_params_
     {'sigma': 5}
     """
-    rows = as_float_rows(X, "X")[0]
+    rows = np.asarray(as_rows(masked_as_nan(X), "X")[0], dtype=float)
+    check_values(rows, "X", gaps=True)
+    missing = np.isnan(rows)
+
+    def denoise(values: Array) -> Array:
+        # The estimator sees the gaps, and their stand-ins score alike for every candidate.
+        return np.where(missing, values, run(np.where(missing, np.nan, values)))
 
     with silenced():
-        return -float(np.mean(relative_risk(rerun(estimator, X, rows, y), rows)))
+        run = rerun(estimator, X, rows, y)
+        return -float(
+            np.mean(
+                relative_risk(denoise, mirror_into_gaps(rows, missing) if missing.any() else rows)
+            )
+        )

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from sklearn import config_context
 
 from benchmarks import signals
 from svd_smoother import AdaptiveSVDDenoiser, denoise
@@ -36,3 +37,8 @@ def test_shot_noise_is_removed_at_every_level(rng):
     clean = 20 + 4000 * np.exp(-np.linspace(0, 6, 2000))
     result = AdaptiveSVDDenoiser().transform(rng.poisson(clean, (2, 2000)))
     assert np.std((result - clean)[:, 50:500] / np.sqrt(clean[50:500])) < 0.35
+
+
+def test_the_memory_limit_is_honoured():
+    with config_context(working_memory=10), pytest.raises(MemoryError, match="working_memory"):
+        AdaptiveSVDDenoiser().transform(np.zeros((1, 100_000)))

@@ -60,3 +60,11 @@ def test_risk_of_sparse_counts(rng):
         denoiser = MovingAverageDenoiser(sigma, noise="poisson")
         true = np.mean((denoiser.transform(counts) - CLEAN) ** 2 / counts.var(axis=1)[:, None])
         assert -metrics.neg_risk_scorer(denoiser, counts) == pytest.approx(true, abs=0.07)
+
+
+def test_risk_with_gaps(rng):
+    gapped = np.where(rng.random(NOISY.shape) < 0.1, np.nan, NOISY)
+    candidates = [MovingAverageDenoiser(sigma, nan_policy="omit") for sigma in (0.5, 4, 40)]
+    assert np.argmax([metrics.neg_risk_scorer(each, gapped) for each in candidates]) == 1
+    with pytest.raises(ValueError, match="nan_policy"):
+        metrics.neg_risk_scorer(MovingAverageDenoiser(), gapped)

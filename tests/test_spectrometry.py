@@ -151,3 +151,9 @@ def test_odd_spectra_give_finite_results(n, noise, rng):
     assert all(np.isfinite(peaks.smoothed).all() for peaks in detect_peaks(rows, noise=noise))
     assert np.isfinite(net_area(rows, 0, n // 2 + 1, noise=noise, return_std=True)).all()
     assert np.isfinite(time_pulse(rows).onset).all()
+
+
+def test_a_dense_comb_is_not_smoothed_noise(rng):
+    distance = np.arange(2000) - np.linspace(10, 1990, 260)[:, None]
+    psd = (1 + 50 * np.exp(-(distance**2) / 2).sum(axis=0)) * rng.gamma(100, 0.01, 2000)
+    assert detect_peaks(psd).significant.sum() == 260

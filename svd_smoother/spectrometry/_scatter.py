@@ -87,6 +87,12 @@ def _correlation(misses: Array) -> Array:
     return np.pad(lags * real, (0, len(WHITE) - len(lags)))
 
 
+def _is_comb(wiggles: Array) -> bool:
+    """Tell whether highs and lows alternate at a fixed distance, as noise never does."""
+    lags = [wiggles[k:] @ wiggles[:-k] for k in range(1, min(_MEASURED_LAGS, len(wiggles)))]
+    return bool(min(lags, default=0.0) < -0.4 * (wiggles @ wiggles))
+
+
 class Scatter(NamedTuple):
     """Gamma noise of some order (the number of averages), or counts of the size 1 / order."""
 
@@ -107,11 +113,9 @@ class Scatter(NamedTuple):
         least = (np.quantile(steps[steps > 0], 0.25) / 0.32) ** 2 / 12 if steps.any() else 0.0
         wiggles = logs - ndimage.uniform_filter1d(logs, 61)
         low, middle, high = np.quantile(wiggles, [0.1, 0.5, 0.9])
-        # Lines point upwards, so wiggles that do not are noise, however smooth they are.
-        if (
-            middle - low > 0.9 * (high - middle)
-            and (spread := ((high - low) / 2.56) ** 2) > 3 * variance
-        ):
+        spread = ((high - low) / 2.56) ** 2
+        # Lines point upwards or come in combs. Other wiggles are noise, however smooth they are.
+        if middle - low > 0.9 * (high - middle) and spread > 3 * variance and not _is_comb(wiggles):
             variance, correlation = (
                 np.array([spread]),
                 _correlation(np.clip(wiggles, 2 * low, 2 * high))[None],

@@ -171,6 +171,7 @@ def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Arra
     rotations = _rotations(coordinates, cosines.prior)
     np.matmul(coordinates, rotations, out=right)
 
+    # Cosines are nearly independent in any stationary noise, so their variances simply mix.
     colour = np.maximum(2 * np.einsum("hkl,rl->rhk", cosines.lags, correlation) - 1, _LEAST_COLOUR)
     colour = (colour[:, :, None] @ rotations**2)[:, :, 0]
     reach, freedom = _hops(m) // 4, np.zeros(levels.shape)
