@@ -53,12 +53,13 @@ def test_total_variation_meets_the_optimality_conditions(alpha, rng):
     assert_allclose(dual[:, :-1][jumps], alpha * np.sign(steps[jumps]), atol=1e-8)
 
 
-def test_hankel_matches_a_literal_version(rng):
-    x = rng.normal(size=40)
-    left, values, right = np.linalg.svd([x[i : i + 29] for i in range(12)], full_matrices=False)
+@pytest.mark.parametrize(("n", "m", "offset"), [(40, 12, 0), (200, 60, 0), (200, 60, 1e6)])
+def test_hankel_matches_a_literal_version(n, m, offset, rng):
+    x, width = offset + rng.normal(size=n), n - m + 1
+    left, values, right = np.linalg.svd([x[i : i + width] for i in range(m)], full_matrices=False)
     flipped = (left[:, :3] * values[:3] @ right[:3])[::-1]
-    expected = [flipped.diagonal(k).mean() for k in range(-11, 29)]
-    assert_allclose(HankelSVDDenoiser(12, rank=3).transform([x])[0], expected)
+    expected = [flipped.diagonal(k).mean() for k in range(1 - m, width)]
+    assert_allclose(HankelSVDDenoiser(m, rank=3).transform([x])[0], expected, rtol=0, atol=1e-7)
 
 
 def test_no_wavelet_adds_error(rng):

@@ -178,3 +178,8 @@ def test_derivatives_are_in_the_units_of_the_axis(x, denoiser):
 def test_derivative_names_a_repeated_position():
     with pytest.raises(ValueError, match="got 2 at index 3"):
         sv.Derivative(x=[0, 1, 2, 2, 4]).fit(np.eye(5))
+
+
+def test_a_step_is_no_spike(rng):
+    rows = 200 * signals.held_out()["decays"] + rng.normal(size=(10, 1000))
+    assert not sv.SpikeRemover().detect(rows).any()

@@ -48,7 +48,11 @@ def narrow_heights(rows: Array, std: Array) -> tuple[Array, Array]:
         slope = np.maximum(slopes.min(axis=1), 0) + np.minimum(slopes.max(axis=1), 0)
         window -= slope[:, None] * offsets
         run, before, after = window[:, _SIDE:-_SIDE], window[:, :_SIDE], window[:, -_SIDE:]
-        spread = np.maximum(np.ptp(before, axis=1), np.ptp(after, axis=1))
+        ranges = np.ptp([before, after], axis=2)
+        # A line slopes on both sides, so one calm side speaks for the other, which may hold a
+        # second spike. The padding beyond an end does not.
+        inside = (start >= _SIDE) & (start + width + _SIDE <= n)
+        spread = np.minimum(ranges.max(axis=0), np.where(inside, 6 * ranges.min(axis=0), np.inf))
         # Beside another line, the sides turn up again before they show the full depth.
         crowded = (
             np.maximum(before[:, 0] - before.min(axis=1), after[:, -1] - after.min(axis=1)) > 5
@@ -56,7 +60,11 @@ def narrow_heights(rows: Array, std: Array) -> tuple[Array, Array]:
         spread *= np.where(crowded, 1.6, 1)
         height = run.mean(axis=1) - (before[:, -1] + after[:, 0]) / 2
         score = height - shape * np.maximum(spread - _NOISE_RANGE, 0)
-        score *= (score > NARROW) & (run.min(axis=1) > np.maximum(before[:, -1], after[:, 0]) + 2)
+        # It must clear the higher side too, which the top of a step does not.
+        clearance = run - np.maximum(before[:, -1], after[:, 0])[:, None]
+        score *= (
+            (score > NARROW) & (clearance.min(axis=1) > 2) & (clearance.mean(axis=1) > height / 2)
+        )
         for k in range(width):
             np.maximum.at(scores, (row, start + k), score)
             np.maximum.at(heights, (row, start + k), height * (score > 0))

@@ -115,7 +115,11 @@ def _summits(
     if not beyond.any():
         return []
     # A peak may lie at an end, where the floor stands in for its other side; a dip may not.
-    curve = np.concatenate([[0.0], ratio, [0.0]]) if sign > 0 else np.pad(-ratio, 1, "edge")
+    curve = (
+        np.concatenate([[0.0], ratio, [0.0]])
+        if sign > 0
+        else np.pad(-np.minimum(ratio, 1e6), 1, "edge")
+    )
     tops = find_peaks(curve, plateau_size=(None, _SIDE_REACH * window.width))[0]
     if not (tops := tops[beyond[tops - 1]]).size:
         return []

@@ -71,7 +71,7 @@ def _detect(
     floor, bins = find_floor(psd, model), np.arange(len(psd))
     lines = find_lines(psd, floor.level, floor.scatter, floor.scatter.limit(len(psd), false_alarm))
     smoothed = paper_recipe(psd[None], choices)[0] if choices else _smoothed(psd, floor, lines)
-    summits, found = find_peaks(smoothed, prominence=max(1e-9 * smoothed.min(), 1e-300))
+    summits, found = find_peaks(smoothed, prominence=np.maximum(1e-9 * smoothed, 1e-300))
     prominence = found["prominences"]
     _, _, left, right = peak_widths(
         smoothed, summits, prominence_data=(prominence, found["left_bases"], found["right_bases"])

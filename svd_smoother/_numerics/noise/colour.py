@@ -184,10 +184,11 @@ EVIDENCE: dict[Callable[[Case], Array], float] = {
 }
 
 
-def is_plainly_white(white: Fit) -> Array:
+def is_plainly_white(white: Fit, n: int) -> Array:
     """Tell which rows' fine bands are so level that no other candidate needs to be tried."""
     deviates = white.deviate[:, :_FINE_BANDS, 0]
-    return (deviates**2).sum(axis=1) < 1.6 * deviates.shape[1]
+    # A short row may be crowded from end to end, so it gets less room.
+    return (deviates**2).mean(axis=1) < (1.6 if n > 500 else 1.0)
 
 
 class Colour(NamedTuple):
@@ -206,7 +207,7 @@ def _chosen(fit: Fit, readings: Readings, choice: Array) -> Colour:
 def as_white(readings: Readings, n: int) -> tuple[Colour, Array]:
     """Return every row's noise as if it were white, and for which rows it plainly is."""
     white = fit_from_below(readings, n, slice(1))
-    return _chosen(white, readings, np.zeros(len(readings.quiet), int)), is_plainly_white(white)
+    return _chosen(white, readings, np.zeros(len(readings.quiet), int)), is_plainly_white(white, n)
 
 
 def choose_colour(rows: Array, readings: Readings, speckle: bool) -> Colour:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
 from .band_fit import STOP_BAND, responses
@@ -77,6 +78,8 @@ def _in_full(rows: Array, model: str, dead: Array | None, quanta: Array) -> Nois
             even = Colour(*(field[row] for field in colours))
             if found := _follow_level(cells, readings.quiet[row], even):
                 level, colour = found
+                # Where a level jumps is uncertain, and too low a one keeps all of the noise.
+                level = np.sqrt(level * ndimage.maximum_filter1d(level, 5))
                 variances[row] = colour.variance * np.interp(np.arange(n), centres, level)
                 colours.choice[row] = colour.choice
     if model == "poisson":

@@ -116,4 +116,4 @@ def is_line_cluster(row: Array, relative: Array, level: Array, finest: int) -> b
     """
     raised = level > 3 * np.quantile(level, 0.2)
     one_sided = max(_one_sidedness(row, level, raised) / _CLUSTER_SKEW - 1, 0)
-    return _coarseness(relative, raised, finest) + one_sided > 1
+    return _coarseness(relative, raised, finest) + one_sided > 1.25
