@@ -51,4 +51,4 @@ def test_ordinary_input_never_warns(rng):
             sv.denoise(rows)
             sv.PooledSVDDenoiser().fit_transform(rows)
         sv.denoise(SPIKED, threshold=1)
-        compare_denoisers(SPIKED[:2, 300:500], n_jobs=2)
+        compare_denoisers(SPIKED[:2], methods=[(sv.CirculantSVDDenoiser(), {"m": [50, 90]})])

@@ -210,8 +210,11 @@ def as_white(readings: Readings, n: int) -> tuple[Colour, Array]:
     return _chosen(white, readings, np.zeros(len(readings.quiet), int)), is_plainly_white(white, n)
 
 
-def choose_colour(rows: Array, readings: Readings, speckle: bool) -> Colour:
-    """Choose each row's candidate. `speckle` says that the rows are logged power spectra."""
+def choose_colour(rows: Array, readings: Readings, speckle: bool, levelled: bool = False) -> Colour:
+    """Choose each row's candidate. `speckle` says that the rows are logged power spectra.
+
+    `levelled` says that the finest band followed a level along the axis, which a walk does not.
+    """
     colour, plain = as_white(readings, rows.shape[1])
     doubtful = np.flatnonzero(~plain)
     if doubtful.size and readings.quiet.shape[1] > 2:
@@ -220,6 +223,7 @@ def choose_colour(rows: Array, readings: Readings, speckle: bool) -> Colour:
         cost = sum(weight * rule(case) for rule, weight in EVIDENCE.items())
         # One band can set a level, but it takes two to show a shape.
         shown = (case.fit.weight > 0).sum(axis=1) > candidates().is_smoothed
+        shown &= ~(levelled & ~candidates().is_lines & (hidden_floor(case) > 0.3))
         choice = np.where(shown, cost, np.inf).argmin(axis=1)
         for whole, part in zip(colour, _chosen(case.fit, own, choice), strict=True):
             whole[doubtful] = part

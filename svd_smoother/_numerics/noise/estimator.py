@@ -33,7 +33,7 @@ class _Cells(NamedTuple):
     def read(self, level: Array) -> tuple[Array, Colour]:
         """Return the quiet readings and the colour of the noise once `level` is divided out."""
         readings = read_quiet(self.energies[None] / level, len(self.row), self.floor[None])
-        colour = choose_colour(self.row[None], readings, self.speckle)
+        colour = choose_colour(self.row[None], readings, self.speckle, levelled=True)
         return readings.quiet[0], Colour(*(field[0] for field in colour))
 
 
@@ -55,8 +55,12 @@ def _follow_level(cells: _Cells, quiet: Array, even: Colour) -> tuple[Array, Col
         if level is None or is_line_cluster(cells.row, relative, level, finest):
             return None
         quiet, colour = cells.read(level)
-        # A true level brings the bands into agreement; that of a fading tone does not.
-        found = (level, colour) if colour.weight.sum() > 0.8 * even.weight.sum() else None
+        # A true level keeps the fine bands, or all, in agreement; a fading tone's does not.
+        agrees = (
+            colour.weight[:stop].sum() > 0.8 * even.weight[:stop].sum()
+            for stop in (finest + 4, None)
+        )
+        found = (level, colour) if any(agrees) else None
     return found
 
 
