@@ -13,9 +13,9 @@ from ._validation import BLOCK_POINTS
 
 
 def _circulant_block(
-    rows: Array, unit: Array, choices: list[Settings], noise: Noise | None = None
+    rows: Array, unit: Array, settings: Settings, noise: Noise | None = None
 ) -> Array:
-    return circulant_denoise(rows, choices, noise)
+    return circulant_denoise(rows, settings, noise)
 
 
 class CirculantSVDDenoiser(BaseDenoiser):
@@ -91,13 +91,13 @@ class CirculantSVDDenoiser(BaseDenoiser):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _choices(self, n_points: int) -> list[Settings]:
+    def _settings(self, n_points: int) -> Settings:
         return circulant_settings(
             n_points, self.m, self.threshold, self.rank, self.detrend, self.solver
         )
 
     def _block_method(self, n_points: int) -> BlockMethod:
-        return partial(_circulant_block, choices=self._choices(n_points))
+        return partial(_circulant_block, settings=self._settings(n_points))
 
     def _reads_noise(self) -> bool:
         return isinstance(self.threshold, str) and self.rank is None
@@ -111,7 +111,7 @@ class CirculantSVDDenoiser(BaseDenoiser):
         )
 
     def _block_points(self) -> int:
-        return BLOCK_POINTS // 8 if isinstance(self.m, str) else 2 * BLOCK_POINTS
+        return BLOCK_POINTS // 2 if isinstance(self.m, str) else 2 * BLOCK_POINTS
 
 
 def __getattr__(name: str) -> Any:

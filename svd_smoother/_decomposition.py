@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._batches import one_blas_thread
 from ._circulant import CirculantSVDDenoiser
-from ._numerics.arrays import Array, nmtv, unit_of
+from ._numerics.arrays import Array, unit_of
 from ._numerics.circulant import (
     dropped_part,
     eigenpairs,
@@ -16,6 +16,7 @@ from ._numerics.circulant import (
     require_dense_memory,
     run_method,
     singular_values,
+    smoothest_m,
     trend,
 )
 from ._numerics.correlation import correlate_rows
@@ -144,16 +145,14 @@ def decompose(
     if batch_shape:
         raise ValueError(f"x must be one spectrum, a 1-D array; got shape {np.shape(x)}.")
     n = rows.shape[1]
-    choices = denoiser._choices(n)
-    require_dense_memory(choices[-1].m, choices[-1].memory)
+    settings = denoiser._settings(n)
+    require_dense_memory(int(settings.sizes[-1]), settings.memory)
     stable = stabilise(rows, noise)[0]
     unit = unit_of(stable).item()
     with one_blas_thread():
-        found = estimate(stable / unit, noise) if choices[0].auto else None
-        fit, _, extended = min(
-            (run_method(stable / unit, settings, found) for settings in choices),
-            key=lambda outcome: nmtv(outcome[1]).item(),
-        )
+        found = estimate(stable / unit, noise) if settings.auto else None
+        best = settings.at(smoothest_m(stable / unit, settings, found))
+        fit, _, extended = run_method(stable / unit, best, found)
     pairs = eigenpairs(fit.gram, 0)
     size = len(pairs.values)
     return Decomposition(

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ._numerics.circulant import (
     PAPER_THRESHOLD,
     SOLVERS,
@@ -58,8 +60,8 @@ def circulant_settings(
     rank: Any = None,
     detrend: Any = True,
     solver: Any = "auto",
-) -> list[Settings]:
-    """Return the circulant method's checked settings, once for each `m` to try."""
+) -> Settings:
+    """Return the circulant method's checked settings."""
     counts = row_counts(m, n)
     limit, rank = nmtv_limit(threshold), manual_rank(rank, counts[0])
     check_flag("detrend", detrend)
@@ -67,4 +69,4 @@ def circulant_settings(
     memory = memory_limit()
     require_solver_memory(counts[-1], rank or 0, solver, memory)
     auto = isinstance(threshold, str) and rank is None
-    return [Settings(count, limit, auto, rank, detrend, solver, memory) for count in counts]
+    return Settings(np.array(counts), limit, auto, rank, detrend, solver, memory)

@@ -10,6 +10,7 @@ from numba.extending import intrinsic, overload
 from scipy import fft
 
 from .arrays import Array
+from .convolution import convolve_by_splitting
 from .jit import compiled
 
 # Above this many taps and outputs, an FFT beats the direct sum.
@@ -17,6 +18,7 @@ DIRECT_LIMIT = 2048
 # `correlate` reads and writes whole tiles, so its arrays are padded to a multiple of this.
 TILE = 64
 
+_LONGEST_SPLIT = 2**17  # Longer signals would leave the cache at every split.
 _ACCUMULATORS = 8  # Enough independent sums to keep two fused multiply-add units busy.
 _TAPS_AT_ONCE = 4
 
@@ -146,6 +148,13 @@ def correlate_rows(signals: Array, taps: Array) -> Array:
     return out
 
 
+def convolve_rows(signals: Array, kernels: Array) -> Array:
+    """Convolve each row with its own kernel, where they overlap, with errors spread evenly."""
+    if signals.shape[1] <= _LONGEST_SPLIT:
+        return convolve_by_splitting(signals, kernels)
+    return correlate_rows(signals, kernels[:, ::-1])
+
+
 def two_sided(lags: Array) -> Array:
     """Mirror lags 0 … m−1 into −(m−1) … m−1."""
     return np.concatenate([lags[..., :0:-1], lags], axis=-1)
@@ -153,11 +162,11 @@ def two_sided(lags: Array) -> Array:
 
 def circular_autocorrelation(rows: Array, m: int) -> Array:
     """Return the first `m` lags of each row's circular autocorrelation."""
-    return correlate_rows(np.concatenate([rows, rows[:, : m - 1]], axis=1), rows)
+    return convolve_rows(np.concatenate([rows, rows[:, : m - 1]], axis=1), rows[:, ::-1])
 
 
 def circular_filter(rows: Array, lags: Array) -> Array:
     """Apply zero-phase circular filters, given by their taps at lags 0 … m−1."""
     n, reach = rows.shape[1], lags.shape[1] - 1
     wrapped = np.concatenate([rows[:, n - reach :], rows, rows[:, :reach]], axis=1)
-    return correlate_rows(wrapped, two_sided(lags))
+    return convolve_rows(wrapped, two_sided(lags))

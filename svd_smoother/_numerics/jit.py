@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -39,6 +40,6 @@ def compiled(function: Callable[..., Any]) -> Any:
         return numba.njit(function, **_OPTIONS)
 
 
-def interpreted(kernel: Any) -> Any:
-    """Return the Python function behind a kernel, which is the kernel if Numba is switched off."""
-    return getattr(kernel, "py_func", kernel)
+def inner(function: Callable[..., Any]) -> Any:
+    """Let kernels call `function`. That compiles faster; called from Python, it is interpreted."""
+    return register_jitable(**_OPTIONS)(function)

@@ -26,12 +26,12 @@ from .._wrapped import in_units_of
 from ._floor import find_floor
 
 
-def recipe_settings(n: int, m: int | float | None, rank: int | None) -> list[Settings]:
-    """Return the settings of the paper's recipe, or none if neither argument asks for it."""
-    return [] if m is None and rank is None else circulant_settings(n, m, rank=rank)
+def recipe_settings(n: int, m: int | float | None, rank: int | None) -> Settings | None:
+    """Return the settings of the paper's recipe, or None if neither argument asks for it."""
+    return None if m is None and rank is None else circulant_settings(n, m, rank=rank)
 
 
-def paper_recipe(psd: Array, choices: list[Settings]) -> Array:
+def paper_recipe(psd: Array, recipe: Settings) -> Array:
     """Smooth the log of each row by circulant SVD, and return to power without bias."""
     # The paper's filter scales the mean of the log, and so depends on the unit of power. One
     # fixed mean, far above the noise as in measured spectra, removes that dependence.
@@ -40,8 +40,8 @@ def paper_recipe(psd: Array, choices: list[Settings]) -> Array:
     with one_blas_thread():
         smooth = np.empty(logs.shape)
         for block in row_blocks(logs):
-            noise = estimate(logs[block], "multiplicative") if choices[0].auto else None
-            smooth[block] = circulant_denoise(logs[block], choices, noise)
+            noise = estimate(logs[block], "multiplicative") if recipe.auto else None
+            smooth[block] = circulant_denoise(logs[block], recipe, noise)
     return restore(smooth) * np.exp(30.0) * unit
 
 
@@ -51,9 +51,9 @@ def checked_spectra(psd: ArrayLike, noise: str, recipe: bool = False) -> tuple[A
     return as_float_rows(psd, "psd", noise)
 
 
-def _background(rows: Array, choices: list[Settings], noise: str = "multiplicative") -> Array:
-    if choices:
-        return paper_recipe(rows, choices)
+def _background(rows: Array, recipe: Settings | None, noise: str = "multiplicative") -> Array:
+    if recipe:
+        return paper_recipe(rows, recipe)
     with one_blas_thread():
         return np.array([find_floor(row, noise).level for row in rows])
 
@@ -166,12 +166,12 @@ def net_area(
     return (area, error) if return_std else area
 
 
-def _whiten_block(rows: Array, unit: Array, choices: list[Settings]) -> Array:
+def _whiten_block(rows: Array, unit: Array, recipe: Settings | None) -> Array:
     # An empty bin says nothing about the floor, and a row of them stays empty.
     filled = bridge_gaps(rows, rows == 0)
     filled[filled == 0] = 1.0
     # The caller multiplies by the unit again, and a ratio has none.
-    return rows / _background(filled, choices) / unit[:, None]
+    return rows / _background(filled, recipe) / unit[:, None]
 
 
 class Prewhitener(BaseDenoiser):
@@ -220,7 +220,7 @@ class Prewhitener(BaseDenoiser):
         return magnitudes
 
     def _block_method(self, n_points: int) -> BlockMethod:
-        return partial(_whiten_block, choices=recipe_settings(n_points, self.m, self.rank))
+        return partial(_whiten_block, recipe=recipe_settings(n_points, self.m, self.rank))
 
     def _block_points(self) -> int:
         return 2**13

@@ -64,13 +64,13 @@ def _smoothed(psd: Array, floor: Floor, lines: list[Line]) -> Array:
 
 
 def _detect(
-    psd: Array, axis: Array, choices: list[Settings], false_alarm: float, model: str
+    psd: Array, axis: Array, recipe: Settings | None, false_alarm: float, model: str
 ) -> Peaks:
     from scipy.signal import find_peaks, peak_widths
 
     floor, bins = find_floor(psd, model), np.arange(len(psd))
     lines = find_lines(psd, floor.level, floor.scatter, floor.scatter.limit(len(psd), false_alarm))
-    smoothed = paper_recipe(psd[None], choices)[0] if choices else _smoothed(psd, floor, lines)
+    smoothed = paper_recipe(psd[None], recipe)[0] if recipe else _smoothed(psd, floor, lines)
     summits, found = find_peaks(smoothed, prominence=np.maximum(1e-9 * smoothed, 1e-300))
     prominence = found["prominences"]
     _, _, left, right = peak_widths(
@@ -83,7 +83,7 @@ def _detect(
         )
         if near.size:
             significant[near[prominence[near].argmax()]] = True
-        elif not choices:  # At an end or on a steep floor, a line need not be a maximum.
+        elif not recipe:  # At an end or on a steep floor, a line need not be a maximum.
             centre = round(line.centre)
             columns = summits, prominence, left, right, significant
             extra = centre, line.height * floor.level[centre], line.start, line.stop, True
@@ -155,8 +155,8 @@ def detect_peaks(
         raise ValueError(f"psd must have one or two dimensions; got shape {np.shape(psd)}.")
     n = rows.shape[1]
     axis = np.arange(n, dtype=float) if x is None else checked_axis(x, n)
-    choices = recipe_settings(rows.shape[1], m, rank)
-    tasks = [(rows[block], axis, choices, false_alarm, noise) for block in row_blocks(rows)]
+    recipe = recipe_settings(rows.shape[1], m, rank)
+    tasks = [(rows[block], axis, recipe, false_alarm, noise) for block in row_blocks(rows)]
     peaks, progress = [], Progress("detect_peaks", len(rows), "spectra", bool(verbose))
     for part in map_tasks(_detect_block, tasks, n_jobs if len(tasks) > 1 else 1):
         peaks += part

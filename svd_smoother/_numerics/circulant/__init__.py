@@ -1,15 +1,16 @@
 """Which components does the paper's method keep?
 
-`paper_rule` de-trends each row and builds its `gram` matrix. `solvers` cuts that, by `lanczos`
-(on `tridiagonal`) or by `dense`. `auto_threshold` keeps more where the rule would lose signal,
-and `method` joins these over each `choice_of_m`. `pooled` makes one filter for a batch.
+`paper_rule` de-trends each row and builds its `gram` matrix. `solvers` cuts that, by `dense` or by
+`lanczos` (a `krylov` basis, whose `tridiagonal` matrix gives `ritz` pairs). `auto_threshold` keeps
+more where the rule would lose signal, and `method` joins these over each `choice_of_m`. `pooled`
+makes one filter for a batch.
 """
 
 from . import pooled
 from .choice_of_m import LARGEST_DEFAULT_M, default_m, smoothest, smoothest_candidates
 from .dense import eigenpairs, filter_taps, require_dense_memory, singular_values
-from .method import circulant_denoise, run_method
-from .paper_rule import PAPER_THRESHOLD, Settings, dropped_part, fit_rows, trend
+from .method import circulant_denoise, run_method, smoothest_m
+from .paper_rule import PAPER_THRESHOLD, Settings, dropped_part, trend
 from .solvers import SOLVERS, require_solver_memory
 
 __all__ = [
@@ -22,7 +23,6 @@ __all__ = [
     "dropped_part",
     "eigenpairs",
     "filter_taps",
-    "fit_rows",
     "pooled",
     "require_dense_memory",
     "require_solver_memory",
@@ -30,5 +30,6 @@ __all__ = [
     "singular_values",
     "smoothest",
     "smoothest_candidates",
+    "smoothest_m",
     "trend",
 ]

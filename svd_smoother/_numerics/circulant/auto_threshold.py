@@ -62,11 +62,11 @@ def _stein_risk(dropped: Array, taps: Array, noise: Noise) -> Array:
 
 def extend(fit: Fit, dropped: Array, settings: Settings, noise: Noise) -> Array:
     """Update `fit.cut` and `dropped` in place where needed; return which rows those were."""
-    n, m = dropped.shape[1], settings.m
+    n, m = dropped.shape[1], fit.gram.m
     variance = row_energy(fit.centred) / n
     # Rare single counts tie all singular values, so the rule keeps them, though they are noise.
     only_noise = (fit.cut.rank > m // 4) & (variance < noise.mean_variance() / 2)
-    fit.cut.rank[only_noise], fit.cut.discarded[only_noise] = 0, m * n * variance[only_noise]
+    fit.cut.rank[only_noise], fit.cut.discarded[only_noise] = 0, (m * n * variance)[only_noise]
     dropped[only_noise] = fit.centred[only_noise]
     lost, rounding = row_energy(dropped) / n, NOISE_FREE * variance
     extended = (lost > margin(noise) * noise.mean_variance()) | _has_feature(dropped, noise)
@@ -81,7 +81,7 @@ def extend(fit: Fit, dropped: Array, settings: Settings, noise: Noise) -> Array:
         # Without noise every component stands above it, and none has to be computed.
         keep_all = level * reference[active] <= rounding[active]
         whole, active = active[keep_all], active[~keep_all]
-        fit.cut.rank[whole], fit.cut.discarded[whole], dropped[whole] = m, 0.0, 0.0
+        fit.cut.rank[whole], fit.cut.discarded[whole], dropped[whole] = m[whole], 0.0, 0.0
         if not active.size:
             break
         rule = Rule(paper_rank[active], 0.0, level * n * reference[active], np.zeros(active.size))

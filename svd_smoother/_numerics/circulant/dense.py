@@ -33,9 +33,9 @@ def require_dense_memory(m: int, limit: float) -> None:
 
 def eigenpairs(gram: Gram, row: int) -> Eigenpairs:
     """Decompose one row's matrix, in the units of its unit trace."""
-    m = gram.column.shape[1]
+    m = int(gram.m[row])
     pairs, size = m // 2, (m + 1) // 2
-    matrix = sliding_window_view(two_sided(gram.column[row]), m)[::-1]
+    matrix = sliding_window_view(two_sided(gram.column[row, :m]), m)[::-1]
     near, far = matrix[:size, :size], matrix[:size, ::-1][:, :size]
     mean_part = np.outer(2 * gram.p[row, :size], gram.q[row, :size])
     # The middle point of an odd length has no mirror image.

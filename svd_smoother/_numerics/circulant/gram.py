@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, nmtv, row_energy
-from ..correlation import correlate_rows, two_sided
+from ..correlation import convolve_rows, two_sided
 
 # Eigenvalues below this share of the trace are rounding error.
 FLOOR = 1e-14
@@ -22,9 +22,11 @@ class Gram(NamedTuple):
     The Toeplitz part belongs to the centred sequence, and the rest to its mean. A dominant
     mean would drown all else in rounding, so its eigenvalue is then lowered by `excess`,
     which changes no eigenvector and no order. That vector is nearly constant, so its NMTV
-    is computed apart, as `first_nmtv` (otherwise -1).
+    is computed apart, as `first_nmtv` (otherwise -1). Rows may differ in `m`; only the first
+    m entries of `column`, `p` and `q` count.
     """
 
+    m: Array
     column: Array
     p: Array
     q: Array
@@ -58,43 +60,47 @@ class Cut(NamedTuple):
     taps: Array
 
 
-def build_gram(autocorrelation: Array, mean_energy: Array) -> Gram:
-    """Combine centred autocorrelations with the mean's share of them, n·mean²."""
-    n_rows, m = autocorrelation.shape
+def build_gram(autocorrelation: Array, mean_energy: Array, m: Array) -> Gram:
+    """Combine centred autocorrelations with the mean's share of them, n·mean², at each `m`."""
+    n_rows, longest = autocorrelation.shape
     centred_trace, mean_trace = m * autocorrelation[:, 0], m * mean_energy
     dominant = (mean_trace > _DOMINANT_MEAN * centred_trace) & (centred_trace > 0)
     scale = np.where(dominant, 3 * centred_trace, centred_trace + mean_trace)
     scale[scale == 0] = 1.0
     column, weight = autocorrelation / scale[:, None], mean_trace / scale
-    p = np.repeat(np.sqrt(weight / (2 * m))[:, None], m, axis=1)
-    gram = Gram(column, p, p.copy(), scale, np.zeros(n_rows), np.full(n_rows, -1.0))
+    p = np.repeat(np.sqrt(weight / (2 * m))[:, None], longest, axis=1)
+    gram = Gram(m, column, p, p.copy(), scale, np.zeros(n_rows), np.full(n_rows, -1.0))
     if dominant.any():
         p[dominant], gram.q[dominant], gram.first_nmtv[dominant] = _lower_mean(
-            column[dominant], weight[dominant, None]
+            column[dominant], weight[dominant, None], m[dominant, None]
         )
         gram.excess[dominant] = (mean_trace - 2 * centred_trace)[dominant]
     return gram
 
 
-def _lower_mean(column: Array, weight: Array) -> tuple[Array, Array, Array]:
+def _lower_mean(column: Array, weight: Array, m: Array) -> tuple[Array, Array, Array]:
     """Return p, q and the first NMTV, with the mean's trace cut from `weight` to 2/3.
 
     With e the constant unit vector and e + d the leading eigenvector, the low-rank part is
     weight·e·eᵀ − kappa·(e + d)(e + d)ᵀ. Factoring that difference of squares avoids its
     cancellation.
     """
-    e = column.shape[1] ** -0.5
+    inside = np.arange(column.shape[1]) < m
+    e = inside / np.sqrt(m)
     diagonals = two_sided(column)
     d = np.zeros_like(column)
     for _ in range(_POWER_STEPS):
-        product = correlate_rows(diagonals, e + d)  # Symmetric, so no reversal is needed.
-        along_e = product.mean(axis=1, keepdims=True)
-        across = product - along_e
-        d = across / (weight + along_e / e)
+        product = convolve_rows(diagonals, e + d) * inside
+        along_e = (product * e).sum(axis=1, keepdims=True)
+        across = product - along_e * e
+        d = across / (weight + along_e)
     spread = row_energy(d)[:, None]
     kappa = (weight - 2 / 3) / (1 + spread)
     root_sum = np.sqrt(weight) + np.sqrt(kappa)
     root_difference = (weight * spread + 2 / 3) / (1 + spread) / root_sum
     p = e + np.sqrt(kappa) * d / root_sum
     q = (root_difference * e - np.sqrt(kappa) * d) * root_sum / 2
-    return p, q, np.where(row_energy(across) > 1e-26, nmtv(across), 0.0)
+    # The vector is symmetric, so its first entry continues it without a step.
+    stretch = (column.shape[1] - 1) / np.maximum(m[:, 0] - 1, 1)
+    first_nmtv = nmtv(np.where(inside, across, across[:, :1])) * stretch
+    return p, q, np.where(row_energy(across) > 1e-26, first_nmtv, 0.0)

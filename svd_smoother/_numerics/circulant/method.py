@@ -2,35 +2,62 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, nmtv
 from ..noise import Noise
 from .auto_threshold import NOISE_FREE, extend
-from .choice_of_m import LARGEST_DEFAULT_M, smoothest
+from .choice_of_m import LARGEST_DEFAULT_M
 from .paper_rule import Fit, Settings, dropped_part, fit_rows
+
+_POINTS_AT_ONCE = 2**16  # Of all the candidates that are tried together.
 
 
 def run_method(rows: Array, settings: Settings, noise: Noise | None) -> tuple[Fit, Array, Array]:
-    """Return the fit, the smoothed rows, and which rows went beyond the paper's rule.
+    """Return the fit, what it drops, and where it went beyond the paper's rule; by row, then m.
 
     `noise` is given for the automatic threshold, and None otherwise.
     """
     fit = fit_rows(rows, settings)
     dropped = dropped_part(fit.centred, fit.mean, fit.cut.taps)
-    extended = np.zeros(len(rows), bool) if noise is None else extend(fit, dropped, settings, noise)
-    return fit, rows - dropped, extended
+    if noise is None:
+        return fit, dropped, np.zeros(len(dropped), bool)
+    if len(settings.sizes) > 1:
+        noise = noise.take(np.repeat(np.arange(len(rows)), len(settings.sizes)))
+    return fit, dropped, extend(fit, dropped, settings, noise)
 
 
-def circulant_denoise(rows: Array, choices: list[Settings], noise: Noise | None) -> Array:
-    """Denoise each row with the one of `choices` that leaves it smoothest."""
+def smoothest_m(rows: Array, settings: Settings, noise: Noise | None) -> Array:
+    """Return the first m that leaves each row with the least NMTV."""
+    (n_rows, n), sizes = rows.shape, settings.sizes
+    if len(sizes) == 1:
+        return np.repeat(sizes, n_rows)
+    roughness = np.empty((n_rows, len(sizes)))
+    n_groups = min(-(-len(sizes) * n // _POINTS_AT_ONCE), len(sizes))
+    for group in np.array_split(np.arange(len(sizes)), n_groups):
+        step, tried = max(_POINTS_AT_ONCE // (n * len(group)), 1), settings.at(sizes[group])
+        for start in range(0, n_rows, step):
+            block = slice(start, start + step)
+            dropped = run_method(rows[block], tried, noise and noise.take(block))[1]
+            roughness[block, group] = nmtv(rows[block, None] - dropped.reshape(-1, len(group), n))
+    return sizes[roughness.argmin(axis=1)]
 
-    def smooth(block: Array, noise: Noise | None) -> Array:
-        results = (run_method(block, settings, noise)[1] for settings in choices)
-        return next(results) if len(choices) == 1 else smoothest(results)
 
-    if noise is None or choices[-1].m <= LARGEST_DEFAULT_M:
-        return smooth(rows, noise)
+def _at_smoothest(rows: Array, settings: Settings, noise: Noise | None) -> Array:
+    if len(settings.sizes) == 1:
+        return rows - run_method(rows, settings, noise)[1]
+    # Run alone, the winner gives the same bits as when the caller names that m.
+    out, best = rows.copy(), smoothest_m(rows, settings, noise)
+    for m in np.unique(best):
+        own = best == m
+        out[own] -= run_method(rows[own], settings.at(m), noise and noise.take(own))[1]
+    return out
+
+
+def circulant_denoise(rows: Array, settings: Settings, noise: Noise | None) -> Array:
+    """Denoise each row at the m that leaves it smoothest."""
+    if noise is None or settings.sizes[-1] <= LARGEST_DEFAULT_M:
+        return _at_smoothest(rows, settings, noise)
     # "auto" keeps all of a noise-free row, whose components may be too many to find at this m.
     out, noisy = rows.copy(), noise.variance > NOISE_FREE * rows.var(axis=1)
     if noisy.any():
-        out[noisy] = smooth(rows[noisy], noise.take(noisy))
+        out[noisy] = _at_smoothest(rows[noisy], settings, noise.take(noisy))
     return out

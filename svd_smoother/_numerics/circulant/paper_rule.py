@@ -16,13 +16,16 @@ _END_COUNTS = (11, 9, 7, 5, 3, 1)
 class Settings(NamedTuple):
     """Checked parameters. A `rank` overrides the threshold; `memory` is in bytes."""
 
-    m: int
+    sizes: Array  # The m to try, in rising order.
     threshold: float
     auto: bool  # Whether the threshold may be overruled; see `auto_threshold`.
     rank: int | None
     detrend: bool
     solver: str
     memory: float
+
+    def at(self, sizes: Array | int) -> "Settings":
+        return self._replace(sizes=np.atleast_1d(sizes))
 
 
 class Fit(NamedTuple):
@@ -47,30 +50,36 @@ def end_gap(rows: Array, count: int) -> Array:
 
 
 def fit_rows(rows: Array, settings: Settings) -> Fit:
-    """Choose each row's trend and rank: steps 1 to 5 of the paper."""
-    n_rows, n = rows.shape
-    fit = None
-    active, rise = np.arange(n_rows), np.zeros(n_rows)
-    straight = is_straight(rows)
+    """Choose the trend and rank of each row at each m: steps 1 to 5 of the paper.
+
+    The fit has an entry for each row and, within that, for each m.
+    """
+    n, sizes = rows.shape[1], settings.sizes
+    fit, straight = None, is_straight(rows)
+    pending = np.ones((len(rows), len(sizes)), bool)
     for count in _END_COUNTS:
-        subset = rows if fit is None else rows[active]
+        needed = pending.any(axis=1)
+        subset, rise = rows[needed], np.zeros(len(rows))
         if fit is not None:
             rise = end_gap(subset, count)
             subset -= trend(rise, n)
-        # Going on needs σ ≤ gap, which is a discarded energy of at most `enough`.
-        enough = settings.m * n * end_gap(subset, count) ** 2
-        enough[straight[active]] = np.inf
+        # Going on needs σ ≤ gap, which is a discarded energy of at most m times this.
+        gap_energy = np.where(straight[needed], np.inf, n * end_gap(subset, count) ** 2)
         if count == 1 or not settings.detrend:
-            enough[:] = 0.0
-        attempt = _fit_once(subset, rise, enough, settings)
-        if fit is None:
+            gap_energy[:] = 0.0
+        owner, choice = np.nonzero(pending[needed])
+        m = sizes[choice]
+        enough = m * gap_energy[owner]
+        centred, mean, gram = _embed(subset, owner, m, int(sizes[-1]))
+        attempt = Fit(centred, mean, rise[owner], gram, _cut(gram, enough, settings))
+        places = np.flatnonzero(pending)
+        if fit is None or len(places) == pending.size:
             fit = attempt
         else:
             for whole, part in zip(_arrays(fit), _arrays(attempt), strict=True):
-                whole[active] = part
-        discarded = attempt.cut.discarded
-        active = active[(discarded <= enough) & (enough > 0)]
-        if not active.size:
+                whole[places] = part
+        pending.flat[places] = (attempt.cut.discarded <= enough) & (enough > 0)
+        if not pending.any():
             break
     assert fit is not None
     return fit
@@ -80,18 +89,24 @@ def _arrays(fit: Fit) -> tuple[Array, ...]:
     return fit.centred, fit.mean, fit.rise, *fit.gram, *fit.cut
 
 
-def _fit_once(rows: Array, rise: Array, enough: Array, settings: Settings) -> Fit:
-    n_rows, n = rows.shape
+def _embed(rows: Array, owner: Array, m: Array, n_lags: int) -> tuple[Array, Array, Gram]:
+    """Centre and correlate each row once, and repeat it for each `m` that it is the `owner` of."""
     mean = rows.mean(axis=1)
     centred = rows - mean[:, None]
-    gram = build_gram(circular_autocorrelation(centred, settings.m), n * mean**2)
+    lags = circular_autocorrelation(centred, n_lags)
+    if len(owner) > len(rows):
+        centred, mean, lags = centred[owner], mean[owner], lags[owner]
+    return centred, mean, build_gram(lags, rows.shape[1] * mean**2, m)
+
+
+def _cut(gram: Gram, enough: Array, settings: Settings) -> Cut:
     rule = Rule(
-        np.full(n_rows, settings.rank or 0),
+        np.full(len(enough), settings.rank or 0),
         settings.threshold if settings.rank is None else 0.0,
-        np.full(n_rows, np.inf),
+        np.full(len(enough), np.inf),
         enough,
     )
-    return Fit(centred, mean, rise, gram, find_cut(gram, rule, settings.solver, settings.memory))
+    return find_cut(gram, rule, settings.solver, settings.memory)
 
 
 def dropped_part(centred: Array, mean: Array, taps: Array) -> Array:

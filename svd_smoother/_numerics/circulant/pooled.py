@@ -67,7 +67,7 @@ def design(
     means: Array, evidence: Array | None, n_rows: int, n: int, threshold: float, rank: int | None
 ) -> Filter:
     """Build the filter from the sums divided by `n_rows`; `evidence` may overrule the threshold."""
-    gram = build_gram(means[None, :-1], means[-1:])
+    gram = build_gram(means[None, :-1], means[-1:], np.array([len(means) - 1]))
     pairs = eigenpairs(gram, 0)
     kept = choose_rank(pairs, rank or 0, threshold if rank is None else 0.0, np.inf)
     if evidence is not None:

@@ -5,7 +5,8 @@ import numpy as np
 from ..memory import require_memory
 from .dense import choose_rank, dense_bytes, eigenpairs, filter_taps, require_dense_memory
 from .gram import Cut, Gram, Rule
-from .lanczos import BYTES_PER_STEP_AND_POINT, UNSOLVED, lanczos_cut
+from .lanczos import BYTES_PER_STEP_AND_POINT, lanczos_cut
+from .ritz import UNSOLVED
 
 SOLVERS = ("auto", "lanczos", "dense")
 
@@ -44,8 +45,8 @@ def find_cut(gram: Gram, rule: Rule, solver: str, memory: float) -> Cut:
     if solver == "auto" and m > _LANCZOS_ALWAYS_WINS and dense_bytes(m) <= memory:
         # These steps cost a small share of the dense solver, which then takes over.
         max_steps = min(max_steps, m // 6)
-    if solver == "dense" or m < 2 or 2 * max_steps < rule.rank.min():
-        cut = Cut(np.full(n_rows, UNSOLVED), np.empty(n_rows), np.empty((n_rows, m)))
+    if solver == "dense" or gram.m.min() < 2 or 2 * max_steps < rule.rank.min():
+        cut = Cut(np.full(n_rows, UNSOLVED), np.empty(n_rows), np.zeros((n_rows, m)))
     else:
         cut = _lanczos_in_stages(gram, rule, max_steps)
     for row in np.flatnonzero(cut.rank == UNSOLVED).tolist():
@@ -55,5 +56,5 @@ def find_cut(gram: Gram, rule: Rule, solver: str, memory: float) -> Cut:
         rank = choose_rank(pairs, rule.rank[row], rule.threshold, rule.level[row] / scale)
         cut.rank[row] = rank
         cut.discarded[row] = pairs.values[rank:].sum() * scale
-        cut.taps[row] = filter_taps(pairs.vectors[:rank])
+        cut.taps[row, : gram.m[row]] = filter_taps(pairs.vectors[:rank])
     return cut

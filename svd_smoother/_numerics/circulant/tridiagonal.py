@@ -6,14 +6,14 @@
 import numpy as np
 
 from ..arrays import Array
-from ..jit import compiled
+from ..jit import inner
 
 # A coupling moves an eigenvalue by its square over the gap, so this small a square is none.
 _NEGLIGIBLE = 1e-18
 _TINY_PIVOT = 1e-100
 
 
-@compiled
+@inner
 def eigenvalues(diagonal: Array, off: Array, size: int, values: Array, squares: Array) -> None:
     """Write the eigenvalues to `values`, largest first, by root-free QL with Wilkinson shifts."""
     for i in range(size):
@@ -55,7 +55,7 @@ def eigenvalues(diagonal: Array, off: Array, size: int, values: Array, squares: 
         values[place] = value
 
 
-@compiled
+@inner
 def eigenvector(
     diagonal: Array, off: Array, size: int, value: float, vector: Array, pivots: Array
 ) -> None:
