@@ -57,7 +57,7 @@ def against_svd_methods() -> None:
                     "threshold=0.1": per_row(paper, rows),
                     "defaults": per_row(sv.denoise, rows),
                     "single denoise call": per_row(one_by_one(sv.denoise), rows[:12]),
-                    "adaptive": per_row(sv.AdaptiveSVDDenoiser().transform, rows[:8], 2),
+                    "adaptive": per_row(sv.AdaptiveSVDDenoiser().transform, rows[:32], 2),
                     "pyts": per_row(PytsSSA(250, [range(rank)]).transform, rows[:2], 2),
                     "ssalib": min(
                         per_row(one_by_one(_ssalib, solver, matrix, rank), rows[:2], 1)
@@ -102,9 +102,12 @@ def solvers_and_threads() -> None:
             for solver in ("auto", "lanczos", "dense")
         )
         print(f"sharp, n={n}: auto over the faster solver {auto / min(others):.2f}")
-    rows = batch("duffing", 6000)
-    one, two = (seconds(partial(sv.denoise, n_jobs=jobs), rows) for jobs in (1, 2))
-    print(f"two threads: {one / two:.2f} ×")
+    for method, count in ("circulant", 6000), ("adaptive", 1000):
+        rows = batch("duffing", count)
+        one, two = (
+            seconds(partial(sv.denoise, method=method, n_jobs=jobs), rows) for jobs in (1, 2)
+        )
+        print(f"two threads, {method}: {one / two:.2f} ×")
 
 
 def sweeps() -> None:
@@ -115,9 +118,10 @@ def sweeps() -> None:
         rows, run = batch("peaks_on_ramp", count, n), partial(sv.denoise, m=m)
         cost = f"{per_row(run, rows) * 1e3:.3f} ms a row, {peak_megabytes(run, rows):.0f} MB"
         print(f"{count} × {n}, m={m}: {cost}")
-    for n in (10**4, 10**5):
-        cost = seconds(sv.AdaptiveSVDDenoiser().transform, batch("duffing", 1, n), repeats=2)
-        print(f"adaptive, {n} points: {cost * 1e3:.0f} ms")
+    for n in (10**4, 10**5, 10**6):
+        rows, run = batch("duffing", 1, n), sv.AdaptiveSVDDenoiser().transform
+        cost = seconds(run, rows, repeats=2)
+        print(f"adaptive, {n} points: {cost * 1e3:.0f} ms, {peak_megabytes(run, rows):.0f} MB")
 
 
 def large_batch_and_first_call() -> None:
@@ -126,14 +130,16 @@ def large_batch_and_first_call() -> None:
         mapped.reshape(100, 1000, 1000)[:] = batch("asymmetric_peak", 1000)
         extra = peak_megabytes(sv.denoise, mapped) - mapped.nbytes / 1e6
         print(f"memory-mapped 100,000 × 1000: {extra:.0f} MB beyond input and output")
-        code = (
-            "import time, numpy, svd_smoother; start = time.perf_counter();"
-            "svd_smoother.denoise(numpy.random.rand(1000)); print(time.perf_counter() - start)"
-        )
-        environment = {**os.environ, "NUMBA_CACHE_DIR": folder}
-        for label in ("first call ever", "first call of a later process"):
-            output = subprocess.check_output([sys.executable, "-c", code], env=environment)
-            print(f"{label}: {float(output):.1f} s")
+        for method in "circulant", "adaptive", "joint":
+            code = (
+                "import time, numpy, svd_smoother as s; start = time.perf_counter();"
+                f"s.denoise(numpy.random.rand(20, 1000), method='{method}');"
+                "print(time.perf_counter() - start)"
+            )
+            environment = {**os.environ, "NUMBA_CACHE_DIR": str(Path(folder, method))}
+            for label in ("first call ever", "first call of a later process"):
+                output = subprocess.check_output([sys.executable, "-c", code], env=environment)
+                print(f"{method}, {label}: {float(output):.1f} s")
 
 
 SECTIONS = (

@@ -12,6 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
+from ._base import BaseDenoiser
 from ._numerics.arrays import Array
 from ._wrapped import labelled_like
 
@@ -23,8 +24,15 @@ def _learns(estimator: Any) -> bool:
     return isinstance(estimator, BaseEstimator) and get_tags(estimator).requires_fit
 
 
+def _is_row_by_row(estimator: Any) -> bool:
+    """Tell whether an estimator promises that a row's result does not depend on other rows."""
+    if isinstance(estimator, Pipeline):
+        return all(_is_row_by_row(step) for _, step in estimator.steps)
+    return isinstance(estimator, BaseDenoiser)
+
+
 def rerun(estimator: Any, X: Any, rows: Array, y: Any = None) -> Callable[[Array], Array]:
-    """Return the estimator as a function of arrays like `rows`, which are the values of `X`.
+    """Return the estimator as a function of a stack of arrays like `rows`, the values of `X`.
 
     A model that was fitted on these rows, or not yet at all, is fitted again on each array.
     """
@@ -44,15 +52,19 @@ def rerun(estimator: Any, X: Any, rows: Array, y: Any = None) -> Callable[[Array
     def refitted(values: Array) -> Array:
         return result_of(clone(estimator).fit(as_input(values), y), values)
 
+    def each(run: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        return lambda stack: np.array([run(values) for values in stack])
+
     # Under a global `transform_output`, even an estimator that learns nothing needs `fit`.
     if _learns(estimator) or get_config()["transform_output"] != "default":
         try:
             own = result_of(estimator, rows)
         except NotFittedError:
-            return refitted
-        if not _learns(estimator):
-            return partial(result_of, estimator)
-        with suppress(ValueError):  # It cannot be fitted on so few rows, so it was not.
-            if np.nanmax(np.abs(refitted(rows) - own)) <= 1e-3 * np.nanmax(np.abs(own - rows)):
-                return refitted
-    return partial(result_of, estimator)
+            return each(refitted)
+        if _learns(estimator):
+            with suppress(ValueError):  # It cannot be fitted on so few rows, so it was not.
+                if np.nanmax(np.abs(refitted(rows) - own)) <= 1e-3 * np.nanmax(np.abs(own - rows)):
+                    return each(refitted)
+    if isinstance(X, np.ndarray) and _is_row_by_row(estimator):
+        return lambda stack: result_of(estimator, np.vstack(list(stack))).reshape(stack.shape)
+    return each(partial(result_of, estimator))

@@ -15,7 +15,14 @@ from ._numerics.arrays import Array, unit_of
 from ._numerics.gaps import estimate_with_gaps, mirror_into_gaps, stabilised_with_gaps
 from ._numerics.noise import Noise, count_size, finite_variances, gamma_order
 from ._rerun import rerun
-from ._validation import as_rows, bad_parameter, check_integer, check_values, known_errors
+from ._validation import (
+    BLOCK_POINTS,
+    as_rows,
+    bad_parameter,
+    check_integer,
+    check_values,
+    known_errors,
+)
 from ._warnings import silenced
 from ._wrapped import labelled_like, masked_as_nan
 from .datasets import _generator, _Seed
@@ -109,7 +116,8 @@ def estimate_uncertainty(
     std = None if given is None else known_errors(given, rows.shape, per_point=False)
     with silenced():
         run = rerun(denoiser, X, rows)
-        result, differentiates = run(rows), any(isinstance(step, Derivative) for step in steps)
+        result = run(rows[None])[0]
+        differentiates = any(isinstance(step, Derivative) for step in steps)
         joint = any(isinstance(step, JointSVDDenoiser) for step in steps)
         if joint and not differentiates and not np.isnan(result).any():
             truth = result
@@ -120,10 +128,11 @@ def estimate_uncertainty(
             truth = np.nan_to_num(np.asarray(best.fit_transform(rows)), nan=1.0)
         draw, target = _simulator(rows, truth, model, std, rng), result if differentiates else truth
         unit, squares = unit_of(np.nan_to_num(target)), np.zeros(rows.shape)
-        for _ in range(n_draws):
-            squares += (
-                (run(np.where(np.isnan(rows), np.nan, draw())) - target) / unit
-            ) ** 2 / n_draws
+        at_once = max(BLOCK_POINTS // rows.size, 1)
+        for done in range(0, n_draws, at_once):
+            draws = np.array([draw() for _ in range(min(at_once, n_draws - done))])
+            deviations = (run(np.where(np.isnan(rows), np.nan, draws)) - target) / unit
+            squares += (deviations**2).sum(axis=0) / n_draws
     # Where the stand-in has a feature is uncertain too, so the error spreads to its neighbours.
     spread = ndimage.gaussian_filter1d(np.nan_to_num(squares), 3)
     error = _HIDDEN_BIAS * unit * np.sqrt(np.maximum((squares + spread) / 2, 0.8 * squares))

@@ -132,8 +132,5 @@ def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
 
     with silenced():
         run = rerun(estimator, X, rows, y)
-        return -float(
-            np.mean(
-                relative_risk(denoise, mirror_into_gaps(rows, missing) if missing.any() else rows)
-            )
-        )
+        filled = mirror_into_gaps(rows, missing) if missing.any() else rows
+        return -float(np.mean(relative_risk(denoise, filled)))

@@ -13,7 +13,7 @@ import numpy as np
 
 from .arrays import Array
 from .jit import compiled, inner
-from .quads import LANES, aligned_zeros, load, repeat, store
+from .quads import LANES, aligned_empty, clear, load, repeat, store
 
 
 class Convolver(NamedTuple):
@@ -39,7 +39,7 @@ def _constants(n_pieces: int) -> Array:
 def convolver(least: int) -> Convolver:
     """Return a workspace of at least that length."""
     length = max(1 << (least - 1).bit_length(), 2 * LANES)
-    return Convolver(aligned_zeros(length), aligned_zeros(2 * length), _constants(length // 8))
+    return Convolver(aligned_empty(length), aligned_empty(2 * length), _constants(length // 8))
 
 
 @inner
@@ -90,16 +90,7 @@ def _join(values: Array, constants: Array) -> None:
         count, half = count // 2, 2 * half
 
 
-@inner
-def fill(work: Convolver, values: Array) -> None:
-    """Copy `values` to the workspace, with zeros after them."""
-    for i in range(values.size):
-        work.values[i] = values[i]
-    for i in range(work.values.size - values.size):
-        work.values[np.uint64(values.size + i)] = 0.0
-
-
-@inner
+@compiled
 def take_kernel(work: Convolver) -> None:
     """Make `work.values` the kernel of later convolutions. The values are spent."""
     values, windows, constants = work
@@ -116,7 +107,7 @@ def take_kernel(work: Convolver) -> None:
         store(windows, 16 * piece + 12, im)
 
 
-@inner
+@compiled
 def convolve(work: Convolver) -> None:
     """Convolve `work.values` with the kernel, in place."""
     values, windows, constants = work
@@ -138,12 +129,19 @@ def convolve(work: Convolver) -> None:
     _join(values, constants)
 
 
+@inner
+def _fill(values: Array, first: Array) -> None:
+    clear(values)
+    for i in range(first.size):
+        values[i] = first[i]
+
+
 @compiled
 def _convolve_each(signals: Array, kernels: Array, work: Convolver, out: Array) -> None:
     for row in range(len(out)):
-        fill(work, kernels[row])
+        _fill(work.values, kernels[row])
         take_kernel(work)
-        fill(work, signals[row])
+        _fill(work.values, signals[row])
         convolve(work)
         for i in range(out.shape[1]):
             out[row, i] = work.values[np.uint64(kernels.shape[1] - 1 + i)]

@@ -22,10 +22,10 @@ LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
-def aligned_zeros(*shape: int) -> Array:
-    """Return zeros that start on a cache line, so that no quad straddles two."""
+def aligned_empty(*shape: int) -> Array:
+    """Return room that starts on a cache line, so that no quad straddles two."""
     size = math.prod(shape)
-    spare = np.zeros(size + 8)
+    spare = np.empty(size + 8)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + size].reshape(shape)
 
@@ -122,3 +122,10 @@ def scale(vector: Array, factor: float) -> None:
     """Multiply a whole number of quads in place."""
     for i in range(0, vector.size, LANES):
         store(vector, i, load(vector, i) * repeat(factor))
+
+
+@inner
+def clear(vector: Array) -> None:
+    """Set a whole number of quads to 0."""
+    for i in range(0, vector.size, LANES):
+        store(vector, i, repeat(0.0))

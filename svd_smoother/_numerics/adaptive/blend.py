@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..jit import compiled
+from ..jit import compiled, inner
 
 SPARSITY_POWER = 1.7  # How strongly fits with few degrees of freedom are preferred.
 # The blend weighs risk over three ranges: (points, weight, cost of a degree of freedom).
@@ -22,7 +22,7 @@ class Estimate(NamedTuple):
     freedom: Array  # The covariance of each value with its own noise.
 
 
-@compiled
+@inner
 def _running_means(values: Array, width: int, out: Array) -> None:
     """Write the mean of `width` rows around each row to `out`; the ends are mirrored."""
     n, size = values.shape

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array
-from ..jit import compiled
+from ..jit import compiled, inner
 from ..noise import NOISE_LAGS
 from .blend import SPARSITY_POWER, Estimate
 
@@ -90,7 +90,7 @@ def _fold_windows(
             levels[row, window] = total / (2 * half)
 
 
-@compiled
+@inner
 def _running_energies(right: Array, levels: Array, reach: int, sums: Array) -> None:
     """Accumulate each coordinate's energy over the local level; the ends are mirrored."""
     count, size = right.shape

@@ -7,12 +7,12 @@ sum of the data. The solution is that path's slope.
 import numpy as np
 
 from ..arrays import Array
-from ..jit import compiled
+from ..jit import compiled, inner
 
 _SCAN_BUDGET = 8  # Visits per point that the quick scan may spend.
 
 
-@compiled
+@inner
 def _scan(data: Array, alpha: float, inverses: Array, out: Array) -> tuple[int, float]:
     """Lay the string by narrowing the range of slopes from each knot until it closes.
 
@@ -58,7 +58,7 @@ def _scan(data: Array, alpha: float, inverses: Array, out: Array) -> tuple[int, 
     return knot, height
 
 
-@compiled
+@inner
 def _funnel(
     data: Array, alpha: float, knot: int, height: float, sums: Array, counts: Array, out: Array
 ) -> None:

@@ -34,15 +34,19 @@ def margin(noise: Noise) -> Array:
 
 def _has_feature(dropped: Array, noise: Noise) -> Array:
     """Tell which rows lose a peak or an edge, however small its share of the energy."""
-    profile = np.maximum(noise.profile, _LEAKED_SHARE * noise.profile.mean(axis=1, keepdims=True))
-    scaled = dropped / np.sqrt(np.maximum(profile, 1e-30))
-    sums = scaled[:, 4:].copy()
-    for lag in range(1, 5):
-        sums += scaled[:, 4 - lag :][:, : sums.shape[1]]
-    chance = _CHANCE_LIMIT * np.sqrt(noise.correlation[:, :5] @ [5, 8, 6, 4, 2])
-    point = np.abs(scaled).max(axis=1) / _POINT_LIMIT
-    stretch = np.abs(sums).max(axis=1, initial=0) / np.maximum(5 * _STRETCH_LIMIT, chance)
-    return np.maximum(point, stretch) ** 2 > noise.variance
+    least = np.maximum(_LEAKED_SHARE * noise.profile.mean(axis=1, keepdims=True), 1e-30)
+    squares = dropped**2 / np.maximum(noise.profile, least)
+    largest = squares.max(axis=1)
+    found = largest > _POINT_LIMIT**2 * noise.variance
+    # A mean passes its limit only if one of its points does.
+    suspects = np.flatnonzero(~found & (largest > _STRETCH_LIMIT**2 * noise.variance))
+    if suspects.size and dropped.shape[1] >= 5:
+        scaled = np.copysign(np.sqrt(squares[suspects]), dropped[suspects])
+        sums = sum(scaled[:, lag : scaled.shape[1] - 4 + lag] for lag in range(5))
+        chance = _CHANCE_LIMIT**2 * (noise.correlation[suspects, :5] @ [5, 8, 6, 4, 2])
+        limit = np.maximum((5 * _STRETCH_LIMIT) ** 2, chance) * noise.variance[suspects]
+        found[suspects] = np.square(sums).max(axis=1) > limit
+    return found
 
 
 def _moves_summit(centred: Array, dropped: Array, noise: Noise) -> Array:

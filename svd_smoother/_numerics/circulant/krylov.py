@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..convolution import Convolver, convolve
 from ..correlation import padded_length
 from ..jit import inner
-from ..quads import LANES, aligned_zeros, load, repeat, scale, store, total
+from ..quads import LANES, aligned_empty, clear, load, repeat, scale, store, total
 from .gram import TIE
 
 ROUNDING = 1e-15
@@ -47,7 +47,7 @@ def new_krylov(m: int, max_steps: int) -> Krylov:
     """Return room for that many steps, at up to this `m`."""
     width = padded_length((m + 1) // 2, LANES)
     return Krylov(
-        basis=aligned_zeros(2, max_steps + 1, width),
+        basis=aligned_empty(2, max_steps + 1, width),
         diagonal=np.empty((2, max_steps)),
         coupling=np.empty((2, max_steps)),
         sizes=np.empty(2, np.int64),
@@ -60,20 +60,19 @@ def new_krylov(m: int, max_steps: int) -> Krylov:
 @inner
 def unfold(even: Array, odd: Array, m: int, out: Array) -> None:
     """Write the sum of a symmetric and an antisymmetric vector to `out`, and zeros after it."""
+    clear(out)
     for i in range(m // 2):
         out[i] = (even[i] + odd[i]) * ROOT_HALF
         out[np.uint64(m - 1 - i)] = (even[i] - odd[i]) * ROOT_HALF
     if m % 2:
         out[m // 2] = even[m // 2]
-    for i in range(out.size - m):
-        out[np.uint64(m + i)] = 0.0
 
 
 @inner
 def fold(vector: Array, m: int, even: Array, odd: Array) -> None:
     """Split the first `m` entries of `vector` into their two halves, with zeros after them."""
-    for i in range(m // 2, even.size):
-        even[i] = odd[i] = 0.0
+    clear(even)
+    clear(odd)
     for i in range(m // 2):
         near, far = vector[i], vector[np.uint64(m - 1 - i)]
         even[i], odd[i] = (near + far) * ROOT_HALF, (near - far) * ROOT_HALF
@@ -93,12 +92,13 @@ def _energy(vector: Array) -> float:
 def restart(krylov: Krylov, m: int, p: Array, q: Array) -> None:
     """Begin a new matrix, whose mean's part has these factors."""
     even, odd = krylov.basis[0, 0], krylov.basis[1, 0]
-    fold(p, m, krylov.mean_factors[0], odd)
-    fold(q, m, krylov.mean_factors[1], odd)
-    fold(krylov.start, m, even, odd)
-    scale(even, 1 / np.sqrt(_energy(even)))
-    scale(odd, 1 / np.sqrt(_energy(odd)))
-    krylov.sizes[0] = krylov.sizes[1] = 0
+    # The factors are symmetric, so `odd` takes only their zeros until its own turn.
+    factors = krylov.mean_factors
+    for vector, out in (p, factors[0]), (q, factors[1]), (krylov.start, even):
+        fold(vector, m, out, odd)
+    for half in range(2):
+        scale(krylov.basis[half, 0], 1 / np.sqrt(_energy(krylov.basis[half, 0])))
+        krylov.sizes[half] = 0
 
 
 @inner
@@ -156,7 +156,7 @@ def _orthogonalise(basis: Array, step: int, overlaps: Array) -> tuple[float, flo
 
 
 @inner
-def _multiply(krylov: Krylov, step: int, m: int, toeplitz: Convolver) -> None:
+def multiply(krylov: Krylov, step: int, m: int, toeplitz: Convolver) -> None:
     """Write X·Xᵀ times each half's vector at `step` to the place after it."""
     even, odd, overlaps = krylov.basis[0], krylov.basis[1], krylov.overlaps
     unfold(even[step], odd[step], m, toeplitz.values)
@@ -169,9 +169,8 @@ def _multiply(krylov: Krylov, step: int, m: int, toeplitz: Convolver) -> None:
 
 
 @inner
-def advance(krylov: Krylov, step: int, m: int, toeplitz: Convolver) -> None:
-    """Take one step. A half that runs out of directions gets a zero vector and stops growing."""
-    _multiply(krylov, step, m, toeplitz)
+def extend(krylov: Krylov, step: int, m: int) -> None:
+    """Add those products to the bases. A half without new directions gets zeros, and stops."""
     for half in range(2):
         basis, norm = krylov.basis[half], 0.0
         if krylov.sizes[half] == step and (step == 0 or krylov.coupling[half, step - 1] > 0):

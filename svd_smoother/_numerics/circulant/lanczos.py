@@ -5,37 +5,22 @@ import numpy as np
 from ..arrays import Array
 from ..convolution import Convolver, convolve, convolver, take_kernel
 from ..jit import compiled, inner
-from ..quads import scale
+from ..quads import clear, scale
 from .gram import Cut, Gram, Rule
-from .krylov import Krylov, advance, new_krylov, restart, unfold
-from .ritz import UNSOLVED, Goal, Ritz, Verdict, assess, new_ritz
+from .krylov import Krylov, extend, multiply, new_krylov, restart, unfold
+from .ritz import UNSOLVED, Goal, Ritz, Verdict, assess, find_values, new_ritz
 
 BYTES_PER_STEP_AND_POINT = 16
 
 # The steps before the first look. They change only the time, which is least here on the paper's
 # signals. A pass that will probably be given up needs only its largest components.
-_FIRST_STEPS, _FIRST_STEPS_TO_GIVE_UP = 16, 8
-
-
-@inner
-def _solve(krylov: Krylov, ritz: Ritz, goal: Goal, steps: int, toeplitz: Convolver) -> Verdict:
-    """Take `steps` steps, and then as many as each verdict asks for while there is room."""
-    taken, most = 0, krylov.basis.shape[1] - 1
-    while taken < most:
-        for _ in range(min(steps, most - taken)):
-            advance(krylov, taken, goal.m, toeplitz)
-            taken += 1
-        verdict = assess(krylov, ritz, goal)
-        steps = verdict.more_steps
-        if steps == 0:
-            return verdict
-    return Verdict(0, UNSOLVED, 0.0)
+_FIRST_STEPS, _FIRST_STEPS_TO_GIVE_UP = 18, 7
 
 
 @inner
 def _take_toeplitz(column: Array, m: int, work: Convolver) -> float:
     """Make the matrix's diagonals the kernel; return its trace on antisymmetric vectors."""
-    scale(work.values, 0.0)
+    clear(work.values)
     for lag in range(m):
         work.values[np.uint64(m - 1 + lag)] = work.values[np.uint64(m - 1 - lag)] = column[lag]
     odd_trace = m * column[0] / 2
@@ -54,8 +39,8 @@ def _add_taps(ritz: Ritz, m: int, work: Convolver, taps: Array) -> None:
     """
     for index in range(max(ritz.counts[0], ritz.counts[1])):
         even, odd = ritz.vectors[0, index], ritz.vectors[1, index]
-        scale(even, 1.0 if index < ritz.counts[0] else 0.0)
-        scale(odd, 1.0 if index < ritz.counts[1] else 0.0)
+        if index >= min(ritz.counts[0], ritz.counts[1]):
+            clear(even if index >= ritz.counts[0] else odd)
         unfold(even, odd, m, work.values)
         take_kernel(work)
         scale(odd, -1.0)
@@ -69,6 +54,8 @@ def _add_taps(ritz: Ritz, m: int, work: Convolver, taps: Array) -> None:
 def _search(
     gram: Gram, rule: Rule, steps: Array, krylov: Krylov, ritz: Ritz, work: Convolver, cut: Cut
 ) -> None:
+    """Fill `cut`: take each row's first `steps`, and then as many as each verdict asks for."""
+    room = krylov.diagonal.shape[1]
     for row in range(cut.rank.size):
         m, trace = gram.m[row], gram.scale[row]
         level, enough = rule.level[row] / trace, rule.enough[row] / trace
@@ -77,8 +64,16 @@ def _search(
             m, rule.rank[row], rule.threshold, level, enough, gram.first_nmtv[row], odd_trace
         )
         restart(krylov, m, gram.p[row], gram.q[row])
-        verdict = Verdict(0, 0, 0.0) if enough > 1 else _solve(krylov, ritz, goal, steps[row], work)
-        cut.rank[row], cut.discarded[row] = verdict.rank, max(1 - verdict.kept_energy, 0.0) * trace
+        taken, verdict = 0, Verdict(steps[row] if enough <= 1 else 0, 0, 0.0)
+        while verdict.more_steps and taken < room:
+            for step in range(taken, min(taken + verdict.more_steps, room)):
+                multiply(krylov, step, m, work)
+                extend(krylov, step, m)
+                taken += 1
+            find_values(krylov, ritz)
+            verdict = assess(krylov, ritz, goal)
+        cut.rank[row] = UNSOLVED if verdict.more_steps else verdict.rank
+        cut.discarded[row] = max(1 - verdict.kept_energy, 0.0) * trace
         if verdict.rank > 0:
             _add_taps(ritz, m, work, cut.taps[row])
 

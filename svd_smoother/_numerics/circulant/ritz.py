@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import FLAT, Array
 from ..jit import inner
-from ..quads import LANES, aligned_zeros, scale
+from ..quads import LANES, aligned_empty, clear
 from .gram import FLOOR, TIE
 from .krylov import ROOT_HALF, ROUNDING, Krylov, subtract
 from .tridiagonal import eigenvalues, eigenvector
@@ -42,7 +42,7 @@ class Ritz(NamedTuple):
     vectors: Array
     counts: Array  # How many are kept.
     weights: Array  # Of one vector, in the basis.
-    pivots: Array  # Room for `eigenvector`.
+    pivots: Array  # Room for `eigenvalues` and `eigenvector`.
 
 
 class Verdict(NamedTuple):
@@ -64,7 +64,7 @@ def new_ritz(krylov: Krylov) -> Ritz:
     size = krylov.basis.shape[1]
     return Ritz(
         np.empty((2, size)),
-        aligned_zeros(*krylov.basis.shape),
+        aligned_empty(*krylov.basis.shape),
         np.zeros(2, np.int64),
         np.empty(size + LANES),
         np.empty((2, size)),
@@ -108,6 +108,20 @@ def _misses_energy(krylov: Krylov, half: int, goal: Goal) -> bool:
 
 
 @inner
+def find_values(krylov: Krylov, ritz: Ritz) -> None:
+    """Find each half's values, with none of them kept. A shorter half is padded with zeros."""
+    steps = max(krylov.sizes[0], krylov.sizes[1])
+    for half in range(2):
+        for i in range(steps):
+            taken = i < krylov.sizes[half]
+            ritz.values[half, i] = krylov.diagonal[half, i] if taken else 0.0
+            ritz.pivots[half, i] = krylov.coupling[half, i] ** 2 if taken else 0.0
+    eigenvalues(ritz.values, ritz.pivots, steps)
+    for half in range(2):
+        ritz.values[half, krylov.sizes[half]], ritz.counts[half] = -1.0, 0
+
+
+@inner
 def _next_pair(krylov: Krylov, ritz: Ritz, half: int, goal: Goal) -> _Pair:
     """Find the first pair of a half that is not kept yet, and write its vector."""
     index, size, values = ritz.counts[half], krylov.sizes[half], ritz.values[half]
@@ -122,7 +136,7 @@ def _next_pair(krylov: Krylov, ritz: Ritz, half: int, goal: Goal) -> _Pair:
     error = residual / gap if residual > ROUNDING / 10 else 0.0
 
     vector = ritz.vectors[half, index]
-    scale(vector, 0.0)
+    clear(vector)
     subtract(krylov.basis[half], size, ritz.weights, vector)  # Its sign does not matter.
     nmtv, leeway = 1.0, 0.0
     if goal.threshold > 0:
@@ -158,15 +172,11 @@ def _steps_to_close(shortfall: float, steps: int) -> int:
 
 @inner
 def assess(krylov: Krylov, ritz: Ritz, goal: Goal) -> Verdict:
-    """Walk down the pairs of both halves to the first dropped one of each; fill `ritz`."""
+    """Walk down both halves' pairs to the first dropped one of each, after `find_values`."""
     values, counts, sizes = ritz.values, ritz.counts, krylov.sizes
     for half in range(2):
         if _misses_energy(krylov, half, goal):
             return Verdict(0, UNSOLVED, 0.0)
-        diagonal, coupling = krylov.diagonal[half], krylov.coupling[half]
-        eigenvalues(diagonal, coupling, sizes[half], values[half], ritz.weights)
-        values[half, sizes[half]], counts[half] = -1.0, 0
-
     steps, rank, energy, half = max(sizes[0], sizes[1]), 0, 0.0, 0
     last_kept, boundary = np.inf, -1.0  # The values on either side of the cut.
     shortfall = 1.0  # The factor by which the worst error has yet to fall.

@@ -11,48 +11,69 @@ from ..jit import inner
 # A coupling moves an eigenvalue by its square over the gap, so this small a square is none.
 _NEGLIGIBLE = 1e-18
 _TINY_PIVOT = 1e-100
+_MOST_SWEEPS = 60  # For one eigenvalue; two or three are usual.
+
+# One sweep's shift, its last rotation's squared cosine and sine, and the pivot before and squared.
+_Sweep = tuple[float, float, float, float, float]
 
 
 @inner
-def eigenvalues(diagonal: Array, off: Array, size: int, values: Array, squares: Array) -> None:
-    """Write the eigenvalues to `values`, largest first, by root-free QL with Wilkinson shifts."""
-    for i in range(size):
-        values[i] = diagonal[i]
-        squares[i] = off[i] * off[i]
+def _begin_sweep(values: Array, squares: Array, top: int, end: int) -> _Sweep:
+    """Start at `end`, with Wilkinson's shift: the nearer eigenvalue of the top two rows."""
+    half_gap, square = (values[top + 1] - values[top]) / 2, squares[top] + _TINY_PIVOT
+    root = np.sqrt(half_gap * half_gap + square)
+    shift = values[top] - square / (half_gap + (root if half_gap >= 0 else -root))
+    gamma = values[end] - shift
+    return shift, 1.0, 0.0, gamma, gamma * gamma
+
+
+@inner
+def _rotate(values: Array, squares: Array, i: int, sweep: _Sweep) -> _Sweep:
+    """Carry a sweep from row i + 1 up to row i, in the root-free form of Pal, Walker and Kahan."""
+    shift, last_cos2, last_sin2, last_gamma, pivot2 = sweep
+    row, below = np.uint64(i), np.uint64(i + 1)
+    square = squares[row] + _TINY_PIVOT
+    norm2 = pivot2 + square
+    # Both quotients start at once; chained, they would double the latency.
+    inverse, secant2 = 1 / norm2, norm2 / pivot2
+    cos2, sin2 = pivot2 * inverse, square * inverse
+    gamma = cos2 * (values[row] - shift) - sin2 * last_gamma
+    values[below], squares[below] = last_gamma + (values[row] - gamma), last_sin2 * norm2
+    pivot2 = gamma * gamma * secant2 if cos2 > _TINY_PIVOT else last_cos2 * square
+    return shift, cos2, sin2, gamma, pivot2
+
+
+@inner
+def _is_split(values: Array, squares: Array, top: int) -> bool:
+    return squares[top] <= _NEGLIGIBLE * abs(values[top] * values[top + 1]) + _TINY_PIVOT**0.5
+
+
+@inner
+def eigenvalues(values: Array, squares: Array, size: int) -> None:
+    """Turn two matrices' diagonals into their eigenvalues, largest first, by the QL method.
+
+    `squares` holds their squared couplings, and is spent. A rotation mostly waits for its
+    division, so two matrices in step take hardly longer than one.
+    """
+    first, second, first_squares, second_squares = values[0], values[1], squares[0], squares[1]
     for top in range(size - 1):
-        for _ in range(60):
-            end = top
-            while end < size - 1 and squares[end] > _NEGLIGIBLE * abs(
-                values[end] * values[end + 1]
-            ):
-                end += 1
-            if end == top:
+        for _ in range(_MOST_SWEEPS):
+            if _is_split(first, first_squares, top) and _is_split(second, second_squares, top):
                 break
-            half_gap = (values[top + 1] - values[top]) / 2
-            root = np.sqrt(half_gap * half_gap + squares[top])
-            shift = values[top] - squares[top] / (half_gap + (root if half_gap >= 0 else -root))
-            cos2, sin2 = 1.0, 0.0
-            gamma = values[end] - shift
-            pivot2 = gamma * gamma
-            for i in range(end - 1, top - 1, -1):
-                coupling = squares[i]
-                norm2 = pivot2 + coupling
-                squares[i + 1] = sin2 * norm2
-                previous_cos2, previous_gamma = cos2, gamma
-                # Both quotients start at once; chained, they would double the loop's latency.
-                inverse, secant2 = 1 / norm2, norm2 / pivot2
-                cos2, sin2 = pivot2 * inverse, coupling * inverse
-                gamma = cos2 * (values[i] - shift) - sin2 * previous_gamma
-                values[i + 1] = previous_gamma + (values[i] - gamma)
-                pivot2 = gamma * gamma * secant2 if cos2 > 1e-200 else previous_cos2 * coupling
-            squares[top] = sin2 * pivot2
-            values[top] = shift + gamma
-    for i in range(1, size):
-        value, place = values[i], i
-        while place > 0 and values[place - 1] < value:
-            values[place] = values[place - 1]
-            place -= 1
-        values[place] = value
+            one = _begin_sweep(first, first_squares, top, size - 1)
+            other = _begin_sweep(second, second_squares, top, size - 1)
+            for i in range(size - 2, top - 1, -1):
+                one = _rotate(first, first_squares, i, one)
+                other = _rotate(second, second_squares, i, other)
+            first[top], first_squares[top] = one[0] + one[3], one[2] * one[4]
+            second[top], second_squares[top] = other[0] + other[3], other[2] * other[4]
+    for own in first, second:
+        for i in range(1, size):
+            value, place = own[i], i
+            while place > 0 and own[place - 1] < value:
+                own[place] = own[place - 1]
+                place -= 1
+            own[place] = value
 
 
 @inner

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..correlation import TILE, correlate, padded_length, two_sided
-from ..jit import compiled
+from ..jit import compiled, inner
 from .description import NOISE_LAGS
 
 # Each band's centre in cycles a point, and its length. Neighbours cross near half power. The
@@ -100,19 +100,16 @@ def _cell_energies(
             _mend_ends(outputs, reach, n - reach, cells)
 
 
-@compiled
+@inner
 def _mend_ends(outputs: Array, start: int, stop: int, cells: Array) -> None:
     """Count only the outputs from `start` to `stop`, whose filter lay within the spectrum."""
-    first, last = start // CELL, (stop - 1) // CELL
-    for cell in range(first):
-        cells[cell] = np.nan
-    for cell in range(last + 1, cells.size):
-        cells[cell] = np.nan
-    for cell in (first, last):
-        low, high, total = max(CELL * cell, start), min(CELL * cell + CELL, stop), 0.0
-        for i in range(low, high):
-            total += outputs[i] ** 2
-        cells[cell] = total / (high - low)
+    for cell in range(cells.size):
+        if CELL * cell < start or CELL * cell + CELL > stop:
+            total, count = 0.0, 0.0
+            for i in range(CELL * cell, CELL * cell + CELL):
+                total += outputs[i] ** 2 if start <= i < stop else 0.0
+                count += start <= i < stop
+            cells[cell] = total / count  # NaN where none is left.
 
 
 def band_energies(rows: Array, unusable: Array | None, n_bands: int | None = None) -> Array:

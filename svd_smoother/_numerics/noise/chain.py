@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..jit import compiled
+from ..jit import compiled, inner
 
 
 class Moves(NamedTuple):
@@ -16,7 +16,7 @@ class Moves(NamedTuple):
     decay: float  # A jump is this much less likely for each further rung.
 
 
-@compiled
+@inner
 def _spread(belief: Array, moves: Moves, out: Array) -> None:
     """Take one step of the chain. The step is symmetric, so it serves in both directions."""
     drift, jump, decay = moves
@@ -32,7 +32,7 @@ def _spread(belief: Array, moves: Moves, out: Array) -> None:
         above = decay * (above + belief[top - rung])
 
 
-@compiled
+@inner
 def _weigh(belief: Array, likelihood: Array, out: Array) -> float:
     """Weigh `belief` by what was seen, and return how likely that was."""
     total = 0.0

@@ -1,6 +1,7 @@
 """A denoiser's error by the coupled bootstrap: Stein's estimate, averaged over random probes."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ _STEP = 0.3
 _SKEWED, _PLAINLY_SKEWED = 0.01, 0.4
 _HELD_SHARE = 0.15
 _PROBED_POINTS, _MOST_PROBES = 48_000, 24
+_MOST_REMEMBERED = 2**18  # Points; their trial takes 10 MB.
 
 
 def _whole_counts(rows: Array) -> Array | None:
@@ -37,27 +39,31 @@ def _whole_counts(rows: Array) -> Array | None:
     )
 
 
-def _thinning_error(denoise: Callable[[Array], Array], rows: Array, n_probes: int) -> Array:
-    """Split the counts into two independent exposures; denoise one and test on the other."""
-    rng, error = np.random.default_rng(0), np.zeros(len(rows))
-    for _ in range(n_probes):
-        held = rng.binomial(rows.astype(np.int64), _HELD_SHARE)
-        result = denoise(rows - held) / (1 - _HELD_SHARE)
-        error += row_energy(result - held / _HELD_SHARE) - row_energy(rows - held / _HELD_SHARE)
-    # The subtracted term cancels the held-out counts' noise, all but that of one full exposure.
-    return error / n_probes - rows.sum(axis=1)
+class _Trial(NamedTuple):
+    """Disturbed copies of the rows, and the relative risk that their denoised forms imply."""
+
+    copies: Array
+    risk: Callable[[Array], Array]
 
 
-def relative_risk(denoise: Callable[[Array], Array], rows: Array) -> Array:
-    """Estimate each row's mean squared error, as a share of that row's variance."""
-    n_probes = min(-(-_PROBED_POINTS // rows.size), _MOST_PROBES)
-    if (size := _whole_counts(rows)) is not None:
-        counts = np.round(rows / size)
-        error = _thinning_error(lambda part: denoise(part * size) / size, counts, 2 * n_probes)
-        variance = counts.var(axis=1)
-    else:
-        error, variance = _probing_error(denoise, rows, n_probes)
+def _over_variance(error: Array, rows: Array) -> Array:
+    variance = rows.var(axis=1)
     return error / rows.shape[1] / np.where(variance > 0, variance, np.inf)
+
+
+def _thinning_trial(counts: Array, size: Array, n_copies: int) -> _Trial:
+    """Split the counts into two independent exposures; denoise one and test on the other."""
+    shape = (n_copies, *counts.shape)
+    held = np.random.default_rng(0).binomial(counts.astype(np.int64), _HELD_SHARE, shape)
+    reference = held / _HELD_SHARE
+    # The first term is the held-out counts' noise, all but that of one full exposure.
+    noise_energy = row_energy(counts - reference).mean(axis=0) + counts.sum(axis=1)
+
+    def risk(results: Array) -> Array:
+        misfit = row_energy(results / (size * (1 - _HELD_SHARE)) - reference).mean(axis=0)
+        return _over_variance(misfit - noise_energy, counts)
+
+    return _Trial((counts - held) * size, risk)
 
 
 def _expected_power(row: Array, log_slow_variance: float) -> Array:
@@ -130,17 +136,41 @@ def _probing(rows: Array) -> _Probing:
     return _additive_probing(rows, noise)
 
 
-def _probing_error(
-    denoise: Callable[[Array], Array], rows: Array, n_probes: int
-) -> tuple[Array, Array]:
-    """Return each row's squared error and its variance, both in a safe unit."""
+def _probing_trial(rows: Array, n_probes: int) -> _Trial:
+    """Step up and down along random probes, to see how far the result follows its own noise."""
     unit = unit_of(rows)
     scaled = rows / unit
-    probing, rng, error = _probing(scaled), np.random.default_rng(0), np.zeros(len(rows))
-    for _ in range(n_probes):
-        above, below, weights = probing.disturb(rng.choice([-1.0, 1.0], rows.shape))
-        up, down = denoise(above * unit) / unit, denoise(below * unit) / unit
+    probing = _probing(scaled)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (n_probes, *rows.shape))
+    above, below, weights = probing.disturb(signs)
+
+    def risk(results: Array) -> Array:
+        up, down = np.split(results / unit, 2)
         # Both terms come from the same runs, so that a jump of the rank cancels between them.
         misfit = (row_energy(scaled - up) + row_energy(scaled - down)) / 2
-        error += (misfit + (weights * (up - down)).sum(axis=1) / _STEP) / n_probes
-    return error - probing.noise_energy, scaled.var(axis=1)
+        error = (misfit + (weights * (up - down)).sum(axis=-1) / _STEP).mean(axis=0)
+        return _over_variance(error - probing.noise_energy, scaled)
+
+    return _Trial(np.concatenate([above, below]) * unit, risk)
+
+
+def _trial(rows: Array) -> _Trial:
+    n_probes = min(-(-_PROBED_POINTS // rows.size), _MOST_PROBES)
+    if (size := _whole_counts(rows)) is not None:
+        return _thinning_trial(np.round(rows / size), size, 2 * n_probes)
+    return _probing_trial(rows, n_probes)
+
+
+@lru_cache(maxsize=5)  # A search goes round its folds, five by default, for every candidate.
+def _remembered_trial(data: bytes, n_rows: int) -> _Trial:
+    return _trial(np.frombuffer(data).reshape(n_rows, -1).copy())
+
+
+def relative_risk(denoise: Callable[[Array], Array], rows: Array) -> Array:
+    """Estimate each row's mean squared error, as a share of that row's variance.
+
+    `denoise` takes a stack of arrays like `rows`, which it may overwrite.
+    """
+    small = rows.size <= _MOST_REMEMBERED
+    trial = _remembered_trial(rows.tobytes(), len(rows)) if small else _trial(rows)
+    return trial.risk(denoise(trial.copies.copy() if small else trial.copies))
