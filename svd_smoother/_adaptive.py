@@ -10,7 +10,7 @@ from ._numerics.adaptive import adaptive_bytes, adaptive_denoise
 from ._numerics.arrays import Array
 from ._numerics.memory import require_memory
 from ._numerics.noise import Noise, finite_variances
-from ._validation import memory_limit
+from ._validation import BLOCK_POINTS, memory_limit
 
 
 def _adaptive_block(
@@ -71,4 +71,4 @@ class AdaptiveSVDDenoiser(DenoiserWithErrors):
         return True
 
     def _block_points(self) -> int:
-        return 2**15
+        return int(min(BLOCK_POINTS, memory_limit() // adaptive_bytes(1)))

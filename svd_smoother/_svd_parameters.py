@@ -41,9 +41,10 @@ def row_counts(m: Any, n: int, *, smoothest: bool = True) -> list[int]:
 def nmtv_limit(threshold: Any, *, auto: bool = True) -> float:
     """Return the NMTV at which the paper's rule stops."""
     if auto and isinstance(threshold, str) and threshold == "auto":
-        return PAPER_THRESHOLD
+        threshold = PAPER_THRESHOLD
     if is_number(threshold) and 0 < threshold <= 1:
-        return float(threshold)
+        # One hump at m = 21 has an NMTV of exactly 0.1, and rounding must not decide that.
+        return float(threshold) * (1 - 1e-12)
     raise bad_parameter("threshold", "'auto' or " * auto + "a number in (0, 1]", threshold)
 
 

@@ -129,3 +129,20 @@ def test_keeping_everything_returns_the_input(solver):
     assert_allclose(denoise(rows, 75, rank=75, solver=solver), rows, atol=1e-8)
     wave = np.sin(np.arange(300) * np.pi / 30) * np.linspace(1, 2, 20)[:, None]
     assert_allclose(denoise(wave, threshold=0.1, detrend=False, solver=solver), wave, atol=1e-8)
+
+
+@pytest.mark.parametrize("threshold", ["auto", 0.1])
+def test_each_row_gets_its_own_smoothest_m(threshold):
+    rows = np.vstack([noisy(name, 90, 25) for name in PAPER_SIGNALS])
+    rows[2:] += [[50], [1e4]]
+    tried = np.array([denoise(rows, m, threshold=threshold) for m in range(9, 37)])
+    expected = tried[nmtv(tried).argmin(axis=0), np.arange(4)]
+    assert_array_equal(denoise(rows, "smoothest", threshold=threshold), expected)
+
+
+@solvers
+def test_an_nmtv_equal_to_the_threshold_reaches_it(solver):
+    # The first vector is one hump, whose NMTV is 2 / (m - 1) whatever its shape.
+    rows = 3 + noisy("asymmetric_peak", 86, 30, rows=40)
+    result = denoise(rows, 21, threshold=0.1, detrend=False, solver=solver)
+    assert_allclose(np.ptp(result, axis=1), 0, atol=1e-12)

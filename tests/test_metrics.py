@@ -68,3 +68,18 @@ def test_risk_with_gaps(rng):
     assert np.argmax([metrics.neg_risk_scorer(each, gapped) for each in candidates]) == 1
     with pytest.raises(ValueError, match="nan_policy"):
         metrics.neg_risk_scorer(MovingAverageDenoiser(), gapped)
+
+
+def test_risk_is_the_same_for_probes_together_and_one_by_one(rng):
+    rows = np.sin(np.arange(200) / 9) + rng.normal(0, 0.2, (3, 200))
+    denoiser = MovingAverageDenoiser(2)
+
+    def overwrite(X):
+        X[:] = denoiser.transform(X)
+        return X
+
+    for data in rows, rng.poisson(5 * rows**2).astype(float):
+        together = metrics.neg_risk_scorer(denoiser, data)
+        apart = metrics.neg_risk_scorer(FunctionTransformer(overwrite), data)
+        assert apart == pytest.approx(together)
+        assert metrics.neg_risk_scorer(denoiser, data) == together

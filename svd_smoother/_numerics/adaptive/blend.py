@@ -44,7 +44,7 @@ def _running_means(values: Array, width: int, out: Array) -> None:
             mean[k] = before[k] + inverse * (new[k] - old[k])
 
 
-@compiled
+@inner
 def _log_weights(
     x: Array, estimates: Estimate, slow_variance: Array, local: Array, once: Array, risk: Array
 ) -> None:
@@ -69,7 +69,7 @@ def _log_weights(
             risk[i, k] = max(least - risk[i, k], -60.0)
 
 
-@compiled
+@inner
 def _mix(estimates: Estimate, weights: Array, local: Array, once: Array, out: Estimate) -> None:
     """Normalise the weights, smooth them along the axis, and apply them."""
     n, size = weights.shape
@@ -89,14 +89,32 @@ def _mix(estimates: Estimate, weights: Array, local: Array, once: Array, out: Es
         out.values[i], out.freedom[i] = value, freedom
 
 
+@compiled
+def _weigh_rows(
+    rows: Array, estimates: Estimate, slow_variance: Array, local: Array, once: Array, risk: Array
+) -> None:
+    for row in range(len(rows)):
+        own = Estimate(estimates.values[row], estimates.freedom[row])
+        _log_weights(rows[row], own, slow_variance[row], local, once, risk[row])
+
+
+@compiled
+def _mix_rows(
+    estimates: Estimate, weights: Array, local: Array, once: Array, out: Estimate
+) -> None:
+    for row in range(len(weights)):
+        own = Estimate(estimates.values[row], estimates.freedom[row])
+        _mix(own, weights[row], local, once, Estimate(out.values[row], out.freedom[row]))
+
+
 def blend(
-    x: Array, estimates: Estimate, slow_variance: Array, handicaps: Array | float = 0.0
+    rows: Array, estimates: Estimate, slow_variance: Array, handicaps: Array | float = 0.0
 ) -> Estimate:
-    """Mix one row's estimates, which lie in columns. `handicaps` adds to their risks."""
+    """Mix estimates by row, point and estimate. `handicaps` adds to their risks."""
     # Single precision is ample for weights, and its log and exp are several times faster.
-    shares = (estimates.freedom / slow_variance[:, None]).astype(np.float32)
+    shares = (estimates.freedom / slow_variance[..., None]).astype(np.float32)
     risk = np.add(SPARSITY_POWER * np.log(shares), handicaps, dtype=float)
-    (local, once), out = np.empty((2, *risk.shape)), Estimate(*np.empty((2, len(x))))
-    _log_weights(x, estimates, slow_variance, local, once, risk)
-    _mix(estimates, np.exp(risk, dtype=np.float32), local, once, out)
+    (local, once), out = np.empty((2, *risk.shape[1:])), Estimate(*np.empty((2, *rows.shape)))
+    _weigh_rows(rows, estimates, slow_variance, local, once, risk)
+    _mix_rows(estimates, np.exp(risk, dtype=np.float32), local, once, out)
     return out

@@ -12,11 +12,10 @@ from .shrink import shrink, workspace
 
 _SIZES = 2 ** np.arange(2, 13)
 _PIECE, _MARGIN = 2**15, 2**11  # Longer spectra go in pieces, each with a margin at both ends.
-_POINTS_AT_ONCE = 2**13  # Their windows stay in the processor's cache.
+_POINTS_AT_ONCE = 2**14  # More would leave the cache; with fewer, threads wait for the GIL.
 _WEIGHTED_ROUNDS = 3
-_JAGGED = (
-    1.5  # The ratio of a variance's square to its neighbours' product, from which weights pay.
-)
+# The ratio of a variance's square to its neighbours' product, from which weights pay.
+_JAGGED = 1.5
 
 
 def adaptive_bytes(n: int) -> int:
@@ -39,9 +38,8 @@ def _all_sizes(rows: Array, correlation: Array, variances: Array) -> Estimate:
             values[:count, :, k], freedom[:count, :, k] = estimate
         # The input itself wins where every estimate misses by far more than the noise.
         values[:count, :, -1], freedom[:count, :, -1] = rows[part], variances[part]
-        for index, row in enumerate(range(start, start + count)):
-            own = Estimate(values[index], freedom[index])
-            out.values[row], out.freedom[row] = blend(rows[row], own, slow[row])
+        estimates = Estimate(values[:count], freedom[:count])
+        out.values[part], out.freedom[part] = blend(rows[part], estimates, slow[part])
     return out._replace(freedom=out.freedom / slow)
 
 
@@ -127,10 +125,8 @@ def blend_estimates(
     slow = (
         np.maximum(noise.profile, 1e-12) * (noise.variance * slow_gain(noise.correlation))[:, None]
     )
-    for row in np.flatnonzero(_has_noise(rows, noise)):
-        values, shares = (
-            np.column_stack([each[row] for each in field]) for field in zip(*estimates, strict=True)
-        )
-        own = Estimate(values, shares * slow[row, :, None])
-        out[row] = blend(rows[row], own, slow[row], handicaps[row]).values
+    noisy = _has_noise(rows, noise)
+    values, shares = (np.stack(field, axis=-1)[noisy] for field in zip(*estimates, strict=True))
+    own = Estimate(values, shares * slow[noisy, :, None])
+    out[noisy] = blend(rows[noisy], own, slow[noisy], handicaps[noisy, None]).values
     return out

@@ -10,8 +10,8 @@ from .ritz import UNSOLVED
 
 SOLVERS = ("auto", "lanczos", "dense")
 
-# Up to this m, Lanczos beats LAPACK even when it has to find every eigenpair.
-_LANCZOS_ALWAYS_WINS = 400
+# Up to this m, Lanczos keeps up with LAPACK even when it has to find every eigenpair.
+_LANCZOS_ALWAYS_WINS = 512
 _FIRST_WORKSPACE = 2**26  # Bytes.
 
 
