@@ -99,19 +99,19 @@ def left_as_they_were(rows: Array, result: Array) -> bool:
     """Tell whether most rows hold noise, and lost next to none of it."""
     if rows.shape[1] < _SHORTEST_JUDGED:
         return False
-    sample = np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLED_ROWS)).astype(int)
+    sample = slice(None, None, -(-len(rows) // _SAMPLED_ROWS))
     before, after = (np.asarray(array[sample], dtype=float) for array in (rows, result))
     if (missing := np.isnan(before) | np.isnan(after)).any():
         before, after = bridge_gaps(before, missing), bridge_gaps(after, missing)
     unit = unit_of(before)
     before, after = before / unit, after / unit
     # The second differences are a quick stand-in for the noise, which is rarely needed.
-    change, bends = np.abs(after - before).mean(axis=1), np.abs(np.diff(before, 2)).mean(axis=1)
-    suspects = change < 0.12 * bends
-    if suspects.mean() <= 0.5:
+    bends = np.abs(before[:, 2:] - 2 * before[:, 1:-1] + before[:, :-2]).sum(axis=1)
+    suspects = np.abs(after - before).sum(axis=1) < 0.12 * bends
+    if 2 * np.count_nonzero(suspects) <= len(suspects):
         return False
     before, after = before[suspects], after[suspects]
     variance = estimate(before).mean_variance()
     noisy = variance > _FAINTEST * before.var(axis=1)
     idle = noisy & (row_energy(after - before) < _IDLE_SHARE * variance * before.shape[1])
-    return bool(idle.sum() > len(sample) / 2)
+    return bool(idle.sum() > len(suspects) / 2)

@@ -21,7 +21,7 @@ _LEAKED_SHARE = 0.15
 _FREQUENCIES = np.linspace(0, 0.5, 11)
 
 
-def margin(noise: Noise) -> Array:
+def _margin(noise: Noise) -> Array:
     """Return the ratio of discarded to estimated noise variance that chance can explain."""
     n = noise.profile.shape[1]
     # Uneven and correlated noise have fewer independent values, and are known less exactly.
@@ -67,13 +67,15 @@ def _stein_risk(dropped: Array, taps: Array, noise: Noise) -> Array:
 def extend(fit: Fit, dropped: Array, settings: Settings, noise: Noise) -> Array:
     """Update `fit.cut` and `dropped` in place where needed; return which rows those were."""
     n, m = dropped.shape[1], fit.gram.m
-    variance = row_energy(fit.centred) / n
+    variance, expected = row_energy(fit.centred) / n, noise.mean_variance()
     # Rare single counts tie all singular values, so the rule keeps them, though they are noise.
-    only_noise = (fit.cut.rank > m // 4) & (variance < noise.mean_variance() / 2)
-    fit.cut.rank[only_noise], fit.cut.discarded[only_noise] = 0, (m * n * variance)[only_noise]
-    dropped[only_noise] = fit.centred[only_noise]
+    if (only_noise := (fit.cut.rank > m // 4) & (variance < expected / 2)).any():
+        fit.cut.rank[only_noise], fit.cut.discarded[only_noise] = 0, (m * n * variance)[only_noise]
+        dropped[only_noise] = fit.centred[only_noise]
     lost, rounding = row_energy(dropped) / n, NOISE_FREE * variance
-    extended = (lost > margin(noise) * noise.mean_variance()) | _has_feature(dropped, noise)
+    extended = _has_feature(dropped, noise)
+    if (lost > expected).any():
+        extended |= lost > _margin(noise) * expected
     extended &= lost > rounding
     active = np.flatnonzero(extended)
     if not active.size:

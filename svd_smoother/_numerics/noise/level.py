@@ -6,6 +6,7 @@ throughout, and no louder in the coarser bands than in the finest. The ladder ma
 by which the noise grows with the signal, which follows peaks that are too short for the chain.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -71,14 +72,15 @@ def near_burst(fine: Array) -> Array:
 def may_be_uneven(relative: Array) -> Array:
     """Tell quickly which rows' finest band, over its reading, strays in any stretch."""
     # The root of an energy is nearly normal, and the cap keeps single features from counting.
-    roots = np.sqrt(np.minimum(np.nan_to_num(relative, nan=1.0), 9))
-    sums = np.cumsum(roots - roots.mean(axis=1, keepdims=True), axis=1)
-    sums = np.concatenate([np.zeros((len(sums), 1)), sums], axis=1)
+    roots = np.sqrt(np.minimum(np.where(np.isnan(relative), 1.0, relative), 9))
+    sums = np.zeros((len(roots), roots.shape[1] + 1))
+    np.cumsum(roots - roots.mean(axis=1, keepdims=True), axis=1, out=sums[:, 1:])
     # A longer row has more stretches, and so strays further by chance.
-    strays, limit = np.zeros(len(sums), bool), _STRAY * max(sums.shape[1] / 250, 1) ** 0.06
-    for width in 5 * 3 ** np.arange(int(np.log(sums.shape[1] / 8) / np.log(3)) + 1):
+    size, strays = sums.shape[1], np.zeros(len(sums), bool)
+    limit = _STRAY * max(size / 250, 1) ** 0.06
+    for width in (5 * 3**power for power in range(int(math.log(size / 8, 3)) + 1)):
         largest = np.abs(sums[:, width:] - sums[:, :-width]).max(axis=1)
-        strays |= largest > limit * np.sqrt(width * (1 - width / sums.shape[1]))
+        strays |= largest > limit * math.sqrt(width * (1 - width / size))
     return strays
 
 
