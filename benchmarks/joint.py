@@ -59,6 +59,9 @@ def accuracy() -> None:
             errors = [*map(case.error, results), min(map(case.error, mnf(rows)))]
             ratios.append(errors[1] / errors[0])
             print(f"{name:<36}" + "".join(f"{error:>10.3f}" for error in errors), flush=True)
+            if name == "raman_pork_repeats":  # Its reference lacks the frames' cosmic rays.
+                result = methods[0].fit_transform(sv.SpikeRemover().fit_transform(rows))
+                print(f"{'  after SpikeRemover':<46}{case.error(result):>10.3f}")
         print(f"Joint over the yardstick: {gmean(ratios):.2f}" if ratios else measured.SKIP_REASON)
 
 

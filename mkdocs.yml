@@ -1,0 +1,35 @@
+site_name: svd_smoother
+theme:
+  name: readthedocs
+  highlightjs: false
+nav:
+  - Start: index.md
+  - Choosing: choosing.md
+  - Imperfect data: imperfect.md
+  - Applications: applications.md
+  - Method: method.md
+  - Accuracy: accuracy.md
+  - Data: data.md
+  - Performance: performance.md
+  - API: api.md
+  - Reference: reference.md
+  - Architecture: architecture.md
+validation:
+  anchors: warn
+  omitted_files: warn
+markdown_extensions: [tables, fenced_code]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            # The docstrings group shared parameters on one line, and types stay in signatures.
+            docstring_options: {warnings: false}
+            docstring_section_style: list
+            filters: ["!^_"]
+            merge_init_into_class: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
