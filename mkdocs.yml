@@ -2,6 +2,7 @@ site_name: svd_smoother
 theme:
   name: readthedocs
   highlightjs: false
+extra_css: [tables.css]
 nav:
   - Start: index.md
   - Choosing: choosing.md

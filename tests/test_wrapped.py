@@ -14,6 +14,9 @@ from svd_smoother.datasets import make_related_spectra
 from svd_smoother.metrics import nrmsd
 from svd_smoother.spectrometry import net_area
 
+# The lines are a few points wide, so the circulant default rightly warns that it leaves them.
+pytestmark = pytest.mark.filterwarnings("ignore:Most spectra hold noise")
+
 CUBE = make_related_spectra((3, 4), 200, random_state=0)[0]
 AXIS = np.linspace(1800, 400, 200)
 MAP = xr.DataArray(CUBE, {"shift": AXIS}, ("y", "x", "shift"), "map", {"units": "counts"})
