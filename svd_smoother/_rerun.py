@@ -66,5 +66,6 @@ def rerun(estimator: Any, X: Any, rows: Array, y: Any = None) -> Callable[[Array
                 if np.nanmax(np.abs(refitted(rows) - own)) <= 1e-3 * np.nanmax(np.abs(own - rows)):
                     return each(refitted)
     if isinstance(X, np.ndarray) and _is_row_by_row(estimator):
-        return lambda stack: result_of(estimator, np.vstack(list(stack))).reshape(stack.shape)
+        n = rows.shape[1]
+        return lambda stack: result_of(estimator, stack.reshape(-1, n)).reshape(stack.shape)
     return each(partial(result_of, estimator))

@@ -43,11 +43,14 @@ def convolver(least: int) -> Convolver:
 
 
 @inner
-def _split(values: Array, constants: Array) -> None:
-    """Reduce each piece a + b·t^(L/2) to a + w·b and a − w·b, until the pieces are quads."""
+def _butterflies(values: Array, constants: Array, joining: bool) -> None:
+    """Split each piece a + b·t^(L/2) into a + w·b and a − w·b, until the pieces are quads.
+
+    `joining` undoes that, but for a factor of the number of pieces.
+    """
     n = values.size // 2
-    count, half = 1, n // 2
-    while half >= LANES:
+    count, half = (n // (2 * LANES), LANES) if joining else (1, n // 2)
+    while count and half >= LANES:
         for piece in range(count):
             child = np.uint64(2 * (count + piece))
             w_re, w_im = repeat(constants[child, 0]), repeat(constants[child, 1])
@@ -57,37 +60,17 @@ def _split(values: Array, constants: Array) -> None:
                 high = low + half
                 a_re, a_im = load(values, low), load(values, n + low)
                 b_re, b_im = load(values, high), load(values, n + high)
-                wb_re, wb_im = w_re * b_re - w_im * b_im, w_re * b_im + w_im * b_re
-                store(values, low, a_re + wb_re)
-                store(values, n + low, a_im + wb_im)
-                store(values, high, a_re - wb_re)
-                store(values, n + high, a_im - wb_im)
-                low += LANES
-        count, half = 2 * count, half // 2
-
-
-@inner
-def _join(values: Array, constants: Array) -> None:
-    """Undo `_split`, but for a factor of the number of pieces."""
-    n = values.size // 2
-    count, half = n // (2 * LANES), LANES
-    while count:
-        for piece in range(count):
-            child = np.uint64(2 * (count + piece))
-            w_re, w_im = repeat(constants[child, 0]), repeat(constants[child, 1])
-            low = 2 * half * piece
-            stop = low + half
-            while low < stop:
-                high = low + half
-                a_re, a_im = load(values, low), load(values, n + low)
-                b_re, b_im = load(values, high), load(values, n + high)
-                wb_re, wb_im = a_re - b_re, a_im - b_im
+                if not joining:
+                    b_re, b_im = w_re * b_re - w_im * b_im, w_re * b_im + w_im * b_re
                 store(values, low, a_re + b_re)
                 store(values, n + low, a_im + b_im)
-                store(values, high, w_re * wb_re + w_im * wb_im)
-                store(values, n + high, w_re * wb_im - w_im * wb_re)
+                b_re, b_im = a_re - b_re, a_im - b_im
+                if joining:
+                    b_re, b_im = w_re * b_re + w_im * b_im, w_re * b_im - w_im * b_re
+                store(values, high, b_re)
+                store(values, n + high, b_im)
                 low += LANES
-        count, half = count // 2, 2 * half
+        count, half = (count // 2, 2 * half) if joining else (2 * count, half // 2)
 
 
 @compiled
@@ -96,8 +79,8 @@ def take_kernel(work: Convolver) -> None:
     values, windows, constants = work
     n = values.size // 2
     count = n // LANES
-    share = repeat(1 / count)  # What `_join` leaves over.
-    _split(values, constants)
+    share = repeat(1 / count)  # What joining leaves over.
+    _butterflies(values, constants, joining=False)
     for piece in range(count):
         c_re, c_im = repeat(constants[count + piece, 0]), repeat(constants[count + piece, 1])
         re, im = share * load(values, LANES * piece), share * load(values, n + LANES * piece)
@@ -112,7 +95,7 @@ def convolve(work: Convolver) -> None:
     """Convolve `work.values` with the kernel, in place."""
     values, windows, constants = work
     n = values.size // 2
-    _split(values, constants)
+    _butterflies(values, constants, joining=False)
     for piece in range(n // LANES):
         place, re, im = LANES * piece, repeat(0.0), repeat(0.0)
         for power in range(LANES):
@@ -126,7 +109,7 @@ def convolve(work: Convolver) -> None:
             im = im + x_re * k_im + x_im * k_re
         store(values, place, re)
         store(values, n + place, im)
-    _join(values, constants)
+    _butterflies(values, constants, joining=True)
 
 
 @inner

@@ -93,9 +93,9 @@ def restart(krylov: Krylov, m: int, p: Array, q: Array) -> None:
     """Begin a new matrix, whose mean's part has these factors."""
     even, odd = krylov.basis[0, 0], krylov.basis[1, 0]
     # The factors are symmetric, so `odd` takes only their zeros until its own turn.
-    factors = krylov.mean_factors
-    for vector, out in (p, factors[0]), (q, factors[1]), (krylov.start, even):
-        fold(vector, m, out, odd)
+    fold(p, m, krylov.mean_factors[0], odd)
+    fold(q, m, krylov.mean_factors[1], odd)
+    fold(krylov.start, m, even, odd)
     for half in range(2):
         scale(krylov.basis[half, 0], 1 / np.sqrt(_energy(krylov.basis[half, 0])))
         krylov.sizes[half] = 0

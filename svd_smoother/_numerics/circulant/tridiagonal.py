@@ -3,6 +3,8 @@
 `off[i]` couples rows i and i + 1. At these sizes a call to LAPACK costs more than the work.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
@@ -13,8 +15,13 @@ _NEGLIGIBLE = 1e-18
 _TINY_PIVOT = 1e-100
 _MOST_SWEEPS = 60  # For one eigenvalue; two or three are usual.
 
-# One sweep's shift, its last rotation's squared cosine and sine, and the pivot before and squared.
-_Sweep = tuple[float, float, float, float, float]
+
+class _Sweep(NamedTuple):
+    shift: float
+    cos2: float  # Of the last rotation, squared.
+    sin2: float
+    gamma: float  # The shifted diagonal entry that it left.
+    pivot2: float
 
 
 @inner
@@ -24,7 +31,7 @@ def _begin_sweep(values: Array, squares: Array, top: int, end: int) -> _Sweep:
     root = np.sqrt(half_gap * half_gap + square)
     shift = values[top] - square / (half_gap + (root if half_gap >= 0 else -root))
     gamma = values[end] - shift
-    return shift, 1.0, 0.0, gamma, gamma * gamma
+    return _Sweep(shift, 1.0, 0.0, gamma, gamma * gamma)
 
 
 @inner
@@ -40,7 +47,7 @@ def _rotate(values: Array, squares: Array, i: int, sweep: _Sweep) -> _Sweep:
     gamma = cos2 * (values[row] - shift) - sin2 * last_gamma
     values[below], squares[below] = last_gamma + (values[row] - gamma), last_sin2 * norm2
     pivot2 = gamma * gamma * secant2 if cos2 > _TINY_PIVOT else last_cos2 * square
-    return shift, cos2, sin2, gamma, pivot2
+    return _Sweep(shift, cos2, sin2, gamma, pivot2)
 
 
 @inner
@@ -65,8 +72,8 @@ def eigenvalues(values: Array, squares: Array, size: int) -> None:
             for i in range(size - 2, top - 1, -1):
                 one = _rotate(first, first_squares, i, one)
                 other = _rotate(second, second_squares, i, other)
-            first[top], first_squares[top] = one[0] + one[3], one[2] * one[4]
-            second[top], second_squares[top] = other[0] + other[3], other[2] * other[4]
+            first[top], first_squares[top] = one.shift + one.gamma, one.sin2 * one.pivot2
+            second[top], second_squares[top] = other.shift + other.gamma, other.sin2 * other.pivot2
     for own in first, second:
         for i in range(1, size):
             value, place = own[i], i

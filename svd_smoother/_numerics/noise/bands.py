@@ -103,13 +103,16 @@ def _cell_energies(
 @inner
 def _mend_ends(outputs: Array, start: int, stop: int, cells: Array) -> None:
     """Count only the outputs from `start` to `stop`, whose filter lay within the spectrum."""
-    for cell in range(cells.size):
-        if CELL * cell < start or CELL * cell + CELL > stop:
-            total, count = 0.0, 0.0
-            for i in range(CELL * cell, CELL * cell + CELL):
-                total += outputs[i] ** 2 if start <= i < stop else 0.0
-                count += start <= i < stop
-            cells[cell] = total / count  # NaN where none is left.
+    first, last = start // CELL, (stop - 1) // CELL
+    for cell in range(first):
+        cells[cell] = np.nan
+    for cell in range(last + 1, cells.size):
+        cells[cell] = np.nan
+    for cell in (first, last):
+        low, high, total = max(CELL * cell, start), min(CELL * cell + CELL, stop), 0.0
+        for i in range(low, high):
+            total += outputs[i] ** 2
+        cells[cell] = total / (high - low)
 
 
 def band_energies(rows: Array, unusable: Array | None, n_bands: int | None = None) -> Array:

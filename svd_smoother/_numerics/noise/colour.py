@@ -16,6 +16,9 @@ from .shapes import candidates
 from .texture import curvature_skew, harmonic_lock, ripple_match
 
 _FINE_BANDS = 6  # Down to 0.14 cycles a point, which only sharp signal reaches.
+# The `hidden_floor` from which a walk is ruled out under a level. It is not fitted, and was set
+# with `benchmarks.calibration` in view.
+_HIDDEN = 0.3
 
 
 class Case(NamedTuple):
@@ -223,7 +226,7 @@ def choose_colour(rows: Array, readings: Readings, speckle: bool, levelled: bool
         cost = sum(weight * rule(case) for rule, weight in EVIDENCE.items())
         # One band can set a level, but it takes two to show a shape.
         shown = (case.fit.weight > 0).sum(axis=1) > candidates().is_smoothed
-        shown &= ~(levelled & ~candidates().is_lines & (hidden_floor(case) > 0.3))
+        shown &= ~(levelled & ~candidates().is_lines & (hidden_floor(case) > _HIDDEN))
         choice = np.where(shown, cost, np.inf).argmin(axis=1)
         for whole, part in zip(colour, _chosen(case.fit, own, choice), strict=True):
             whole[doubtful] = part

@@ -19,7 +19,7 @@ _FALSE_LOUD = 0.006  # The share of places that normal noise makes loud in one b
 _TAIL_ROOM = 1.8  # The factor on the limits that lets the long tails of real noise back in.
 SHARP_BANDS = 7  # These are short enough to mark a place for all others too.
 _LEAST_QUIET = 0.15  # The share of places below which no more are left out.
-_MOST_ROUNDS = 62
+_MOST_ROUNDS = 60
 
 
 class Readings(NamedTuple):
@@ -89,32 +89,30 @@ def _read(
     around: Array,
     ceilings: Array,
 ) -> None:
-    """Lower each row's `ceilings` until the places under them stay the same, and read there."""
     for row in range(energies.shape[0]):
-        cells, places, counts, quiet = (
-            energies[row],
-            out.places[row],
-            out.cells[row],
-            out.quiet[row],
-        )
+        cells, places, counts = energies[row], out.places[row], out.cells[row]
         _neighbourhood_means(cells, around)
         for band in range(limits.size):
             ceilings[band] = np.inf
-        everything = kept = 0.0
-        for turn in range(_MOST_ROUNDS):
-            before, kept = kept, _read_below(cells, around, ceilings, places, quiet, counts)
-            if turn == 0:
-                # One strict round first, or many equal edges would pass for the noise.
-                everything, ceilings[0] = kept, max(quiet[0], limits[0] * floors[row])
-                continue
-            if turn > 1 and (abs(before - kept) <= kept / 200 or kept < _LEAST_QUIET * everything):
+        everything = _read_below(cells, around, ceilings, places, out.quiet[row], counts)
+        # One strict round first, or many equal edges would pass for the noise.
+        ceilings[0] = max(out.quiet[row, 0], limits[0] * floors[row])
+        kept = _read_below(cells, around, ceilings, places, out.quiet[row], counts)
+        for _ in range(_MOST_ROUNDS):
+            for band in range(limits.size):
+                ceilings[band] = limits[band] * max(out.quiet[row, band], floors[row])
+            before, kept = (
+                kept,
+                _read_below(cells, around, ceilings, places, out.quiet[row], counts),
+            )
+            if abs(before - kept) <= kept / 200 or kept < _LEAST_QUIET * everything:
                 break
-            for band in range(limits.size):
-                ceilings[band] = limits[band] * max(quiet[band], floors[row])
-        for factor, means in (room, out.wide[row]), (1 / room, quiet):
-            for band in range(limits.size):
-                ceilings[band] *= factor
-            _read_below(cells, around, ceilings, places, means, counts)
+        for band in range(limits.size):
+            ceilings[band] *= room
+        _read_below(cells, around, ceilings, places, out.wide[row], counts)
+        for band in range(limits.size):
+            ceilings[band] /= room
+        _read_below(cells, around, ceilings, places, out.quiet[row], counts)
 
 
 def read_quiet(energies: Array, n: int, floors: Array) -> Readings:
