@@ -18,7 +18,7 @@ from ._spikes import SpikeRemover
 from ._uncertainty import estimate_uncertainty
 from ._warnings import DenoisingWarning
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AdaptiveSVDDenoiser",

@@ -16,18 +16,32 @@ import svd_smoother as sv
 from svd_smoother._base import BaseDenoiser
 from svd_smoother.spectrometry import Prewhitener
 
-RELEASE = Path(__file__).parent / "released" / "0.1.0"
+RECORDS = sorted(Path(__file__).with_name("released").glob("format_*"))
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
+def load(release):
+    return pickle.loads((release / "objects.pickle").read_bytes())
+
+
+@pytest.fixture(params=RECORDS, ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
 @pytest.fixture
-def stored():
-    return pickle.loads((RELEASE / "objects.pickle").read_bytes())
+def stored(release):
+    return load(release)
 
 
-def test_signatures_only_gain_optional_keywords():
+@pytest.fixture
+def learnt():
+    return load(RECORDS[1])["learnt"]
+
+
+def test_signatures_only_gain_optional_keywords(release):
     today = record.signatures()
-    for name, released in json.loads((RELEASE / "signatures.json").read_text()).items():
+    for name, released in json.loads((release / "signatures.json").read_text()).items():
         assert [p for p in today[name] if p in released] == released, name
         for _, kind, default in (p.split(" ", 2) for p in today[name] if p not in released):
             assert kind == "KEYWORD_ONLY", name
@@ -45,9 +59,33 @@ def test_transformers_load_clone_and_transform(stored):
         assert type(transformer).__name__ in repr(transformer)
         result = transformer.transform(noisy)
         assert_allclose(clone(transformer).fit(noisy[:6]).transform(noisy), result, atol=0.05)
-        # The automatic methods may improve: a denoiser's result by less than the noise.
+        # The automatic methods may improve, but they stay far nearer to their old result than
+        # the input is. The background of the Prewhitener has been redesigned since format 1.
         if not isinstance(transformer, Prewhitener):
-            assert np.std(result - released) < np.std(noisy - stored["clean"]), transformer
+            assert np.std(result - released) <= 0.6 * np.std(noisy - released), transformer
+
+
+def test_unfitted_transformers_load_and_fit():
+    stored = load(RECORDS[1])
+    for transformer in stored["unfitted"]:
+        expected = type(transformer)().fit_transform(stored["noisy"])
+        assert_array_equal(transformer.fit_transform(stored["noisy"]), expected)
+
+
+def test_learnt_models_give_what_they_gave(learnt):
+    for name, (model, rows, released) in learnt["models"].items():
+        for each in model, pickle.loads(pickle.dumps(model)):
+            change = np.std(each.transform(rows) - released)
+            assert change < 0.05 * np.nanstd(rows - released), name
+
+
+def test_a_joint_model_resumes(learnt):
+    begun, rows, _ = learnt["models"]["joint, begun"]
+    resumed, _, released = learnt["models"]["joint, resumed"]
+    begun.partial_fit(learnt["later_rows"])
+    assert (begun.n_samples_seen_, begun.rank_) == (140, resumed.rank_)
+    assert_allclose(begun.mean_, resumed.mean_, atol=0.1)
+    assert np.std(begun.transform(rows) - released) < 0.05 * np.std(rows - released)
 
 
 def test_pooled_filter_is_unchanged_and_resumes(stored):

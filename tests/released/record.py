@@ -11,6 +11,9 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -51,6 +54,44 @@ def signatures():
     return found
 
 
+def learnt_models():
+    """Return, by name, a model that has learnt something, rows for it, and its result."""
+    rng, t = np.random.default_rng(0), np.arange(100)
+    lines = 60 * np.exp(-(((t - np.array([[25], [60], [80]])) / 4) ** 2) / 2)
+    # Two clusters of rows, so that the joint model has a mixture to store.
+    clean = 5 + (rng.uniform(0, 0.3, (140, 3)) + rng.integers(2, size=(140, 1))) @ lines
+    rows = {
+        "additive": rng.normal(clean),
+        "poisson": rng.poisson(clean) * 1.0,
+        "multiplicative": clean * rng.gamma(20, 1 / 20, clean.shape),
+    }
+    plain = rows["additive"]
+    gapped = np.where(rng.random(clean.shape) < 0.05, np.nan, plain)
+    spiked = plain + 40 * (t == 45) + 300 * np.eye(140, 100, 7)
+    frame = pd.DataFrame(plain, columns=400.0 + 2 * t)
+    joint = sv.JointSVDDenoiser
+    with config_context(enable_metadata_routing=True):
+        routed = joint().set_transform_request(noise_std=True)
+    fitted = {f"joint, {noise}": (joint(noise=noise).fit(x), x) for noise, x in rows.items()}
+    fitted |= {
+        "joint, gaps": (joint(nan_policy="fill").fit(gapped), gapped),
+        "joint, errors": (joint(noise_std=1 + t / 500).fit(plain), plain),
+        "joint, labels": (joint().fit(frame), frame),
+        "joint, routed": (routed.fit(plain), plain),
+        "joint, begun": (joint().partial_fit(plain[:70]), plain),
+        "joint, resumed": (joint().partial_fit(plain[:70]).partial_fit(plain[70:]), plain),
+        "pooled, poisson": (sv.PooledSVDDenoiser(noise="poisson").fit(clean), rows["poisson"]),
+        "spikes": (sv.SpikeRemover().fit(spiked), spiked),
+        "derivative": (sv.Derivative(denoiser=joint()).fit(plain), plain),
+        "pipeline": (make_pipeline(sv.SpikeRemover(), joint()).fit(spiked), spiked),
+    }
+    models = {}
+    for name, (model, x) in fitted.items():
+        x = np.asarray(x)[:10]
+        models[name] = model, x, model.transform(x)
+    return {"models": models, "clean": clean[:10], "later_rows": plain[70:]}
+
+
 def stored_objects():
     noisy, clean = datasets.make_spectra(12, 120, width=(0.1, 0.2), random_state=0)
     noisy, clean = noisy + 1, clean + 1
@@ -77,6 +118,8 @@ def stored_objects():
         ),
         "peaks": spectrometry.detect_peaks(schottky.psd[0]),
         "tuples": [schottky, pulses, spectrometry.time_pulse(pulses.traces)],
+        "learnt": learnt_models(),
+        "unfitted": [value() for _, value in public_objects() if hasattr(value, "transform")],
         "callables": {name: value for name, value in public_objects() if callable(value)},
     }
 
