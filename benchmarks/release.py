@@ -1,10 +1,12 @@
-"""Speed beside the first release, which is taken from the clone's history.
+"""Results and speed beside an earlier commit, which is taken from the clone's history.
 
-The two versions run in turn, each in a process of its own on one core, and the least time counts.
+``python -m benchmarks.release [results | speed] [--against COMMIT]``. The two versions run in
+turn, each in a process of its own on one core, and the least time counts.
 """
 
-import json
+import argparse
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -16,14 +18,56 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import gmean
 
-RELEASE = "f1996da"
-ROUNDS = 3
+LAST_RELEASE = "31015e0"
+ROUNDS = 5
 
 
-def _seconds() -> dict[str, list[float]]:
-    """Time whichever version is on the path, by the names that both have."""
+def _results() -> dict[str, np.ndarray]:
+    """Run whichever version is on the path, through every estimator and most options."""
     import svd_smoother as sv
-    from svd_smoother.datasets import PAPER_SIGNALS, add_noise, make_signal
+    from svd_smoother import datasets, metrics, spectrometry
+
+    rng = np.random.default_rng(0)
+    clean = 5 + 40 * datasets.make_related_spectra((8, 10), 300, random_state=0)[1]
+    cubes = {
+        "additive": rng.normal(clean, np.linspace(1, 3, 300)),
+        "poisson": rng.poisson(clean) * 1.0,
+        "multiplicative": clean * rng.gamma(5, 1 / 5, clean.shape),
+    }
+    found = {}
+    for noise, cube in cubes.items():
+        rows = cube.reshape(80, 300)
+        gapped = np.where(rng.random(rows.shape) < 0.05, np.nan, rows)
+        for name in (name for name in sv.__all__ if name.endswith("Denoiser")):
+            method = partial(getattr(sv, name), noise=noise)
+            found[f"{name}, {noise}"] = method().fit_transform(rows)
+            found[f"{name}, {noise}, gaps"] = method(nan_policy="fill").fit_transform(gapped[:30])
+        joint = sv.JointSVDDenoiser(noise=noise)
+        found[f"neighbours, {noise}"] = sv.denoise(cube, method=joint, neighbours=True)
+        found[f"uncertainty, {noise}"] = sv.estimate_uncertainty(joint, rows, n_draws=3)
+        found[f"partial_fit, {noise}"] = (
+            joint.partial_fit(rows[:40]).partial_fit(rows[40:]).transform(rows)
+        )
+        found[f"risk, {noise}"] = metrics.neg_risk_scorer(sv.MovingAverageDenoiser(2), rows)
+        found[f"decompose, {noise}"] = sv.decompose(rows[0], noise=noise).reconstruct()
+        found[f"noise, {noise}"] = sv.estimate_noise(rows, per_point=True)
+        found[f"spikes, {noise}"] = sv.SpikeRemover().fit_transform(gapped + 99 * np.eye(80, 300))
+        found[f"derivative, {noise}"] = sv.Derivative().fit_transform(rows)
+        if noise != "additive":
+            found[f"background, {noise}"] = spectrometry.estimate_background(rows[:4], noise=noise)
+            found[f"peaks, {noise}"] = spectrometry.detect_peaks(rows[0], noise=noise).smoothed
+    errors = rng.lognormal(0, 0.5, clean.shape)
+    for method in "adaptive", "joint":
+        noisy = rng.normal(clean, errors)
+        found[f"errors, {method}"] = sv.denoise(noisy, method=method, noise_std=errors)
+    found["Prewhitener"] = spectrometry.Prewhitener().fit_transform(rows[:4])
+    return found
+
+
+def _speed() -> dict[str, list[float]]:
+    """Time whichever version is on the path."""
+    import svd_smoother as sv
+    from svd_smoother.datasets import PAPER_SIGNALS, add_noise, make_related_spectra, make_signal
     from svd_smoother.model_selection import compare_denoisers
 
     batches = [
@@ -31,15 +75,21 @@ def _seconds() -> dict[str, list[float]]:
         for name in PAPER_SIGNALS
         for snr in (0, 10, 20)
     ]
-    at_10_db, smoothest = batches[1::3], partial(sv.denoise, m="smoothest")
+    at_10_db, mixtures = batches[1::3], [make_related_spectra(3000, 500, random_state=0)[0]]
     cases: dict[str, tuple[Callable, list[np.ndarray], int]] = {
         "adaptive, 32 rows": (sv.AdaptiveSVDDenoiser().transform, batches, 32),
         "paper's rule, 256 rows": (partial(sv.denoise, m=250, threshold=0.1), batches, 256),
         "default, 256 rows": (sv.denoise, batches, 256),
         "default, 16 single calls": (lambda rows: [sv.denoise(row) for row in rows], batches, 16),
-        "smoothest, 1 row": (smoothest, at_10_db, 1),
-        "smoothest, 16 rows": (smoothest, at_10_db, 16),
-        "compare_denoisers, 1 row": (compare_denoisers, at_10_db[2:3], 1),
+        "smoothest, 16 rows": (partial(sv.denoise, m="smoothest"), at_10_db, 16),
+        "pooled, 256 rows": (sv.PooledSVDDenoiser().fit(batches[0]).transform, batches, 256),
+        "spikes, 256 rows": (sv.SpikeRemover().fit_transform, at_10_db, 256),
+        "joint, 3000 rows": (sv.JointSVDDenoiser().fit_transform, mixtures, 3000),
+        "neighbours, 900 rows": (
+            partial(sv.denoise, method="joint", neighbours=True),
+            mixtures,
+            900,
+        ),
         "compare_denoisers, 30 rows": (compare_denoisers, at_10_db[2:3], 30),
     }
     # Uneven noise and several rows reach every kernel, so that none is compiled on the clock.
@@ -53,28 +103,52 @@ def _seconds() -> dict[str, list[float]]:
     return times
 
 
-def _timed_in(folder: Path | str) -> dict[str, list[float]]:
+def _measured_in(folder: Path | str, section: str) -> dict:
     environment = {**os.environ, "PYTHONPATH": str(folder)}
     environment |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-P", "-W", "ignore", __file__, "time"]
-    return json.loads(subprocess.check_output(command, env=environment))
+    command = [sys.executable, "-P", "-W", "ignore", __file__, section, "--child"]
+    return pickle.loads(subprocess.check_output(command, env=environment))
 
 
-def main() -> None:
-    clone = Path(__file__).parents[1]
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "svd_smoother"], cwd=clone)
-        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
-        rounds = [(_timed_in(old), _timed_in(clone)) for _ in range(ROUNDS)]
-    print(f"{'ms':<28}{RELEASE:>10}{'now':>10}{'times faster':>14}")
+def results(old: str, clone: Path) -> None:
+    before, now = (_measured_in(folder, "results") for folder in (old, clone))
+    changed = 0
+    for name, expected in before.items():
+        size = np.nanmax(np.abs(expected))
+        # Freshly compiled and cached kernels may order their sums differently.
+        if not np.allclose(now[name], expected, rtol=0, atol=1e-9 * size, equal_nan=True):
+            changed += 1
+            print(f"{name}: changed by {np.nanmax(np.abs(now[name] - expected)) / size:.1e}")
+    print(f"{len(before) - changed} of {len(before)} results are the same")
+
+
+def speed(old: str, clone: Path) -> None:
+    rounds = [(_measured_in(old, "speed"), _measured_in(clone, "speed")) for _ in range(ROUNDS)]
+    print(f"{'ms':<28}{'before':>10}{'now':>10}{'times faster':>14}")
     for name in rounds[0][0]:
         times = np.array([[version[name] for version in pair] for pair in rounds])
         before, now = 1e3 * gmean(times.min(axis=0), axis=1)
         print(f"{name:<28}{before:>10.1f}{now:>10.1f}{before / now:>14.2f}")
 
 
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("section", nargs="?", choices=["results", "speed"])
+    parser.add_argument("--against", default=LAST_RELEASE, metavar="COMMIT")
+    parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.child:
+        pickle.dump(_results() if options.section == "results" else _speed(), sys.stdout.buffer)
+        return
+    clone = Path(__file__).parents[1]
+    with tempfile.TemporaryDirectory() as old:
+        command = ["git", "archive", options.against, "svd_smoother"]
+        archive = subprocess.check_output(command, cwd=clone)
+        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+        for section in results, speed:
+            if options.section in (None, section.__name__):
+                section(old, clone)
+
+
 if __name__ == "__main__":
-    if sys.argv[1:] == ["time"]:
-        print(json.dumps(_seconds()))
-    else:
-        main()
+    main()
