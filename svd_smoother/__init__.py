@@ -1,22 +1,23 @@
 """scikit-learn transformers that denoise one-dimensional spectra."""
 
-from ._adaptive import AdaptiveSVDDenoiser
-from ._baselines import (
-    HankelSVDDenoiser,
-    MovingAverageDenoiser,
-    TotalVariationDenoiser,
-    WaveletGarroteDenoiser,
-)
-from ._circulant import CirculantSVDDenoiser
-from ._decomposition import Decomposition, decompose
-from ._denoise import denoise
-from ._derivative import Derivative
-from ._joint import JointSVDDenoiser
-from ._noise import estimate_noise
-from ._pooled import PooledSVDDenoiser
-from ._spikes import SpikeRemover
-from ._uncertainty import estimate_uncertainty
-from ._warnings import DenoisingWarning
+from . import _compat
+from ._data.arrangement import DenoisingWarning
+from ._estimators.adaptive import AdaptiveSVDDenoiser
+from ._estimators.circulant import CirculantSVDDenoiser
+from ._estimators.derivative import Derivative
+from ._estimators.hankel import HankelSVDDenoiser
+from ._estimators.joint import JointSVDDenoiser
+from ._estimators.moving_average import MovingAverageDenoiser
+from ._estimators.pooled import PooledSVDDenoiser
+from ._estimators.spikes import SpikeRemover
+from ._estimators.total_variation import TotalVariationDenoiser
+from ._estimators.wavelet import WaveletGarroteDenoiser
+from ._functions.decompose import Decomposition, decompose
+from ._functions.denoise import denoise
+from ._functions.noise import estimate_noise
+from ._functions.uncertainty import estimate_uncertainty
+
+_compat.register_old_modules()
 
 __version__ = "0.3.0"
 

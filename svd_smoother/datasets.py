@@ -1,15 +1,23 @@
 """Simulated signals with known truth. Nothing here is measured."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.special import erfc
 
+from ._data.validation import (
+    Seed,
+    as_float_rows,
+    bad_parameter,
+    check_choice,
+    check_integer,
+    check_number,
+    generator,
+)
 from ._numerics.arrays import Array, unit_of
-from ._validation import as_float_rows, bad_parameter, check_choice, check_integer, check_number
 
 __all__ = [
     "PAPER_SIGNALS",
@@ -23,18 +31,8 @@ __all__ = [
     "make_spectra",
 ]
 
-_Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
-
 PAPER_SIGNALS = ("periodic", "asymmetric_peak", "peaks_on_ramp", "duffing")
 """The names of the four signals that the paper tests on."""
-
-
-def _generator(random_state: _Seed) -> np.random.Generator:
-    if isinstance(random_state, np.random.RandomState):
-        random_state = int(random_state.randint(2**31))
-    if not isinstance(random_state, np.random.Generator):
-        check_integer("random_state", random_state, 0, optional=True)
-    return np.random.default_rng(random_state)
 
 
 def _periodic(i: Array) -> Array:
@@ -99,7 +97,7 @@ def make_signal(name: str, n_points: int = 1000) -> Array:
 
 
 def add_noise(
-    signal: ArrayLike, snr: float, *, distribution: str = "normal", random_state: _Seed = None
+    signal: ArrayLike, snr: float, *, distribution: str = "normal", random_state: Seed = None
 ) -> Array:
     """Add white noise, scaled so that each spectrum has exactly the given SNR.
 
@@ -128,7 +126,7 @@ def add_noise(
     constant = rows.max(axis=1) == rows.min(axis=1)
     if constant.any():
         raise ValueError(f"signal must vary to have an SNR; row {constant.argmax()} is constant.")
-    rng = _generator(random_state)
+    rng = generator(random_state)
     normal = distribution == "normal"
     noise = rng.standard_normal(rows.shape) if normal else rng.uniform(-1, 1, rows.shape)
     unit = unit_of(rows)
@@ -143,7 +141,7 @@ def make_spectra(
     n_peaks: int = 5,
     width: tuple[float, float] = (0.02, 0.1),
     snr: float = 10.0,
-    random_state: _Seed = None,
+    random_state: Seed = None,
 ) -> tuple[Array, Array]:
     """Simulate spectra of random pseudo-Voigt peaks on a sloping baseline.
 
@@ -174,7 +172,7 @@ def make_spectra(
     check_integer("n_peaks", n_peaks, 0)
     if np.shape(width) != (2,) or not 0 < width[0] <= width[1] < np.inf:
         raise bad_parameter("width", "a pair (least, most) of positive shares", width)
-    rng = _generator(random_state)
+    rng = generator(random_state)
 
     def draw(low: float, high: float) -> Array:
         return rng.uniform(low, high, (n_spectra, 1))
@@ -204,7 +202,7 @@ def make_related_spectra(
     *,
     n_components: int = 3,
     snr: float = 10.0,
-    random_state: _Seed = None,
+    random_state: Seed = None,
 ) -> tuple[Array, Array]:
     """Simulate mixtures of a few pure spectra: a batch, a series or a map.
 
@@ -234,7 +232,7 @@ def make_related_spectra(
     for size in shape:
         check_integer("n_spectra", size, 1)
     check_integer("n_components", n_components, 1)
-    rng = _generator(random_state)
+    rng = generator(random_state)
     pure = make_spectra(n_components, n_points, n_peaks=8, width=(0.008, 0.04), random_state=rng)[1]
     if isinstance(n_spectra, tuple) and np.prod(shape) > 1:
         amounts = _abundance_maps(n_spectra, n_components, rng)
@@ -260,7 +258,7 @@ def make_pulse(
     fall_time: float = 16.0,
     depth: float = 1.0,
     noise_std: float = 0.08,
-    random_state: _Seed = None,
+    random_state: Seed = None,
 ) -> SimulatedPulses:
     """Simulate negative detector pulses: a fast edge at 35 % of the trace, and a slow recovery.
 
@@ -288,7 +286,7 @@ def make_pulse(
     phase = (np.arange(n_points) - onset) / rise + lead
     edge = (1 - np.cos(np.pi * np.clip(phase, 0, 1))) / 2
     clean = -depth * edge / np.cosh(np.clip((phase - 1) / 1.2, 0, 700))
-    noise = _generator(random_state).normal(0, noise_std, (n_traces, n_points))
+    noise = generator(random_state).normal(0, noise_std, (n_traces, n_points))
     return SimulatedPulses(clean + noise, clean, onset, float(fall_time))
 
 
@@ -308,7 +306,7 @@ def make_schottky(
     resonance: float | None = 0.25,
     n_averages: int = 1,
     hann: bool = False,
-    random_state: _Seed = None,
+    random_state: Seed = None,
 ) -> SimulatedSchottky:
     """Simulate Schottky power spectra: Gaussian lines on a resonator's Lorentzian background.
 
@@ -343,7 +341,7 @@ def make_schottky(
         check_number("a line's height", height, at_least=0)
         peak = height * np.interp(centre, bins, background)
         clean += peak * np.exp(-(((bins - centre) / sigma) ** 2) / 2)
-    rng, power = _generator(random_state), np.zeros((n_spectra, n_points))
+    rng, power = generator(random_state), np.zeros((n_spectra, n_points))
     for _ in range(n_averages):
         field = rng.standard_normal((2, n_spectra, n_points + 2))
         windowed = (2 * field[..., 1:-1] - field[..., 2:] - field[..., :-2]) / np.sqrt(6)

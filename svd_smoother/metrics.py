@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._data.arrangement import silenced
+from ._data.containers import in_units_of, masked_as_nan
+from ._data.validation import as_float_rows, as_rows, check_values, per_spectrum
+from ._functions.rerun import rerun
 from ._numerics import arrays
 from ._numerics.arrays import Array, unit_of
 from ._numerics.gaps import mirror_into_gaps
 from ._numerics.noise import relative_risk
-from ._rerun import rerun
-from ._validation import as_float_rows, as_rows, check_values, per_spectrum
-from ._warnings import silenced
-from ._wrapped import in_units_of, masked_as_nan
 
 __all__ = ["neg_nmtv_scorer", "neg_nrmsd_scorer", "neg_risk_scorer", "nmtv", "nrmsd", "snr"]
 

@@ -10,22 +10,20 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 from sklearn.pipeline import Pipeline
 
-from ._adaptive import AdaptiveSVDDenoiser
-from ._baselines import (
-    HankelSVDDenoiser,
-    MovingAverageDenoiser,
-    TotalVariationDenoiser,
-    WaveletGarroteDenoiser,
-)
-from ._circulant import CirculantSVDDenoiser
-from ._joint import JointSVDDenoiser
-from ._noise import estimate_noise
+from ._data.arrangement import DenoisingWarning, disordered_labels, silenced, transposed, warn
+from ._data.containers import labels_along
+from ._data.validation import as_float_rows, bad_parameter, check_choice, check_number
+from ._estimators.adaptive import AdaptiveSVDDenoiser
+from ._estimators.circulant import CirculantSVDDenoiser
+from ._estimators.hankel import HankelSVDDenoiser
+from ._estimators.joint import JointSVDDenoiser
+from ._estimators.moving_average import MovingAverageDenoiser
+from ._estimators.total_variation import TotalVariationDenoiser
+from ._estimators.wavelet import WaveletGarroteDenoiser
+from ._functions.noise import estimate_noise
 from ._numerics.arrays import Array
 from ._numerics.circulant import LARGEST_DEFAULT_M, smoothest_candidates
 from ._numerics.noise import NOISE_MODELS, stabilise
-from ._validation import as_float_rows, bad_parameter, check_choice, check_number
-from ._warnings import DenoisingWarning, disordered_labels, silenced, transposed, warn
-from ._wrapped import labels_along
 from .metrics import neg_nmtv_scorer, neg_nrmsd_scorer, neg_risk_scorer
 
 __all__ = ["Comparison", "ComparisonRow", "compare_denoisers", "match_nmtv"]

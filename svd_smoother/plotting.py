@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ._decomposition import Decomposition
-from ._denoise import denoise
-from ._joint import JointSVDDenoiser
-from ._validation import as_rows, check_choice
-from ._wrapped import masked_as_nan
+from ._data.containers import masked_as_nan
+from ._data.validation import as_rows, check_choice
+from ._estimators.joint import JointSVDDenoiser
+from ._functions.decompose import Decomposition
+from ._functions.denoise import denoise
 from .metrics import neg_nmtv_scorer, neg_nrmsd_scorer, neg_risk_scorer
 from .model_selection import Comparison
 from .spectrometry import Peaks

@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context, get_config
 
-from svd_smoother import CirculantSVDDenoiser, PooledSVDDenoiser, _batches, denoise
+from svd_smoother import CirculantSVDDenoiser, PooledSVDDenoiser, denoise
+from svd_smoother._engine import batches
 from svd_smoother.datasets import make_spectra
 
 NOISY = make_spectra(400, 500, random_state=0)[0]
@@ -20,7 +21,7 @@ def test_threads_give_identical_output_and_progress(capsys):
 
 
 def test_no_threads_start_inside_another_parallel_loop(monkeypatch):
-    monkeypatch.setattr(_batches, "Parallel", None)
+    monkeypatch.setattr(batches, "Parallel", None)
     task = joblib.delayed(denoise)(NOISY, n_jobs=2)
     results = joblib.Parallel(2, backend="threading")([task, task])
     assert_array_equal(results[0], denoise(NOISY))
@@ -56,7 +57,7 @@ def _thread_and_memory(barrier):
 
 def _two_tasks():
     with warnings.catch_warnings(action="error"), config_context(working_memory=4321):
-        return list(_batches.map_tasks(_thread_and_memory, [(threading.Barrier(2),)] * 2, 2))
+        return list(batches.map_tasks(_thread_and_memory, [(threading.Barrier(2),)] * 2, 2))
 
 
 def test_threads_start_in_a_pool_worker_and_see_the_configuration():

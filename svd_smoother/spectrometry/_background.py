@@ -6,14 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import BaseDenoiser
-from .._batches import one_blas_thread
-from .._job import BlockMethod
-from .._numerics.arrays import Array, bridge_gaps
-from .._numerics.circulant import Settings, circulant_denoise
-from .._numerics.noise import estimate, slow_gain, stabilise
-from .._svd_parameters import circulant_settings
-from .._validation import (
+from .._data.containers import in_units_of
+from .._data.validation import (
     as_float_rows,
     check_choice,
     check_flag,
@@ -22,7 +16,13 @@ from .._validation import (
     per_spectrum,
     row_blocks,
 )
-from .._wrapped import in_units_of
+from .._engine.batches import one_blas_thread
+from .._engine.job import BlockMethod
+from .._estimators.base import BaseDenoiser
+from .._estimators.svd_parameters import circulant_settings
+from .._numerics.arrays import Array, bridge_gaps
+from .._numerics.circulant import Settings, circulant_denoise
+from .._numerics.noise import estimate, slow_gain, stabilise
 from ._floor import find_floor
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .._batches import Progress, map_tasks, one_blas_thread
+from .._data.validation import check_number, check_running_options, checked_axis, row_blocks
+from .._engine.batches import Progress, map_tasks, one_blas_thread
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import Array
 from .._numerics.circulant import Settings
 from .._numerics.noise import stabilise
-from .._validation import check_number, check_running_options, checked_axis, row_blocks
 from ._background import checked_spectra, paper_recipe, recipe_settings
 from ._floor import Floor, find_floor
 from ._lines import Line, find_lines

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, special
 from sklearn.base import clone
 
-from .._batches import one_blas_thread
+from .._data.validation import as_float_rows, check_choice, check_number, per_spectrum, row_blocks
+from .._engine.batches import one_blas_thread
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import Array, unit_of
 from .._numerics.noise import NOISE_LAGS, Noise, estimate, slow_gain
-from .._validation import as_float_rows, check_choice, check_number, per_spectrum, row_blocks
 
 _SIGNS = {"auto": 0, "negative": -1, "positive": 1}
 _LEAST_DEPTH = 3.0  # In standard deviations of the raw noise.

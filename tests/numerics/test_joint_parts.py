@@ -2,8 +2,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from svd_smoother._numerics.joint import batch_noise, mixture, residual, sketch
 from svd_smoother._numerics.noise import WHITE
+from svd_smoother._numerics.related import batch_noise, mixture, residual, sketch
 
 
 def test_noise_rarely_crosses_the_edge_but_comes_near(rng):

@@ -40,11 +40,6 @@ def summarise(rows: Array, m: int, noise: Noise) -> tuple[Array, Array]:
     return np.append(lags, n * np.sum(mean**2)), np.array(evidence)
 
 
-def released_evidence(sums: Array, m: int, n: int) -> Array:
-    """Rebuild the evidence from the first release's sums, which ended with the noise's lags."""
-    return np.array([sums[:m], n * np.pad(sums[m + 1 :], (0, m))[:m]])
-
-
 class Filter(NamedTuple):
     singular_values: Array
     rank: int

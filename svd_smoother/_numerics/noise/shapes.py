@@ -22,7 +22,6 @@ class Candidates(NamedTuple):
 
     correlation: Array  # The noise's.
     spectrum: Array  # All that is seen at `FREQUENCIES`, over the noise's density at 0.
-    is_white: Array
     is_smoothed: Array
     is_rough: Array
     is_lines: Array  # The rough signals that are not walks.
@@ -77,7 +76,6 @@ def candidates() -> Candidates:
     return Candidates(
         np.vstack([noises, np.tile(WHITE, (len(signals), 1))]),
         np.vstack([np.maximum(densities, 1e-9), 1 + signals]),
-        index == 0,
         (index > 0) & (index < len(noises)),
         index >= len(noises),
         index >= len(noises) + len(_WALK_POWERS) * len(_SHARES),

@@ -3,20 +3,23 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn import get_config
 
-from ._numerics.arrays import Array
-from ._wrapped import check_numeric_columns, is_pandas_frame, mask_of, masked_as_nan
+from .._numerics.arrays import Array
+from .containers import check_numeric_columns, is_pandas_frame, mask_of, masked_as_nan
 
 # Rows go through in blocks of about this many points, which stay in the processor's cache.
 BLOCK_POINTS = 2**15
 NAN_POLICIES = ("raise", "omit", "fill")
 _GAP_REMEDY = "A denoiser takes missing points with nan_policy='omit' or nan_policy='fill'."
+
+
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
 
 def memory_limit() -> float:
@@ -77,6 +80,14 @@ def check_running_options(n_jobs: Any, verbose: Any) -> None:
         raise bad_parameter("n_jobs", "None or an integer other than 0", n_jobs)
     if not (is_integer(verbose) and verbose >= 0):
         check_flag("verbose", verbose)
+
+
+def generator(random_state: Seed) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        random_state = int(random_state.randint(2**31))
+    if not isinstance(random_state, np.random.Generator):
+        check_integer("random_state", random_state, 0, optional=True)
+    return np.random.default_rng(random_state)
 
 
 def check_real_and_unmasked(data: Any, name: str, axis: int = -1) -> None:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._numerics.arrays import Array
-from ._numerics.gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, refill
-from ._numerics.noise import denoise_rows, estimate
+from .._numerics.arrays import Array
+from .._numerics.gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, refill
+from .._numerics.noise import denoise_rows, estimate
 
 # Takes a block of float64 rows, each row's unit and any data by row, and returns a new block.
 BlockMethod = Callable[..., Array]

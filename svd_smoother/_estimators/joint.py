@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import DenoiserWithErrors
-from ._batches import one_blas_thread
-from ._job import BlockMethod, Job, take_rows
-from ._numerics import joint
-from ._numerics.adaptive import adaptive_denoise
-from ._numerics.arrays import Array, safe_unit
-from ._numerics.noise import denoise_rows, estimate, finite_variances
-from ._validation import bad_parameter, check_integer, require_some_points
+from .._data.validation import bad_parameter, check_integer, require_some_points
+from .._engine.batches import one_blas_thread
+from .._engine.job import BlockMethod, Job, take_rows
+from .._numerics import related
+from .._numerics.adaptive import adaptive_denoise
+from .._numerics.arrays import Array, safe_unit
+from .._numerics.noise import denoise_rows, estimate, finite_variances
+from .base import DenoiserWithErrors
 
 _ROUNDS = 3  # Of learning, for rows with gaps or with errors of their own.
 
@@ -31,21 +31,21 @@ def _scales(unit: Array, model_unit: float) -> tuple[Array, Array]:
 
 
 def _joint_block(
-    rows: Array, unit: Array, model: joint.Model, model_unit: float, **by_row: Array
+    rows: Array, unit: Array, model: related.Model, model_unit: float, **by_row: Array
 ) -> Array:
     near, scale = _scales(unit, model_unit)
     out, known = np.empty(rows.shape), take_rows(by_row, near)
     if "noise_std" in known and "values" not in known:
         variances = finite_variances(known["noise_std"], np.full(len(scale), model_unit))
-        out[near] = joint.denoise_with_errors(rows[near] * scale, variances, model) / scale
+        out[near] = related.denoise_with_errors(rows[near] * scale, variances, model) / scale
     elif near.any():
         scores = (
-            joint.Scores(*map(known.__getitem__, joint.Scores._fields))
+            related.Scores(*map(known.__getitem__, related.Scores._fields))
             if "values" in known
             else None
         )
         out[near] = (
-            joint.joint_denoise(rows[near] * scale, model, scores, known.get("observed", 1.0))
+            related.joint_denoise(rows[near] * scale, model, scores, known.get("observed", 1.0))
             / scale
         )
     if not near.all():  # Rows of an utterly different size have nothing in common with the model.
@@ -55,11 +55,11 @@ def _joint_block(
 
 
 def _guess_block(
-    rows: Array, unit: Array, missing: Array, model: joint.Model, model_unit: float
+    rows: Array, unit: Array, missing: Array, model: related.Model, model_unit: float
 ) -> Array:
     near, scale = _scales(unit, model_unit)
     out = np.maximum(rows, 0) if model.counts else rows.copy()
-    out[near] = joint.guess_gaps(rows[near] * scale, missing[near], model) / scale
+    out[near] = related.guess_gaps(rows[near] * scale, missing[near], model) / scale
     return out
 
 
@@ -106,7 +106,8 @@ class JointSVDDenoiser(DenoiserWithErrors):
     True
     """
 
-    _summary: joint.Summary
+    _summary: related.State
+    _model: related.State
 
     def __init__(
         self,
@@ -144,8 +145,8 @@ class JointSVDDenoiser(DenoiserWithErrors):
             )
         return by_row
 
-    def _batch(self, rows: Array, noise_std: Array | None) -> joint.Batch:
-        return joint.Batch.of(rows, noise_std, self.noise, self._unit, self.nan_policy != "raise")
+    def _batch(self, rows: Array, noise_std: Array | None) -> related.Batch:
+        return related.Batch.of(rows, noise_std, self.noise, self._unit, self.nan_policy != "raise")
 
     def _learn(self, rows: Array, noise_std: Array | None = None, resume: bool = False) -> None:
         check_integer("rank", self.rank, 0, rows.shape[1], optional=True)
@@ -156,33 +157,35 @@ class JointSVDDenoiser(DenoiserWithErrors):
             self._unit = (
                 1.0 if self.noise == "multiplicative" else float(safe_unit(np.array(largest)))
             )
-        before, model, batch = self._summary if resume else None, None, self._batch(rows, noise_std)
+        before = related.summary_from(self._summary) if resume else None
+        model, batch = None, self._batch(rows, noise_std)
         if resume and not batch.usable.size:
             return
         require_some_points(len(batch.usable))
         with one_blas_thread():
             for _ in range(1 if batch.column_means is None else _ROUNDS):
                 sample, chunks, count = batch.sample(model), batch.chunks(model), len(batch.usable)
-                summary = joint.absorb(
+                summary = related.absorb(
                     before, sample, chunks, count, self._rank(), self.noise, batch.column_variances
                 )
                 self._adopt(summary, None if resume else batch)
-                model = self._model
+                model = related.model_from(self._model)
 
     def _rank(self) -> int | None:
         return None if self.rank is None else int(self.rank)
 
-    def _adopt(self, summary: joint.Summary, batch: joint.Batch | None) -> None:
+    def _adopt(self, summary: related.Summary, batch: related.Batch | None) -> None:
         """Set the model and the attributes. `batch` has all the rows seen, if they are at hand."""
-        model = joint.design(summary, self._rank())
+        model = related.design(summary, self._rank())
         if batch is not None:
-            most = min(joint.MOST_ROWS, max(joint.CHUNK_POINTS // len(model.mean), 1))
+            most = min(related.MOST_ROWS, max(related.CHUNK_POINTS // len(model.mean), 1))
             spread = batch.usable[:: -(-len(batch.usable) // most)]
-            model = joint.with_fitted_prior(model, batch.chunk(spread, model).rows)
+            model = related.with_fitted_prior(model, batch.chunk(spread, model).rows)
         loadings = np.sqrt(model.energies)[:, None] * model.basis * model.noise.slow_std()
         components = np.linalg.svd(loadings, full_matrices=False)[2]
         largest = np.take_along_axis(components, np.abs(components).argmax(axis=1)[:, None], 1)
-        self._summary, self._model, self._fitted_noise = summary, model, self.noise
+        self._summary, self._model = related.as_state(summary), related.as_state(model)
+        self._fitted_noise = self.noise
         self.n_samples_seen_, self.rank_ = summary.n_rows, len(components)
         self.components_ = components * np.sign(largest)
         with np.errstate(over="ignore"):
@@ -198,11 +201,11 @@ class JointSVDDenoiser(DenoiserWithErrors):
     def _block_method(self, n_points: int) -> BlockMethod:
         check_is_fitted(self, "_model")
         self._check_noise_is_unchanged()
-        return partial(_joint_block, model=self._model, model_unit=self._unit)
+        return partial(_joint_block, model=related.model_from(self._model), model_unit=self._unit)
 
     def _job(self, n_points: int, by_row: dict[str, Array]) -> Job:
         job = super()._job(n_points, by_row)
-        guess = partial(_guess_block, model=self._model, model_unit=self._unit)
+        guess = partial(_guess_block, model=related.model_from(self._model), model_unit=self._unit)
         # Mixtures of counts are linear, so the model takes them as they are.
         return job._replace(
             model="additive" if self.noise == "poisson" else self.noise, guess=guess
@@ -218,20 +221,26 @@ class JointSVDDenoiser(DenoiserWithErrors):
         batch = self._batch(rows, noise_std)
         with one_blas_thread():
             parts = [
-                joint.project(c.rows, self._model, c.observed) for c in batch.chunks(self._model)
+                related.project(c.rows, related.model_from(self._model), c.observed)
+                for c in batch.chunks(related.model_from(self._model))
             ]
-            found = joint.Scores(*map(np.concatenate, zip(*parts, strict=True)))
+            found = related.Scores(*map(np.concatenate, zip(*parts, strict=True)))
             # A row with no point takes the place of the next one.
             stand_ins = np.minimum(
                 np.searchsorted(batch.usable, np.arange(len(rows))), len(batch.usable) - 1
             )
-            scores = joint.with_neighbours(found.take(stand_ins), self._model, shape)
+            scores = related.with_neighbours(
+                found.take(stand_ins), related.model_from(self._model), shape
+            )
             if not relearn or not self.rank_:
                 return scores._asdict()
-            found, chunks = scores.take(batch.usable), batch.chunks(self._model)
-            along_basis = found.split(self._model)[1]
+            found, chunks = scores.take(batch.usable), batch.chunks(related.model_from(self._model))
+            along_basis = found.split(related.model_from(self._model))[1]
             self._adopt(
-                joint.regressed_on(self._summary, chunks, along_basis, found.factors), batch
+                related.regressed_on(
+                    related.summary_from(self._summary), chunks, along_basis, found.factors
+                ),
+                batch,
             )
         return self._neighbourly_scores(rows, shape, False, noise_std)
 

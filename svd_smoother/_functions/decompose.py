@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._batches import one_blas_thread
-from ._circulant import CirculantSVDDenoiser
-from ._numerics.arrays import Array, unit_of
-from ._numerics.circulant import (
+from .._data.validation import as_float_rows, bad_parameter, memory_limit
+from .._engine.batches import one_blas_thread
+from .._estimators.circulant import CirculantSVDDenoiser
+from .._numerics.arrays import Array, unit_of
+from .._numerics.circulant import (
     dropped_part,
     eigenpairs,
     filter_taps,
@@ -19,10 +20,9 @@ from ._numerics.circulant import (
     smoothest_m,
     trend,
 )
-from ._numerics.correlation import correlate_rows
-from ._numerics.memory import require_memory
-from ._numerics.noise import denoise_rows, estimate, stabilise
-from ._validation import as_float_rows, bad_parameter, memory_limit
+from .._numerics.correlation import correlate_rows
+from .._numerics.memory import require_memory
+from .._numerics.noise import denoise_rows, estimate, stabilise
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import BaseDenoiser
-from ._job import BlockMethod, Job
-from ._numerics.arrays import Array, unit_of
-from ._numerics.gaps import stabilised_with_gaps
-from ._numerics.spikes import SPIKE, narrow_heights, noise_levels, shared_line_limits
-from ._validation import row_blocks
+from .._data.validation import row_blocks
+from .._engine.job import BlockMethod, Job
+from .._numerics.arrays import Array, unit_of
+from .._numerics.gaps import stabilised_with_gaps
+from .._numerics.spikes import SPIKE, narrow_heights, noise_levels, shared_line_limits
+from .base import BaseDenoiser
 
 
 def _narrow_features(rows: Array) -> tuple[Array, Array]:

@@ -4,7 +4,8 @@
 rows in a fixed size, and finds the components that stand above that noise. `model` denoises those
 and learns the `mixture` that their scores follow. `projection` fits a row with the model, and
 `residual` gives back what the fit missed. `neighbours` borrows scores from adjacent rows.
-`batch` feeds the rows in, and `weighted` fits those with gaps or known errors.
+`batch` feeds the rows in, and `weighted` fits those with gaps or known errors. `state` is
+the plain form in which an estimator keeps what was learnt.
 """
 
 from .batch import CHUNK_POINTS, Batch
@@ -12,6 +13,7 @@ from .mixture import MOST_ROWS
 from .model import Model, Summary, absorb, design, regressed_on
 from .neighbours import with_neighbours
 from .projection import Scores, joint_denoise, project, with_fitted_prior
+from .state import State, as_state, model_from, summary_from
 from .weighted import denoise_with_errors, guess_gaps
 
 __all__ = [
@@ -20,14 +22,18 @@ __all__ = [
     "Batch",
     "Model",
     "Scores",
+    "State",
     "Summary",
     "absorb",
+    "as_state",
     "denoise_with_errors",
     "design",
     "guess_gaps",
     "joint_denoise",
+    "model_from",
     "project",
     "regressed_on",
+    "summary_from",
     "with_fitted_prior",
     "with_neighbours",
 ]

@@ -9,14 +9,14 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BaseDenoiser
-from ._job import BlockMethod
-from ._numerics.adaptive import adaptive_estimate
-from ._numerics.arrays import Array
-from ._numerics.derivative import differentiate, differentiate_smoothly
-from ._numerics.noise import Noise
-from ._validation import bad_parameter, check_integer, checked_axis
-from ._warnings import disordered_labels, silenced, warn
+from .._data.arrangement import disordered_labels, silenced, warn
+from .._data.validation import bad_parameter, check_integer, checked_axis
+from .._engine.job import BlockMethod
+from .._numerics.adaptive import adaptive_estimate
+from .._numerics.arrays import Array
+from .._numerics.derivative import differentiate, differentiate_smoothly
+from .._numerics.noise import Noise
+from .base import BaseDenoiser
 
 
 def _derivative_block(

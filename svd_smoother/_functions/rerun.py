@@ -12,9 +12,9 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from ._base import BaseDenoiser
-from ._numerics.arrays import Array
-from ._wrapped import labelled_like
+from .._data.containers import labelled_like
+from .._estimators.base import BaseDenoiser
+from .._numerics.arrays import Array
 
 
 def _learns(estimator: Any) -> bool:

@@ -1,15 +1,14 @@
 """The paper's denoiser, as a transformer and as a function."""
 
 from functools import partial
-from typing import Any
 
-from ._base import BaseDenoiser
-from ._job import BlockMethod
-from ._numerics.arrays import Array
-from ._numerics.circulant import Settings, circulant_denoise
-from ._numerics.noise import Noise
-from ._svd_parameters import circulant_settings
-from ._validation import BLOCK_POINTS
+from .._data.validation import BLOCK_POINTS
+from .._engine.job import BlockMethod
+from .._numerics.arrays import Array
+from .._numerics.circulant import Settings, circulant_denoise
+from .._numerics.noise import Noise
+from .base import BaseDenoiser
+from .svd_parameters import circulant_settings
 
 
 def _circulant_block(
@@ -112,12 +111,3 @@ class CirculantSVDDenoiser(BaseDenoiser):
 
     def _block_points(self) -> int:
         return BLOCK_POINTS // 2 if isinstance(self.m, str) else 2 * BLOCK_POINTS
-
-
-def __getattr__(name: str) -> Any:
-    # The first release defined `denoise` here, and its pickles look for it here.
-    if name == "denoise":
-        from ._denoise import denoise
-
-        return denoise
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ._numerics.arrays import Array, bridge_gaps, row_energy, unit_of
-from ._numerics.noise import estimate
+from .._numerics.arrays import Array, bridge_gaps, row_energy, unit_of
+from .._numerics.noise import estimate
 
 _SAMPLED_ROWS = 15
 _IDLE_SHARE = 0.05  # Of the noise's variance; a method that removes less has done nothing.

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._numerics.arrays import unit_of
-from ._numerics.noise import estimate
-from ._validation import as_rows, check_flag, check_values, per_spectrum, row_blocks
+from .._data.validation import as_rows, check_flag, check_values, per_spectrum, row_blocks
+from .._numerics.arrays import unit_of
+from .._numerics.noise import estimate
 
 
 def estimate_noise(x: ArrayLike, *, axis: int = -1, per_point: bool = False) -> Any:

@@ -14,9 +14,9 @@ from joblib.parallel import get_active_backend
 from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 
-from ._job import Job, take_rows
-from ._numerics.arrays import Array, safe_unit
-from ._validation import result_dtype, row_blocks
+from .._data.validation import result_dtype, row_blocks
+from .._numerics.arrays import Array, safe_unit
+from .job import Job, take_rows
 
 
 class Progress:

@@ -8,11 +8,23 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import validate_data
 
-from ._batches import Progress, denoise_batch
-from ._job import BlockMethod, Job
-from ._numerics.arrays import Array
-from ._numerics.noise import NOISE_MODELS
-from ._validation import (
+from .._compat import migrated, numbered
+from .._data.arrangement import (
+    checks_wanted,
+    disordered_labels,
+    left_as_they_were,
+    transposed,
+    warn,
+)
+from .._data.containers import (
+    in_units_of,
+    is_pandas_frame,
+    labelled_like,
+    labels_along,
+    mask_of,
+    masked_as_nan,
+)
+from .._data.validation import (
     BLOCK_POINTS,
     NAN_POLICIES,
     check_choice,
@@ -21,15 +33,10 @@ from ._validation import (
     check_values,
     known_errors,
 )
-from ._warnings import checks_wanted, disordered_labels, left_as_they_were, transposed, warn
-from ._wrapped import (
-    in_units_of,
-    is_pandas_frame,
-    labelled_like,
-    labels_along,
-    mask_of,
-    masked_as_nan,
-)
+from .._engine.batches import Progress, denoise_batch
+from .._engine.job import BlockMethod, Job
+from .._numerics.arrays import Array
+from .._numerics.noise import NOISE_MODELS
 
 
 class _Unlabelled(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -170,6 +177,12 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
                 doubt = f"Most spectra hold noise but were left as they were: {remedy}."
             warn(doubt)
         return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        return numbered(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(migrated(type(self), state))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

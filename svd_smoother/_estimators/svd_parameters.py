@@ -4,15 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._numerics.circulant import (
-    PAPER_THRESHOLD,
-    SOLVERS,
-    Settings,
-    default_m,
-    require_solver_memory,
-    smoothest_candidates,
-)
-from ._validation import (
+from .._data.validation import (
     bad_parameter,
     check_choice,
     check_flag,
@@ -20,6 +12,14 @@ from ._validation import (
     is_integer,
     is_number,
     memory_limit,
+)
+from .._numerics.circulant import (
+    PAPER_THRESHOLD,
+    SOLVERS,
+    Settings,
+    default_m,
+    require_solver_memory,
+    smoothest_candidates,
 )
 
 

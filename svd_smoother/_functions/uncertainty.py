@@ -8,24 +8,25 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from sklearn.pipeline import Pipeline
 
-from ._adaptive import AdaptiveSVDDenoiser
-from ._derivative import Derivative
-from ._joint import JointSVDDenoiser
-from ._numerics.arrays import Array, unit_of
-from ._numerics.gaps import estimate_with_gaps, mirror_into_gaps, stabilised_with_gaps
-from ._numerics.noise import Noise, count_size, finite_variances, gamma_order
-from ._rerun import rerun
-from ._validation import (
+from .._data.arrangement import silenced
+from .._data.containers import labelled_like, masked_as_nan
+from .._data.validation import (
     BLOCK_POINTS,
+    Seed,
     as_rows,
     bad_parameter,
     check_integer,
     check_values,
+    generator,
     known_errors,
 )
-from ._warnings import silenced
-from ._wrapped import labelled_like, masked_as_nan
-from .datasets import _generator, _Seed
+from .._estimators.adaptive import AdaptiveSVDDenoiser
+from .._estimators.derivative import Derivative
+from .._estimators.joint import JointSVDDenoiser
+from .._numerics.arrays import Array, unit_of
+from .._numerics.gaps import estimate_with_gaps, mirror_into_gaps, stabilised_with_gaps
+from .._numerics.noise import Noise, count_size, finite_variances, gamma_order
+from .rerun import rerun
 
 # The stand-in for the truth is itself smoothed, which hides part of the bias. This makes it up;
 # `python -m benchmarks.imperfect bands` shows the coverage that it gives.
@@ -70,7 +71,7 @@ def _simulator(
 
 
 def estimate_uncertainty(
-    denoiser: Any, X: ArrayLike, *, n_draws: int = 30, random_state: _Seed = 0
+    denoiser: Any, X: ArrayLike, *, n_draws: int = 30, random_state: Seed = 0
 ) -> Any:
     """Estimate the standard error of each denoised point, with the bias of the smoothing.
 
@@ -105,7 +106,7 @@ def estimate_uncertainty(
     if not hasattr(denoiser, "transform"):
         raise bad_parameter("denoiser", "a transformer, such as AdaptiveSVDDenoiser()", denoiser)
     check_integer("n_draws", n_draws, 2)
-    steps, rng = _steps(denoiser), _generator(random_state)
+    steps, rng = _steps(denoiser), generator(random_state)
     model = next(
         (s.noise for s in steps if getattr(s, "noise", "additive") != "additive"), "additive"
     )

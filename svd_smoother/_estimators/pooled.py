@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BaseDenoiser
-from ._batches import one_blas_thread
-from ._job import BlockMethod
-from ._numerics.arrays import Array, safe_unit
-from ._numerics.circulant import pooled, require_dense_memory
-from ._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
-from ._svd_parameters import manual_rank, nmtv_limit, row_counts
-from ._validation import bad_parameter, memory_limit, require_some_points, row_blocks
+from .._data.validation import bad_parameter, memory_limit, require_some_points, row_blocks
+from .._engine.batches import one_blas_thread
+from .._engine.job import BlockMethod
+from .._numerics.arrays import Array, safe_unit
+from .._numerics.circulant import pooled, require_dense_memory
+from .._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
+from .base import BaseDenoiser
+from .svd_parameters import manual_rank, nmtv_limit, row_counts
 
 
 def _filter_block(rows: Array, unit: Array, response: Array, correction: Array) -> Array:
@@ -57,7 +57,7 @@ class PooledSVDDenoiser(BaseDenoiser):
     singular_values_: Array
     n_samples_seen_: int
     _sums: Array
-    _evidence: Any = None  # The first release's pickles have none.
+    _evidence: Array
     _unit: float
 
     def __init__(
@@ -95,9 +95,8 @@ class PooledSVDDenoiser(BaseDenoiser):
             if m != len(self.singular_values_):
                 allowed = f"{len(self.singular_values_)} as before; call fit to start again"
                 raise bad_parameter("m", allowed, self.m)
-            sums, unit, seen = self._sums[: m + 1], self._unit, self.n_samples_seen_
-            released = self._evidence is None
-            evidence = pooled.released_evidence(self._sums, m, n) if released else self._evidence
+            sums, evidence = self._sums, self._evidence
+            unit, seen = self._unit, self.n_samples_seen_
         auto = isinstance(self.threshold, str) and rank is None
         with one_blas_thread():
             for block in row_blocks(rows):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._numerics.arrays import Array
+from .._numerics.arrays import Array
 
 
 def _is(data: Any, module: str, name: str) -> bool:

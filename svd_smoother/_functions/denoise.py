@@ -8,14 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from ._adaptive import AdaptiveSVDDenoiser
-from ._base import BaseDenoiser, DenoiserWithErrors
-from ._circulant import CirculantSVDDenoiser
-from ._joint import JointSVDDenoiser
-from ._numerics.arrays import Array
-from ._validation import as_rows, bad_parameter, check_flag, check_integer, result_dtype
-from ._warnings import disordered_labels, silenced, warn
-from ._wrapped import (
+from .._data.arrangement import disordered_labels, silenced, warn
+from .._data.containers import (
     axis_number,
     in_units_of,
     is_data_array,
@@ -23,6 +17,12 @@ from ._wrapped import (
     labels_along,
     masked_as_nan,
 )
+from .._data.validation import as_rows, bad_parameter, check_flag, check_integer, result_dtype
+from .._estimators.adaptive import AdaptiveSVDDenoiser
+from .._estimators.base import BaseDenoiser, DenoiserWithErrors
+from .._estimators.circulant import CirculantSVDDenoiser
+from .._estimators.joint import JointSVDDenoiser
+from .._numerics.arrays import Array
 
 _METHODS = {
     "circulant": CirculantSVDDenoiser,

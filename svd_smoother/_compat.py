@@ -1,0 +1,110 @@
+"""What earlier releases' pickles and subclasses need: their module paths, and migrations.
+
+This module names others only by strings, so that it stands outside the layers.
+"""
+
+import sys
+from collections import namedtuple
+from collections.abc import Callable
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+State = dict[str, Any]
+
+FORMAT = 3  # Of a pickled estimator. Formats 1 and 2 carry no number.
+
+# The old modules, and the names that were sought in them. All but the base class are public.
+_MOVED = {
+    "_adaptive": "AdaptiveSVDDenoiser",
+    "_base": "BaseDenoiser",
+    "_baselines": "HankelSVDDenoiser MovingAverageDenoiser TotalVariationDenoiser "
+    "WaveletGarroteDenoiser",
+    "_circulant": "CirculantSVDDenoiser denoise",
+    "_decomposition": "Decomposition decompose",
+    "_denoise": "denoise",
+    "_derivative": "Derivative",
+    "_joint": "JointSVDDenoiser",
+    "_noise": "estimate_noise",
+    "_pooled": "PooledSVDDenoiser",
+    "_spikes": "SpikeRemover",
+    "_uncertainty": "estimate_uncertainty",
+    "_warnings": "DenoisingWarning",
+}
+_PRIVATE_HOMES = {"BaseDenoiser": "._estimators.base"}
+
+# The named tuples that format 2 pickled in a joint model, with the fields that they had then.
+_RETIRED_TUPLES = {
+    "_numerics.joint": {},
+    "_numerics.joint.batch_noise": {
+        "BatchNoise": "variances correlation",
+        "Counts": "size level floor",
+    },
+    "_numerics.joint.mixture": {"Mixture": "shares means axes variances"},
+    "_numerics.joint.model": {
+        "Summary": "n_rows exposure mean sketch noise counts own_freedom noise_weight",
+        "Model": "mean basis energies prior freedom n_rows exposure noise counts own_freedom",
+    },
+    "_numerics.joint.sketch": {"Sketch": "rows concentration rank"},
+}
+
+
+def _add_module(path: str, contents: dict[str, Any]) -> None:
+    name = f"{__package__}.{path}"
+    module = sys.modules[name] = ModuleType(name)
+    vars(module).update(contents)
+    parent, _, child = name.rpartition(".")
+    setattr(sys.modules[parent], child, module)
+
+
+def register_old_modules() -> None:
+    """Make the old paths importable. The package calls this once its own names exist."""
+    for path, names in _MOVED.items():
+        homes = {name: _PRIVATE_HOMES.get(name, ".") for name in names.split()}
+        _add_module(
+            path,
+            {name: getattr(import_module(at, __package__), name) for name, at in homes.items()},
+        )
+    for path, tuples in _RETIRED_TUPLES.items():
+        _add_module(path, {name: namedtuple(name, fields) for name, fields in tuples.items()})
+
+
+def _plain(value: Any) -> Any:
+    if not hasattr(value, "_asdict"):
+        return value
+    return {name: _plain(field) for name, field in value._asdict().items()}
+
+
+def _from_unnumbered(state: State, kinds: set[str]) -> None:
+    if "JointSVDDenoiser" in kinds and "_model" in state:
+        state["_summary"], state["_model"] = _plain(state["_summary"]), _plain(state["_model"])
+    if "PooledSVDDenoiser" in kinds and "_sums" in state and "_evidence" not in state:
+        # Format 1 had no evidence. Its sums went on with the lags of the noise.
+        sums, m = state["_sums"], len(state["singular_values_"])
+        noise = state["n_features_in_"] * np.pad(sums[m + 1 :], (0, m))[:m]
+        state["_sums"], state["_evidence"] = sums[: m + 1], np.array([sums[:m], noise])
+
+
+_MIGRATIONS: dict[int, Callable[[State, set[str]], None]] = {2: _from_unnumbered}
+
+
+def numbered(state: State) -> State:
+    """Return an estimator's state as it is pickled."""
+    return {**state, "_format": FORMAT}
+
+
+def migrated(estimator_type: type, state: State) -> State:
+    """Return a pickled state of any release in today's form."""
+    state = dict(state)
+    found = state.pop("_format", min(_MIGRATIONS))
+    if found > FORMAT:
+        raise ValueError(
+            f"This {estimator_type.__name__} was pickled in format {found}, and this version of "
+            f"svd_smoother reads formats up to {FORMAT}. Upgrade svd_smoother."
+        )
+    kinds = {base.__name__ for base in estimator_type.__mro__}
+    for step in range(found, FORMAT):
+        _MIGRATIONS[step](state, kinds)
+    return state

@@ -1,0 +1,1 @@
+"""The transformers: a file for each, on the bases in `transformer` and `denoiser`."""

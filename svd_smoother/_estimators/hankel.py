@@ -1,0 +1,77 @@
+"""The Hankel SVD, one of the paper's baselines."""
+
+from functools import partial
+
+from .._data.validation import (
+    memory_limit,
+)
+from .._engine.job import BlockMethod
+from .._numerics.arrays import Array
+from .._numerics.baselines import (
+    hankel_denoise,
+)
+from .._numerics.circulant import smoothest
+from .._numerics.memory import require_memory
+from .base import BaseDenoiser
+from .svd_parameters import manual_rank, nmtv_limit, row_counts
+
+
+def _hankel_block(
+    rows: Array, unit: Array, counts: list[int], threshold: float, rank: int | None
+) -> Array:
+    return smoothest(hankel_denoise(rows, m, threshold, rank) for m in counts)
+
+
+class HankelSVDDenoiser(BaseDenoiser):
+    """Apply the paper's rank rule to a Hankel matrix, to show its errors at the ends.
+
+    This is a slow baseline. It has no guard for sharp spectra, and flattens them as the
+    paper's rule does.
+
+    Parameters
+    ----------
+    m, rank, noise, nan_policy, n_jobs, verbose
+        As in `CirculantSVDDenoiser`.
+    threshold : float in (0, 1], default=0.1
+        The NMTV of a left vector that ends the rank; larger keeps finer detail.
+
+    Examples
+    --------
+    >>> wave = np.sin(np.arange(200) / 20)[None]
+    >>> np.allclose(HankelSVDDenoiser(rank=2).fit_transform(wave), wave)
+    True
+    """
+
+    def __init__(
+        self,
+        m: int | float | str | None = None,
+        *,
+        threshold: float = 0.1,
+        rank: int | None = None,
+        noise: str = "additive",
+        nan_policy: str = "raise",
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.m = m
+        self.threshold = threshold
+        self.rank = rank
+        self.noise = noise
+        self.nan_policy = nan_policy
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _block_method(self, n_points: int) -> BlockMethod:
+        counts = row_counts(self.m, n_points)
+        rank = manual_rank(self.rank, min(counts[0], n_points - counts[-1] + 1))
+        threshold = nmtv_limit(self.threshold, auto=False)
+        require_memory(
+            40 * counts[-1] * (n_points - counts[-1] + 1),
+            memory_limit(),
+            f"The Hankel SVD of {n_points} points at m={counts[-1]}",
+            "Choose a smaller m, use CirculantSVDDenoiser",
+        )
+        return partial(_hankel_block, counts=counts, threshold=threshold, rank=rank)
+
+    def _block_points(self) -> int:
+        return 2**12

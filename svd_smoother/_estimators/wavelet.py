@@ -1,0 +1,95 @@
+"""Wavelet shrinkage, one of the paper's baselines."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pywt
+
+from .._data.validation import (
+    bad_parameter,
+    check_integer,
+    check_number,
+)
+from .._engine.job import BlockMethod
+from .._numerics.arrays import Array
+from .._numerics.baselines import (
+    garrote,
+    octave_centres,
+    threshold_scales,
+)
+from .._numerics.noise import relative_density
+from .base import BaseDenoiser
+
+
+def _garrote_block(
+    rows: Array, unit: Array, threshold: float | None, wavelet: str, levels: int, noise: Any = None
+) -> Array:
+    if threshold is None:
+        universal = np.sqrt(
+            2 * np.log(rows.shape[1]) * relative_density(noise.correlation, octave_centres(levels))
+        )
+        return garrote(
+            rows, universal * threshold_scales(wavelet, levels), wavelet, noise.variances()
+        )
+    return garrote(rows, np.outer(threshold / unit, np.ones(levels)), wavelet)
+
+
+class WaveletGarroteDenoiser(BaseDenoiser):
+    """Shrink each row's wavelet details with the non-negative garrote.
+
+    Parameters
+    ----------
+    threshold : float, optional
+        In the data's units (stabilised ones under a noise model); larger is smoother. None is
+        ``sqrt(2 ln n)`` times each row's noise at each level, and less for the skewed
+        bases of biorthogonal wavelets.
+    wavelet : str, default="sym4"
+        Any discrete wavelet of PyWavelets.
+    level : int, optional
+        Levels of details to shrink. None is as many as the length allows.
+    noise, nan_policy, n_jobs, verbose
+        As in `CirculantSVDDenoiser`.
+
+    Examples
+    --------
+    >>> from svd_smoother.datasets import make_spectra
+    >>> WaveletGarroteDenoiser().fit_transform(make_spectra(2, 301, random_state=0)[0]).shape
+    (2, 301)
+    """
+
+    def __init__(
+        self,
+        threshold: float | None = None,
+        *,
+        wavelet: str = "sym4",
+        level: int | None = None,
+        noise: str = "additive",
+        nan_policy: str = "raise",
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.threshold = threshold
+        self.wavelet = wavelet
+        self.level = level
+        self.noise = noise
+        self.nan_policy = nan_policy
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _block_method(self, n_points: int) -> BlockMethod:
+        check_number("threshold", self.threshold, at_least=0, optional=True)
+        if not isinstance(self.wavelet, str) or self.wavelet not in pywt.wavelist(kind="discrete"):
+            raise bad_parameter("wavelet", "a name in pywt.wavelist(kind='discrete')", self.wavelet)
+        most = pywt.dwt_max_level(n_points, self.wavelet)
+        check_integer("level", self.level, 0, most, optional=True)
+        levels = most if self.level is None else int(self.level)
+        return partial(
+            _garrote_block,
+            threshold=self.threshold,
+            wavelet=self.wavelet,
+            levels=levels,
+        )
+
+    def _reads_noise(self) -> bool:
+        return self.threshold is None
