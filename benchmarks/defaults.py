@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import gmean
 
 import svd_smoother as sv
-from svd_smoother._numerics.noise import stabilise
+from svd_smoother._numerics.noise import NOISE_MODELS
 from svd_smoother.datasets import PAPER_SIGNALS, add_noise, make_signal
 from svd_smoother.metrics import neg_risk_scorer
 
@@ -53,7 +53,7 @@ def noise_models() -> None:
 
 def risk_regret(case: measured.Case, noise: str = "additive") -> float:
     """Return the true error of the risk scorer's choice over the least in a mixed grid."""
-    std = np.median(sv.estimate_noise(stabilise(case.noisy, noise)[0]))
+    std = np.median(sv.estimate_noise(NOISE_MODELS[noise].stabilise(case.noisy)[0]))
     grid = [
         sv.CirculantSVDDenoiser(m, threshold=t) for m in (0.1, 0.25) for t in ("auto", 0.1, 0.2)
     ]

@@ -23,7 +23,7 @@ from ._estimators.wavelet import WaveletGarroteDenoiser
 from ._functions.noise import estimate_noise
 from ._numerics.arrays import Array
 from ._numerics.circulant import LARGEST_DEFAULT_M, smoothest_candidates
-from ._numerics.noise import NOISE_MODELS, stabilise
+from ._numerics.noise import NOISE_MODELS
 from .metrics import neg_nmtv_scorer, neg_nrmsd_scorer, neg_risk_scorer
 
 __all__ = ["Comparison", "ComparisonRow", "compare_denoisers", "match_nmtv"]
@@ -79,7 +79,7 @@ class Comparison(tuple[ComparisonRow, ...]):
 
 def _row_by_row_methods(rows: Array, noise: str) -> list[tuple[Any, dict[str, list]]]:
     n = rows.shape[1]
-    std = float(np.median(estimate_noise(stabilise(rows, noise)[0])))
+    std = float(np.median(estimate_noise(NOISE_MODELS[noise].stabilise(rows)[0])))
     shares = (0.1, 0.17, 0.25, 0.4)
     counts = sorted({min(max(round(share * n), 1), LARGEST_DEFAULT_M) for share in shares})
     methods: list[tuple[Any, dict[str, list]]] = [
@@ -221,7 +221,7 @@ def match_nmtv(estimator: Any, X: ArrayLike, target: float) -> Any:
     if name == "m":
         best = min(smoothest_candidates(rows.shape[1]).tolist(), key=lambda m: abs(miss(m)))
     else:
-        span = float(np.ptp(stabilise(rows, params["noise"])[0])) or 1.0
+        span = float(np.ptp(NOISE_MODELS[params["noise"]].stabilise(rows)[0])) or 1.0
         n = rows.shape[1]
         values = np.geomspace(0.1, n, 40) if name == "sigma" else span * np.geomspace(1e-6, n, 60)
         for _ in range(6):

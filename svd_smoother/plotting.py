@@ -14,6 +14,7 @@ from ._data.validation import as_rows, check_choice
 from ._estimators.joint import JointSVDDenoiser
 from ._functions.decompose import Decomposition
 from ._functions.denoise import denoise
+from ._numerics.noise import NOISE_MODELS
 from .metrics import neg_nmtv_scorer, neg_nrmsd_scorer, neg_risk_scorer
 from .model_selection import Comparison
 from .spectrometry import Peaks
@@ -114,7 +115,7 @@ def plot_joint(
     rows = as_rows(masked_as_nan(X), "X")[0]
     step = -(-len(rows) // 300)
     raw, result = rows[::step], denoise(rows[::step], method=denoiser)
-    removed = np.log(raw / result) if denoiser.noise == "multiplicative" else raw - result
+    removed = np.log(raw / result) if NOISE_MODELS[denoiser.noise].logarithmic else raw - result
     axis = np.arange(rows.shape[1]) if x is None else np.asarray(x)
     mean, components, image = ax = _axes(
         ax, 3, sharex=True, figsize=(8, 8), height_ratios=(2, 3, 3)

@@ -11,9 +11,9 @@ from released import record
 from scipy.ndimage import median_filter
 from sklearn.base import clone
 from sklearn.utils.estimator_checks import check_estimator
+from svd_smoother._base import BaseDenoiser
 
 import svd_smoother as sv
-from svd_smoother._base import BaseDenoiser
 from svd_smoother.spectrometry import Prewhitener
 
 RECORDS = sorted(Path(__file__).with_name("released").glob("format_*"))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._numerics.arrays import Array
 from .._numerics.gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, refill
-from .._numerics.noise import denoise_rows, estimate
+from .._numerics.noise import ADDITIVE, NoiseModel, estimate
 
 # Takes a block of float64 rows, each row's unit and any data by row, and returns a new block.
 BlockMethod = Callable[..., Array]
@@ -20,7 +20,7 @@ def take_rows(by_row: dict[str, Array], rows: Any) -> dict[str, Array]:
 
 class Job(NamedTuple):
     method: BlockMethod
-    model: str = "additive"
+    model: NoiseModel = ADDITIVE
     reads_noise: bool = False  # The method takes the estimated `noise`.
     nan_policy: str = "raise"
     # Takes rows, their units and their gaps, and returns a better first guess than interpolation.
@@ -31,18 +31,16 @@ class Job(NamedTuple):
         """Process float64 rows. An infinite `noise_std` in `by_row` marks a missing point too."""
         complete = partial(self._complete, **by_row)
         if self.nan_policy == "raise" and "noise_std" not in by_row:
-            return denoise_rows(rows, self.model, ordinary, complete)
+            return self.model.run(rows, ordinary, complete)
         missing = np.isnan(rows) | np.isinf(by_row.get("noise_std", 0.0))
         gapped, empty = missing.any(axis=1), missing.all(axis=1)
         out, some = np.full(rows.shape, np.nan), gapped & ~empty
         if not gapped.all():
             complete = partial(self._complete, **take_rows(by_row, ~gapped))
-            out[~gapped] = denoise_rows(rows[~gapped], self.model, ordinary, complete)
+            out[~gapped] = self.model.run(rows[~gapped], ordinary, complete)
         if some.any():
             method = partial(self._with_gaps, missing=missing[some], **take_rows(by_row, some))
-            out[some] = denoise_rows(
-                mirror_into_gaps(rows[some], missing[some]), self.model, False, method
-            )
+            out[some] = self.model.run(mirror_into_gaps(rows[some], missing[some]), False, method)
         if self.nan_policy == "omit":
             out[missing] = np.nan
         return out

@@ -82,7 +82,9 @@ class BaseDenoiser(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignor
 
     def _job(self, n_points: int, by_row: dict[str, Array]) -> Job:
         reads_noise = self._reads_noise() and "noise_std" not in by_row
-        return Job(self._block_method(n_points), self.noise, reads_noise, self.nan_policy)
+        return Job(
+            self._block_method(n_points), NOISE_MODELS[self.noise], reads_noise, self.nan_policy
+        )
 
     def _remedy_if_idle(self) -> str | None:
         """Return why an automatic method may remove nothing, and what to do then."""

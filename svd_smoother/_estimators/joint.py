@@ -13,13 +13,20 @@ from .._engine.job import BlockMethod, Job, take_rows
 from .._numerics import related
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import Array, safe_unit
-from .._numerics.noise import denoise_rows, estimate, finite_variances
+from .._numerics.noise import (
+    ADDITIVE,
+    NOISE_MODELS,
+    POISSON,
+    NoiseModel,
+    estimate,
+    finite_variances,
+)
 from .base import DenoiserWithErrors
 
 _ROUNDS = 3  # Of learning, for rows with gaps or with errors of their own.
 
 
-def _alone(rows: Array, unit: Array, model: str) -> Array:
+def _alone(rows: Array, unit: Array, model: NoiseModel) -> Array:
     return adaptive_denoise(rows, estimate(rows, model))
 
 
@@ -49,8 +56,8 @@ def _joint_block(
             / scale
         )
     if not near.all():  # Rows of an utterly different size have nothing in common with the model.
-        noise = "poisson" if model.counts else "additive"
-        out[~near] = denoise_rows(rows[~near], noise, False, partial(_alone, model=noise))
+        noise = POISSON if model.counts else ADDITIVE
+        out[~near] = noise.run(rows[~near], False, partial(_alone, model=noise))
     return out
 
 
@@ -146,7 +153,9 @@ class JointSVDDenoiser(DenoiserWithErrors):
         return by_row
 
     def _batch(self, rows: Array, noise_std: Array | None) -> related.Batch:
-        return related.Batch.of(rows, noise_std, self.noise, self._unit, self.nan_policy != "raise")
+        return related.Batch.of(
+            rows, noise_std, NOISE_MODELS[self.noise], self._unit, self.nan_policy != "raise"
+        )
 
     def _learn(self, rows: Array, noise_std: Array | None = None, resume: bool = False) -> None:
         check_integer("rank", self.rank, 0, rows.shape[1], optional=True)
@@ -166,7 +175,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
             for _ in range(1 if batch.column_means is None else _ROUNDS):
                 sample, chunks, count = batch.sample(model), batch.chunks(model), len(batch.usable)
                 summary = related.absorb(
-                    before, sample, chunks, count, self._rank(), self.noise, batch.column_variances
+                    before, sample, chunks, count, self._rank(), batch.model, batch.column_variances
                 )
                 self._adopt(summary, None if resume else batch)
                 model = related.model_from(self._model)
@@ -206,10 +215,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
     def _job(self, n_points: int, by_row: dict[str, Array]) -> Job:
         job = super()._job(n_points, by_row)
         guess = partial(_guess_block, model=related.model_from(self._model), model_unit=self._unit)
-        # Mixtures of counts are linear, so the model takes them as they are.
-        return job._replace(
-            model="additive" if self.noise == "poisson" else self.noise, guess=guess
-        )
+        return job._replace(model=job.model.for_mixtures(), guess=guess)
 
     def _neighbourly_scores(
         self, rows: Array, shape: tuple[int, ...], relearn: bool, noise_std: Array | None = None

@@ -13,6 +13,7 @@ from .._engine.job import BlockMethod
 from .._numerics.arrays import Array, safe_unit
 from .._numerics.circulant import pooled, require_dense_memory
 from .._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
+from .._numerics.noise import NOISE_MODELS
 from .base import BaseDenoiser
 from .svd_parameters import manual_rank, nmtv_limit, row_counts
 
@@ -100,7 +101,7 @@ class PooledSVDDenoiser(BaseDenoiser):
         auto = isinstance(self.threshold, str) and rank is None
         with one_blas_thread():
             for block in row_blocks(rows):
-                stable, missing = stabilised_with_gaps(rows[block], self.noise)
+                stable, missing = stabilised_with_gaps(rows[block], NOISE_MODELS[self.noise])
                 seen += int(np.count_nonzero(present := ~missing.all(axis=1)))
                 if not present.any():
                     continue
@@ -108,7 +109,9 @@ class PooledSVDDenoiser(BaseDenoiser):
                 # The sums are squares, so they are held in the unit of the largest block so far.
                 new_unit = max(unit, float(safe_unit(np.maximum(np.abs(stable).max(), 1e-300))))
                 more_sums, more_evidence = pooled.summarise(
-                    stable / new_unit, m, estimate_with_gaps(stable / new_unit, missing, self.noise)
+                    stable / new_unit,
+                    m,
+                    estimate_with_gaps(stable / new_unit, missing, NOISE_MODELS[self.noise]),
                 )
                 shrink, unit = (unit / new_unit) ** 2, new_unit
                 sums, evidence = sums * shrink + more_sums, evidence * shrink + more_evidence

@@ -10,13 +10,14 @@ from .._data.validation import row_blocks
 from .._engine.job import BlockMethod, Job
 from .._numerics.arrays import Array, unit_of
 from .._numerics.gaps import stabilised_with_gaps
+from .._numerics.noise import ADDITIVE
 from .._numerics.spikes import SPIKE, narrow_heights, noise_levels, shared_line_limits
 from .base import BaseDenoiser
 
 
 def _narrow_features(rows: Array) -> tuple[Array, Array]:
     """Return the scores of narrow features, and their heights in the data's units."""
-    filled, missing = stabilised_with_gaps(rows, "additive")
+    filled, missing = stabilised_with_gaps(rows, ADDITIVE)
     unit = unit_of(filled)
     std = noise_levels(filled / unit, missing)
     scores, heights = narrow_heights(filled / unit, std)
@@ -31,7 +32,7 @@ def _spike_mask(rows: Array, limits: Array | float) -> Array:
 
 def _repair_block(rows: Array, unit: Array, limits: Array | float, fill: bool) -> Array:
     spikes, missing = _spike_mask(rows, limits), np.isnan(rows)
-    repaired = stabilised_with_gaps(rows, "additive", spikes)[0]
+    repaired = stabilised_with_gaps(rows, ADDITIVE, spikes)[0]
     return np.where(
         (spikes | (missing & fill)) & ~missing.all(axis=1, keepdims=True), repaired, rows
     )

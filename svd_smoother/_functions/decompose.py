@@ -22,7 +22,7 @@ from .._numerics.circulant import (
 )
 from .._numerics.correlation import correlate_rows
 from .._numerics.memory import require_memory
-from .._numerics.noise import denoise_rows, estimate, stabilise
+from .._numerics.noise import NOISE_MODELS, estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +77,11 @@ class Decomposition:
             mean = sequence.mean(axis=1)
             return rows - dropped_part(sequence - mean, mean, filter_taps(vectors)[None])
 
-        return denoise_rows(self._spectrum[None], self._noise, False, rebuild)[0]
+        return NOISE_MODELS[self._noise].run(self._spectrum[None], False, rebuild)[0]
 
     def right_vectors(self, components: Any = None) -> Array:
         """Return the right singular vectors of `components` (as in `reconstruct`), in columns."""
-        sequence = stabilise(self._spectrum[None], self._noise)[0] - self.trend
+        sequence = NOISE_MODELS[self._noise].stabilise(self._spectrum[None])[0] - self.trend
         sequence = sequence / unit_of(sequence)
         left = self.left_vectors.T[self._indices(components)]
         require_memory(
@@ -147,10 +147,10 @@ def decompose(
     n = rows.shape[1]
     settings = denoiser._settings(n)
     require_dense_memory(int(settings.sizes[-1]), settings.memory)
-    stable = stabilise(rows, noise)[0]
+    stable = NOISE_MODELS[noise].stabilise(rows)[0]
     unit = unit_of(stable).item()
     with one_blas_thread():
-        found = estimate(stable / unit, noise) if settings.auto else None
+        found = estimate(stable / unit, NOISE_MODELS[noise]) if settings.auto else None
         best = settings.at(smoothest_m(stable / unit, settings, found))
         fit, _, extended = run_method(stable / unit, best, found)
     pairs = eigenpairs(fit.gram, 0)

@@ -25,7 +25,12 @@ from .._estimators.derivative import Derivative
 from .._estimators.joint import JointSVDDenoiser
 from .._numerics.arrays import Array, unit_of
 from .._numerics.gaps import estimate_with_gaps, mirror_into_gaps, stabilised_with_gaps
-from .._numerics.noise import Noise, count_size, finite_variances, gamma_order
+from .._numerics.noise import (
+    NOISE_MODELS,
+    Noise,
+    NoiseModel,
+    finite_variances,
+)
 from .rerun import rerun
 
 # The stand-in for the truth is itself smoothed, which hides part of the bias. This makes it up;
@@ -42,32 +47,16 @@ def _steps(denoiser: Any) -> list[Any]:
 
 
 def _simulator(
-    rows: Array, truth: Array, model: str, std: Array | None, rng: np.random.Generator
+    rows: Array, truth: Array, model: NoiseModel, std: Array | None, rng: np.random.Generator
 ) -> Callable[[], Array]:
     """Return a function that draws measurements of `truth`, with noise like that of `rows`."""
-    if model == "poisson":
-        size = count_size(mirror_into_gaps(rows, np.isnan(rows)))
-        return lambda: size * rng.poisson(np.maximum(truth, 0) / size)
     stable, missing = stabilised_with_gaps(rows, model)
     unit = unit_of(stable)
     if std is None:
         noise = estimate_with_gaps(stable / unit, missing, model)
     else:
         noise = Noise.from_variances(finite_variances(std, unit[:, 0]))
-    if model == "additive":
-        return lambda: truth + unit * noise.draw(rng.standard_normal(rows.shape))
-    order = gamma_order(noise.variance)[:, None]
-
-    def speckled() -> Array:
-        factors = np.exp(
-            noise.draw(
-                np.log(rng.gamma(order, 1 / order, rows.shape))
-                / np.sqrt(np.maximum(noise.variance, 1e-300))[:, None]
-            )
-        )
-        return truth * factors / factors.mean(axis=1, keepdims=True)
-
-    return speckled
+    return model.sampler(mirror_into_gaps(rows, missing), truth, noise, unit, rng)
 
 
 def estimate_uncertainty(
@@ -127,7 +116,10 @@ def estimate_uncertainty(
                 noise_std=given, noise=model, nan_policy="fill"
             )
             truth = np.nan_to_num(np.asarray(best.fit_transform(rows)), nan=1.0)
-        draw, target = _simulator(rows, truth, model, std, rng), result if differentiates else truth
+        draw, target = (
+            _simulator(rows, truth, NOISE_MODELS[model], std, rng),
+            result if differentiates else truth,
+        )
         unit, squares = unit_of(np.nan_to_num(target)), np.zeros(rows.shape)
         at_once = max(BLOCK_POINTS // rows.size, 1)
         for done in range(0, n_draws, at_once):

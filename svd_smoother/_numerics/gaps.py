@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from .arrays import Array, unit_of
-from .noise import WHITE, Noise, estimate, slow_gain, stabilise
+from .noise import WHITE, Noise, NoiseModel, estimate, slow_gain
 
 _REFILLS = 3
 _SHORT_GAP = 4  # Points; a curve is drawn through these, and a straight line through more.
@@ -74,7 +74,7 @@ def _closed_up(filled: Array, gaps: Array) -> Array:
     )
 
 
-def estimate_with_gaps(filled: Array, missing: Array, model: str) -> Noise:
+def estimate_with_gaps(filled: Array, missing: Array, model: NoiseModel) -> Noise:
     """Estimate the noise from the real points of rows whose gaps are interpolated."""
     variances, correlation = np.zeros(filled.shape), np.tile(WHITE, (len(filled), 1))
     gapped = missing.any(axis=1)
@@ -92,7 +92,7 @@ def estimate_with_gaps(filled: Array, missing: Array, model: str) -> Noise:
         # A spline of high order restores smoothed noise in short gaps, but not white noise.
         if slow_gain(own.correlation[0]) < 2.8 or own.correlation[0, 1] < 0.8:
             series, known = filled[row, ~gaps], np.flatnonzero(~gaps)
-            if model != "poisson" or np.mean(series == series.min()) < 0.2:
+            if not model.counts or np.mean(series == series.min()) < 0.2:
                 series = _closed_up(filled[row], gaps)
             own = estimate(series[None], model)
         variances[row] = np.interp(np.arange(len(gaps)), known, own.variances()[0])
@@ -108,12 +108,12 @@ def refill(method: Callable[[Array], Array], filled: Array, missing: Array) -> A
 
 
 def stabilised_with_gaps(
-    rows: Array, model: str, missing: Array | bool = False
+    rows: Array, model: NoiseModel, missing: Array | bool = False
 ) -> tuple[Array, Array]:
     """Return stabilised float64 rows whose gaps are interpolated, and where those are."""
     rows = np.ascontiguousarray(rows, dtype=float)
     gaps = np.isnan(rows) | missing
     if not gaps.any():
-        return stabilise(rows, model)[0], gaps
-    stable = stabilise(mirror_into_gaps(rows, gaps), model)[0]
+        return model.stabilise(rows)[0], gaps
+    stable = model.stabilise(mirror_into_gaps(rows, gaps))[0]
     return interpolate_gaps(stable / unit_of(stable), gaps) * unit_of(stable), gaps

@@ -5,7 +5,7 @@ from scipy import ndimage, special
 
 from .arrays import Array
 from .gaps import estimate_with_gaps
-from .noise import find_flat_runs
+from .noise import ADDITIVE, find_flat_runs
 
 _SIDE = 5  # Points on each side of a run that show the spectrum's own shape.
 # By the run's width: how far a line's top stands above the points beside it, over the range of
@@ -18,7 +18,7 @@ _SHARED_MARGIN = 3.0  # A spike on a shared line has to be this much taller than
 
 def noise_levels(filled: Array, missing: Array) -> Array:
     """Return the noise at each point, and at least what makes one count or flicker ordinary."""
-    std = np.sqrt(estimate_with_gaps(filled, missing, "additive").variances())
+    std = np.sqrt(estimate_with_gaps(filled, missing, ADDITIVE).variances())
     least = np.maximum(0.6 * find_flat_runs(filled, counts=False)[1], 1e-6 * np.ptp(filled, axis=1))
     return np.maximum(std, np.maximum(least, 1e-300)[:, None])
 

@@ -22,7 +22,7 @@ from .._estimators.base import BaseDenoiser
 from .._estimators.svd_parameters import circulant_settings
 from .._numerics.arrays import Array, bridge_gaps
 from .._numerics.circulant import Settings, circulant_denoise
-from .._numerics.noise import estimate, slow_gain, stabilise
+from .._numerics.noise import MULTIPLICATIVE, NOISE_MODELS, estimate, slow_gain
 from ._floor import find_floor
 
 
@@ -36,11 +36,11 @@ def paper_recipe(psd: Array, recipe: Settings) -> Array:
     # The paper's filter scales the mean of the log, and so depends on the unit of power. One
     # fixed mean, far above the noise as in measured spectra, removes that dependence.
     unit = np.exp(np.log(psd).mean(axis=1, keepdims=True))
-    logs, restore = stabilise(psd / unit * np.exp(-30.0), "multiplicative")
+    logs, restore = MULTIPLICATIVE.stabilise(psd / unit * np.exp(-30.0))
     with one_blas_thread():
         smooth = np.empty(logs.shape)
         for block in row_blocks(logs):
-            noise = estimate(logs[block], "multiplicative") if recipe.auto else None
+            noise = estimate(logs[block], MULTIPLICATIVE) if recipe.auto else None
             smooth[block] = circulant_denoise(logs[block], recipe, noise)
     return restore(smooth) * np.exp(30.0) * unit
 
@@ -55,7 +55,7 @@ def _background(rows: Array, recipe: Settings | None, noise: str = "multiplicati
     if recipe:
         return paper_recipe(rows, recipe)
     with one_blas_thread():
-        return np.array([find_floor(row, noise).level for row in rows])
+        return np.array([find_floor(row, NOISE_MODELS[noise]).level for row in rows])
 
 
 def estimate_background(
@@ -96,7 +96,7 @@ def estimate_background(
 def _area_and_error(
     row: Array, part: slice, background: Array | None, noise: str
 ) -> tuple[float, float]:
-    floor = find_floor(row, noise, part)
+    floor = find_floor(row, NOISE_MODELS[noise], part)
     scatter, values = floor.scatter, row[part]
     unit = float(values.max()) or 1.0
     if scatter.counts:

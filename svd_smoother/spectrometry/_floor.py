@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import Array
-from .._numerics.noise import slow_gain
+from .._numerics.noise import NoiseModel, anscombe, slow_gain
 from ._lines import covered, find_lines
 from ._scatter import Scatter, windows
 
@@ -157,7 +157,7 @@ def _bridged(values: Array, free: Array) -> Array:
 
 
 def _followed(spectrum: Array, free: Array, scatter: Scatter) -> Floor:
-    stable = 2 * np.sqrt(spectrum * scatter.order + 0.375) if scatter.counts else np.log(spectrum)
+    stable = anscombe(spectrum * scatter.order) if scatter.counts else np.log(spectrum)
     smooth = adaptive_denoise(_bridged(stable, free)[None], scatter.stabilised(len(stable)))[0]
     level = np.maximum(smooth**2 / 4 - 0.33, 0.02) if scatter.counts else np.exp(smooth)
     gain = (
@@ -168,13 +168,13 @@ def _followed(spectrum: Array, free: Array, scatter: Scatter) -> Floor:
     return Floor(level * gain, scatter, free, None)
 
 
-def find_floor(spectrum: Array, model: str, line: slice = slice(0)) -> Floor:
+def find_floor(spectrum: Array, model: NoiseModel, line: slice = slice(0)) -> Floor:
     """Return one spectrum's floor, and its noise. `line` is a stretch known to hold a line."""
     n, unit = len(spectrum), np.median(spectrum) or spectrum.max()
     if np.ptp(spectrum) == 0 or n < 16:
         level = np.full(n, max(spectrum.mean(), np.finfo(float).tiny))
         return Floor(level, Scatter.of(spectrum, model), np.ones(n, bool), np.ones((n, 1)))
-    scaled = np.clip(spectrum / unit, 1e-60 * (model != "poisson"), 1e60)
+    scaled = np.clip(spectrum / unit, 1e-60 * (not model.counts), 1e60)
     scatter = Scatter.of(scaled, model)
     # A low first guess: lines need no floor to be seen, only to be told from its bumps.
     level = np.full(n, max(np.quantile(scaled, 0.3), scaled.mean() / 30 * scatter.counts))

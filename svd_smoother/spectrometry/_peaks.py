@@ -12,7 +12,7 @@ from .._engine.batches import Progress, map_tasks, one_blas_thread
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import Array
 from .._numerics.circulant import Settings
-from .._numerics.noise import stabilise
+from .._numerics.noise import MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
 from ._background import checked_spectra, paper_recipe, recipe_settings
 from ._floor import Floor, find_floor
 from ._lines import Line, find_lines
@@ -47,8 +47,8 @@ def _smoothed(psd: Array, floor: Floor, lines: list[Line]) -> Array:
     """Return the denoised spectrum, with one clean maximum for each line."""
     scatter, n = floor.scatter, len(psd)
     ratio = np.clip(psd / floor.level, 0 if scatter.counts else 1e-80, 1e80)
-    model = "poisson" if scatter.counts else "multiplicative"
-    stable, restore = stabilise((psd * scatter.order if scatter.counts else ratio)[None], model)
+    model = POISSON if scatter.counts else MULTIPLICATIVE
+    stable, restore = model.stabilise((psd * scatter.order if scatter.counts else ratio)[None])
     smoothed = restore(adaptive_denoise(stable, scatter.stabilised(n)))[0]
     smoothed /= floor.level * scatter.order if scatter.counts else 1
     for line in sorted(lines, key=lambda line: -line.width):
@@ -64,7 +64,7 @@ def _smoothed(psd: Array, floor: Floor, lines: list[Line]) -> Array:
 
 
 def _detect(
-    psd: Array, axis: Array, recipe: Settings | None, false_alarm: float, model: str
+    psd: Array, axis: Array, recipe: Settings | None, false_alarm: float, model: NoiseModel
 ) -> Peaks:
     from scipy.signal import find_peaks, peak_widths
 
@@ -156,7 +156,9 @@ def detect_peaks(
     n = rows.shape[1]
     axis = np.arange(n, dtype=float) if x is None else checked_axis(x, n)
     recipe = recipe_settings(rows.shape[1], m, rank)
-    tasks = [(rows[block], axis, recipe, false_alarm, noise) for block in row_blocks(rows)]
+    tasks = [
+        (rows[block], axis, recipe, false_alarm, NOISE_MODELS[noise]) for block in row_blocks(rows)
+    ]
     peaks, progress = [], Progress("detect_peaks", len(rows), "spectra", bool(verbose))
     for part in map_tasks(_detect_block, tasks, n_jobs if len(tasks) > 1 else 1):
         peaks += part

@@ -15,8 +15,11 @@ from .._numerics.correlation import (
     padded_length,
 )
 from .._numerics.noise import (
+    MULTIPLICATIVE,
     WHITE,
     Noise,
+    NoiseModel,
+    anscombe,
     count_size,
     estimate,
     gamma_order,
@@ -101,9 +104,9 @@ class Scatter(NamedTuple):
     correlation: Array
 
     @classmethod
-    def of(cls, spectrum: Array, model: str) -> "Scatter":
+    def of(cls, spectrum: Array, model: NoiseModel) -> "Scatter":
         """Read the noise of one spectrum, whatever lines and floor it has."""
-        if model == "poisson":
+        if model.counts:
             return cls(True, 1 / count_size(spectrum[None]).item(), WHITE)
         logs = np.log(spectrum)
         noise = estimate(logs[None], model)
@@ -140,7 +143,7 @@ class Scatter(NamedTuple):
 
     def stabilised(self, n: int) -> Noise:
         """Describe the noise of the log, or of twice the root of the counts."""
-        variance = 1.0 if self.counts else special.polygamma(1, self.order)
+        variance = 1.0 if self.counts else MULTIPLICATIVE.variance(self.order)
         return Noise.from_variances(np.full((1, n), variance), self.correlation)
 
     def worth(self, window: Window) -> Array:
@@ -160,9 +163,7 @@ class Scatter(NamedTuple):
     def contrast(self, high: Array, low: Array, worth: Array, floor: Array) -> Array:
         """Return the difference of two such ratios, in standard deviations of one of them."""
         if self.counts:
-            return 2 * (
-                np.sqrt(high * worth * floor + 0.375) - np.sqrt(low * worth * floor + 0.375)
-            )
+            return anscombe(high * worth * floor) - anscombe(low * worth * floor)
         high, low = np.cbrt(high), np.cbrt(low)
         return 3 * np.sqrt(worth) * (high - low) / (0.3 * high + 0.7 * low + 1e-300)
 

@@ -19,7 +19,7 @@ from svd_smoother._numerics.noise import (
     texture,
 )
 from svd_smoother._numerics.noise.shapes import candidates
-from svd_smoother._numerics.noise.stabilise import count_size, gamma_order
+from svd_smoother._numerics.noise.transforms import count_size, gamma_order
 
 T = np.arange(1000)
 

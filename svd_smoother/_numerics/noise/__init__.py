@@ -5,38 +5,43 @@ aside, `bands` splits the rest by frequency and place, and `quiet` reads each ba
 `colour` picks one of the `shapes` of spectrum, by their `band_fit` and by `texture`. `level`
 follows the noise along the axis with a `chain`.
 
-`stabilise` makes counts and powers additive. `risk` probes a denoiser with noise for its error.
+The `models` make counts and powers additive, by their `transforms`. `risk` probes a denoiser with
+noise for its error.
 """
 
 from .description import NOISE_LAGS, WHITE, Noise, finite_variances, relative_density, slow_gain
 from .estimator import estimate
 from .flat_runs import find_flat_runs
+from .models import ADDITIVE, MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
 from .risk import relative_risk
-from .stabilise import (
-    NOISE_MODELS,
+from .transforms import (
+    anscombe,
     count_size,
-    denoise_rows,
     expected_anscombe,
     gamma_order,
+    plain_inverse,
     power_correlation,
-    stabilise,
 )
 
 __all__ = [
+    "ADDITIVE",
+    "MULTIPLICATIVE",
     "NOISE_LAGS",
     "NOISE_MODELS",
+    "POISSON",
     "WHITE",
     "Noise",
+    "NoiseModel",
+    "anscombe",
     "count_size",
-    "denoise_rows",
     "estimate",
     "expected_anscombe",
     "find_flat_runs",
     "finite_variances",
     "gamma_order",
+    "plain_inverse",
     "power_correlation",
     "relative_density",
     "relative_risk",
     "slow_gain",
-    "stabilise",
 ]

@@ -12,6 +12,7 @@ from .colour import Colour, as_white, choose_colour
 from .description import WHITE, Noise, slow_gain
 from .flat_runs import find_flat_runs
 from .level import level_profile, may_be_uneven
+from .models import ADDITIVE, NoiseModel
 from .quiet import SHARP_BANDS, Readings, read_quiet
 from .shapes import candidates
 from .texture import is_line_cluster
@@ -68,9 +69,9 @@ def _may_be_uneven(energies: Array, readings: Readings) -> Array:
     return may_be_uneven(energies[:, 0] / np.maximum(readings.quiet[:, :1], 1e-200))
 
 
-def _in_full(rows: Array, model: str, dead: Array | None, quanta: Array) -> Noise:
+def _in_full(rows: Array, model: NoiseModel, dead: Array | None, quanta: Array) -> Noise:
     n = rows.shape[1]
-    floors, speckle = _FLICKER_VARIANCE * quanta**2, model == "multiplicative"
+    floors, speckle = _FLICKER_VARIANCE * quanta**2, model.logarithmic
     energies = band_energies(rows, dead)
     readings = read_quiet(energies, n, floors)
     colours = choose_colour(rows, readings, speckle)
@@ -86,14 +87,14 @@ def _in_full(rows: Array, model: str, dead: Array | None, quanta: Array) -> Nois
                 level = np.sqrt(level * ndimage.maximum_filter1d(level, 5))
                 variances[row] = colour.variance * np.interp(np.arange(n), centres, level)
                 colours.choice[row] = colour.choice
-    if model == "poisson":
+    if model.counts:
         variances = np.maximum(variances, floors[:, None])
     if dead is not None:
         variances[dead] = 0.0
     return Noise.from_variances(variances, candidates().correlation[colours.choice])
 
 
-def _in_pieces(rows: Array, model: str) -> Noise:
+def _in_pieces(rows: Array, model: NoiseModel) -> Noise:
     """Estimate long rows in pieces, to bound the memory. The median piece sets the colour."""
     pieces = [
         estimate(piece, model)
@@ -105,14 +106,14 @@ def _in_pieces(rows: Array, model: str) -> Noise:
     return Noise.from_variances(variances, correlations[middle, np.arange(len(rows))])
 
 
-def estimate(rows: Array, model: str = "additive") -> Noise:
+def estimate(rows: Array, model: NoiseModel = ADDITIVE) -> Noise:
     """Estimate the noise of rows that were stabilised under `model`. Under 3 points give 0."""
     n = rows.shape[1]
     if n < 3:
         return Noise.from_variances(np.zeros(rows.shape))
     if n > _LONGEST:
         return _in_pieces(rows, model)
-    dead, quanta = find_flat_runs(rows, counts=model == "poisson")
+    dead, quanta = find_flat_runs(rows, counts=model.counts)
     if band_count(n) <= SHARP_BANDS + 1 or n < _SHORTEST_UNEVEN:
         return _in_full(rows, model, dead, quanta)
     # Most noise is plainly white and even, which the short filters alone can show.

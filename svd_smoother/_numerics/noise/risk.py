@@ -10,7 +10,8 @@ from scipy import ndimage
 from ..arrays import Array, row_energy, unit_of
 from .description import Noise
 from .estimator import estimate
-from .stabilise import gamma_order, lattice_step, power_correlation
+from .models import MULTIPLICATIVE
+from .transforms import gamma_order, lattice_step, power_correlation
 
 # In noise standard deviations. A finite step also feels the jumps of a rank or a threshold.
 _STEP = 0.3
@@ -130,7 +131,7 @@ def _power_probing(rows: Array, log_noise: Noise) -> _Probing:
 def _probing(rows: Array) -> _Probing:
     noise = estimate(rows)
     if rows.min() > 0:
-        log_noise = estimate(np.log(rows), "multiplicative")
+        log_noise = estimate(np.log(rows), MULTIPLICATIVE)
         if _are_power_spectra(rows, noise, log_noise):
             return _power_probing(rows, log_noise)
     return _additive_probing(rows, noise)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array, bridge_gaps
 from ..gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, stabilised_with_gaps
+from ..noise import NoiseModel
 from .batch_noise import TINY, sample_of
 from .model import Chunk, Model
 from .weighted import guess_gaps, weighted_fit
@@ -22,14 +23,16 @@ _LONGEST_STEP = 8.0  # The most by which a precise point's residual is scaled.
 class Batch(NamedTuple):
     rows: Array
     errors: Array | None
-    model: str
+    model: NoiseModel
     unit: float
     usable: Array  # The indices of the rows that have any point.
     column_means: Array | None  # None if the rows are complete.
     column_variances: Array | None  # Known ones, for a row whose factor is 1.
 
     @classmethod
-    def of(cls, rows: Array, errors: Array | None, model: str, unit: float, gaps: bool) -> "Batch":
+    def of(
+        cls, rows: Array, errors: Array | None, model: NoiseModel, unit: float, gaps: bool
+    ) -> "Batch":
         batch = cls(rows, errors, model, unit, np.arange(len(rows)), None, None)
         if errors is None and not gaps:
             return batch
@@ -56,8 +59,9 @@ class Batch(NamedTuple):
 
     def _read(self, indices: Array) -> tuple[Array, Array]:
         unknown = False if self.errors is None else np.isinf(self.errors[indices])
-        model = "additive" if self.model == "poisson" else self.model  # Mixed counts are linear.
-        values, missing = stabilised_with_gaps(self.rows[indices], model, unknown)
+        values, missing = stabilised_with_gaps(
+            self.rows[indices], self.model.for_mixtures(), unknown
+        )
         return values / self.unit if self.unit != 1 else values, missing
 
     def _weights(self, indices: Array, missing: Array) -> Array:
@@ -71,7 +75,7 @@ class Batch(NamedTuple):
         if self.column_means is not None and missing.any():
             if model is None:
                 rows = self.column_means + interpolate_gaps(rows - self.column_means, missing)
-                rows = np.maximum(rows, 0) if self.model == "poisson" else rows
+                rows = np.maximum(rows, 0) if self.model.counts else rows
             else:
                 gapped = missing.any(axis=1)
                 rows[gapped] = guess_gaps(rows[gapped], missing[gapped], model)
@@ -95,7 +99,7 @@ class Batch(NamedTuple):
         rows = self.chunk(indices, model).rows
         if not missing.any():
             return rows
-        if self.model == "poisson":
+        if self.model.counts:
             return mirror_into_gaps(rows, missing)
         white = np.random.default_rng(0).standard_normal(rows.shape)
         return rows + missing * estimate_with_gaps(interpolated, missing, self.model).draw(white)

@@ -11,7 +11,7 @@ from scipy import linalg, ndimage
 
 from ..adaptive import adaptive_denoise
 from ..arrays import Array
-from ..noise import WHITE, Noise, count_size, estimate, slow_gain
+from ..noise import WHITE, Noise, NoiseModel, count_size, estimate, slow_gain
 
 _SAMPLE_ROWS, _SAMPLE_POINTS = 192, 2**21
 _READ_ROWS = 24  # Rows that the estimator of single rows looks at.
@@ -193,7 +193,7 @@ def _positive(variances: Array) -> Array:
     return np.maximum(variances, max(1e-6 * np.median(variances), 1e-14 * variances.max(), TINY))
 
 
-def read_additive(sample: Array, model: str) -> tuple[BatchNoise, Callable[..., Array]]:
+def read_additive(sample: Array, model: NoiseModel) -> tuple[BatchNoise, Callable[..., Array]]:
     """Return the noise of a sample's typical row, and a function that gives any rows' factors."""
     count, n = sample.shape
     variances, correlation = _typical(estimate(_few(sample), model))

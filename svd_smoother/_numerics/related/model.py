@@ -11,7 +11,7 @@ import numpy as np
 
 from ..adaptive import adaptive_estimate
 from ..arrays import Array
-from ..noise import WHITE, estimate, stabilise
+from ..noise import WHITE, NoiseModel, estimate
 from .batch_noise import TINY, BatchNoise, Counts, read_additive, read_counts
 from .mixture import Mixture
 from .sketch import SKETCH_ROWS, Sketch, update
@@ -59,16 +59,16 @@ class Model(NamedTuple):
     own_freedom: float
 
 
-def _own_freedom(sample: Array, model: str) -> float:
+def _own_freedom(sample: Array, model: NoiseModel) -> float:
     rows = sample[:: -(-len(sample) // _TRIAL_ROWS)]
-    rows = stabilise(rows, "poisson")[0] if model == "poisson" else rows
+    rows = model.stabilise(rows)[0] if model.counts else rows
     return float(adaptive_estimate(rows, estimate(rows, model)).freedom.sum(axis=1).mean())
 
 
-def _start(sample: Array, n_rows: int, rank: int | None, model: str) -> Summary:
+def _start(sample: Array, n_rows: int, rank: int | None, model: NoiseModel) -> Summary:
     n = sample.shape[1]
     sketch = Sketch.empty(min(max(SKETCH_ROWS, (rank or 0) + 16), n), n)
-    counts = read_counts(sample, n_rows) if model == "poisson" else None
+    counts = read_counts(sample, n_rows) if model.counts else None
     return Summary(0, 0.0, np.zeros(n), sketch, BatchNoise(np.zeros(n), WHITE), counts, 0.0, 0.0)
 
 
@@ -94,7 +94,7 @@ def absorb(
     chunks: Iterable[Chunk],
     n_rows: int,
     rank: int | None,
-    model: str,
+    model: NoiseModel,
     known: Array | None = None,
 ) -> Summary:
     """Add `n_rows` rows, which come in `chunks` and of which `sample` is a few, to a summary.

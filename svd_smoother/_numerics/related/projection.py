@@ -6,7 +6,7 @@ import numpy as np
 
 from ..adaptive import Estimate
 from ..arrays import Array
-from ..noise import estimate, expected_anscombe, slow_gain, stabilise
+from ..noise import POISSON, anscombe, estimate, expected_anscombe, plain_inverse, slow_gain
 from .batch_noise import row_factors, row_variances
 from .mixture import fit_mixture
 from .model import Model
@@ -33,7 +33,7 @@ class Scores(NamedTuple):
         """Return the brightness, and the scores along the basis."""
         if not model.counts:
             return np.ones(len(self.values)), self.values
-        totals = np.maximum(self.values[:, 0] ** 2 / 4 - 0.375, 0) * model.counts.size
+        totals = np.maximum(plain_inverse(self.values[:, 0]), 0) * model.counts.size
         return totals / (len(model.mean) * model.counts.level), self.values[:, 1:]
 
 
@@ -46,7 +46,7 @@ def project(rows: Array, model: Model, observed: Array | float = 1.0) -> Scores:
         values = rows @ (model.basis / std).T - np.outer(
             brightness, model.basis @ (model.mean / std)
         )
-        root = 2 * np.sqrt(rows.sum(axis=1) / counts.size + 0.375)
+        root = anscombe(rows.sum(axis=1) / counts.size)
         values = np.column_stack([root, values / factors[:, None]])
     else:
         scaled, correlation = (rows - model.mean) / std, model.noise.correlation
@@ -108,9 +108,9 @@ def _refined(rows: Array, fit: Array, scores: Scores, model: Model) -> Array:
     freedom += 1 / rows.shape[1]
     if not model.counts:
         return refine(rows, Estimate(fit, freedom), model.noise.of_rows(scores.factors))
-    stable, restore = stabilise(rows, "poisson")
+    stable, restore = POISSON.stabilise(rows)
     shared = Estimate(expected_anscombe(rows, fit), freedom)
-    return restore(refine(stable, shared, estimate(stable, "poisson")))
+    return restore(refine(stable, shared, estimate(stable, POISSON)))
 
 
 def joint_denoise(

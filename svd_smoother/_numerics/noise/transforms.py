@@ -1,34 +1,28 @@
-"""Noise models: a map to even, additive noise, and the way back without bias."""
+"""The log and Anscombe's root, which even noise out, and the ways back without bias."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from scipy.special import gammaln, polygamma
 
-from ..arrays import Array, unit_of
-
-NOISE_MODELS = ("additive", "multiplicative", "poisson")
+from ..arrays import Array
 
 _LARGEST = np.finfo(float).max
+# With this shift, the variance of the root of a count is constant but for terms in 1 / rate².
+_ANSCOMBE_SHIFT = 3 / 8
 
 
-def stabilise(rows: Array, model: str) -> tuple[Array, Callable[[Array], Array]]:
-    """Return the stabilised rows, and a function from their smoothed form to the user's units."""
-    if model == "multiplicative":
-        logs = np.log(rows)
-        return logs, lambda smooth: _from_log(logs, smooth)
-    if model == "poisson":
-        count = count_size(rows)
-        counts = rows / count
-        return (
-            2 * np.sqrt(counts + 0.375) * np.sqrt(count),
-            lambda smooth: _from_anscombe(counts, smooth / np.sqrt(count)) * count,
-        )
-    return rows, lambda smooth: smooth
+def anscombe(counts: Array) -> Array:
+    """Return Anscombe's transform, which gives counts a variance near 1."""
+    return 2 * np.sqrt(counts + _ANSCOMBE_SHIFT)
 
 
-def _from_log(logs: Array, smooth: Array) -> Array:
+def plain_inverse(roots: Array) -> Array:
+    """Undo `anscombe` by algebra alone."""
+    return roots**2 / 4 - _ANSCOMBE_SHIFT
+
+
+def from_log(logs: Array, smooth: Array) -> Array:
     """Undo the log, scaled by the mean ratio of data to fit (Duan's smearing estimate).
 
     That needs no knowledge of the distribution, so it suits any number of averaged spectra.
@@ -102,17 +96,17 @@ def _anscombe_bias() -> tuple[Array, Array]:
     """Tabulate the mean of the transform, and what its algebraic inverse lacks there."""
     rates, counts = np.geomspace(1e-4, 60, 300)[:, None], np.arange(160)
     probability = np.exp(counts * np.log(rates) - rates - gammaln(counts + 1))
-    mean = probability @ (2 * np.sqrt(counts + 0.375))
-    return mean, rates[:, 0] - (mean**2 / 4 - 0.375)
+    mean = probability @ anscombe(counts)
+    return mean, rates[:, 0] - plain_inverse(mean)
 
 
-def _from_anscombe(counts: Array, smooth: Array) -> Array:
+def from_anscombe(counts: Array, smooth: Array) -> Array:
     """Undo the Anscombe transform.
 
     The algebraic inverse is right for unsmoothed counts, and the exact unbiased one for
     perfectly smoothed counts. Each row gets the mixture that matches its faint parts' total.
     """
-    plain = np.maximum(np.maximum(smooth, 0) ** 2 / 4 - 0.375, 0)
+    plain = np.maximum(plain_inverse(np.maximum(smooth, 0)), 0)
     lack = np.interp(smooth, *_anscombe_bias(), left=0.0)
     weight = 1 / np.maximum(plain, 3)
     missing = (weight * (counts - plain)).sum(axis=1, keepdims=True)
@@ -120,24 +114,8 @@ def _from_anscombe(counts: Array, smooth: Array) -> Array:
     mixed = plain + np.clip(share, -0.5, 1.25) * lack
     # Read noise and rare counts leave more to make up, but at most the residual's own power.
     rest = (weight * (counts - mixed)).sum(axis=1) / weight.sum(axis=1)
-    residual = np.minimum(np.abs(2 * np.sqrt(counts + 0.375) - smooth), 5)
+    residual = np.minimum(np.abs(anscombe(counts) - smooth), 5)
     return mixed + np.clip(rest, 0, np.mean(residual**2, axis=1) / 4)[:, None]
-
-
-def denoise_rows(
-    rows: Array, model: str, ordinary: bool, method: Callable[[Array, Array], Array]
-) -> Array:
-    """Run ``method(scaled_rows, unit)`` under a noise model; `scaled_rows · unit` is the data.
-
-    `ordinary` promises that no row is huge or tiny, which saves the scaling.
-    """
-    stable, restore = stabilise(rows, model)
-    if ordinary:
-        return restore(method(stable, np.ones(len(rows))))
-    unit = unit_of(stable)
-    with np.errstate(over="ignore"):
-        smooth = np.clip(method(stable / unit, unit[:, 0]) * unit, -_LARGEST, _LARGEST)
-        return np.minimum(restore(smooth), _LARGEST)
 
 
 def expected_anscombe(rows: Array, rates: Array) -> Array:
@@ -145,5 +123,5 @@ def expected_anscombe(rows: Array, rates: Array) -> Array:
     size = count_size(rows)
     mean, lack = _anscombe_bias()
     counts = np.maximum(rates, 0) / size
-    plain = counts - np.interp(counts, mean**2 / 4 - 0.375 + lack, lack, left=0.0)
-    return 2 * np.sqrt((plain + 0.375) * size)
+    plain = counts - np.interp(counts, plain_inverse(mean) + lack, lack, left=0.0)
+    return anscombe(plain) * np.sqrt(size)

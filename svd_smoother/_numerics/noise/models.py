@@ -1,0 +1,111 @@
+"""The noise models. Each is one object, which evens its noise out and can draw more of it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import polygamma
+
+from ..arrays import Array, unit_of
+from .description import Noise
+from .transforms import anscombe, count_size, from_anscombe, from_log, gamma_order
+
+Restore = Callable[[Array], Array]
+
+_LARGEST = np.finfo(float).max
+
+
+class NoiseModel:
+    """Noise that is added to the signal. The other models map their data to such noise."""
+
+    name = "additive"
+    counts = False  # The values are whole multiples of one count, or were.
+    logarithmic = False  # The values are positive, and their log is denoised.
+
+    def stabilise(self, rows: Array) -> tuple[Array, Restore]:
+        """Return rows with additive noise, and the way back for their smoothed form."""
+        return rows, lambda smooth: smooth
+
+    def for_mixtures(self) -> "NoiseModel":
+        """Return the model under which related rows are fitted as sums of components."""
+        return self
+
+    def variance(self, order: float) -> float:
+        """Return the stabilised variance of the mean of `order` exposures of unit noise."""
+        return 1 / order
+
+    def sampler(
+        self, rows: Array, truth: Array, noise: Noise, unit: Array, rng: np.random.Generator
+    ) -> Callable[[], Array]:
+        """Return a function that draws measurements of `truth`, as `rows` is one.
+
+        `noise` is that of the stabilised `rows`, divided by `unit`.
+        """
+        return lambda: truth + unit * noise.draw(rng.standard_normal(rows.shape))
+
+    def run(self, rows: Array, ordinary: bool, method: Callable[[Array, Array], Array]) -> Array:
+        """Stabilise, call ``method(scaled_rows, unit)`` and restore.
+
+        `scaled_rows · unit` is the stabilised data. `ordinary` promises that no row is huge or
+        tiny, which saves the scaling.
+        """
+        stable, restore = self.stabilise(rows)
+        if ordinary:
+            return restore(method(stable, np.ones(len(rows))))
+        unit = unit_of(stable)
+        with np.errstate(over="ignore"):
+            smooth = np.clip(method(stable / unit, unit[:, 0]) * unit, -_LARGEST, _LARGEST)
+            return np.minimum(restore(smooth), _LARGEST)
+
+
+class _Multiplicative(NoiseModel):
+    """Power spectra: the signal times gamma noise, whose order is the number of averages."""
+
+    name = "multiplicative"
+    logarithmic = True
+
+    def stabilise(self, rows: Array) -> tuple[Array, Restore]:
+        logs = np.log(rows)
+        return logs, lambda smooth: from_log(logs, smooth)
+
+    def variance(self, order: float) -> float:
+        return float(polygamma(1, order))
+
+    def sampler(
+        self, rows: Array, truth: Array, noise: Noise, unit: Array, rng: np.random.Generator
+    ) -> Callable[[], Array]:
+        order = gamma_order(noise.variance)[:, None]
+        std = np.sqrt(np.maximum(noise.variance, 1e-300))[:, None]
+
+        def draw() -> Array:
+            factors = np.exp(noise.draw(np.log(rng.gamma(order, 1 / order, rows.shape)) / std))
+            return truth * factors / factors.mean(axis=1, keepdims=True)
+
+        return draw
+
+
+class _Poisson(NoiseModel):
+    """Counts, at any gain."""
+
+    name = "poisson"
+    counts = True
+
+    def stabilise(self, rows: Array) -> tuple[Array, Restore]:
+        size = count_size(rows)
+        counts = rows / size
+        return (
+            anscombe(counts) * np.sqrt(size),
+            lambda smooth: from_anscombe(counts, smooth / np.sqrt(size)) * size,
+        )
+
+    def for_mixtures(self) -> NoiseModel:
+        return ADDITIVE  # A mixture of counts is linear, and one of their roots is not.
+
+    def sampler(
+        self, rows: Array, truth: Array, noise: Noise, unit: Array, rng: np.random.Generator
+    ) -> Callable[[], Array]:
+        size = count_size(rows)
+        return lambda: size * rng.poisson(np.maximum(truth, 0) / size)
+
+
+ADDITIVE, MULTIPLICATIVE, POISSON = NoiseModel(), _Multiplicative(), _Poisson()
+NOISE_MODELS = {model.name: model for model in (ADDITIVE, MULTIPLICATIVE, POISSON)}
