@@ -1,7 +1,7 @@
 """scikit-learn transformers that denoise one-dimensional spectra."""
 
 from . import _compat
-from ._data.arrangement import DenoisingWarning
+from ._data.warnings import DenoisingWarning
 from ._estimators.adaptive import AdaptiveSVDDenoiser
 from ._estimators.circulant import CirculantSVDDenoiser
 from ._estimators.derivative import Derivative

@@ -33,7 +33,7 @@ _MOVED = {
     "_uncertainty": "estimate_uncertainty",
     "_warnings": "DenoisingWarning",
 }
-_PRIVATE_HOMES = {"BaseDenoiser": "._estimators.base"}
+_PRIVATE_HOMES = {"BaseDenoiser": "._estimators.denoiser"}
 
 # The named tuples that format 2 pickled in a joint model, with the fields that they had then.
 _RETIRED_TUPLES = {
@@ -78,6 +78,10 @@ def _plain(value: Any) -> Any:
 
 
 def _from_unnumbered(state: State, kinds: set[str]) -> None:
+    if (numbers := state.get("_numeric_labels")) is not None:
+        state["_fitted_labels"] = np.array(numbers)
+    elif (names := state.get("feature_names_in_")) is not None:
+        state["_fitted_labels"] = names.astype(str)
     if "JointSVDDenoiser" in kinds and "_model" in state:
         state["_summary"], state["_model"] = _plain(state["_summary"]), _plain(state["_model"])
     if "PooledSVDDenoiser" in kinds and "_sums" in state and "_evidence" not in state:

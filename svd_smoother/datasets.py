@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.special import erfc
 
-from ._data.validation import (
+from ._data.parameters import (
     Seed,
-    as_float_rows,
     bad_parameter,
     check_choice,
     check_integer,
     check_number,
     generator,
 )
+from ._data.spectra import Spectra
 from ._numerics.arrays import Array, unit_of
 
 __all__ = [
@@ -122,7 +122,8 @@ def add_noise(
     """
     check_number("snr", snr, above=-1000, below=1000)
     check_choice("distribution", distribution, ("normal", "uniform"))
-    rows, batch_shape = as_float_rows(signal, "signal")
+    spectra = Spectra.of(signal, "signal").check()
+    rows, batch_shape = spectra.floats(), spectra.batch_shape
     constant = rows.max(axis=1) == rows.min(axis=1)
     if constant.any():
         raise ValueError(f"signal must vary to have an SNR; row {constant.argmax()} is constant.")

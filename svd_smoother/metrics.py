@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data.arrangement import silenced
-from ._data.containers import in_units_of, masked_as_nan
-from ._data.validation import as_float_rows, as_rows, check_values, per_spectrum
+from ._data.spectra import Spectra
+from ._data.warnings import silenced
 from ._functions.rerun import rerun
 from ._numerics import arrays
 from ._numerics.arrays import Array, unit_of
@@ -22,17 +21,21 @@ from ._numerics.noise import relative_risk
 __all__ = ["neg_nmtv_scorer", "neg_nrmsd_scorer", "neg_risk_scorer", "nmtv", "nrmsd", "snr"]
 
 
-def _signal_and_error(clean: ArrayLike, other: ArrayLike, name: str) -> tuple[Array, Array, tuple]:
-    """Return the clean rows and the deviations from them, in a safe unit."""
-    truth, truth_shape = as_float_rows(clean, "clean")
-    rows, batch_shape = as_float_rows(in_units_of(other, clean, name), name)
-    if truth.shape[1] != rows.shape[1] or (len(truth) > 1 and truth_shape != batch_shape):
+def _signal_and_error(
+    clean: ArrayLike, other: ArrayLike, name: str
+) -> tuple[Array, Array, Spectra]:
+    """Return the clean rows and the deviations from them, in a safe unit, and the other spectra."""
+    reference = Spectra.of(clean, "clean").check()
+    spectra = Spectra.of(other, name).check().like(reference)
+    truth, rows = reference.floats(), spectra.floats()
+    same_batch = len(truth) == 1 or reference.batch_shape == spectra.batch_shape
+    if reference.n_points != spectra.n_points or not same_batch:
         raise ValueError(
             f"clean must have the shape of {name}, {np.shape(other)}, or be one spectrum of "
             f"that length; got shape {np.shape(clean)}."
         )
     unit = unit_of(np.maximum(np.abs(truth), np.abs(rows)))
-    return truth / unit, rows / unit - truth / unit, batch_shape
+    return truth / unit, rows / unit - truth / unit, spectra
 
 
 def _error_ratio(error: Array, signal: Array) -> Array:
@@ -50,9 +53,9 @@ def nrmsd(clean: ArrayLike, denoised: ArrayLike) -> Any:
     >>> nrmsd([-1, 1, -1, 1], [-0.5, 1.5, -0.5, 1.5])
     50.0
     """
-    truth, error, batch_shape = _signal_and_error(clean, denoised, "denoised")
+    truth, error, spectra = _signal_and_error(clean, denoised, "denoised")
     ratio = _error_ratio(np.mean(error**2, axis=1), truth.var(axis=1))
-    return per_spectrum(100 * np.sqrt(ratio), batch_shape)
+    return spectra.per_spectrum(100 * np.sqrt(ratio))
 
 
 def snr(clean: ArrayLike, noisy: ArrayLike) -> Any:
@@ -63,10 +66,10 @@ def snr(clean: ArrayLike, noisy: ArrayLike) -> Any:
     >>> snr([-10, 10, -10, 10], [-9, 11, -11, 9])
     20.0
     """
-    truth, error, batch_shape = _signal_and_error(clean, noisy, "noisy")
+    truth, error, spectra = _signal_and_error(clean, noisy, "noisy")
     with np.errstate(divide="ignore"):
         decibels = -10 * np.log10(_error_ratio(error.var(axis=1), truth.var(axis=1)))
-    return per_spectrum(decibels, batch_shape)
+    return spectra.per_spectrum(decibels)
 
 
 def nmtv(x: ArrayLike) -> Any:
@@ -77,8 +80,9 @@ def nmtv(x: ArrayLike) -> Any:
     >>> nmtv([[0, 1, 0, 1, 0], [0, 1, 2, 3, 4]])
     array([1.  , 0.25])
     """
-    rows, batch_shape = as_float_rows(x, "x")
-    return per_spectrum(arrays.nmtv(rows / unit_of(rows)), batch_shape)
+    spectra = Spectra.of(x, "x").check()
+    rows = spectra.floats()
+    return spectra.per_spectrum(arrays.nmtv(rows / unit_of(rows)))
 
 
 def neg_nrmsd_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) -> float:
@@ -122,8 +126,8 @@ def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
     >>> GridSearchCV(MovingAverageDenoiser(), grid, scoring=neg_risk_scorer).fit(noisy).best_params_
     {'sigma': 5}
     """
-    rows = np.asarray(as_rows(masked_as_nan(X), "X")[0], dtype=float)
-    check_values(rows, "X", gaps=True)
+    spectra = Spectra.of(X, "X").check(gaps=True)
+    rows = spectra.floats()
     missing = np.isnan(rows)
 
     def denoise(values: Array) -> Array:
@@ -131,6 +135,6 @@ def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
         return np.where(missing, values, run(np.where(missing, np.nan, values)))
 
     with silenced():
-        run = rerun(estimator, X, rows, y)
+        run = rerun(estimator, spectra.but(rows=rows), y)
         filled = mirror_into_gaps(rows, missing) if missing.any() else rows
         return -float(np.mean(relative_risk(denoise, filled)))

@@ -10,9 +10,10 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 from sklearn.pipeline import Pipeline
 
-from ._data.arrangement import DenoisingWarning, disordered_labels, silenced, transposed, warn
-from ._data.containers import labels_along
-from ._data.validation import as_float_rows, bad_parameter, check_choice, check_number
+from ._data.arrangement import misarranged
+from ._data.parameters import bad_parameter, check_choice, check_number
+from ._data.spectra import Spectra
+from ._data.warnings import DenoisingWarning, silenced, warn
 from ._estimators.adaptive import AdaptiveSVDDenoiser
 from ._estimators.circulant import CirculantSVDDenoiser
 from ._estimators.hankel import HankelSVDDenoiser
@@ -131,10 +132,11 @@ def compare_denoisers(
     (6, True)
     """
     check_choice("noise", noise, NOISE_MODELS)
-    rows = as_float_rows(X, "X", noise)[0]
+    spectra = Spectra.of(X, "X").check(NOISE_MODELS[noise])
+    rows = spectra.floats()
     clean = None
     if y is not None:
-        clean = as_float_rows(y, "y")[0]
+        clean = Spectra.of(y, "y").check().like(spectra).floats()
         if clean.shape not in (rows.shape, (1, rows.shape[1])):
             raise ValueError(f"y must have the shape of X, {np.shape(X)}; got {np.shape(y)}.")
         clean = np.broadcast_to(clean, rows.shape)
@@ -160,7 +162,7 @@ def compare_denoisers(
         verbose=int(verbose),
         error_score="raise",
     )
-    warn(disordered_labels(labels_along(X)) or transposed(rows))
+    warn(misarranged(spectra))
     # A candidate that removes nothing is only a poor candidate. Workers inherit the filter.
     with silenced(), warnings.catch_warnings(action="ignore", category=DenoisingWarning):
         search.fit(rows, clean)
@@ -209,7 +211,9 @@ def match_nmtv(estimator: Any, X: ArrayLike, target: float) -> Any:
     name = next((key for key in ("m", "sigma", "alpha", "threshold") if key in params), None)
     if name is None or "noise" not in params:
         raise bad_parameter("estimator", "a denoiser with a parameter to tune", estimator)
-    rows = as_float_rows(X, "X", params["noise"])[0]
+    check_choice("noise", params["noise"], NOISE_MODELS)
+    model = NOISE_MODELS[params["noise"]]
+    rows = Spectra.of(X, "X").check(model).floats()
 
     def tuned(value: float) -> Any:
         return clone(estimator).set_params(**{name: value}).fit(rows)
@@ -221,7 +225,7 @@ def match_nmtv(estimator: Any, X: ArrayLike, target: float) -> Any:
     if name == "m":
         best = min(smoothest_candidates(rows.shape[1]).tolist(), key=lambda m: abs(miss(m)))
     else:
-        span = float(np.ptp(NOISE_MODELS[params["noise"]].stabilise(rows)[0])) or 1.0
+        span = float(np.ptp(model.stabilise(rows)[0])) or 1.0
         n = rows.shape[1]
         values = np.geomspace(0.1, n, 40) if name == "sigma" else span * np.geomspace(1e-6, n, 60)
         for _ in range(6):

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ._data.containers import masked_as_nan
-from ._data.validation import as_rows, check_choice
+from ._data.containers import unwrap
+from ._data.parameters import check_choice
+from ._data.spectra import Spectra
 from ._estimators.joint import JointSVDDenoiser
 from ._functions.decompose import Decomposition
 from ._functions.denoise import denoise
@@ -45,7 +46,7 @@ def _axes(ax: Any, rows: int = 1, columns: int = 1, **options: Any) -> Any:
 
 
 def _spectrum(values: ArrayLike, name: str) -> Any:
-    spectrum = np.squeeze(np.asarray(masked_as_nan(values), dtype=float))
+    spectrum = np.squeeze(unwrap(values, name).values.astype(float))
     if spectrum.ndim != 1:
         raise ValueError(f"{name} must be one spectrum; got shape {np.shape(values)}.")
     return spectrum
@@ -112,7 +113,7 @@ def plot_joint(
     was removed should look like noise: any stripe or patch in it is lost signal.
     """
     check_is_fitted(denoiser, "components_")
-    rows = as_rows(masked_as_nan(X), "X")[0]
+    rows = denoiser._as_fitted(Spectra.of(X, "X")).rows
     step = -(-len(rows) // 300)
     raw, result = rows[::step], denoise(rows[::step], method=denoiser)
     removed = np.log(raw / result) if NOISE_MODELS[denoiser.noise].logarithmic else raw - result

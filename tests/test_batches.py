@@ -2,14 +2,18 @@ import multiprocessing
 import threading
 import warnings
 
+import dask.array
 import joblib
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context, get_config
+from svd_smoother._base import BaseDenoiser
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from svd_smoother import CirculantSVDDenoiser, PooledSVDDenoiser, denoise
-from svd_smoother._engine import batches
+from svd_smoother._engine import threads
 from svd_smoother.datasets import make_spectra
 
 NOISY = make_spectra(400, 500, random_state=0)[0]
@@ -21,7 +25,7 @@ def test_threads_give_identical_output_and_progress(capsys):
 
 
 def test_no_threads_start_inside_another_parallel_loop(monkeypatch):
-    monkeypatch.setattr(batches, "Parallel", None)
+    monkeypatch.setattr(threads, "Parallel", None)
     task = joblib.delayed(denoise)(NOISY, n_jobs=2)
     results = joblib.Parallel(2, backend="threading")([task, task])
     assert_array_equal(results[0], denoise(NOISY))
@@ -29,7 +33,6 @@ def test_no_threads_start_inside_another_parallel_loop(monkeypatch):
 
 def test_dask_cluster():
     distributed = pytest.importorskip("distributed")
-    import dask.array
 
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with distributed.LocalCluster(host="127.0.0.1", **options) as cluster, cluster.get_client():
@@ -57,10 +60,57 @@ def _thread_and_memory(barrier):
 
 def _two_tasks():
     with warnings.catch_warnings(action="error"), config_context(working_memory=4321):
-        return list(batches.map_tasks(_thread_and_memory, [(threading.Barrier(2),)] * 2, 2))
+        return list(threads.map_tasks(_thread_and_memory, [(threading.Barrier(2),)] * 2, 2))
 
 
 def test_threads_start_in_a_pool_worker_and_see_the_configuration():
     with multiprocessing.Pool(1) as pool:
-        threads, memories = zip(*pool.apply(_two_tasks), strict=True)
-    assert (len(set(threads)), memories) == (2, (4321, 4321))
+        idents, memories = zip(*pool.apply(_two_tasks), strict=True)
+    assert (len(set(idents)), memories) == (2, (4321, 4321))
+
+
+def _blas_threads():
+    return {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
+
+
+class _BlasCounter(BaseDenoiser):
+    def __init__(self, *, noise="additive", n_jobs=None, verbose=False):
+        self.noise, self.n_jobs, self.verbose = noise, n_jobs, verbose
+
+    def _block_method(self, n_points):
+        return lambda rows, unit: np.full(rows.shape, max(_blas_threads()))
+
+
+@pytest.fixture
+def two_blas_threads():
+    with threadpool_limits(2, "blas"):
+        if _blas_threads() != {2}:
+            pytest.skip("BLAS cannot be given two threads here.")
+        yield
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_blas_has_one_thread_during_the_work_and_no_longer(two_blas_threads, n_jobs):
+    for _ in range(10):
+        assert (_BlasCounter(n_jobs=n_jobs).transform(NOISY) == 1).all()
+        assert _blas_threads() == {2}
+
+
+def test_blas_is_restored_after_overlapping_threads(two_blas_threads):
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def second():
+        first_in.wait(20)
+        with threads.one_blas_thread():
+            second_in.set()
+            first_out.wait(20)
+
+    (thread := threading.Thread(target=second)).start()
+    with threads.one_blas_thread():
+        first_in.set()
+        second_in.wait(20)
+    first_out.set()
+    thread.join()
+    assert _blas_threads() == {2}
+    denoise(xr.DataArray(NOISY).chunk({"dim_0": 20})).compute(scheduler="threads", num_workers=4)
+    assert _blas_threads() == {2}

@@ -111,6 +111,45 @@ def test_neighbours_keep_edges_and_a_rare_pixel():
     assert used[5, 5] < 1.2 * unused[5, 5]
 
 
+def test_clusters_among_the_rows_lower_the_error(rng):
+    # Four kinds of row: a prior that knows them leaves little but the components' own error.
+    lines = np.exp(-(((np.arange(200) - np.array([[40], [100], [160]])) / 6) ** 2) / 2)
+    clean = np.vstack([np.zeros(3), 3 * np.eye(3)])[rng.integers(4, size=600)] @ lines
+    noisy = clean + rng.normal(size=clean.shape)
+    least_squares = np.sqrt(3 / 200)
+    assert np.std(denoise(noisy, method="joint") - clean) < 0.6 * least_squares
+
+
+def test_a_smooth_component_under_the_noise_edge_is_found(rng):
+    # Its singular value is 16. Noise hides one under (100 · 2000) ** 0.25 = 21 in the full band,
+    # and under 10.6 in the lowest sixteenth.
+    shape = np.sin(np.arange(2000) / 150) / np.sqrt(1000)
+    found = [
+        JointSVDDenoiser().fit(rng.normal(rng.choice([-1.6, 1.6], (100, 1)) * shape)).components_
+        for _ in range(3)
+    ]
+    assert all(np.abs(components @ shape).max(initial=0) > 0.7 for components in found)
+
+
+def test_one_rows_weak_oscillation_stays(rng):
+    tone = 1.8 * np.std(NOISY - CLEAN) * np.sin(np.arange(400))
+    result = JointSVDDenoiser().fit(NOISY).transform(NOISY[:20] + tone)
+    assert np.mean((result - CLEAN[:20]) @ tone) > 0.7 * tone @ tone
+
+
+def test_neighbours_show_the_components_better(rng):
+    y, x = np.mgrid[:40, :40] / 8
+    shapes = rng.normal(size=(2, 300)) / np.sqrt(300)  # Rough, so that no smoothing finds them.
+    clean = 1.5 * np.stack([np.sin(x), np.cos(y)], axis=-1) @ shapes
+    noisy = clean + rng.normal(size=clean.shape)
+    fitted_without = JointSVDDenoiser().fit(noisy.reshape(-1, 300))
+    relearnt, kept = (
+        np.std(denoise(noisy, method=method, neighbours=True) - clean)
+        for method in ("joint", fitted_without)
+    )
+    assert relearnt < 0.9 * kept
+
+
 def test_neighbours_do_no_harm_in_random_order():
     used, unused = (
         MIXTURES.error(denoise(NOISY, method="joint", neighbours=n)) for n in (True, False)

@@ -2,14 +2,20 @@
 
 import json
 import pickle
+import pickletools
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from released import record
 from scipy.ndimage import median_filter
+from sklearn import config_context
 from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 from svd_smoother._base import BaseDenoiser
 
@@ -88,6 +94,36 @@ def test_a_joint_model_resumes(learnt):
     assert np.std(begun.transform(rows) - released) < 0.05 * np.std(rows - released)
 
 
+def test_old_models_keep_their_labels_and_requests(learnt):
+    labelled, rows, _ = learnt["models"]["joint, labels"]
+    backwards = pd.DataFrame(rows, columns=400.0 + 2 * np.arange(100)).iloc[:, ::-1]
+    assert_allclose(labelled.transform(backwards), labelled.transform(rows)[:, ::-1])
+    routed = learnt["models"]["joint, routed"][0]
+    with config_context(enable_metadata_routing=True):
+        result = make_pipeline(routed).fit_transform(rows, noise_std=1.0)
+    assert_array_equal(result, sv.JointSVDDenoiser().fit_transform(rows, noise_std=1.0))
+
+
+def test_a_pickle_opens_before_the_package_is_imported():
+    code = "import pickle; print(pickle.loads(b'csvd_smoother._numerics.joint.model\\nModel\\n.'))"
+    assert b"Model" in subprocess.check_output([sys.executable, "-c", code])
+
+
+def test_fitted_state_is_plain_and_numbered(learnt):
+    for name, (old, rows, _) in learnt["models"].items():
+        for model in old, clone(old).fit(np.tile(rows, (2, 1))):
+            strings = {text for _, text, _ in pickletools.genops(pickle.dumps(model))}
+            ours = {text for text in strings if str(text).startswith("svd_smoother")}
+            assert all("._estimators." in text for text in ours), name
+            assert "_format" in strings
+
+
+def test_a_later_format_is_refused():
+    state = sv.SpikeRemover().__getstate__()
+    with pytest.raises(ValueError, match="Upgrade"):
+        sv.SpikeRemover().__setstate__(state | {"_format": state["_format"] + 1})
+
+
 def test_pooled_filter_is_unchanged_and_resumes(stored):
     pooled, released = next(
         pair for pair in stored["transformers"] if isinstance(pair[0], sv.PooledSVDDenoiser)
@@ -128,3 +164,22 @@ class MedianDenoiser(BaseDenoiser):
 def test_released_subclass():
     assert_array_equal(MedianDenoiser().fit_transform([[1, 1, 9, 1]]), [[1, 1, 1, 1]])
     check_estimator(MedianDenoiser(), on_skip=None)
+
+
+def _noise_block(rows, unit, noise):
+    return np.sqrt(noise.variances())
+
+
+class NoiseReporter(MedianDenoiser):
+    """The second release's manual adds that a subclass may ask for the noise."""
+
+    def _block_method(self, n_points):
+        return _noise_block
+
+    def _reads_noise(self):
+        return True
+
+
+def test_released_subclass_reads_the_noise_and_runs_through_denoise(rng):
+    cube = rng.normal(0, 3, (2, 2, 2000))
+    assert_allclose(sv.denoise(cube, method=NoiseReporter()), 3, rtol=0.1)

@@ -1,11 +1,14 @@
 import warnings
 
+import mixtures
 import numpy as np
 import pandas as pd
 import pytest
 
 import svd_smoother as sv
 from benchmarks import noises, signals
+from svd_smoother._data.arrangement import errors_from_the_data, misarranged
+from svd_smoother._data.spectra import Spectra
 from svd_smoother.datasets import make_spectra
 from svd_smoother.model_selection import compare_denoisers
 
@@ -31,6 +34,30 @@ def test_spectra_in_columns(count):
     warns_once("Transpose", sv.MovingAverageDenoiser().fit_transform, NOISY[:count].T)
     methods = [(sv.MovingAverageDenoiser(), {"sigma": [1, 2]})]
     warns_once("Transpose", lambda X: compare_denoisers(X, methods=methods), NOISY[:count].T)
+
+
+@pytest.mark.parametrize("count", [40, 150, 400])
+def test_spectra_in_the_columns_of_a_wide_array(count):
+    adaptive = sv.AdaptiveSVDDenoiser().transform
+    warns_once("Transpose", adaptive, mixtures.NOISY[:count].T)
+    warns_once("another axis", sv.denoise, mixtures.NOISY[:count].T.reshape(400, 2, -1))
+
+
+@pytest.mark.parametrize("axis", [mixtures.T, 1e7 / np.linspace(500, 700, 400).round(2)])
+@pytest.mark.parametrize("count", [1, 5, 200])
+def test_a_table_with_its_axis_in_it(axis, count):
+    table = np.column_stack([axis, mixtures.NOISY[:count].T])
+    warns_once("first column.*axis=0", sv.denoise, table)
+    warns_once("first column", lambda x: sv.denoise(x, axis=0), table)
+    warns_once("last row.*axis=1", sv.AdaptiveSVDDenoiser().transform, table.T[::-1])
+
+
+def test_measured_sets_are_not_called_misarranged(measured):
+    for path in measured.folder().glob("*.npz"):
+        with np.load(path) as arrays:
+            if "Y" in arrays and arrays["Y"].dtype.kind != "c":
+                spectra = Spectra.of(arrays["Y"], "Y", noise_std=arrays.get("sigma"))
+                assert misarranged(spectra) is errors_from_the_data(spectra) is None, path.name
 
 
 def test_labels_out_of_order():

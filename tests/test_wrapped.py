@@ -1,11 +1,17 @@
 import subprocess
 import sys
+from functools import partial
 
+import dask.array
+import mixtures
 import numpy as np
 import pandas as pd
+import pint
+import polars as pl
 import pytest
+import specutils
 import xarray as xr
-from astropy import units
+from astropy import nddata, units
 from astropy.utils.masked import Masked
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -79,8 +85,92 @@ def test_units_are_converted_or_refused():
         net_area(power, 0, 3, background=floor.value * units.s)
 
 
+UNEVEN = np.geomspace(0.02, 0.5, 200)
+adaptive = partial(sv.denoise, method="adaptive")
+
+
+def test_errors_are_matched_by_label():
+    expected, frame = adaptive(CUBE, noise_std=UNEVEN), MAP[0].to_pandas()
+    rising = xr.DataArray(UNEVEN[::-1], {"shift": np.linspace(400, 1800, 200)})
+    wider = xr.concat([rising, xr.DataArray([9.0], {"shift": [2000]})], "shift")
+    for errors in rising, wider, rising.to_pandas(), (rising + 0 * MAP[:, :, 0].drop_vars("shift")):
+        assert_allclose(adaptive(MAP, noise_std=errors), expected)
+        assert_allclose(adaptive(MAP.chunk(2), noise_std=errors), expected)
+    assert_allclose(sv.AdaptiveSVDDenoiser(noise_std=rising).transform(frame), expected[0])
+    by_row = 0 * frame + np.array([[0.1], [0.2], [0.4], [0.8]])
+    assert_allclose(adaptive(frame, noise_std=by_row[::-1]), adaptive(frame, noise_std=by_row))
+    with pytest.warns(sv.DenoisingWarning, match="matched by position"):
+        adaptive(MAP, noise_std=rising.assign_coords(shift=rising["shift"] + 3))
+    with pytest.raises(ValueError, match="dimensions of the data"):
+        adaptive(MAP, noise_std=rising.expand_dims(time=2))
+
+
+@pytest.mark.parametrize("wrap", [lambda frame: frame, xr.DataArray])
+def test_a_fitted_model_finds_its_columns(wrap, rng):
+    frame = pd.DataFrame(mixtures.NOISY[:50], columns=mixtures.T)
+    model, order = sv.JointSVDDenoiser().fit(wrap(frame)), rng.permutation(400)
+    errors = np.tile(np.geomspace(0.7, 1.4, 400), (50, 1))
+    expected = np.asarray(model.transform(wrap(frame), noise_std=errors))[:, order]
+    shuffled = wrap(frame.iloc[:, order])
+    assert_allclose(model.transform(shuffled, noise_std=errors[:, order]), expected)
+    assert_allclose(sv.denoise(shuffled, method=model, noise_std=errors[:, order]), expected)
+    model.fit(wrap(frame.rename(columns=lambda t: t + 400)))
+    with pytest.warns(sv.DenoisingWarning, match="Interpolate"):
+        model.partial_fit(wrap(frame.rename(columns=lambda t: t + 400.5)))
+
+
+def test_the_packing_on_disk_is_dropped():
+    packed = MAP.copy()
+    packed.encoding = {"dtype": "int16", "scale_factor": 0.5}
+    assert not adaptive(packed).encoding
+    assert packed.encoding
+
+
+def test_errors_take_the_datas_unit():
+    quantity, expected = pint.UnitRegistry().Quantity, adaptive(CUBE, noise_std=0.1)
+    for data, errors in [
+        (quantity(CUBE, "V"), quantity(100, "mV")),
+        (quantity(CUBE, "V"), 100 * units.mV),
+        (quantity(CUBE, "degC"), quantity(0.18, "delta_degF")),
+        (quantity(CUBE, "degC"), quantity(100, "mK")),
+        (MAP.assign_attrs(units="V").chunk(2), quantity(100, "mV")),
+        (CUBE * units.V, nddata.VarianceUncertainty(np.full(200, 1e4), unit="mV2")),
+    ]:
+        assert_allclose(adaptive(data, noise_std=errors), expected, atol=1e-9)
+    with pytest.raises(ValueError, match="units like volt"):
+        adaptive(quantity(CUBE, "V"), noise_std=quantity(1, "s"))
+    with pytest.warns(sv.DenoisingWarning, match="Convert"):
+        adaptive(MAP, noise_std=(0 * MAP + 100).assign_attrs(units="kcounts"))
+    with pytest.warns(sv.DenoisingWarning, match="fitted data were in V"):
+        sv.JointSVDDenoiser().fit(CUBE[0] * units.V).transform(CUBE[0] * units.mV)
+
+
+def test_what_is_no_array_is_told_what_to_pass():
+    spectrum_type = getattr(specutils, "Spectrum", None) or specutils.Spectrum1D
+    for data, remedy in [
+        (MAP.to_dataset(), "one of its variables"),
+        (spectrum_type(CUBE[0, 0] * units.Jy, AXIS * units.nm), r"x\.flux"),
+        ({"counts": CUBE}, "one of its arrays"),
+        (pl.LazyFrame(CUBE[0]), "collect"),
+    ]:
+        with pytest.raises(ValueError, match=remedy):
+            sv.denoise(data)
+    with pytest.raises(ValueError, match=r"denoise\(y\)"):
+        sv.denoise(AXIS, CUBE[0, 0])
+
+
+def test_lazy_data_wait_and_may_have_empty_chunks():
+    calls = []
+    lazy = dask.array.from_array(CUBE, ((2, 0, 1), (4,), (150, 0, 50)))
+    lazy = lazy.map_blocks(lambda chunk: calls.append(1) or chunk, meta=CUBE[:0])
+    result = adaptive(MAP.copy(data=lazy), noise_std=UNEVEN)
+    assert not calls
+    assert_allclose(result, adaptive(CUBE, noise_std=UNEVEN))
+    assert_allclose(adaptive(MAP[0, 0].chunk(50), noise_std=1), adaptive(CUBE[0, 0], noise_std=1))
+
+
 def test_their_packages_are_not_imported():
     code = "import sys, svd_smoother as s; s.denoise([1, 2], 1); print(*sys.modules)"
-    assert not {b"xarray", b"astropy"} & set(
+    assert not {b"xarray", b"astropy", b"dask", b"pint", b"polars", b"h5py", b"zarr"} & set(
         subprocess.check_output([sys.executable, "-c", code]).split()
     )

@@ -1,69 +1,36 @@
-"""Signs that a result is not what the caller wanted."""
+"""Signs that an array is not arranged as the caller thinks. Each test reads only a sample."""
 
-import sys
-import traceback
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from .._numerics.arrays import Array, bridge_gaps, row_energy, unit_of
-from .._numerics.noise import estimate
+from .labels import as_numbers
+from .spectra import Spectra
 
-_SAMPLED_ROWS = 15
-_IDLE_SHARE = 0.05  # Of the noise's variance; a method that removes less has done nothing.
-_SHORTEST_JUDGED = 64  # Fewer points say too little about their noise, or their smoothness.
-_FAINTEST = 1e-8  # Noise below this share of the variance is not worth a warning.
-_WIDEST_TRANSPOSED = 128
-
-
-class DenoisingWarning(UserWarning):
-    """The result is probably not what the caller wanted. The message names the remedy."""
-
-
-_silenced: ContextVar[bool] = ContextVar("silenced", default=False)
-
-
-@contextmanager
-def silenced() -> Iterator[None]:
-    """Skip the checks in this thread, for runs whose results the caller never sees."""
-    token = _silenced.set(True)
-    try:
-        yield
-    finally:
-        _silenced.reset(token)
+_SAMPLED_LINES, _SAMPLED_POINTS = 16, 2048
+_SHORTEST_JUDGED = 64  # Fewer points say too little about their smoothness.
+_FEWEST_COLUMNS = 16  # Across fewer, even smooth rows may look like noise.
+_WIDEST_TALL = 128
+# Correlations between neighbours. Noise of 64 points scatters by 0.125 about 0, and the median
+# of the sampled lines by a third of that.
+_LIKE_NOISE, _LIKE_A_SPECTRUM, _PLAINLY_SMOOTH = 0.15, 0.25, 0.4
+_EVEN_STEPS = 0.1  # An axis's steps differ from the next by less than this share, even if rounded.
+# Errors that jump by this share from point to point, as the root of 130 counts does, pull a
+# weighted mean down by about half of the noise that smoothing leaves.
+_JAGGED = 0.05
+# The share of those jumps that go the way of the data's, or of their size. True errors reach a half
+# for the first, but for the second up to 0.98, since a noisy point is often a large one.
+_IN_STEP = (0.95, 0.995)
+_RARE_JUMPS = 0.1  # Errors that move at fewer of the data's steps mark single bad points.
 
 
-def checks_wanted() -> bool:
-    return not _silenced.get()
-
-
-def warn(message: str | None) -> None:
-    """Give the warning, if any, at the first line outside this package and scikit-learn."""
-    if not message or not checks_wanted():
-        return
-    modules = (
-        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
-    )
-    inner = takewhile(
-        lambda name: name.startswith(("svd_smoother.", "sklearn.", "joblib.")), modules
-    )
-    warnings.warn(message, DenoisingWarning, stacklevel=1 + len(list(inner)))
-
-
-def disordered_labels(labels: Any) -> str | None:
+def _disordered_labels(labels: Any) -> str | None:
     """Complain of numbers, also as text, that neither rise nor fall throughout."""
-    if labels is None:
+    if (numbers := as_numbers(labels)) is None:
         return None
-    try:
-        steps = np.diff(np.asarray(labels, dtype=float))
-    except (TypeError, ValueError):
-        return None
-    if steps.ndim != 1 or not ((steps > 0).any() and (steps < 0).any()):
+    steps = np.diff(numbers)
+    if not ((steps > 0).any() and (steps < 0).any()):
         return None
     place = int((steps * np.sign(np.median(steps) or 1) < 0).argmax())
     return (
@@ -72,46 +39,104 @@ def disordered_labels(labels: Any) -> str | None:
     )
 
 
-def _roughness(rows: Array) -> float:
-    """Return the energy of the steps over that of shuffled points; about 1 for noise."""
-    rows = rows / unit_of(rows)
-    spread = 2 * (rows.shape[1] - 1) * rows.var(axis=1, ddof=1)
-    ratios = row_energy(np.diff(rows))[spread > 0] / spread[spread > 0]
-    return float(np.median(ratios)) if ratios.size else 1.0
+def _some_lines(array: Array, axis: int) -> Array:
+    """Return a few evenly spread lines along an axis, in a safe unit."""
+    lines = np.moveaxis(array, axis, -1)[..., :_SAMPLED_POINTS]
+    count = lines.size // lines.shape[-1]
+    chosen = np.arange(0, count, -(-count // _SAMPLED_LINES))
+    sample = np.asarray(lines[np.unravel_index(chosen, lines.shape[:-1])], dtype=float)
+    if (missing := np.isnan(sample)).any():
+        sample = bridge_gaps(sample, missing)
+    return sample / unit_of(sample)
 
 
-def transposed(rows: Array) -> str | None:
-    """Complain of a tall array that is smooth down its columns and not along its rows."""
-    n_rows, n = rows.shape
-    if n > _WIDEST_TRANSPOSED or n_rows < max(_SHORTEST_JUDGED, 2 * n):
+def _correlation(lines: Array, lag: int = 1) -> float:
+    """Return the typical likeness of points so far apart: 0 for noise, and 1 for a smooth line."""
+    spread = 2 * (lines.shape[1] - lag) * lines.var(axis=1, ddof=1)
+    ratios = row_energy(lines[:, lag:] - lines[:, :-lag])[spread > 0] / spread[spread > 0]
+    return 1 - float(np.median(ratios)) if ratios.size else 0.0
+
+
+def _transposed(spectra: Spectra) -> str | None:
+    """Complain of an array that is smooth along another axis, and not along the spectra's."""
+    rows, n = spectra.rows, spectra.n_points
+    if len(rows) < _SHORTEST_JUDGED:
         return None
-    sample = np.asarray(rows[:2048], dtype=float)
-    sample = bridge_gaps(sample.T, np.isnan(sample.T)).T
-    if n > 1 and (_roughness(sample.T) > 0.6 or (n >= 16 and _roughness(sample) < 0.7)):
+    tall = n <= _WIDEST_TALL and len(rows) >= 2 * n
+    least = _PLAINLY_SMOOTH if tall else 1.0
+    if n >= _FEWEST_COLUMNS:
+        own = _some_lines(rows, 1)
+        if (likeness := _correlation(own)) > 2 * _LIKE_NOISE:
+            return None
+        # A fast oscillation can be unlike itself one point on, but not two points on as well.
+        if max(abs(likeness), abs(_correlation(own, 2))) < _LIKE_NOISE:
+            least = _LIKE_A_SPECTRUM
+    cube = rows.reshape(*spectra.batch_shape, n)
+    others = [axis for axis, length in enumerate(cube.shape[:-1]) if length >= _SHORTEST_JUDGED]
+    if n > 1 and not any(_correlation(_some_lines(cube, axis)) > least for axis in others):
         return None
     return (
-        f"The spectra seem to lie in columns: the shape is {rows.shape}. "
-        "Transpose the array so that each row is one spectrum, or give denoise another axis."
+        f"The spectra seem to lie in columns: {len(rows)} rows of {n} points are smoother across "
+        "than along. Transpose the array so that each row is one spectrum, or give denoise "
+        "another axis."
     )
 
 
-def left_as_they_were(rows: Array, result: Array) -> bool:
-    """Tell whether most rows hold noise, and lost next to none of it."""
-    if rows.shape[1] < _SHORTEST_JUDGED:
+def _rises_or_falls(line: Array) -> bool:
+    rises, falls = line[1:] > line[:-1], line[1:] < line[:-1]
+    return bool(rises.all() or falls.all())
+
+
+def _is_an_axis(line: Array, beside: Array) -> bool:
+    if len(line) < _FEWEST_COLUMNS or not _rises_or_falls(line[:_SAMPLED_POINTS]):
         return False
-    sample = slice(None, None, -(-len(rows) // _SAMPLED_ROWS))
-    before, after = (np.asarray(array[sample], dtype=float) for array in (rows, result))
-    if (missing := np.isnan(before) | np.isnan(after)).any():
-        before, after = bridge_gaps(before, missing), bridge_gaps(after, missing)
-    unit = unit_of(before)
-    before, after = before / unit, after / unit
-    # The second differences are a quick stand-in for the noise, which is rarely needed.
-    bends = np.abs(np.diff(before, 2)).sum(axis=1)
-    suspects = np.abs(after - before).sum(axis=1) < 0.12 * bends
-    if 2 * np.count_nonzero(suspects) <= len(suspects):
-        return False
-    before, after = before[suspects], after[suspects]
-    variance = estimate(before).mean_variance()
-    noisy = variance > _FAINTEST * before.var(axis=1)
-    idle = noisy & (row_energy(after - before) < _IDLE_SHARE * variance * before.shape[1])
-    return bool(idle.sum() > len(suspects) / 2)
+    values = np.asarray(line[:_SAMPLED_POINTS], dtype=float)
+    steps = np.diff(values / unit_of(values))
+    even = np.median(np.abs(np.diff(steps))) < _EVEN_STEPS * np.median(np.abs(steps))
+    return bool(even) and not _rises_or_falls(beside[:_SAMPLED_POINTS])
+
+
+def _axis_among_the_data(spectra: Spectra) -> str | None:
+    """Complain of a table that has its axis in the first or last column, or row."""
+    if len(spectra.batch_shape) != 1 or min(spectra.rows.shape) < 2:
+        return None
+    table = spectra.rows.T if spectra.axis == 0 else spectra.rows
+    for lines, kind, number in (table.T, "column", 0), (table, "row", 1):
+        for place, beside, which in (0, 1, "first"), (-1, -2, "last"):
+            if _is_an_axis(lines[place], lines[beside]):
+                return (
+                    f"The {which} {kind} runs steadily from {lines[place, 0]:g} to "
+                    f"{lines[place, -1]:g}, like an axis, and was treated as data. Leave it out. "
+                    f"If each of the other {kind}s is a spectrum, use denoise with axis={number}."
+                )
+    return None
+
+
+def misarranged(spectra: Spectra) -> str | None:
+    """Return what seems wrong with the layout, and the remedy. Of lazy data, only labels count."""
+    doubt = _disordered_labels(spectra.labels)
+    if doubt or spectra.is_lazy:
+        return doubt
+    return _axis_among_the_data(spectra) or _transposed(spectra)
+
+
+def errors_from_the_data(spectra: Spectra) -> str | None:
+    """Complain of errors that were computed from each point's own noisy value."""
+    if spectra.errors is None or spectra.is_lazy:
+        return None
+    sample = slice(None, None, -(-len(spectra.rows) // _SAMPLED_LINES)), slice(_SAMPLED_POINTS)
+    values, errors = np.asarray(spectra.rows[sample], dtype=float), spectra.errors[sample]
+    with np.errstate(invalid="ignore", over="ignore"):
+        jumps = np.diff(errors) / (errors[:, 1:] + errors[:, :-1]) * 2
+        ways = [np.sign(np.diff(each)) for each in (values, np.abs(values))]
+    moved = np.isfinite(jumps * ways[0]) & (jumps != 0)
+    if moved.sum() < max(_FEWEST_COLUMNS, _RARE_JUMPS * np.count_nonzero(ways[0])):
+        return None
+    shares = np.array([np.mean(np.sign(jumps[moved]) == way[moved]) for way in ways])
+    if np.abs(jumps[moved]).mean() < _JAGGED or (shares < _IN_STEP).all():
+        return None
+    return (
+        "noise_std follows the data from point to point, as the root of counts does. Low values "
+        "then pass for precise and pull the result down. Leave it out, and use noise='poisson' "
+        "for counts or noise='multiplicative' for powers."
+    )

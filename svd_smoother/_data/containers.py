@@ -1,99 +1,74 @@
-"""Arrays with labels, masks or units. Their packages are used only if the caller imported them."""
+"""Taking the numbers, labels, mask and unit out of whatever the user holds, and putting them back.
+
+No container's package is imported here: one that the caller has not imported cannot be in use.
+"""
 
 import sys
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, result_dtype
+
+# Containers that hold more than one array, or none yet, and what to pass for each.
+_NOT_ARRAYS = [
+    ("xarray", "Dataset", "Pass one of its variables, as in {name}['counts']"),
+    ("xarray", "DataTree", "Pass one of its variables, as in {name}['scan/counts']"),
+    ("specutils", "Spectrum", "Pass its values, {name}.flux, and its errors as noise_std"),
+    ("specutils", "SpectrumCollection", "Pass its values, {name}.flux"),
+    ("polars", "LazyFrame", "Pass {name}.collect()"),
+    ("zarr", "Group", "Pass one of its arrays, as in {name}['counts']"),
+    ("astropy.table", "Table", "Pass one of its columns, as in {name}['flux']"),
+]
 
 
-def _is(data: Any, module: str, name: str) -> bool:
+class Contents(NamedTuple):
+    """What a container holds, with the axes in its own order."""
+
+    values: Any  # An ndarray, or a Dask array that was left lazy. Masked points are NaN.
+    masked: bool = False
+    unit: Any = None  # Of astropy or pint, or the text of a DataArray's "units".
+    labels: tuple[Any, ...] | None = None  # For each axis, its labels or None.
+    dims: tuple[Any, ...] | None = None
+
+
+class _SparseInput(TypeError, ValueError):
+    """scikit-learn's transformers raise the one, and its functions the other."""
+
+
+def is_a(data: Any, module: str, name: str) -> bool:
     return isinstance(data, getattr(sys.modules.get(module), name, ()))
 
 
 def is_pandas_frame(data: Any) -> bool:
-    return _is(data, "pandas", "DataFrame")
+    return is_a(data, "pandas", "DataFrame")
 
 
-def is_data_array(data: Any) -> bool:
-    return _is(data, "xarray", "DataArray")
+def _is_pandas(data: Any) -> bool:
+    return is_pandas_frame(data) or is_a(data, "pandas", "Series")
 
 
-def labelled_like(X: Any, values: Array) -> Any:
-    """Return `values` with the labels of `X`, if that is a DataFrame, Series or DataArray."""
-    if is_pandas_frame(X):
-        return sys.modules["pandas"].DataFrame(values, X.index, X.columns, copy=False)
-    if _is(X, "pandas", "Series"):
-        return sys.modules["pandas"].Series(values, X.index, name=X.name, copy=False)
-    if _is(X, "polars", "DataFrame"):
-        return sys.modules["polars"].DataFrame(values, schema=X.columns, orient="row")
-    return X.copy(data=values) if is_data_array(X) else values
+def is_lazy(values: Any) -> bool:
+    return is_a(values, "dask.array", "Array")
 
 
-def axis_number(data: Any, axis: Any) -> Any:
-    """Turn a dimension's name into its number; anything else is left for the caller to check."""
-    if not isinstance(axis, str):
-        return axis
-    names: dict[Any, int] = {}
-    if is_data_array(data):
-        names = {name: number for number, name in enumerate(data.dims)}
-    elif is_pandas_frame(data) or _is(data, "pandas", "Series"):
-        for number, (labels, name) in enumerate(zip(data.axes, ("index", "columns"), strict=False)):
-            names |= {name: number, labels.name or name: number}
-    if axis not in names:
-        raise ValueError(
-            f"axis must be an integer or one of the names {list(names)}; got {axis!r}."
-        )
-    return names[axis]
+def _refuse_collections(data: Any, name: str) -> None:
+    if sparse.issparse(data):
+        raise _SparseInput(f"{name} must be dense; got a sparse matrix. Call .toarray() first.")
+    remedies = [remedy for *kind, remedy in _NOT_ARRAYS if is_a(data, *kind)]
+    if hasattr(data, "spectral_axis") and hasattr(data, "flux"):  # specutils before version 2.
+        remedies.append("Pass its values, {name}.flux")
+    if isinstance(data, Mapping):
+        remedies.append("Pass one of its arrays, as in {name}['counts']")
+    if remedies:
+        remedy = remedies[0].format(name=name)
+        raise ValueError(f"{name} must be one array; got a {type(data).__name__}. {remedy}.")
 
 
-def labels_along(data: Any, axis: int = -1) -> Any:
-    """Return the labels of the points along an axis, or None."""
-    if is_data_array(data):
-        return data.indexes.get(data.dims[axis])
-    if is_pandas_frame(data) or _is(data, "pandas", "Series"):
-        return data.axes[axis]
-    return data.columns if _is(data, "polars", "DataFrame") and axis in (1, -1) else None
-
-
-def mask_of(data: Any) -> Array | None:
-    """Return the mask of a NumPy or astropy array, or of a list of them, if any is set."""
-    if isinstance(data, list | tuple):
-        masks = [mask_of(row) if hasattr(row, "mask") else None for row in data]
-        if all(mask is None for mask in masks):
-            return None
-        return np.array(
-            [
-                np.zeros(np.shape(r), bool) if m is None else m
-                for r, m in zip(data, masks, strict=True)
-            ]
-        )
-    masked = isinstance(data, np.ma.MaskedArray) or _is(data, "astropy.utils.masked", "Masked")
-    return np.broadcast_to(data.mask, data.shape) if masked and np.any(data.mask) else None
-
-
-def masked_as_nan(data: Any) -> Any:
-    """Return a plain copy with NaN under the mask, or `data` itself if nothing is masked."""
-    if (mask := mask_of(data)) is None:
-        return data
-    values = np.asarray(
-        [np.ma.getdata(row) for row in data] if isinstance(data, list | tuple) else data
-    )
-    return np.where(mask, np.nan, values)
-
-
-def check_numeric_columns(data: Any, name: str) -> None:
-    """Name the first column of a DataFrame that does not hold numbers."""
-    if is_pandas_frame(data):
-        suspects = [
-            data.iloc[:, i] for i, kind in enumerate(data.dtypes) if kind.kind not in "biufc"
-        ]
-    elif _is(data, "polars", "DataFrame"):
-        suspects = [column for column in data if not column.dtype.is_numeric()]
-    else:
-        return
-    for column in suspects:
+def _refuse_text_columns(columns: list[Any], name: str) -> None:
+    for column in columns:
         try:
             [float(value) for value in column if value is not None]
         except (TypeError, ValueError):
@@ -103,12 +78,124 @@ def check_numeric_columns(data: Any, name: str) -> None:
             ) from None
 
 
-def in_units_of(value: Any, reference: Any, name: str) -> Any:
-    """Convert an astropy Quantity to the unit of another. A bare number is taken to be in it."""
-    if not (
-        _is(value, "astropy.units", "Quantity") and _is(reference, "astropy.units", "Quantity")
-    ):
-        return value
-    if not value.unit.is_equivalent(reference.unit):
-        raise ValueError(f"{name} must be in units like {reference.unit}; got {value.unit}.")
-    return value.to(reference.unit)
+def _check_dtype(dtype: np.dtype, name: str) -> None:
+    if dtype.kind == "c":
+        raise ValueError(
+            f"Complex data not supported: {name} has dtype {dtype}, and only real numbers "
+            "are allowed. Pass the real and imaginary parts, or the magnitude, separately."
+        )
+    if dtype.kind not in "biufO":
+        raise ValueError(f"{name} must hold real numbers; got dtype {dtype}.")
+
+
+def _real(data: Any, name: str) -> Array:
+    array = np.asarray(data)
+    _check_dtype(array.dtype, name)
+    return array.astype(float) if array.dtype.kind == "O" else array
+
+
+def _under_mask(contents: Contents, mask: Any) -> Contents:
+    if mask is None or not np.any(mask):
+        return contents
+    values = contents.values.astype(result_dtype(contents.values))
+    values[np.broadcast_to(np.asarray(mask, dtype=bool), values.shape)] = np.nan
+    return contents._replace(values=values, masked=True)
+
+
+def _plain_chunk(chunk: Any, dtype: type) -> Array:
+    return unwrap(chunk, "a chunk").values.astype(dtype, copy=False)
+
+
+def _from_dask(data: Any, name: str, lazy: bool) -> Contents:
+    if not lazy:
+        return unwrap(data.compute(), name)
+    _check_dtype(data.dtype, name)
+    dtype = result_dtype(data)  # Any chunk may turn out to have a mask.
+    return Contents(data.map_blocks(_plain_chunk, dtype, meta=np.empty((0,) * data.ndim, dtype)))
+
+
+def _from_pandas(data: Any, name: str) -> Contents:
+    kinds = list(data.dtypes) if data.ndim == 2 else [data.dtype]
+    if data.ndim == 2:
+        suspects = [data.iloc[:, i] for i, kind in enumerate(kinds) if kind.kind not in "biufc"]
+        _refuse_text_columns(suspects, name)
+    nullable = not all(isinstance(kind, np.dtype) for kind in kinds)
+    values = data.to_numpy(float, na_value=np.nan) if nullable else data
+    return Contents(_real(values, name), labels=tuple(data.axes))
+
+
+def _from_rows(data: list | tuple, name: str) -> Contents:
+    """Stack spectra that come one by one, each in a container of its own."""
+    parts = [unwrap(row, name) for row in data]
+    first, units = parts[0], {str(part.unit) for part in parts} - {"None"}
+    if len(units) > 1:
+        raise ValueError(f"{name} must be in one unit throughout; got {sorted(units)}.")
+    values = np.array([part.values for part in parts])
+    return Contents(values, any(part.masked for part in parts), first.unit)
+
+
+def unwrap(data: Any, name: str, lazy: bool = False) -> Contents:
+    """Open a container, and any inside it. `lazy` leaves a Dask array as it is."""
+    if type(data) is np.ndarray:
+        return Contents(_real(data, name))
+    _refuse_collections(data, name)
+    if is_a(data, "xarray", "DataArray"):
+        inner = unwrap(data.data, name, lazy)
+        unit = data.attrs.get("units") if inner.unit is None else inner.unit
+        labels = tuple(data.indexes.get(dim) for dim in data.dims)
+        return inner._replace(unit=unit, labels=labels, dims=data.dims)
+    if _is_pandas(data):
+        return _from_pandas(data, name)
+    if is_a(data, "polars", "DataFrame"):
+        _refuse_text_columns([column for column in data if not column.dtype.is_numeric()], name)
+        return Contents(_real(data, name), labels=(None, data.columns))
+    if is_lazy(data):
+        return _from_dask(data, name, lazy)
+    if is_a(data, "pint", "Quantity"):
+        return unwrap(data.magnitude, name, lazy)._replace(unit=data.units)
+    if is_a(data, "astropy.nddata", "NDData"):
+        return _under_mask(unwrap(data.data, name)._replace(unit=data.unit), data.mask)
+    if is_a(data, "astropy.nddata", "NDUncertainty"):
+        std = data.represent_as(sys.modules["astropy.nddata"].StdDevUncertainty)
+        return Contents(_real(std.array, name), unit=std.unit)
+    if isinstance(data, np.ma.MaskedArray) or is_a(data, "astropy.utils.masked", "Masked"):
+        # A masked array of NumPy hides the unit of a Quantity inside it.
+        unit = getattr(data, "unit", None) or getattr(np.ma.getdata(data), "unit", None)
+        return _under_mask(Contents(_real(data, name), unit=unit), data.mask)
+    if isinstance(data, list | tuple) and data and any(np.ndim(row) for row in data[:1]):
+        return _from_rows(data, name)
+    # Astropy's quantities and columns, HDF5 and Zarr arrays, and all else that NumPy can read.
+    unit = getattr(data, "unit", None) if isinstance(data, np.ndarray) else None
+    return Contents(_real(data, name), unit=unit)
+
+
+def labelled_like(source: Any, values: Any) -> Any:
+    """Return `values` with the labels of `source`, if that is a DataFrame, Series or DataArray."""
+    if is_pandas_frame(source):
+        return sys.modules["pandas"].DataFrame(values, source.index, source.columns, copy=False)
+    if is_a(source, "pandas", "Series"):
+        return sys.modules["pandas"].Series(values, source.index, name=source.name, copy=False)
+    if is_a(source, "polars", "DataFrame"):
+        return sys.modules["polars"].DataFrame(values, schema=source.columns, orient="row")
+    if not is_a(source, "xarray", "DataArray"):
+        return values
+    result = source.copy(data=values)
+    result.encoding = {}  # The input's packing on disk would round the result when it is saved.
+    return result
+
+
+def axis_number(data: Any, axis: Any) -> Any:
+    """Turn a dimension's name into its number; anything else is left for the caller to check."""
+    if not isinstance(axis, str):
+        return axis
+    names: dict[Any, int] = {}
+    if is_a(data, "xarray", "DataArray"):
+        names = {name: number for number, name in enumerate(data.dims)}
+    elif _is_pandas(data):
+        for number, (labels, name) in enumerate(zip(data.axes, ("index", "columns"), strict=False)):
+            names |= {name: number, labels.name or name: number}
+    if axis not in names:
+        raise ValueError(
+            f"axis must be an integer or one of the names {list(names)}; got {axis!r}."
+        )
+    return names[axis]

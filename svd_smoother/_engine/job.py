@@ -18,6 +18,15 @@ def take_rows(by_row: dict[str, Array], rows: Any) -> dict[str, Array]:
     return {name: values[rows] for name, values in by_row.items()}
 
 
+class PlainJob(NamedTuple):
+    """A method that gets the rows as they are: unscaled, and with their gaps."""
+
+    method: Callable[[Array], Array]
+
+    def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
+        return self.method(rows)
+
+
 class Job(NamedTuple):
     method: BlockMethod
     model: NoiseModel = ADDITIVE

@@ -4,13 +4,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._data.validation import BLOCK_POINTS, memory_limit
+from .._data.parameters import memory_limit
 from .._engine.job import BlockMethod
 from .._numerics.adaptive import adaptive_bytes, adaptive_denoise
-from .._numerics.arrays import Array
+from .._numerics.arrays import BLOCK_POINTS, Array
 from .._numerics.memory import require_memory
 from .._numerics.noise import Noise, finite_variances
-from .base import DenoiserWithErrors
+from .denoiser import DenoiserWithErrors
 
 
 def _adaptive_block(

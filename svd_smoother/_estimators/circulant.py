@@ -2,12 +2,11 @@
 
 from functools import partial
 
-from .._data.validation import BLOCK_POINTS
 from .._engine.job import BlockMethod
-from .._numerics.arrays import Array
+from .._numerics.arrays import BLOCK_POINTS, Array
 from .._numerics.circulant import Settings, circulant_denoise
 from .._numerics.noise import Noise
-from .base import BaseDenoiser
+from .denoiser import BaseDenoiser
 from .svd_parameters import circulant_settings
 
 

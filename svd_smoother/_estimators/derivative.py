@@ -9,14 +9,15 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.arrangement import disordered_labels, silenced, warn
-from .._data.validation import bad_parameter, check_integer, checked_axis
-from .._engine.job import BlockMethod
+from .._data.parameters import bad_parameter, check_integer
+from .._data.spectra import Spectra, checked_axis
+from .._engine.job import Job
 from .._numerics.adaptive import adaptive_estimate
 from .._numerics.arrays import Array
 from .._numerics.derivative import differentiate, differentiate_smoothly
 from .._numerics.noise import Noise
-from .base import BaseDenoiser
+from .steps import run_step, steps_of
+from .transformer import BaseTransformer
 
 
 def _derivative_block(
@@ -27,7 +28,7 @@ def _derivative_block(
     return differentiate_smoothly(*adaptive_estimate(rows, noise), axis, order)
 
 
-class Derivative(BaseDenoiser):
+class Derivative(BaseTransformer):
     """Denoise each row and differentiate it, with no window to choose.
 
     It takes the place of a Savitzky–Golay derivative in a Pipeline, and keeps the shape.
@@ -52,8 +53,6 @@ class Derivative(BaseDenoiser):
     array([3., 3., 3.])
     """
 
-    noise = "additive"
-
     def __init__(
         self,
         order: int = 1,
@@ -71,37 +70,41 @@ class Derivative(BaseDenoiser):
 
     @property
     def nan_policy(self) -> str:  # type: ignore[override]
-        return "fill" if getattr(self.denoiser, "nan_policy", None) == "fill" else "raise"
+        policies = [getattr(step, "nan_policy", None) for step in steps_of(self.denoiser)]
+        return "fill" if "fill" in policies else "raise"
 
-    def _learn(self, rows: Array) -> None:
-        self._block_method(rows.shape[1])
-        self.denoiser_ = None if self.denoiser is None else clone(self.denoiser).fit(rows)
+    def _learns(self) -> bool:
+        has_tags = hasattr(self.denoiser, "__sklearn_tags__")
+        return has_tags and get_tags(self.denoiser).requires_fit
 
-    def _block_method(self, n_points: int) -> BlockMethod:
+    def _is_tied_to_columns(self) -> bool:
+        return self._learns() or self.x is not None
+
+    def _fit_to(self, spectra: Spectra, resume: bool) -> None:
+        self._job(spectra)
+        self.denoiser_ = None if self.denoiser is None else clone(self.denoiser).fit(spectra.rows)
+
+    def _job(self, spectra: Spectra) -> Job:
+        n_points = spectra.n_points
         check_integer("order", self.order, 1, 2)
         if self.denoiser is not None and not hasattr(self.denoiser, "transform"):
             raise bad_parameter("denoiser", "None or a transformer", self.denoiser)
         if self.x is not None and np.size(self.x) < min(n_points, 2):
             raise bad_parameter("x", f"None or {n_points} positions", self.x)
         axis = np.arange(float(n_points)) if self.x is None else checked_axis(self.x, n_points)
-        return partial(_derivative_block, axis=axis, order=int(self.order))
+        method = partial(_derivative_block, axis=axis, order=int(self.order))
+        return Job(method, reads_noise=self.denoiser is None, nan_policy=self.nan_policy)
 
-    def _reads_noise(self) -> bool:
-        return self.denoiser is None
-
-    def _run(self, rows: Array, magnitudes: Array, labels: Any, by_row: dict[str, Array]) -> Array:
-        if self.denoiser is None:
-            return super()._run(rows, magnitudes, labels, by_row)
-        check_is_fitted(self)
-        rows = np.asarray(getattr(self, "denoiser_", self.denoiser).transform(rows))
-        with silenced():  # The denoiser has given any other warning.
-            result = super()._run(rows, magnitudes, labels, by_row)
-        warn(disordered_labels(labels))
-        return result
+    def _process(self, spectra: Spectra) -> Array:
+        if self.denoiser is not None:
+            self._job(spectra)  # Its own parameters are checked first.
+            check_is_fitted(self)
+            # The denoiser was fitted on the bare rows.
+            spectra = spectra.but(source=None, adjacent=False)
+            spectra = run_step(getattr(self, "denoiser_", self.denoiser), spectra, fit=False)
+        return super()._process(spectra)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.requires_fit = (
-            hasattr(self.denoiser, "__sklearn_tags__") and get_tags(self.denoiser).requires_fit
-        )
+        tags.requires_fit = self._learns()
         return tags

@@ -2,9 +2,7 @@
 
 from functools import partial
 
-from .._data.validation import (
-    memory_limit,
-)
+from .._data.parameters import memory_limit
 from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
 from .._numerics.baselines import (
@@ -12,7 +10,7 @@ from .._numerics.baselines import (
 )
 from .._numerics.circulant import smoothest
 from .._numerics.memory import require_memory
-from .base import BaseDenoiser
+from .denoiser import BaseDenoiser
 from .svd_parameters import manual_rank, nmtv_limit, row_counts
 
 
@@ -37,6 +35,7 @@ class HankelSVDDenoiser(BaseDenoiser):
 
     Examples
     --------
+    >>> import numpy as np
     >>> wave = np.sin(np.arange(200) / 20)[None]
     >>> np.allclose(HankelSVDDenoiser(rank=2).fit_transform(wave), wave)
     True

@@ -7,21 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.validation import bad_parameter, check_integer, require_some_points
-from .._engine.batches import one_blas_thread
+from .._data.parameters import bad_parameter, check_integer
+from .._data.spectra import Spectra
+from .._data.values import require_some_points
 from .._engine.job import BlockMethod, Job, take_rows
+from .._engine.threads import one_blas_thread
 from .._numerics import related
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import Array, safe_unit
 from .._numerics.noise import (
     ADDITIVE,
-    NOISE_MODELS,
     POISSON,
     NoiseModel,
     estimate,
     finite_variances,
 )
-from .base import DenoiserWithErrors
+from .denoiser import DenoiserWithErrors
 
 _ROUNDS = 3  # Of learning, for rows with gaps or with errors of their own.
 
@@ -42,19 +43,17 @@ def _joint_block(
 ) -> Array:
     near, scale = _scales(unit, model_unit)
     out, known = np.empty(rows.shape), take_rows(by_row, near)
-    if "noise_std" in known and "values" not in known:
+    scores = None
+    if "values" in known:
+        scores = related.Scores(*(known[field] for field in related.Scores._fields))
+    if near.any() and "noise_std" in known:
         variances = finite_variances(known["noise_std"], np.full(len(scale), model_unit))
-        out[near] = related.denoise_with_errors(rows[near] * scale, variances, model) / scale
-    elif near.any():
-        scores = (
-            related.Scores(*map(known.__getitem__, related.Scores._fields))
-            if "values" in known
-            else None
-        )
         out[near] = (
-            related.joint_denoise(rows[near] * scale, model, scores, known.get("observed", 1.0))
-            / scale
+            related.denoise_with_errors(rows[near] * scale, variances, model, scores) / scale
         )
+    elif near.any():
+        observed = known.get("observed", 1.0)
+        out[near] = related.joint_denoise(rows[near] * scale, model, scores, observed) / scale
     if not near.all():  # Rows of an utterly different size have nothing in common with the model.
         noise = POISSON if model.counts else ADDITIVE
         out[~near] = noise.run(rows[~near], False, partial(_alone, model=noise))
@@ -115,6 +114,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
 
     _summary: related.State
     _model: related.State
+    _uses_neighbours = True
 
     def __init__(
         self,
@@ -133,41 +133,43 @@ class JointSVDDenoiser(DenoiserWithErrors):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def partial_fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Add the spectra `X` to those seen, and update the model. `y` is ignored.
+    def partial_fit(
+        self, X: ArrayLike, y: Any = None, *, noise_std: ArrayLike | None = None
+    ) -> Self:
+        """Add the spectra `X`, whose errors `noise_std` may give, and update the model.
 
         The noise is read best from dozens of rows at a time. Clusters among the rows, which
-        lower the error further, are learnt only by `fit`.
+        lower the error further, are learnt only by `fit`. `y` is ignored.
         """
         resume = hasattr(self, "_summary")
-        rows = self._check_data(X, reset=not resume)[0]
-        self._learn(rows, **self._by_row(rows, X), resume=resume)
+        self._learn(self._read(X, noise_std, reset=not resume), resume)
         return self
 
-    def _by_row(self, rows: Array, X: Any, noise_std: Any = None) -> dict[str, Array]:
-        by_row = super()._by_row(rows, X, noise_std)
-        if by_row and self.noise == "poisson":
+    def _learns(self) -> bool:
+        return True
+
+    def _accepted(self, spectra: Spectra) -> Spectra:
+        spectra = super()._accepted(spectra)
+        if spectra.errors is not None and self._noise_model().counts:
             raise ValueError(
                 "Counts have their own errors: pass noise_std or noise='poisson', not both."
             )
-        return by_row
+        return spectra
 
-    def _batch(self, rows: Array, noise_std: Array | None) -> related.Batch:
-        return related.Batch.of(
-            rows, noise_std, NOISE_MODELS[self.noise], self._unit, self.nan_policy != "raise"
-        )
+    def _batch(self, spectra: Spectra) -> related.Batch:
+        gaps = bool(spectra.ranges.gapped.any())
+        return related.Batch.of(spectra.rows, spectra.errors, self._noise_model(), self._unit, gaps)
 
-    def _learn(self, rows: Array, noise_std: Array | None = None, resume: bool = False) -> None:
-        check_integer("rank", self.rank, 0, rows.shape[1], optional=True)
+    def _fit_to(self, spectra: Spectra, resume: bool) -> None:
+        check_integer("rank", self.rank, 0, spectra.n_points, optional=True)
         if resume:
             self._check_noise_is_unchanged()
+        elif self._noise_model().logarithmic:
+            self._unit = 1.0
         else:
-            largest = max(float(np.fmax.reduce(rows, None)), -float(np.fmin.reduce(rows, None)))
-            self._unit = (
-                1.0 if self.noise == "multiplicative" else float(safe_unit(np.array(largest)))
-            )
+            self._unit = float(safe_unit(spectra.ranges.magnitudes().max()))
         before = related.summary_from(self._summary) if resume else None
-        model, batch = None, self._batch(rows, noise_std)
+        model, batch = None, self._batch(spectra)
         if resume and not batch.usable.size:
             return
         require_some_points(len(batch.usable))
@@ -177,13 +179,14 @@ class JointSVDDenoiser(DenoiserWithErrors):
                 summary = related.absorb(
                     before, sample, chunks, count, self._rank(), batch.model, batch.column_variances
                 )
-                self._adopt(summary, None if resume else batch)
-                model = related.model_from(self._model)
+                model = self._adopt(summary, None if resume else batch)
+            if spectra.adjacent and model and self.rank_:
+                self._adopt(related.relearnt(summary, batch, model, spectra.batch_shape), batch)
 
     def _rank(self) -> int | None:
         return None if self.rank is None else int(self.rank)
 
-    def _adopt(self, summary: related.Summary, batch: related.Batch | None) -> None:
+    def _adopt(self, summary: related.Summary, batch: related.Batch | None) -> related.Model:
         """Set the model and the attributes. `batch` has all the rows seen, if they are at hand."""
         model = related.design(summary, self._rank())
         if batch is not None:
@@ -200,6 +203,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         with np.errstate(over="ignore"):
             self.mean_ = model.mean * self._unit
             self.noise_std_ = np.sqrt(model.noise.variances) * self._unit
+        return model
 
     def _check_noise_is_unchanged(self) -> None:
         if self.noise != self._fitted_noise:
@@ -212,43 +216,18 @@ class JointSVDDenoiser(DenoiserWithErrors):
         self._check_noise_is_unchanged()
         return partial(_joint_block, model=related.model_from(self._model), model_unit=self._unit)
 
-    def _job(self, n_points: int, by_row: dict[str, Array]) -> Job:
-        job = super()._job(n_points, by_row)
+    def _job(self, spectra: Spectra) -> Job:
+        job = super()._job(spectra)
         guess = partial(_guess_block, model=related.model_from(self._model), model_unit=self._unit)
         return job._replace(model=job.model.for_mixtures(), guess=guess)
 
-    def _neighbourly_scores(
-        self, rows: Array, shape: tuple[int, ...], relearn: bool, noise_std: Array | None = None
-    ) -> dict[str, Array]:
-        """Return the scores of rows that form an array of this shape, for `_joint_block`.
-
-        Better scores also show the components better, so a model of these rows can `relearn`.
-        """
-        batch = self._batch(rows, noise_std)
-        with one_blas_thread():
-            parts = [
-                related.project(c.rows, related.model_from(self._model), c.observed)
-                for c in batch.chunks(related.model_from(self._model))
-            ]
-            found = related.Scores(*map(np.concatenate, zip(*parts, strict=True)))
-            # A row with no point takes the place of the next one.
-            stand_ins = np.minimum(
-                np.searchsorted(batch.usable, np.arange(len(rows))), len(batch.usable) - 1
-            )
-            scores = related.with_neighbours(
-                found.take(stand_ins), related.model_from(self._model), shape
-            )
-            if not relearn or not self.rank_:
-                return scores._asdict()
-            found, chunks = scores.take(batch.usable), batch.chunks(related.model_from(self._model))
-            along_basis = found.split(related.model_from(self._model))[1]
-            self._adopt(
-                related.regressed_on(
-                    related.summary_from(self._summary), chunks, along_basis, found.factors
-                ),
-                batch,
-            )
-        return self._neighbourly_scores(rows, shape, False, noise_std)
+    def _by_row(self, spectra: Spectra) -> dict[str, Array]:
+        by_row = super()._by_row(spectra)
+        if spectra.adjacent and (batch := self._batch(spectra)).usable.size:
+            model = related.model_from(self._model)
+            with one_blas_thread():
+                by_row |= related.neighbourly_scores(batch, model, spectra.batch_shape)._asdict()
+        return by_row
 
     def _block_points(self) -> int:
         return 2**16

@@ -3,12 +3,7 @@
 from functools import partial
 from typing import Any
 
-from .._data.validation import (
-    bad_parameter,
-    check_choice,
-    check_integer,
-    check_number,
-)
+from .._data.parameters import bad_parameter, check_choice, check_integer, check_number
 from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
 from .._numerics.baselines import (
@@ -18,7 +13,7 @@ from .._numerics.baselines import (
     moving_average,
     tuned_moving_average,
 )
-from .base import BaseDenoiser
+from .denoiser import BaseDenoiser
 
 
 def _average_block(

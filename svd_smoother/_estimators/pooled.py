@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.validation import bad_parameter, memory_limit, require_some_points, row_blocks
-from .._engine.batches import one_blas_thread
+from .._data.parameters import bad_parameter, memory_limit
+from .._data.spectra import Spectra
+from .._data.values import require_some_points
 from .._engine.job import BlockMethod
+from .._engine.threads import one_blas_thread
 from .._numerics.arrays import Array, safe_unit
 from .._numerics.circulant import pooled, require_dense_memory
 from .._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
-from .._numerics.noise import NOISE_MODELS
-from .base import BaseDenoiser
+from .denoiser import BaseDenoiser
 from .svd_parameters import manual_rank, nmtv_limit, row_counts
 
 
@@ -83,11 +84,17 @@ class PooledSVDDenoiser(BaseDenoiser):
     def partial_fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Add the spectra `X` to those seen, and update the filter. `y` is ignored."""
         resume = hasattr(self, "n_samples_seen_")
-        self._learn(self._check_data(X, reset=not resume)[0], resume=resume)
+        self._learn(self._read(X, None, reset=not resume), resume)
         return self
 
-    def _learn(self, rows: Array, resume: bool = False) -> None:
-        n = rows.shape[1]
+    def _learns(self) -> bool:
+        return True
+
+    def _is_tied_to_columns(self) -> bool:
+        return False  # The filter is the same at every point.
+
+    def _fit_to(self, spectra: Spectra, resume: bool) -> None:
+        n, model = spectra.n_points, self._noise_model()
         (m,) = row_counts(self.m, n, smoothest=False)
         threshold, rank = nmtv_limit(self.threshold), manual_rank(self.rank, m)
         require_dense_memory(m, memory_limit())
@@ -100,8 +107,8 @@ class PooledSVDDenoiser(BaseDenoiser):
             unit, seen = self._unit, self.n_samples_seen_
         auto = isinstance(self.threshold, str) and rank is None
         with one_blas_thread():
-            for block in row_blocks(rows):
-                stable, missing = stabilised_with_gaps(rows[block], NOISE_MODELS[self.noise])
+            for block in spectra.blocks():
+                stable, missing = stabilised_with_gaps(block, model)
                 seen += int(np.count_nonzero(present := ~missing.all(axis=1)))
                 if not present.any():
                     continue
@@ -111,7 +118,7 @@ class PooledSVDDenoiser(BaseDenoiser):
                 more_sums, more_evidence = pooled.summarise(
                     stable / new_unit,
                     m,
-                    estimate_with_gaps(stable / new_unit, missing, NOISE_MODELS[self.noise]),
+                    estimate_with_gaps(stable / new_unit, missing, model),
                 )
                 shrink, unit = (unit / new_unit) ** 2, new_unit
                 sums, evidence = sums * shrink + more_sums, evidence * shrink + more_evidence

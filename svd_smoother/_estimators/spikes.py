@@ -1,18 +1,18 @@
 """The removal of cosmic rays."""
 
+import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.validation import row_blocks
-from .._engine.job import BlockMethod, Job
+from .._data.spectra import Spectra
+from .._engine.job import PlainJob
 from .._numerics.arrays import Array, unit_of
 from .._numerics.gaps import stabilised_with_gaps
 from .._numerics.noise import ADDITIVE
 from .._numerics.spikes import SPIKE, narrow_heights, noise_levels, shared_line_limits
-from .base import BaseDenoiser
+from .transformer import BaseTransformer
 
 
 def _narrow_features(rows: Array) -> tuple[Array, Array]:
@@ -30,7 +30,7 @@ def _spike_mask(rows: Array, limits: Array | float) -> Array:
     return (scores > SPIKE) & (heights > limits)
 
 
-def _repair_block(rows: Array, unit: Array, limits: Array | float, fill: bool) -> Array:
+def _repair_block(rows: Array, limits: Array | float, fill: bool) -> Array:
     spikes, missing = _spike_mask(rows, limits), np.isnan(rows)
     repaired = stabilised_with_gaps(rows, ADDITIVE, spikes)[0]
     return np.where(
@@ -38,12 +38,7 @@ def _repair_block(rows: Array, unit: Array, limits: Array | float, fill: bool) -
     )
 
 
-class _RawJob(Job):
-    def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
-        return self.method(rows, np.ones(len(rows)))
-
-
-class SpikeRemover(BaseDenoiser):
+class SpikeRemover(BaseTransformer):
     """Replace cosmic rays by interpolation, and leave every other point exactly as it is.
 
     A spike is a run of one to three points that stands 5 σ above the top of any line of 4 points
@@ -70,7 +65,7 @@ class SpikeRemover(BaseDenoiser):
     array([120, 121])
     """
 
-    noise = "additive"
+    _keeps_errors = True
 
     def __init__(
         self, *, nan_policy: str = "omit", n_jobs: int | None = None, verbose: bool = False
@@ -81,21 +76,27 @@ class SpikeRemover(BaseDenoiser):
 
     def detect(self, X: ArrayLike) -> Array:
         """Return the boolean mask of the points that `transform` replaces."""
-        rows, limits = self._check_data(X, reset=False)[0], getattr(self, "line_limits_", 0.0)
-        return np.vstack([_spike_mask(rows[block], limits) for block in row_blocks(rows)])
+        self._check_parameters()
+        spectra = self._accepted(self._as_fitted(self._read(X, None, reset=False)))
+        masks = [_spike_mask(block, self._limits()) for block in spectra.blocks()]
+        return spectra.but(rows=np.vstack(masks)).as_array()
 
-    def _learn(self, rows: Array) -> None:
+    def _limits(self) -> Array | float:
+        return getattr(self, "line_limits_", 0.0)
+
+    def _learns(self) -> bool:
+        return True
+
+    def _fit_to(self, spectra: Spectra, resume: bool) -> None:
         found = []
-        for block in row_blocks(rows):
-            scores, heights = _narrow_features(rows[block])
-            found.append((np.nonzero(scores)[1], heights[scores > 0]))
+        for part in spectra.parts():
+            for block in self._accepted(part).blocks():
+                scores, heights = _narrow_features(block)
+                found.append((np.nonzero(scores)[1], heights[scores > 0]))
         columns, heights = map(np.concatenate, zip(*found, strict=True))
-        self.line_limits_ = shared_line_limits(columns, heights, *rows.shape)
+        n_rows = math.prod(spectra.batch_shape)
+        self.line_limits_ = shared_line_limits(columns, heights, n_rows, spectra.n_points)
 
-    def _block_method(self, n_points: int) -> BlockMethod:
-        limits = getattr(self, "line_limits_", 0.0)
-        return partial(_repair_block, limits=limits, fill=self.nan_policy == "fill")
-
-    def _job(self, n_points: int, by_row: dict[str, Any]) -> Job:
-        # Scaling and refilling would touch the points that are to stay.
-        return _RawJob(self._block_method(n_points))
+    def _job(self, spectra: Spectra) -> PlainJob:
+        fill = self.nan_policy == "fill"
+        return PlainJob(partial(_repair_block, limits=self._limits(), fill=fill))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.validation import (
+from .._data.parameters import (
     bad_parameter,
     check_choice,
     check_flag,

@@ -3,16 +3,14 @@
 from functools import partial
 from typing import Any
 
-from .._data.validation import (
-    check_number,
-)
+from .._data.parameters import check_number
 from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
 from .._numerics.baselines import (
     total_variation,
     tuned_total_variation,
 )
-from .base import BaseDenoiser
+from .denoiser import BaseDenoiser
 
 
 def _variation_block(rows: Array, unit: Array, alpha: float | None, noise: Any = None) -> Array:

@@ -6,11 +6,7 @@ from typing import Any
 import numpy as np
 import pywt
 
-from .._data.validation import (
-    bad_parameter,
-    check_integer,
-    check_number,
-)
+from .._data.parameters import bad_parameter, check_integer, check_number
 from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
 from .._numerics.baselines import (
@@ -19,7 +15,7 @@ from .._numerics.baselines import (
     threshold_scales,
 )
 from .._numerics.noise import relative_density
-from .base import BaseDenoiser
+from .denoiser import BaseDenoiser
 
 
 def _garrote_block(

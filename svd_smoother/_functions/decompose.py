@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.validation import as_float_rows, bad_parameter, memory_limit
-from .._engine.batches import one_blas_thread
+from .._data.parameters import bad_parameter, memory_limit
+from .._data.spectra import Spectra
+from .._engine.threads import one_blas_thread
 from .._estimators.circulant import CirculantSVDDenoiser
 from .._numerics.arrays import Array, unit_of
 from .._numerics.circulant import (
@@ -140,9 +141,10 @@ def decompose(
     denoiser = CirculantSVDDenoiser(
         m, threshold=threshold, rank=rank, detrend=detrend, solver=solver, noise=noise
     )
-    denoiser._check_shared_parameters()
-    rows, batch_shape = as_float_rows(x, "x", noise)
-    if batch_shape:
+    denoiser._check_parameters()
+    spectra = Spectra.of(x, "x").check(NOISE_MODELS[noise])
+    rows = spectra.floats()
+    if spectra.batch_shape:
         raise ValueError(f"x must be one spectrum, a 1-D array; got shape {np.shape(x)}.")
     n = rows.shape[1]
     settings = denoiser._settings(n)

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.validation import as_rows, check_flag, check_values, per_spectrum, row_blocks
+from .._data.parameters import check_flag
+from .._data.spectra import Spectra
 from .._numerics.arrays import unit_of
 from .._numerics.noise import estimate
 
 
-def estimate_noise(x: ArrayLike, *, axis: int = -1, per_point: bool = False) -> Any:
+def estimate_noise(x: ArrayLike, *, axis: int | str = -1, per_point: bool = False) -> Any:
     """Estimate the standard deviation of each spectrum's noise, from that spectrum alone.
 
     It allows for noise that varies along the spectrum or that the instrument smoothed, and for
@@ -21,8 +22,8 @@ def estimate_noise(x: ArrayLike, *, axis: int = -1, per_point: bool = False) -> 
     ----------
     x : array-like
         One spectrum, or any stack of them.
-    axis : int, default=-1
-        The axis along which each spectrum runs.
+    axis : int or str, default=-1
+        The axis along which each spectrum runs, or that dimension's name.
     per_point : bool, default=False
         Give the level at each point, which is 0 in padded or saturated stretches. Otherwise
         give its RMS over the other points.
@@ -38,14 +39,10 @@ def estimate_noise(x: ArrayLike, *, axis: int = -1, per_point: bool = False) -> 
     0.2
     """
     check_flag("per_point", per_point)
-    rows, batch_shape = as_rows(x, "x", axis)
-    check_values(rows, "x")
-    std = np.empty(rows.shape if per_point else (len(rows), 1))
-    for block in row_blocks(rows):
-        values = np.asarray(rows[block], dtype=float)
+    spectra, found = Spectra.of(x, "x", axis).check(), []
+    for values in spectra.blocks():
         unit = unit_of(values)
         noise = estimate(values / unit)
-        std[block] = np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * unit
-    if per_point:
-        return np.moveaxis(std.reshape(*batch_shape, -1), -1, axis)
-    return per_spectrum(std, batch_shape)
+        found.append(np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * unit)
+    std = np.vstack(found)
+    return spectra.but(rows=std).as_array() if per_point else spectra.per_spectrum(std)

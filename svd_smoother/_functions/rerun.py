@@ -2,70 +2,75 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn import get_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
-from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from .._data.containers import labelled_like
-from .._estimators.base import BaseDenoiser
+from .._data.spectra import Spectra
+from .._estimators.steps import run_step, steps_of
+from .._estimators.transformer import BaseTransformer
 from .._numerics.arrays import Array
+
+_SAME_FIT = 1e-3  # Results that differ by this share of what they removed come from one fit.
 
 
 def _learns(estimator: Any) -> bool:
-    """Tell whether `fit` can change what an estimator, or any step of it, does."""
-    if isinstance(estimator, Pipeline):
-        return any(_learns(step) for _, step in estimator.steps)
-    return isinstance(estimator, BaseEstimator) and get_tags(estimator).requires_fit
+    """Tell whether an estimator, or any step of it, needs `fit`."""
+    steps = steps_of(estimator)
+    return any(isinstance(s, BaseEstimator) and get_tags(s).requires_fit for s in steps)
 
 
-def _is_row_by_row(estimator: Any) -> bool:
-    """Tell whether an estimator promises that a row's result does not depend on other rows."""
-    if isinstance(estimator, Pipeline):
-        return all(_is_row_by_row(step) for _, step in estimator.steps)
-    return isinstance(estimator, BaseDenoiser)
+def _result(estimator: Any, spectra: Spectra, y: Any, fit: bool) -> Array:
+    """Return the estimator's result, or that of a copy which is first fitted to the spectra."""
+    estimator = clone(estimator) if fit else estimator
+    if spectra.errors is not None or spectra.adjacent:  # Only the steps themselves take these.
+        for step in steps_of(estimator):
+            spectra = run_step(step, spectra, fit)
+        return np.asarray(spectra.in_given_order(), dtype=float)
+    table = spectra.as_table()
+    result = np.asarray((estimator.fit(table, y) if fit else estimator).transform(table), float)
+    if result.shape != spectra.rows.shape:
+        raise ValueError(
+            "This needs an estimator that keeps the shape and units; "
+            f"this one turned {spectra.rows.shape} into {result.shape}."
+        )
+    return result
 
 
-def rerun(estimator: Any, X: Any, rows: Array, y: Any = None) -> Callable[[Array], Array]:
-    """Return the estimator as a function of a stack of arrays like `rows`, the values of `X`.
+def _must_be_refitted(estimator: Any, spectra: Spectra, y: Any) -> bool:
+    """Tell whether an estimator was fitted on these very spectra, or not yet at all."""
+    # Under a global `transform_output`, even an estimator that learns nothing needs `fit`.
+    if not _learns(estimator) and get_config()["transform_output"] == "default":
+        return False
+    spectra = spectra.but(adjacent=False)  # As `fit` saw them.
+    try:
+        own = _result(estimator, spectra, y, fit=False)
+    except NotFittedError:
+        return True
+    if _learns(estimator):
+        with suppress(ValueError):  # It cannot be fitted on so few rows, so it was not.
+            change = np.nanmax(np.abs(_result(estimator, spectra, y, fit=True) - own))
+            return bool(change <= _SAME_FIT * np.nanmax(np.abs(own - spectra.rows)))
+    return False
+
+
+def rerun(estimator: Any, spectra: Spectra, y: Any = None) -> Callable[[Array], Array]:
+    """Return the estimator as a function of a stack of arrays like the rows of `spectra`.
 
     A model that was fitted on these rows, or not yet at all, is fitted again on each array.
     """
+    fit = _must_be_refitted(estimator, spectra, y)
+    row_by_row = all(isinstance(step, BaseTransformer) for step in steps_of(estimator))
+    bare = spectra.labels is None and spectra.errors is None and not spectra.adjacent
 
-    def as_input(values: Array) -> Any:
-        return labelled_like(X, values) if np.shape(X) == values.shape else values
+    def run(stack: Array) -> Array:
+        if row_by_row and bare and not fit:
+            rows = Spectra.of(stack.reshape(-1, spectra.n_points), spectra.name)
+            return _result(estimator, rows, y, fit).reshape(stack.shape)
+        return np.array([_result(estimator, spectra.but(rows=rows), y, fit) for rows in stack])
 
-    def result_of(model: Any, values: Array) -> Array:
-        result = np.asarray(model.transform(as_input(values)), dtype=float)
-        if result.shape != values.shape:
-            raise ValueError(
-                "This needs an estimator that keeps the shape and units; "
-                f"this one turned {values.shape} into {result.shape}."
-            )
-        return result
-
-    def refitted(values: Array) -> Array:
-        return result_of(clone(estimator).fit(as_input(values), y), values)
-
-    def each(run: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        return lambda stack: np.array([run(values) for values in stack])
-
-    # Under a global `transform_output`, even an estimator that learns nothing needs `fit`.
-    if _learns(estimator) or get_config()["transform_output"] != "default":
-        try:
-            own = result_of(estimator, rows)
-        except NotFittedError:
-            return each(refitted)
-        if _learns(estimator):
-            with suppress(ValueError):  # It cannot be fitted on so few rows, so it was not.
-                if np.nanmax(np.abs(refitted(rows) - own)) <= 1e-3 * np.nanmax(np.abs(own - rows)):
-                    return each(refitted)
-    if isinstance(X, np.ndarray) and _is_row_by_row(estimator):
-        n = rows.shape[1]
-        return lambda stack: result_of(estimator, stack.reshape(-1, n)).reshape(stack.shape)
-    return each(partial(result_of, estimator))
+    return run

@@ -6,24 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
-from sklearn.pipeline import Pipeline
 
-from .._data.arrangement import silenced
-from .._data.containers import labelled_like, masked_as_nan
-from .._data.validation import (
-    BLOCK_POINTS,
+from .._data.parameters import (
     Seed,
-    as_rows,
     bad_parameter,
+    check_choice,
+    check_flag,
     check_integer,
-    check_values,
     generator,
-    known_errors,
 )
+from .._data.spectra import Spectra
+from .._data.warnings import silenced
 from .._estimators.adaptive import AdaptiveSVDDenoiser
 from .._estimators.derivative import Derivative
 from .._estimators.joint import JointSVDDenoiser
-from .._numerics.arrays import Array, unit_of
+from .._estimators.steps import check_steps_can_take, run_step, steps_of
+from .._numerics.arrays import BLOCK_POINTS, Array, unit_of
 from .._numerics.gaps import estimate_with_gaps, mirror_into_gaps, stabilised_with_gaps
 from .._numerics.noise import (
     NOISE_MODELS,
@@ -38,29 +36,35 @@ from .rerun import rerun
 _HIDDEN_BIAS = 1.1
 
 
-def _steps(denoiser: Any) -> list[Any]:
-    if isinstance(denoiser, Pipeline):
-        return [part for _, step in denoiser.steps for part in _steps(step)]
-    return (
-        [denoiser, *_steps(denoiser.denoiser)] if isinstance(denoiser, Derivative) else [denoiser]
-    )
+def _all_steps(denoiser: Any) -> list[Any]:
+    """Return the steps, with those that a `Derivative` runs first."""
+    steps = steps_of(denoiser)
+    inner = [step.denoiser for step in steps if isinstance(step, Derivative)]
+    return steps + [part for each in inner for part in _all_steps(each)]
 
 
-def _simulator(
-    rows: Array, truth: Array, model: NoiseModel, std: Array | None, rng: np.random.Generator
+def _sampler(
+    spectra: Spectra, truth: Array, model: NoiseModel, rng: np.random.Generator
 ) -> Callable[[], Array]:
-    """Return a function that draws measurements of `truth`, with noise like that of `rows`."""
-    stable, missing = stabilised_with_gaps(rows, model)
+    """Return a function that draws measurements of `truth`, with noise like that of `spectra`."""
+    stable, missing = stabilised_with_gaps(spectra.rows, model)
     unit = unit_of(stable)
-    if std is None:
+    if spectra.errors is None:
         noise = estimate_with_gaps(stable / unit, missing, model)
     else:
-        noise = Noise.from_variances(finite_variances(std, unit[:, 0]))
-    return model.sampler(mirror_into_gaps(rows, missing), truth, noise, unit, rng)
+        noise = Noise.from_variances(finite_variances(spectra.errors, unit[:, 0]))
+    return model.sampler(mirror_into_gaps(spectra.rows, missing), truth, noise, unit, rng)
 
 
 def estimate_uncertainty(
-    denoiser: Any, X: ArrayLike, *, n_draws: int = 30, random_state: Seed = 0
+    denoiser: Any,
+    X: ArrayLike,
+    *,
+    axis: int | str = -1,
+    neighbours: bool = False,
+    noise_std: ArrayLike | None = None,
+    n_draws: int = 30,
+    random_state: Seed = 0,
 ) -> Any:
     """Estimate the standard error of each denoised point, with the bias of the smoothing.
 
@@ -74,7 +78,14 @@ def estimate_uncertainty(
     denoiser : transformer
         Any denoiser, `Derivative` or Pipeline of them. Its `noise`, `noise_std` and `nan_policy`
         apply. A model that is unfitted, or was fitted on `X`, is fitted again for each draw.
-    X : array-like of shape (..., n_points)
+    X : array-like
+        One spectrum, or any stack of them.
+    axis : int or str, default=-1
+        The axis along which each spectrum runs, or that dimension's name.
+    neighbours : bool, default=False
+        Let a joint denoiser use adjacent spectra, as `denoise` does.
+    noise_std : float or array-like, optional
+        Known errors that broadcast to `X`, for an adaptive or joint denoiser.
     n_draws : int, default=30
         The cost is that of as many runs of the denoiser.
     random_state : int, Generator or RandomState, default=0
@@ -95,31 +106,31 @@ def estimate_uncertainty(
     if not hasattr(denoiser, "transform"):
         raise bad_parameter("denoiser", "a transformer, such as AdaptiveSVDDenoiser()", denoiser)
     check_integer("n_draws", n_draws, 2)
-    steps, rng = _steps(denoiser), generator(random_state)
-    model = next(
+    check_flag("neighbours", neighbours)
+    check_steps_can_take(steps_of(denoiser), noise_std is not None, neighbours)
+    steps, rng = _all_steps(denoiser), generator(random_state)
+    name = next(
         (s.noise for s in steps if getattr(s, "noise", "additive") != "additive"), "additive"
     )
-    given = next((s.noise_std for s in steps if getattr(s, "noise_std", None) is not None), None)
-    rows, batch_shape = as_rows(masked_as_nan(X), "X")
-    check_values(rows, "X", model, gaps=True)
-    rows = np.asarray(rows, dtype=float)
-    std = None if given is None else known_errors(given, rows.shape, per_point=False)
+    check_choice("noise", name, NOISE_MODELS)
+    model = NOISE_MODELS[name]
+    shared = next((s.noise_std for s in steps if getattr(s, "noise_std", None) is not None), None)
+    spectra = Spectra.of(X, "X", axis, noise_std=noise_std, adjacent=neighbours)
+    rows = spectra.check(model, gaps=True).floats()
+    spectra = spectra.but(rows=rows)
     with silenced():
-        run = rerun(denoiser, X, rows)
+        run = rerun(denoiser, spectra)
         result = run(rows[None])[0]
         differentiates = any(isinstance(step, Derivative) for step in steps)
         joint = any(isinstance(step, JointSVDDenoiser) for step in steps)
+        told = spectra.with_shared_errors(shared)
         if joint and not differentiates and not np.isnan(result).any():
             truth = result
         else:
-            best = (JointSVDDenoiser if joint else AdaptiveSVDDenoiser)(
-                noise_std=given, noise=model, nan_policy="fill"
-            )
-            truth = np.nan_to_num(np.asarray(best.fit_transform(rows)), nan=1.0)
-        draw, target = (
-            _simulator(rows, truth, NOISE_MODELS[model], std, rng),
-            result if differentiates else truth,
-        )
+            best = JointSVDDenoiser if joint else AdaptiveSVDDenoiser
+            filled = run_step(best(noise=model.name, nan_policy="fill"), told, fit=True)
+            truth = np.nan_to_num(filled.rows, nan=1.0)
+        draw, target = _sampler(told, truth, model, rng), result if differentiates else truth
         unit, squares = unit_of(np.nan_to_num(target)), np.zeros(rows.shape)
         at_once = max(BLOCK_POINTS // rows.size, 1)
         for done in range(0, n_draws, at_once):
@@ -129,4 +140,4 @@ def estimate_uncertainty(
     # Where the stand-in has a feature is uncertain too, so the error spreads to its neighbours.
     spread = ndimage.gaussian_filter1d(np.nan_to_num(squares), 3)
     error = _HIDDEN_BIAS * unit * np.sqrt(np.maximum((squares + spread) / 2, 0.8 * squares))
-    return labelled_like(X, error.reshape(*batch_shape, -1))
+    return spectra.but(rows=error).restored()

@@ -12,6 +12,17 @@ Array = NDArray[Any]
 _SAFE_EXPONENT = 100
 # A singular vector that varies by less than this share of its size is a constant plus rounding.
 FLAT = 1e-9
+# Rows go through in blocks of about this many points, which stay in the processor's cache.
+BLOCK_POINTS = 2**15
+
+
+def row_blocks(rows: Array, points: int = BLOCK_POINTS) -> list[slice]:
+    size = max(1, points // rows.shape[1])
+    return [slice(start, start + size) for start in range(0, len(rows), size)]
+
+
+def result_dtype(data: Array) -> type:
+    return np.float32 if data.dtype.kind == "f" and data.dtype.itemsize == 4 else np.float64
 
 
 def safe_unit(magnitude: Array) -> Array:

@@ -6,21 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.containers import in_units_of
-from .._data.validation import (
-    as_float_rows,
-    check_choice,
-    check_flag,
-    check_integer,
-    check_number,
-    per_spectrum,
-    row_blocks,
-)
-from .._engine.batches import one_blas_thread
-from .._engine.job import BlockMethod
-from .._estimators.base import BaseDenoiser
+from .._data.parameters import check_choice, check_flag, check_integer, check_number
+from .._data.spectra import Spectra
+from .._data.values import first_bad
+from .._engine.job import Job
+from .._engine.threads import one_blas_thread
 from .._estimators.svd_parameters import circulant_settings
-from .._numerics.arrays import Array, bridge_gaps
+from .._estimators.transformer import BaseTransformer
+from .._numerics.arrays import Array, bridge_gaps, row_blocks
 from .._numerics.circulant import Settings, circulant_denoise
 from .._numerics.noise import MULTIPLICATIVE, NOISE_MODELS, estimate, slow_gain
 from ._floor import find_floor
@@ -45,10 +38,10 @@ def paper_recipe(psd: Array, recipe: Settings) -> Array:
     return restore(smooth) * np.exp(30.0) * unit
 
 
-def checked_spectra(psd: ArrayLike, noise: str, recipe: bool = False) -> tuple[Array, tuple]:
-    """Return the rows of power spectra or of counts, and the shape of their batch."""
+def checked_spectra(psd: ArrayLike, noise: str, recipe: bool = False) -> Spectra:
+    """Open power spectra or counts."""
     check_choice("noise", noise, ("multiplicative",) if recipe else ("multiplicative", "poisson"))
-    return as_float_rows(psd, "psd", noise)
+    return Spectra.of(psd, "psd").check(NOISE_MODELS[noise])
 
 
 def _background(rows: Array, recipe: Settings | None, noise: str = "multiplicative") -> Array:
@@ -87,10 +80,9 @@ def estimate_background(
     >>> bool(np.std(estimate_background(data.psd) / data.background) < 0.05)
     True
     """
-    rows, batch_shape = checked_spectra(psd, noise, m is not None or rank is not None)
-    return _background(rows, recipe_settings(rows.shape[1], m, rank), noise).reshape(
-        *batch_shape, -1
-    )
+    spectra = checked_spectra(psd, noise, m is not None or rank is not None)
+    recipe = recipe_settings(spectra.n_points, m, rank)
+    return spectra.but(rows=_background(spectra.floats(), recipe, noise)).as_array()
 
 
 def _area_and_error(
@@ -143,26 +135,27 @@ def net_area(
     """
     check_flag("return_std", return_std)
     needs_noise = background is None or return_std
-    rows, batch_shape = checked_spectra(psd, noise) if needs_noise else as_float_rows(psd, "psd")
+    spectra = checked_spectra(psd, noise) if needs_noise else Spectra.of(psd, "psd").check()
+    rows = spectra.floats()
     check_integer("start", start, 0, rows.shape[1] - 1)
     check_integer("stop", stop, int(start) + 1, rows.shape[1])
     check_number("bin_width", bin_width, above=0)
     part, floors = slice(start, stop), [None] * len(rows)
     if background is not None:
-        given = as_float_rows(in_units_of(background, psd, "background"), "background")[0]
+        given = Spectra.of(background, "background").check().like(spectra).floats()
         if given.shape not in (rows.shape, (1, rows.shape[1])):
             raise ValueError(
                 f"background must have the shape {np.shape(psd)}; got {np.shape(background)}."
             )
         if not return_std:
-            return per_spectrum((rows - given)[:, part].sum(axis=1) * bin_width, batch_shape)
+            return spectra.per_spectrum((rows - given)[:, part].sum(axis=1) * bin_width)
         floors = list(np.broadcast_to(given, rows.shape))
     with one_blas_thread():
         found = [
             _area_and_error(row, part, floor, noise)
             for row, floor in zip(rows, floors, strict=True)
         ]
-    area, error = (per_spectrum(values * bin_width, batch_shape) for values in np.transpose(found))
+    area, error = (spectra.per_spectrum(values * bin_width) for values in np.transpose(found))
     return (area, error) if return_std else area
 
 
@@ -174,7 +167,7 @@ def _whiten_block(rows: Array, unit: Array, recipe: Settings | None) -> Array:
     return rows / _background(filled, recipe) / unit[:, None]
 
 
-class Prewhitener(BaseDenoiser):
+class Prewhitener(BaseTransformer):
     """Divide each power spectrum by its background, so that the floor is 1.
 
     Empty bins, such as a notch at the carrier, stay 0 and do not pull the background down.
@@ -194,8 +187,6 @@ class Prewhitener(BaseDenoiser):
     1.0
     """
 
-    noise = "additive"  # The blocks arrive as power; the background takes the log itself.
-
     def __init__(
         self,
         m: int | float | None = None,
@@ -209,18 +200,19 @@ class Prewhitener(BaseDenoiser):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _check_rows(self, rows: Array, name: str) -> Array:
-        magnitudes = super()._check_rows(rows, name)
-        if rows.min() < 0:
-            row, column = np.argwhere(rows < 0)[0]
+    def _accepted(self, spectra: Spectra) -> Spectra:
+        super()._accepted(spectra)
+        if not spectra.is_lazy and (negative := spectra.ranges.low < 0).any():
+            found = first_bad(spectra.rows, negative, lambda row: row < 0)
             raise ValueError(
-                f"Negative values in data: {name} has {rows[row, column]:g} at row {row}, column "
-                f"{column}. Pass linear power, not decibels."
+                f"Negative values in data: {spectra.name} has {found}. Pass linear power, not "
+                "decibels."
             )
-        return magnitudes
+        return spectra
 
-    def _block_method(self, n_points: int) -> BlockMethod:
-        return partial(_whiten_block, recipe=recipe_settings(n_points, self.m, self.rank))
+    def _job(self, spectra: Spectra) -> Job:
+        recipe = recipe_settings(spectra.n_points, self.m, self.rank)
+        return Job(partial(_whiten_block, recipe=recipe))
 
     def _block_points(self) -> int:
         return 2**13

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .._data.validation import check_number, check_running_options, checked_axis, row_blocks
-from .._engine.batches import Progress, map_tasks, one_blas_thread
+from .._data.parameters import check_number, check_running_options
+from .._data.spectra import checked_axis
+from .._engine.batches import Progress
+from .._engine.threads import map_tasks, one_blas_thread
 from .._numerics.adaptive import adaptive_denoise
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, row_blocks
 from .._numerics.circulant import Settings
 from .._numerics.noise import MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
 from ._background import checked_spectra, paper_recipe, recipe_settings
@@ -150,7 +152,8 @@ def detect_peaks(
     """
     check_number("false_alarm", false_alarm, above=0, below=1)
     check_running_options(n_jobs, verbose)
-    rows, batch_shape = checked_spectra(psd, noise, m is not None or rank is not None)
+    spectra = checked_spectra(psd, noise, m is not None or rank is not None)
+    rows, batch_shape = spectra.floats(), spectra.batch_shape
     if len(batch_shape) > 1:
         raise ValueError(f"psd must have one or two dimensions; got shape {np.shape(psd)}.")
     n = rows.shape[1]

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, special
 from sklearn.base import clone
 
-from .._data.validation import as_float_rows, check_choice, check_number, per_spectrum, row_blocks
-from .._engine.batches import one_blas_thread
+from .._data.parameters import check_choice, check_number
+from .._data.spectra import Spectra
+from .._engine.threads import one_blas_thread
 from .._numerics.adaptive import adaptive_denoise
-from .._numerics.arrays import Array, unit_of
+from .._numerics.arrays import Array, row_blocks, unit_of
 from .._numerics.noise import NOISE_LAGS, Noise, estimate, slow_gain
 
 _SIGNS = {"auto": 0, "negative": -1, "positive": 1}
@@ -154,7 +155,8 @@ def time_pulse(
     """
     check_number("dt", dt, above=0)
     check_choice("polarity", polarity, _SIGNS)
-    rows, batch_shape = as_float_rows(trace, "trace")
+    traces = Spectra.of(trace, "trace").check()
+    rows = traces.floats()
     check_number("false_alarm", false_alarm, above=0, below=1)
     if automatic := isinstance(denoiser, str):
         check_choice("denoiser", denoiser, ["auto"])
@@ -174,4 +176,4 @@ def time_pulse(
     fields = zip(*found_rows, strict=True)
     fall_time, onset, depth, baseline, sign, found = map(np.array, fields)
     values = fall_time * dt, onset * dt, depth * unit[:, 0], baseline * unit[:, 0], sign, found
-    return PulseTiming(*(per_spectrum(value, batch_shape) for value in values))
+    return PulseTiming(*(traces.per_spectrum(value) for value in values))

@@ -16,6 +16,8 @@ _POINTS_AT_ONCE = 2**14  # More would leave the cache; with fewer, threads wait 
 _WEIGHTED_ROUNDS = 3
 # The ratio of a variance's square to its neighbours' product, from which weights pay.
 _JAGGED = 1.5
+# Noise of 3 σ among points of 1 σ would pass for a line, if so narrow a stretch were not weighted.
+_LONE, _LONE_REACH = 9.0, 4
 
 
 def adaptive_bytes(n: int) -> int:
@@ -87,9 +89,12 @@ def _has_noise(rows: Array, noise: Noise) -> Array:
 
 
 def _is_jagged(profile: Array) -> Array:
-    """Tell which rows' variances often differ from the trend of their neighbours'."""
+    """Tell which rows' variances leave their neighbours' trend often, or anywhere by far."""
+    beside = np.maximum(profile[:, : -2 * _LONE_REACH], profile[:, 2 * _LONE_REACH :])
+    lone = (profile[:, _LONE_REACH:-_LONE_REACH] > _LONE * beside).any(axis=1)
     bends = profile[:, 2:] * profile[:, :-2] / profile[:, 1:-1] ** 2
-    return np.count_nonzero(np.maximum(bends, 1 / bends) > _JAGGED, axis=1) > 0.1 * profile.shape[1]
+    often = np.count_nonzero(np.maximum(bends, 1 / bends) > _JAGGED, axis=1)
+    return lone | (often > 0.1 * profile.shape[1])
 
 
 def adaptive_estimate(rows: Array, noise: Noise) -> Estimate:

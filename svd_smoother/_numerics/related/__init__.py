@@ -10,9 +10,9 @@ the plain form in which an estimator keeps what was learnt.
 
 from .batch import CHUNK_POINTS, Batch
 from .mixture import MOST_ROWS
-from .model import Model, Summary, absorb, design, regressed_on
-from .neighbours import with_neighbours
-from .projection import Scores, joint_denoise, project, with_fitted_prior
+from .model import Model, Summary, absorb, design
+from .neighbours import neighbourly_scores, relearnt
+from .projection import Scores, joint_denoise, with_fitted_prior
 from .state import State, as_state, model_from, summary_from
 from .weighted import denoise_with_errors, guess_gaps
 
@@ -31,9 +31,8 @@ __all__ = [
     "guess_gaps",
     "joint_denoise",
     "model_from",
-    "project",
-    "regressed_on",
+    "neighbourly_scores",
+    "relearnt",
     "summary_from",
     "with_fitted_prior",
-    "with_neighbours",
 ]

@@ -12,14 +12,25 @@ import numpy as np
 from scipy import linalg, ndimage, optimize
 
 from ..arrays import Array
+from .batch import Batch
 from .mixture import Mixture, fit_mixture
-from .model import Model
-from .projection import Scores
+from .model import Model, Summary, regressed_on
+from .projection import Scores, project
 
 _WIDTHS = (1.3, 3.0, 7.0, 16.0)  # Of the Gaussian means around a row, in rows.
 _LIKENESS = (0.5, 1.5, 4.0)  # Ranges of the bilateral filter, as squared distances for each score.
 _FEWEST_ROWS = 30  # Fewer would fit their own noise with the regression's terms.
 _PROBE_STEP = 0.2
+_MOST_DIAGONAL_AXES = 3  # Diagonal neighbours triple in number with each further axis.
+
+
+def _offsets(ndim: int, reach: int) -> list[tuple[int, ...]]:
+    """Return the offsets to a row's neighbours, each opposite to its mirror image in the list."""
+    steps = range(-reach, reach + 1)
+    if ndim <= _MOST_DIAGONAL_AXES:
+        return [offset for offset in product(steps, repeat=ndim) if any(offset)]
+    axes = np.eye(ndim, dtype=int)
+    return sorted(tuple(step * axis) for axis in axes for step in steps if step)
 
 
 def _shifted(image: Array, reach: int) -> Iterator[tuple[tuple[int, ...], Array]]:
@@ -28,16 +39,9 @@ def _shifted(image: Array, reach: int) -> Iterator[tuple[tuple[int, ...], Array]
     padded = np.pad(
         image, [(reach, reach)] * len(shape) + [(0, 0)], "constant", constant_values=np.nan
     )
-    for offset in product(range(-reach, reach + 1), repeat=len(shape)):
-        if any(offset):
-            yield (
-                offset,
-                padded[
-                    tuple(
-                        slice(reach + o, reach + o + n) for o, n in zip(offset, shape, strict=True)
-                    )
-                ],
-            )
+    for offset in _offsets(len(shape), reach):
+        window = (slice(reach + o, reach + o + n) for o, n in zip(offset, shape, strict=True))
+        yield offset, padded[tuple(window)]
 
 
 def _mean_of_others(image: Array, weights: Array, width: float) -> Array:
@@ -54,7 +58,7 @@ def _mean_of_others(image: Array, weights: Array, width: float) -> Array:
 
 def _summaries(image: Array, weights: Array) -> list[Array]:
     """Return means of the other rows: in widening circles, and along each direction."""
-    widths = [width for width in _WIDTHS if width < max(image.shape[:-1]) / 3]
+    widths = [width for width in _WIDTHS if width < max(image.shape[:-1]) / 3] or _WIDTHS[:1]
     circles = [_mean_of_others(image, weights, width) for width in widths]
     adjacent = [np.where(np.isnan(other), circles[0], other) for _, other in _shifted(image, 1)]
     half = len(adjacent) // 2
@@ -105,8 +109,22 @@ def _stein_weights(scores: Array, estimates: Array, freedom: Array) -> Array:
     return shares / shares.sum()
 
 
-def with_neighbours(scores: Scores, model: Model, shape: tuple[int, ...]) -> Scores:
-    """Shrink unshrunk scores, whose rows form an array of this `shape`."""
+def _say_of_noisy_rows(misses: Array, factors: Array) -> Array:
+    """Return each row's Wiener gain over a typical row's, at most 1.
+
+    The risk above is in units of each row's own noise, where a very noisy row counts for little.
+    So it is shrunk like a typical one, and this makes up the difference.
+    """
+    variances = factors[:, None] ** 2
+    signal = np.maximum(np.mean(misses**2, axis=0) - 1, 0) / np.mean(1 / variances)
+    return np.minimum((signal + np.median(variances)) / (signal + variances), 1)
+
+
+def _with_neighbours(scores: Scores, model: Model, shape: tuple[int, ...], known: bool) -> Scores:
+    """Shrink unshrunk scores, whose rows form an array of this `shape`.
+
+    `known` says that the rows' factors come from the user's errors.
+    """
     count, size = scores.values.shape
     if count < _FEWEST_ROWS or not size:
         return Scores(scores.factors, *model.prior.shrink(scores.values))
@@ -120,7 +138,8 @@ def with_neighbours(scores: Scores, model: Model, shape: tuple[int, ...]) -> Sco
         return alone, _predict(image, alone, factors)
 
     image = scores.values.reshape(shape)
-    misses = (image - alone_and_predicted(image)[1]).reshape(count, size)
+    expected = alone_and_predicted(image)[1].reshape(count, size)
+    misses = scores.values - expected
     prior = fit_mixture(misses, Mixture.single(np.maximum(np.mean(misses**2, axis=0) - 1, 0)))
 
     def estimates(image: Array) -> Array:
@@ -145,4 +164,28 @@ def with_neighbours(scores: Scores, model: Model, shape: tuple[int, ...]) -> Sco
     own = [_stein_weights(scores.values[:, k], found[..., k], freedom[:, k]) for k in range(size)]
     shares = (np.transpose(own) + common[:, None]) / 2
     values = np.einsum("ek,erk->rk", shares, found)
+    if known:
+        values = expected + (values - expected) * _say_of_noisy_rows(misses, scores.factors)
     return Scores(scores.factors, values, np.full(count, np.sum(shares * freedom) / count))
+
+
+def neighbourly_scores(batch: Batch, model: Model, shape: tuple[int, ...]) -> Scores:
+    """Return the shrunk scores of all rows of a batch, which form an array of this `shape`."""
+    if batch.errors is not None:  # The rows' factors are to be those over the model's noise.
+        batch = batch._replace(column_variances=model.noise.slow_std() ** 2)
+    parts = [project(rows, model, observed, known) for rows, observed, known in batch.chunks(model)]
+    found = Scores(*map(np.concatenate, zip(*parts, strict=True)))
+    # A row with no point takes the place of the next one.
+    following = np.searchsorted(batch.usable, np.arange(len(batch.rows)))
+    return _with_neighbours(
+        found.take(np.minimum(following, len(batch.usable) - 1)),
+        model,
+        shape,
+        batch.errors is not None,
+    )
+
+
+def relearnt(summary: Summary, batch: Batch, model: Model, shape: tuple[int, ...]) -> Summary:
+    """Find the components again: the better scores that neighbours give show them better too."""
+    scores = neighbourly_scores(batch, model, shape).take(batch.usable)
+    return regressed_on(summary, batch.chunks(model), scores.split(model)[1], scores.factors)

@@ -37,8 +37,13 @@ class Scores(NamedTuple):
         return totals / (len(model.mean) * model.counts.level), self.values[:, 1:]
 
 
-def project(rows: Array, model: Model, observed: Array | float = 1.0) -> Scores:
-    """Return each row's least-squares scores. `observed` is its share of real points."""
+def project(
+    rows: Array, model: Model, observed: Array | float = 1.0, known: Array | None = None
+) -> Scores:
+    """Return each row's least-squares scores.
+
+    `observed` is its share of real points, and `known` its noise's factor if that was given.
+    """
     std = model.noise.slow_std()
     if counts := model.counts:
         brightness = counts.brightness(rows)
@@ -48,6 +53,9 @@ def project(rows: Array, model: Model, observed: Array | float = 1.0) -> Scores:
         )
         root = anscombe(rows.sum(axis=1) / counts.size)
         values = np.column_stack([root, values / factors[:, None]])
+    elif known is not None:
+        factors = known
+        values = ((rows - model.mean) / std) @ model.basis.T / factors[:, None]
     else:
         scaled, correlation = (rows - model.mean) / std, model.noise.correlation
         values = scaled @ model.basis.T
@@ -66,7 +74,7 @@ def with_fitted_prior(model: Model, rows: Array) -> Model:
     return model._replace(prior=fit_mixture(project(rows, model).values, model.prior))
 
 
-def _rebuild(scores: Scores, model: Model) -> Array:
+def rebuild(scores: Scores, model: Model) -> Array:
     brightness, values = scores.split(model)
     amounts = np.column_stack([brightness, values * scores.factors[:, None]])
     fit = amounts @ np.vstack([model.mean, model.basis * model.noise.slow_std()])
@@ -121,7 +129,7 @@ def joint_denoise(
         scores = project(rows, model, observed)
         values, freedom = model.prior.shrink(scores.values)
         scores = scores._replace(values=values, freedom=freedom)
-    fit = _rebuild(scores, model)
+    fit = rebuild(scores, model)
     more = _needs_more(rows, fit, scores, model)
     if more.any():
         fit[more] = _refined(rows[more], fit[more], scores.take(more), model)

@@ -8,7 +8,7 @@ from ..gaps import interpolate_gaps
 from ..noise import WHITE, Noise
 from .batch_noise import TINY
 from .model import Model
-from .projection import LITTLE_GAIN
+from .projection import LITTLE_GAIN, Scores, rebuild
 from .residual import has_local_feature, refine
 
 
@@ -42,11 +42,16 @@ def guess_gaps(filled: Array, missing: Array, model: Model) -> Array:
     return np.where(missing, np.maximum(guess, 0) if model.counts else guess, filled)
 
 
-def denoise_with_errors(rows: Array, variances: Array, model: Model) -> Array:
-    """Fit rows that have known variances, and give back what the fit misses."""
+def denoise_with_errors(
+    rows: Array, variances: Array, model: Model, scores: Scores | None = None
+) -> Array:
+    """Fit rows of known variances, by shrunk `scores` if given, and keep what that misses."""
     variances = np.maximum(variances, TINY)
-    fit, freedom = weighted_fit(rows, 1 / variances, model)
-    freedom += model.freedom.sum() / model.n_rows
+    if scores is None:
+        fit, freedom = weighted_fit(rows, 1 / variances, model)
+    else:
+        fit, freedom = rebuild(scores, model), scores.freedom
+    freedom = freedom + model.freedom.sum() / model.n_rows
     scaled = np.clip((rows - fit) / np.sqrt(variances), -1e6, 1e6)
     more = (freedom > LITTLE_GAIN * model.own_freedom) | has_local_feature(scaled, WHITE, None)
     if more.any():

@@ -1,0 +1,83 @@
+"""Checks of the numbers themselves. Each error says where the first bad one is."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.arrays import Array, row_blocks
+from .._numerics.noise import NoiseModel
+
+_GAP_REMEDY = "A denoiser takes missing points with nan_policy='omit' or nan_policy='fill'."
+
+
+class Ranges(NamedTuple):
+    """Each row's extremes, which are NaN only if it has no point, and whether it has gaps."""
+
+    low: Array
+    high: Array
+    gapped: Array
+
+    @classmethod
+    def of(cls, rows: Array) -> "Ranges":
+        low, high = np.empty((2, len(rows)))
+        gapped = np.zeros(len(rows), bool)
+        for block in row_blocks(rows):
+            low[block], high[block] = rows[block].min(axis=1), rows[block].max(axis=1)
+            gapped[block] = np.isnan(low[block])
+            if gapped[block].any():
+                low[block], high[block] = (f.reduce(rows[block], 1) for f in (np.fmin, np.fmax))
+        return cls(low, high, gapped)
+
+    def magnitudes(self) -> Array:
+        """Return each row's largest absolute value, or 0 if it has none."""
+        return np.fmax(np.fmax(self.high, -self.low), 0)
+
+
+def first_bad(rows: Array, bad_rows: Array, is_bad: Callable[[Array], Array]) -> str:
+    """Return the first bad value and its place, in words."""
+    row = int(bad_rows.argmax())
+    column = int(is_bad(rows[row]).argmax())
+    value = f"{float(rows[row, column]):g}".replace("nan", "NaN").replace("inf", "infinity")
+    return f"{value} at row {row}, column {column}"
+
+
+def check_values(
+    rows: Array, ranges: Ranges, name: str, model: NoiseModel, *, gaps: bool, masked: bool
+) -> None:
+    """Reject values that are not finite, or that the noise model forbids."""
+
+    def reject(bad_rows: Array, is_bad: Callable[[Array], Array], rule: str) -> None:
+        if bad_rows.any():
+            found = first_bad(rows, bad_rows, is_bad)
+            found = found.replace("NaN", "a masked point") if masked else found
+            raise ValueError(f"{name} has {found}. {rule}")
+
+    if not gaps:
+        reject(ranges.gapped, np.isnan, _GAP_REMEDY)
+    reject(
+        np.isinf(ranges.magnitudes()),
+        np.isinf,
+        "Only finite values are allowed; NaN marks a missing point.",
+    )
+    if model.logarithmic:
+        reject(
+            ranges.low <= 0,
+            lambda row: row <= 0,
+            "Power spectra (noise='multiplicative') need positive values. Pass linear power, not "
+            "decibels, and cut off empty bins. For other data, a denoiser takes noise='poisson' "
+            "or noise='additive'.",
+        )
+    elif model.counts:
+        reject(
+            ranges.low < 0,
+            lambda row: row < 0,
+            "noise='poisson' needs counts of at least 0. Denoise before subtracting a "
+            "background or a dark level, add a constant to lift read noise above 0, or use "
+            "noise='additive'.",
+        )
+
+
+def require_some_points(n_rows: int) -> None:
+    if not n_rows:
+        raise ValueError("There is nothing to fit to: every point of the data is missing.")

@@ -1,0 +1,58 @@
+"""Threads: ours, which joblib starts, and those of BLAS, which are held back meanwhile."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
+
+from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
+from sklearn import config_context, get_config
+from threadpoolctl import ThreadpoolController
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+_blas_lock = threading.Lock()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread, so that it neither oversubscribes nor changes a result's bits.
+
+    The limit is global, and only the thread that set it can lift it. So a thread that finds it
+    in place leaves it alone.
+    """
+    limit = ExitStack()
+    with _blas_lock:
+        if any(library.num_threads != 1 for library in _blas().lib_controllers):
+            limit.enter_context(_blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            limit.close()
+
+
+def _with_config(config: dict[str, Any], function: Callable[..., Any], *arguments: Any) -> Any:
+    with config_context(**config):
+        return function(*arguments)
+
+
+def map_tasks(
+    function: Callable[..., Any], tasks: Iterable[tuple], n_jobs: int | None
+) -> Iterable[Any]:
+    """Call `function` on each task, in order: on threads, unless joblib is set otherwise."""
+    n_jobs = int(n_jobs or get_active_backend()[1] or 1)
+    backend = get_active_backend(prefer="threads")[0]
+    # Inside another parallel loop, such as a search, the cores are already taken.
+    if backend.nesting_level or backend.effective_n_jobs(n_jobs) == 1:
+        return (function(*task) for task in tasks)
+    return_as = "generator" if backend.supports_return_generator else "list"
+    config = get_config()  # It is local to each thread.
+    pool = Parallel(n_jobs, prefer="threads", return_as=return_as)
+    return pool(delayed(_with_config)(config, function, *task) for task in tasks)

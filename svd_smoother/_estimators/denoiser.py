@@ -1,0 +1,103 @@
+"""The base classes of the denoisers, which add the noise model and known errors."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from .._data.arrangement import errors_from_the_data
+from .._data.parameters import check_choice
+from .._data.spectra import Spectra
+from .._engine.job import BlockMethod, Job
+from .._numerics.arrays import Array
+from .._numerics.noise import NOISE_MODELS, NoiseModel
+from .idle import left_as_they_were
+from .transformer import BaseTransformer, _Unlabelled
+
+
+class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """A transformer whose method runs under a noise model, and around gaps.
+
+    A subclass stores its parameters and writes `_block_method`.
+    """
+
+    noise: str
+
+    @abstractmethod
+    def _block_method(self, n_points: int) -> BlockMethod:
+        """Check the subclass's parameters, and return its function on a block of rows."""
+
+    def _reads_noise(self) -> bool:
+        """Tell whether the function of `_block_method` takes the estimated `noise`."""
+        return False
+
+    def _remedy_if_idle(self) -> str | None:
+        """Return why an automatic method may remove nothing, and what to do then."""
+        return None
+
+    def _noise_model(self) -> NoiseModel:
+        return NOISE_MODELS[self.noise]
+
+    def _check_parameters(self) -> None:
+        check_choice("noise", self.noise, NOISE_MODELS)
+        super()._check_parameters()
+
+    def _accepted(self, spectra: Spectra) -> Spectra:
+        return spectra.check(self._noise_model(), gaps=self.nan_policy != "raise")
+
+    def _job(self, spectra: Spectra) -> Job:
+        method = self._block_method(spectra.n_points)
+        reads_noise = self._reads_noise() and spectra.errors is None
+        return Job(method, self._noise_model(), reads_noise, self.nan_policy)
+
+    def _doubt(self, spectra: Spectra, result: Array) -> str | None:
+        if (remedy := self._remedy_if_idle()) and left_as_they_were(spectra.rows, result):
+            return f"Most spectra hold noise but were left as they were: {remedy}."
+        return None
+
+
+class DenoiserWithErrors(BaseDenoiser, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """A denoiser that can be told the errors: as its parameter `noise_std`, or with the data."""
+
+    noise_std: Any
+    _uses_errors = True
+
+    def _is_tied_to_columns(self) -> bool:
+        return self._learns() or hasattr(self.noise_std, "__len__")
+
+    def _accepted(self, spectra: Spectra) -> Spectra:
+        return super()._accepted(spectra).with_shared_errors(self.noise_std)
+
+    def _by_row(self, spectra: Spectra) -> dict[str, Array]:
+        return {} if spectra.errors is None else {"noise_std": spectra.errors}
+
+    def _doubt(self, spectra: Spectra, result: Array) -> str | None:
+        return errors_from_the_data(spectra)
+
+    def fit(self, X: ArrayLike, y: Any = None, *, noise_std: ArrayLike | None = None) -> Self:
+        """Fit to the spectra `X`, one in each row, whose errors `noise_std` may give."""
+        self._learn(self._read(X, noise_std, reset=True))
+        return self
+
+    def transform(  # type: ignore[override]
+        self, X: ArrayLike, *, noise_std: ArrayLike | None = None
+    ) -> Any:
+        """Denoise each row of `X`. `noise_std` may give errors that broadcast to its shape."""
+        return self._with_labels_of(X, _Unlabelled.transform(self, X, noise_std))
+
+    def fit_transform(  # type: ignore[override]
+        self, X: ArrayLike, y: Any = None, *, noise_std: ArrayLike | None = None
+    ) -> Any:
+        """Fit to `X`, then transform it, both with `noise_std` if given. `y` is ignored."""
+        return self._with_labels_of(X, _Unlabelled.fit_transform(self, X, noise_std))
+
+    def get_metadata_routing(self) -> Any:
+        """Return the metadata request. Asking for `noise_std` in one method asks in all."""
+        routing = super().get_metadata_routing()
+        names = [name for name in ("transform", "fit", "partial_fit") if hasattr(self, name)]
+        aliases = {name: getattr(routing, name).requests.get("noise_std") for name in names}
+        asked = next((alias for alias in aliases.values() if alias is not None), None)
+        for name in names:
+            if aliases[name] is None:
+                getattr(routing, name).add_request(param="noise_std", alias=asked)
+        return routing

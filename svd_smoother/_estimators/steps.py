@@ -1,0 +1,64 @@
+"""Any transformer, or a Pipeline of them, as a list of steps on `Spectra`."""
+
+from typing import Any
+
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from .._data.spectra import Spectra
+from .transformer import BaseTransformer
+
+
+def steps_of(estimator: Any) -> list[Any]:
+    """Return the transformers of a Pipeline, however it is nested, or else the one given."""
+    if not isinstance(estimator, Pipeline):
+        return [estimator]
+    steps = (step for _, step in estimator.steps if step is not None and step != "passthrough")
+    return [part for step in steps for part in steps_of(step)]
+
+
+def has_learnt(step: Any) -> bool:
+    """Tell whether a step holds a fit that a fresh copy would lack."""
+    if isinstance(step, BaseTransformer):
+        return step._learns() and step._is_fitted()
+    try:
+        check_is_fitted(step)
+    except NotFittedError:
+        return False
+    return hasattr(step, "n_features_in_") or step.__sklearn_tags__().requires_fit
+
+
+def check_steps_can_take(steps: list[Any], errors: bool, neighbours: bool) -> None:
+    """Refuse errors or neighbours that no step would use."""
+    if neighbours and not any(getattr(step, "_uses_neighbours", False) for step in steps):
+        names = ", ".join(type(step).__name__ for step in steps)
+        raise ValueError(f"neighbours=True needs method='joint' or a joint step; got {names}.")
+    if not errors:
+        return
+    user = next((step for step in steps if not getattr(step, "_keeps_errors", False)), steps[0])
+    if not getattr(user, "_uses_errors", False):
+        raise ValueError(
+            f"{type(user).__name__} has no noise_std; use method='adaptive' or 'joint'. In a "
+            "Pipeline, only a SpikeRemover may come before that step, as others change the noise."
+        )
+
+
+def _run_foreign(step: Any, spectra: Spectra, fit: bool) -> Spectra:
+    spectra = spectra.loaded()
+    # A copy, since such a step may be set to work in place.
+    table = spectra.but(rows=spectra.rows.copy()).as_table()
+    result = Spectra.of((step.fit(table) if fit else step).transform(table), spectra.name).rows
+    if result.shape != spectra.rows.shape:
+        raise ValueError(
+            f"Every step must keep the shape; {type(step).__name__} turned "
+            f"{spectra.rows.shape} into {result.shape}. Apply it to the result instead."
+        )
+    return spectra.but(rows=result, errors=None)
+
+
+def run_step(step: Any, spectra: Spectra, fit: bool) -> Spectra:
+    """Apply a step, after fitting it to the spectra if asked."""
+    if not isinstance(step, BaseTransformer):
+        return _run_foreign(step, spectra, fit)
+    return step._apply(step._learn(spectra) if fit and step._learns() else spectra)
