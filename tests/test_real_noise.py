@@ -86,15 +86,15 @@ def test_risk_ranks_raw_power_spectra():
 
 def test_calibration_on_measured_spectra():
     datasets = pytest.importorskip("chemotools.datasets", reason="needs the notebooks extra")
-    from benchmarks.calibration import glucose_error, window
+    from benchmarks.calibration import DIFFERENCE, glucose_error, window
 
     spectra, glucose = datasets.load_fermentation_train()
     cropped, adaptive = window(spectra, spectra.to_numpy()), sv.AdaptiveSVDDenoiser()
     for step in sv.CirculantSVDDenoiser(), sv.PooledSVDDenoiser():
-        assert glucose_error(step, cropped, glucose) < 1.5
-    assert glucose_error("passthrough", adaptive.transform(cropped), glucose) < 1.5
+        assert glucose_error([step, DIFFERENCE], cropped, glucose) < 1.5
+    assert glucose_error([DIFFERENCE], adaptive.transform(cropped), glucose) < 1.5
     whole = adaptive.transform(spectra.to_numpy())
-    assert glucose_error("passthrough", window(spectra, whole), glucose) < 2.5
+    assert glucose_error([DIFFERENCE], window(spectra, whole), glucose) < 2.5
 
 
 def test_a_cluster_of_very_narrow_lines_is_not_loud_noise(rng):
