@@ -26,7 +26,7 @@ FACTORS = {
     },
     "texture": {"_CLUSTER_RATIO": 1.4, "_CLUSTER_SKEW": 1.4},
     "quiet": {"_FALSE_LOUD": 2, "_TAIL_ROOM": 1.5},
-    "band_fit": {"_SHAPE_ERROR": 1.4, "_SLOPE_ERROR": 1.4, "_LONGEST_TAILS": 1.15},
+    "band_fit": {"_SLOPE_ERROR": 1.4},
 }
 
 

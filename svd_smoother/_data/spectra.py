@@ -1,6 +1,5 @@
 """The one form in which data pass through the package."""
 
-import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -95,8 +94,8 @@ class Spectra:
 
     def but(self, **changes: Any) -> "Spectra":
         """Return a copy with some fields changed."""
-        changed = copy.copy(self)
-        vars(changed).update(changes)
+        changed = object.__new__(Spectra)  # Unlike `replace`, this keeps the cached ranges.
+        vars(changed).update(vars(self), **changes)
         if "rows" in changes:
             vars(changed).pop("ranges", None)
         return changed

@@ -17,21 +17,17 @@ class Ranges(NamedTuple):
     low: Array
     high: Array
     gapped: Array
+    magnitudes: Array  # The largest absolute value, or 0 if there is none.
 
     @classmethod
     def of(cls, rows: Array) -> "Ranges":
         low, high = np.empty((2, len(rows)))
-        gapped = np.zeros(len(rows), bool)
         for block in row_blocks(rows):
             low[block], high[block] = rows[block].min(axis=1), rows[block].max(axis=1)
-            gapped[block] = np.isnan(low[block])
-            if gapped[block].any():
-                low[block], high[block] = (f.reduce(rows[block], 1) for f in (np.fmin, np.fmax))
-        return cls(low, high, gapped)
-
-    def magnitudes(self) -> Array:
-        """Return each row's largest absolute value, or 0 if it has none."""
-        return np.fmax(np.fmax(self.high, -self.low), 0)
+        gapped = np.isnan(low)
+        for row in gapped.nonzero()[0]:
+            low[row], high[row] = np.fmin.reduce(rows[row]), np.fmax.reduce(rows[row])
+        return cls(low, high, gapped, np.fmax(np.fmax(high, -low), 0))
 
 
 def first_bad(rows: Array, bad_rows: Array, is_bad: Callable[[Array], Array]) -> str:
@@ -56,7 +52,7 @@ def check_values(
     if not gaps:
         reject(ranges.gapped, np.isnan, _GAP_REMEDY)
     reject(
-        np.isinf(ranges.magnitudes()),
+        np.isinf(ranges.magnitudes),
         np.isinf,
         "Only finite values are allowed; NaN marks a missing point.",
     )

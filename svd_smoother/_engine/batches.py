@@ -61,12 +61,12 @@ def denoise_batch(
         (np.asarray(rows[block]), job, ordinary[block].all(), take_rows(by_row, block))
         for block in blocks
     )
-    with one_blas_thread():
-        if len(blocks) > 1:
-            results = map_tasks(_run_block, tasks, n_jobs)
-        else:
-            results = (_run_block(*task) for task in tasks)
-        for block, result in zip(blocks, results, strict=True):
+    if len(blocks) == 1:
+        out[:] = _run_block(*next(tasks))
+        progress.advance(len(rows))
+        return out
+    with one_blas_thread():  # Held throughout, so that no worker has to set or lift it.
+        for block, result in zip(blocks, map_tasks(_run_block, tasks, n_jobs), strict=True):
             out[block] = result
             progress.advance(len(result))
     return out

@@ -22,7 +22,7 @@ def left_as_they_were(rows: Array, result: Array) -> bool:
     unit = unit_of(before)
     before, after = before / unit, after / unit
     # The second differences are a quick stand-in for the noise, which is rarely needed.
-    bends = np.abs(np.diff(before, 2)).sum(axis=1)
+    bends = np.abs(before[:, 2:] + before[:, :-2] - 2 * before[:, 1:-1]).sum(axis=1)
     suspects = np.abs(after - before).sum(axis=1) < 0.12 * bends
     if 2 * np.count_nonzero(suspects) <= len(suspects):
         return False

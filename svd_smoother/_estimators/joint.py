@@ -167,7 +167,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         elif self._noise_model().logarithmic:
             self._unit = 1.0
         else:
-            self._unit = float(safe_unit(spectra.ranges.magnitudes().max()))
+            self._unit = float(safe_unit(spectra.ranges.magnitudes.max()))
         before = related.summary_from(self._summary) if resume else None
         model, batch = None, self._batch(spectra)
         if resume and not batch.usable.size:

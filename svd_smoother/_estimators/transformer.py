@@ -101,7 +101,7 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
         """Return the result for accepted spectra that are in memory."""
         return denoise_batch(
             spectra.rows,
-            spectra.ranges.magnitudes(),
+            spectra.ranges.magnitudes,
             self._job(spectra),
             self._by_row(spectra),
             block_points=self._block_points(),

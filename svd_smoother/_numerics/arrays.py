@@ -25,6 +25,12 @@ def result_dtype(data: Array) -> type:
     return np.float32 if data.dtype.kind == "f" and data.dtype.itemsize == 4 else np.float64
 
 
+def for_kernel(array: Array) -> Array:
+    """Return a contiguous, writable float64 array, since one array type means one compilation."""
+    array = np.ascontiguousarray(array, dtype=float)
+    return array if array.flags.writeable else array.copy()
+
+
 def safe_unit(magnitude: Array) -> Array:
     """Return 1 for ordinary magnitudes, else a power of two that brings them near 1."""
     exponent = np.frexp(magnitude)[1]
@@ -34,6 +40,11 @@ def safe_unit(magnitude: Array) -> Array:
 def unit_of(rows: Array) -> Array:
     """Return `safe_unit` for each row, shaped to divide the rows by."""
     return safe_unit(np.abs(rows).max(axis=-1, keepdims=True))
+
+
+def row_means(rows: Array) -> Array:
+    """Return each row's mean, without the overhead of `mean`, which one short row would feel."""
+    return np.add.reduce(rows, -1) / rows.shape[-1]
 
 
 def row_energy(rows: Array) -> Array:

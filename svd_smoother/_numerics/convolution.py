@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, for_kernel
 from .jit import compiled, inner
 from .quads import LANES, aligned_empty, clear, load, repeat, store
 
@@ -39,7 +39,8 @@ def _constants(n_pieces: int) -> Array:
 def convolver(least: int) -> Convolver:
     """Return a workspace of at least that length."""
     length = max(1 << (least - 1).bit_length(), 2 * LANES)
-    return Convolver(aligned_empty(length), aligned_empty(2 * length), _constants(length // 8))
+    room = aligned_empty(3 * length)
+    return Convolver(room[:length], room[length:], _constants(length // 8))
 
 
 @inner
@@ -133,7 +134,5 @@ def _convolve_each(signals: Array, kernels: Array, work: Convolver, out: Array) 
 def convolve_by_splitting(signals: Array, kernels: Array) -> Array:
     """Convolve each row with its own kernel, where they overlap fully."""
     out = np.empty((len(signals), signals.shape[1] - kernels.shape[1] + 1))
-    # One array type means one compilation.
-    signals, kernels = (np.require(array, float, ["C", "W"]) for array in (signals, kernels))
-    _convolve_each(signals, kernels, convolver(signals.shape[1]), out)
+    _convolve_each(for_kernel(signals), for_kernel(kernels), convolver(signals.shape[1]), out)
     return out

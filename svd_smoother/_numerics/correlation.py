@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload
 from scipy import fft
 
-from .arrays import Array
+from .arrays import Array, for_kernel
 from .convolution import convolve_by_splitting
 from .jit import compiled
 
@@ -142,8 +142,7 @@ def correlate_rows(signals: Array, taps: Array) -> Array:
         return _correlate_by_fft(signals, taps, n_out)
     out = np.empty((len(signals), n_out))
     weights, sums = np.zeros(padded_length(n_taps, TILE // 2)), np.empty(padded_length(n_out))
-    # One array type means one compilation.
-    signals, taps = (np.require(a, float, ["C", "W"]) for a in (signals, taps))
+    signals, taps = for_kernel(signals), for_kernel(taps)
     _correlate_each(signals, taps, out, np.zeros(weights.size + sums.size), weights, sums)
     return out
 

@@ -17,6 +17,7 @@ from svd_smoother._numerics.noise import (
     quiet,
     relative_density,
     texture,
+    white,
 )
 from svd_smoother._numerics.noise.shapes import candidates
 from svd_smoother._numerics.noise.transforms import count_size, gamma_order
@@ -78,11 +79,21 @@ def test_flat_runs(rng):
     assert flat_runs.find_flat_runs(np.eye(1, 1000, 7), counts=True) == (None, [1])
 
 
+def test_the_quick_path_takes_white_even_noise_only(rng):
+    noise = rng.normal(size=(100, 1000))
+    kinds = noise, noise * np.repeat([1, 2], 500), noise + np.roll(noise, 1, axis=1)
+    energies = [bands.band_energies(rows, None, quiet.SHARP_BANDS) for rows in kinds]
+    plain, uneven, smoothed = (
+        white.as_white(each, quiet.read_quiet(each, 1000, np.zeros(100)), 1000) for each in energies
+    )
+    assert np.mean(plain.level & plain.even) > 0.9
+    assert np.mean(plain.variance) == pytest.approx(1, abs=0.03)
+    assert not uneven.even.any()
+    assert not smoothed.level.any()
+
+
 def test_level_rules(rng):
     energies = rng.chisquare(1.5, (3, 250)) / 1.5
-    assert level.may_be_uneven(
-        np.array([energies[0], energies[0] * np.repeat([1, 3], 125)])
-    ).tolist() == [False, True]
     assert np.median(level.signal_likeness(energies)) < 0.05
     assert np.median(level.signal_likeness(energies * [[1], [10], [30]])) == 1
     assert np.flatnonzero(level.near_burst(1 + 50 * (np.arange(30) == 9))).tolist() == [

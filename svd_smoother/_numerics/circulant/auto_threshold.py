@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, row_energy
+from ..arrays import Array, row_energy, row_means
 from ..noise import Noise
 from .gram import Rule
 from .paper_rule import Fit, Settings, dropped_part
@@ -34,12 +34,12 @@ def _margin(noise: Noise) -> Array:
 
 def _has_feature(dropped: Array, noise: Noise) -> Array:
     """Tell which rows lose a peak or an edge, however small its share of the energy."""
-    least = np.maximum(_LEAKED_SHARE * noise.profile.mean(axis=1, keepdims=True), 1e-30)
+    least = np.maximum(_LEAKED_SHARE * row_means(noise.profile)[:, None], 1e-30)
     squares = dropped**2 / np.maximum(noise.profile, least)
     largest = squares.max(axis=1)
     found = largest > _POINT_LIMIT**2 * noise.variance
     # A mean passes its limit only if one of its points does.
-    suspects = np.flatnonzero(~found & (largest > _STRETCH_LIMIT**2 * noise.variance))
+    suspects = (~found & (largest > _STRETCH_LIMIT**2 * noise.variance)).nonzero()[0]
     if suspects.size and dropped.shape[1] >= 5:
         scaled = np.copysign(np.sqrt(squares[suspects]), dropped[suspects])
         sums = sum(scaled[:, lag : scaled.shape[1] - 4 + lag] for lag in range(5))
@@ -77,7 +77,7 @@ def extend(fit: Fit, dropped: Array, settings: Settings, noise: Noise) -> Array:
     if (lost > expected).any():
         extended |= lost > _margin(noise) * expected
     extended &= lost > rounding
-    active = np.flatnonzero(extended)
+    active = extended.nonzero()[0]
     if not active.size:
         return extended
 

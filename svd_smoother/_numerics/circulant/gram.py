@@ -68,7 +68,7 @@ def build_gram(autocorrelation: Array, mean_energy: Array, m: Array) -> Gram:
     scale = np.where(dominant, 3 * centred_trace, centred_trace + mean_trace)
     scale[scale == 0] = 1.0
     column, weight = autocorrelation / scale[:, None], mean_trace / scale
-    p = np.repeat(np.sqrt(weight / (2 * m))[:, None], longest, axis=1)
+    p = np.sqrt(weight / (2 * m))[:, None].repeat(longest, axis=1)
     gram = Gram(m, column, p, p.copy(), scale, np.zeros(n_rows), np.full(n_rows, -1.0))
     if dominant.any():
         p[dominant], gram.q[dominant], gram.first_nmtv[dominant] = _lower_mean(

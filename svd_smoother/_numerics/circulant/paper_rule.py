@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, is_straight
+from ..arrays import Array, is_straight, row_means
 from ..correlation import circular_autocorrelation, circular_filter
 from .gram import Cut, Gram, Rule, build_gram
 from .solvers import find_cut
@@ -67,12 +67,12 @@ def fit_rows(rows: Array, settings: Settings) -> Fit:
         gap_energy = np.where(straight[needed], np.inf, n * end_gap(subset, count) ** 2)
         if count == 1 or not settings.detrend:
             gap_energy[:] = 0.0
-        owner, choice = np.nonzero(pending[needed])
+        owner, choice = pending[needed].nonzero()
         m = sizes[choice]
         enough = m * gap_energy[owner]
         centred, mean, gram = _embed(subset, owner, m, int(sizes[-1]))
         attempt = Fit(centred, mean, rise[owner], gram, _cut(gram, enough, settings))
-        places = np.flatnonzero(pending)
+        places = pending.ravel().nonzero()[0]
         if fit is None or len(places) == pending.size:
             fit = attempt
         else:
@@ -91,7 +91,7 @@ def _arrays(fit: Fit) -> tuple[Array, ...]:
 
 def _embed(rows: Array, owner: Array, m: Array, n_lags: int) -> tuple[Array, Array, Gram]:
     """Centre and correlate each row once, and repeat it for each `m` that it is the `owner` of."""
-    mean = rows.mean(axis=1)
+    mean = row_means(rows)
     centred = rows - mean[:, None]
     lags = circular_autocorrelation(centred, n_lags)
     if len(owner) > len(rows):

@@ -49,7 +49,7 @@ def find_cut(gram: Gram, rule: Rule, solver: str, memory: float) -> Cut:
         cut = Cut(np.full(n_rows, UNSOLVED), np.empty(n_rows), np.zeros((n_rows, m)))
     else:
         cut = _lanczos_in_stages(gram, rule, max_steps)
-    for row in np.flatnonzero(cut.rank == UNSOLVED).tolist():
+    for row in (cut.rank == UNSOLVED).nonzero()[0].tolist():
         require_dense_memory(m, memory)
         pairs = eigenpairs(gram, row)
         scale = gram.scale[row]

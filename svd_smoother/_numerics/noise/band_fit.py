@@ -14,13 +14,12 @@ from .bands import CELL, band_count, filter_bank
 from .description import slow_gain
 from .quiet import Readings
 from .shapes import FREQUENCIES, candidates
+from .white import AGREEMENT, LONGEST_TAILS, SHAPE_ERROR
 
 STOP_BAND = 0.02  # Below this share of its plateau, a candidate says nothing precise.
-AGREEMENT = 2.3  # Standard errors by which a band of noise exceeds its fit once in a hundred.
-# `python -m benchmarks.scan_constants` shows how the error depends on the next three.
-# The error of a candidate's log gain: a constant, and a share of its attenuation.
-_SHAPE_ERROR, _SLOPE_ERROR = 0.07, 0.1
-_LONGEST_TAILS = 1.3  # The most by which loud places may raise the variance.
+# The error of a candidate's log gain grows by this share of its attenuation;
+# `python -m benchmarks.scan_constants` shows how the result depends on it.
+_SLOPE_ERROR = 0.1
 
 
 class Responses(NamedTuple):
@@ -35,7 +34,7 @@ class Responses(NamedTuple):
 def responses(n_bands: int) -> Responses:
     power = np.abs(fft.rfft(filter_bank(n_bands).taps, 2 * len(FREQUENCIES) - 2)) ** 2
     gain = power @ candidates().spectrum.T / power.sum(axis=1, keepdims=True)
-    return Responses(gain, _SHAPE_ERROR + _SLOPE_ERROR * np.abs(np.log(gain)), gain > STOP_BAND)
+    return Responses(gain, SHAPE_ERROR + _SLOPE_ERROR * np.abs(np.log(gain)), gain > STOP_BAND)
 
 
 class Fit(NamedTuple):
@@ -69,6 +68,6 @@ def fit_from_below(readings: Readings, n: int, chosen: slice) -> Fit:
 
 def fitted_variance(readings: Readings, weight: Array, gain: Array, choice: Array) -> Array:
     """Return the variance that the agreeing bands imply, with the noise's long tails."""
-    densities = np.minimum(readings.wide, _LONGEST_TAILS * readings.quiet) / gain
+    densities = np.minimum(readings.wide, LONGEST_TAILS * readings.quiet) / gain
     density = (weight * densities).sum(axis=1) / np.maximum(weight.sum(axis=1), 1e-300)
     return density / slow_gain(candidates().correlation[choice])

@@ -1,11 +1,11 @@
 """A spectrum's energy by frequency band and by place."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, for_kernel
 from ..correlation import TILE, correlate, padded_length, two_sided
 from ..jit import compiled, inner
 from .description import NOISE_LAGS
@@ -63,6 +63,7 @@ def lags_of(taps: Array) -> Array:
     return np.pad(full, (0, NOISE_LAGS))[:NOISE_LAGS]
 
 
+@lru_cache
 def band_count(n: int) -> int:
     """Return how many bands fit well into `n` points."""
     return sum(1.7 * length <= n for _, length in _BANDS)
@@ -121,7 +122,7 @@ def band_energies(rows: Array, unusable: Array | None, n_bands: int | None = Non
     bank, size = filter_bank(band_count(n) if n_bands is None else n_bands), padded_length(n)
     energies = np.empty((n_rows, len(bank.lengths), -(-n // CELL)))
     signal = np.zeros(size + 3 * _MARGIN)
-    rows = np.require(rows, float, ["C", "W"])
+    rows = for_kernel(rows)
     _cell_energies(rows, bank.taps, bank.lengths, signal, np.empty(size), energies)
     if unusable is not None:
         starts, reach = np.arange(0, n, CELL), bank.lengths[:, None] // 2

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .band_fit import AGREEMENT, STOP_BAND, Fit, fit_from_below, fitted_variance
+from .band_fit import STOP_BAND, Fit, fit_from_below, fitted_variance
 from .quiet import Readings
 from .shapes import candidates
 from .texture import curvature_skew, harmonic_lock, ripple_match
+from .white import AGREEMENT, FINE_BANDS, White
 
-_FINE_BANDS = 6  # Down to 0.14 cycles a point, which only sharp signal reaches.
 # The `hidden_floor` from which a walk is ruled out under a level. It is not fitted, and was set
 # with `benchmarks.calibration` in view.
 _HIDDEN = 0.3
@@ -43,7 +43,7 @@ class Case(NamedTuple):
 
     def fall(self) -> Array:
         """Return the log of the loudest fine band over white noise, in a column."""
-        return self.fit.excess[:, 2:_FINE_BANDS, :1].max(axis=1)
+        return self.fit.excess[:, 2:FINE_BANDS, :1].max(axis=1)
 
     def log_gain(self) -> Array:
         """Return the log of each candidate's noise density over that of white noise."""
@@ -68,7 +68,7 @@ def line_precision(case: Case) -> Array:
 
 def fine_excess(case: Case) -> Array:
     """The fine bands that it has to call signal."""
-    return np.clip(case.fit.deviate[:, :_FINE_BANDS] / AGREEMENT, 0, 1.5).sum(axis=1)
+    return np.clip(case.fit.deviate[:, :FINE_BANDS] / AGREEMENT, 0, 1.5).sum(axis=1)
 
 
 def skipped_bands(case: Case) -> Array:
@@ -187,13 +187,6 @@ EVIDENCE: dict[Callable[[Case], Array], float] = {
 }
 
 
-def is_plainly_white(white: Fit, n: int) -> Array:
-    """Tell which rows' fine bands are so level that no other candidate needs to be tried."""
-    deviates = white.deviate[:, :_FINE_BANDS, 0]
-    # A short row may be crowded from end to end, so it gets less room.
-    return (deviates**2).mean(axis=1) < (1.6 if n > 500 else 1.0)
-
-
 class Colour(NamedTuple):
     """Each row's chosen candidate, the noise's variance under it, and each band's weight."""
 
@@ -207,19 +200,15 @@ def _chosen(fit: Fit, readings: Readings, choice: Array) -> Colour:
     return Colour(choice, fitted_variance(readings, weight, fit.gain.T[choice], choice), weight)
 
 
-def as_white(readings: Readings, n: int) -> tuple[Colour, Array]:
-    """Return every row's noise as if it were white, and for which rows it plainly is."""
-    white = fit_from_below(readings, n, slice(1))
-    return _chosen(white, readings, np.zeros(len(readings.quiet), int)), is_plainly_white(white, n)
-
-
-def choose_colour(rows: Array, readings: Readings, speckle: bool, levelled: bool = False) -> Colour:
+def choose_colour(
+    rows: Array, readings: Readings, white: White, speckle: bool, levelled: bool = False
+) -> Colour:
     """Choose each row's candidate. `speckle` says that the rows are logged power spectra.
 
     `levelled` says that the finest band followed a level along the axis, which a walk does not.
     """
-    colour, plain = as_white(readings, rows.shape[1])
-    doubtful = np.flatnonzero(~plain)
+    colour = Colour(np.zeros(len(rows), int), white.variance.copy(), white.weight.copy())
+    doubtful = np.flatnonzero(~white.level)
     if doubtful.size and readings.quiet.shape[1] > 2:
         own = readings.take(doubtful)
         case = Case.of(rows[doubtful], own, speckle)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, bridge_gaps
+from ..arrays import Array, bridge_gaps, row_means
 from ..correlation import two_sided
 
 NOISE_LAGS = 128
@@ -37,7 +37,7 @@ class Noise(NamedTuple):
 
     def mean_variance(self) -> Array:
         """Return the mean over all points, with or without noise."""
-        return self.variance * self.profile.mean(axis=1)
+        return self.variance * row_means(self.profile)
 
     def density(self, frequencies: Array) -> Array:
         """Return each row's power spectrum, scaled so that white noise gives its variance."""

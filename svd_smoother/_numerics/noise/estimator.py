@@ -8,14 +8,15 @@ from scipy import ndimage
 from ..arrays import Array
 from .band_fit import STOP_BAND, responses
 from .bands import CELL, band_count, band_energies
-from .colour import Colour, as_white, choose_colour
+from .colour import Colour, choose_colour
 from .description import WHITE, Noise, slow_gain
 from .flat_runs import find_flat_runs
-from .level import level_profile, may_be_uneven
+from .level import level_profile
 from .models import ADDITIVE, NoiseModel
-from .quiet import SHARP_BANDS, Readings, read_quiet
+from .quiet import SHARP_BANDS, read_quiet
 from .shapes import candidates
 from .texture import is_line_cluster
+from .white import as_white
 
 # With this variance, in squared quanta, one flicker or one count is no longer significant.
 _FLICKER_VARIANCE = 0.12
@@ -33,8 +34,11 @@ class _Cells(NamedTuple):
 
     def read(self, level: Array) -> tuple[Array, Colour]:
         """Return the quiet readings and the colour of the noise once `level` is divided out."""
-        readings = read_quiet(self.energies[None] / level, len(self.row), self.floor[None])
-        colour = choose_colour(self.row[None], readings, self.speckle, levelled=True)
+        energies, n = self.energies[None] / level, len(self.row)
+        readings = read_quiet(energies, n, self.floor[None])
+        colour = choose_colour(
+            self.row[None], readings, as_white(energies, readings, n), self.speckle, levelled=True
+        )
         return readings.quiet[0], Colour(*(field[0] for field in colour))
 
 
@@ -65,20 +69,17 @@ def _follow_level(cells: _Cells, quiet: Array, even: Colour) -> tuple[Array, Col
     return found
 
 
-def _may_be_uneven(energies: Array, readings: Readings) -> Array:
-    return may_be_uneven(energies[:, 0] / np.maximum(readings.quiet[:, :1], 1e-200))
-
-
 def _in_full(rows: Array, model: NoiseModel, dead: Array | None, quanta: Array) -> Noise:
     n = rows.shape[1]
     floors, speckle = _FLICKER_VARIANCE * quanta**2, model.logarithmic
     energies = band_energies(rows, dead)
     readings = read_quiet(energies, n, floors)
-    colours = choose_colour(rows, readings, speckle)
+    white = as_white(energies, readings, n)
+    colours = choose_colour(rows, readings, white, speckle)
     variances = np.repeat(colours.variance[:, None], n, axis=1)
     if n >= _SHORTEST_UNEVEN:
         centres = CELL * np.arange(energies.shape[2]) + (CELL - 1) / 2
-        for row in np.flatnonzero(_may_be_uneven(energies, readings)):
+        for row in np.flatnonzero(~white.even):
             cells = _Cells(rows[row], energies[row], floors[row], speckle)
             even = Colour(*(field[row] for field in colours))
             if found := _follow_level(cells, readings.quiet[row], even):
@@ -119,10 +120,11 @@ def estimate(rows: Array, model: NoiseModel = ADDITIVE) -> Noise:
     # Most noise is plainly white and even, which the short filters alone can show.
     energies = band_energies(rows, None, SHARP_BANDS)
     readings = read_quiet(energies, n, np.zeros(len(rows)))
-    colours, plain = as_white(readings, n)
-    rest = ~plain | _may_be_uneven(energies, readings) | (quanta > 0)
-    rest |= False if dead is None else dead.any(axis=1)
-    noise = Noise(colours.variance, np.ones(rows.shape), np.tile(WHITE, (len(rows), 1)))
+    white = as_white(energies, readings, n)
+    rest = ~(white.level & white.even) | (quanta > 0)
+    if dead is not None:
+        rest |= dead.any(axis=1)
+    noise = Noise(white.variance, np.ones(rows.shape), WHITE[None].repeat(len(rows), axis=0))
     if rest.any():
         full = _in_full(rows[rest], model, None if dead is None else dead[rest], quanta[rest])
         for whole, part in zip(noise, full, strict=True):

@@ -46,8 +46,8 @@ def find_flat_runs(rows: Array, counts: bool) -> tuple[Array | None, Array]:
     Padding, saturation and noise-free plateaus are dead. Empty bins among `counts` are not.
     """
     dead, quanta = None, np.zeros(len(rows))
-    repeats = np.count_nonzero(rows[:, 1:] == rows[:, :-1], axis=1)
-    for row in np.flatnonzero(repeats >= _DEAD_RUN - 1):
+    repeats = (rows[:, 1:] == rows[:, :-1]).sum(axis=1)
+    for row in (repeats >= _DEAD_RUN - 1).nonzero()[0]:
         if counts:
             above = rows[row] - rows[row].min()
             quanta[row] = np.quantile(above[above > 0], 0.25) if above.any() else 0.0

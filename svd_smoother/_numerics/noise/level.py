@@ -6,7 +6,6 @@ throughout, and no louder in the coarser bands than in the finest. The ladder ma
 by which the noise grows with the signal, which follows peaks that are too short for the chain.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,6 @@ from .chain import Moves, follow
 _RUNG = 0.3  # In the log of the variance: about the error of a level read from 60 points.
 _REACH = 30.0  # Of the ladder, on either side.
 _LONE_RATIO = 15.0  # Normal noise exceeds its median so far in one step of a thousand.
-_STRAY = 2.4  # 4.3 standard errors of the roots of normal noise, for a unit of length.
 _NEUTRAL = 0.6  # The mean likelihood of noise at its own level, beside 1 for a perfect match.
 _PEAK_STEPS = 9
 # `python -m benchmarks.scan_constants` shows how the error depends on the rest.
@@ -67,21 +65,6 @@ def near_burst(fine: Array) -> Array:
     known = np.nan_to_num(fine)
     lone = known > _LONE_RATIO * ndimage.median_filter(known, _PEAK_STEPS, mode="reflect")
     return ndimage.maximum_filter1d(lone, 5)
-
-
-def may_be_uneven(relative: Array) -> Array:
-    """Tell quickly which rows' finest band, over its reading, strays in any stretch."""
-    # The root of an energy is nearly normal, and the cap keeps single features from counting.
-    roots = np.sqrt(np.minimum(np.where(np.isnan(relative), 1.0, relative), 9))
-    sums = np.zeros((len(roots), roots.shape[1] + 1))
-    np.cumsum(roots - roots.mean(axis=1, keepdims=True), axis=1, out=sums[:, 1:])
-    # A longer row has more stretches, and so strays further by chance.
-    size, strays = sums.shape[1], np.zeros(len(sums), bool)
-    limit = _STRAY * max(size / 250, 1) ** 0.06
-    for width in (5 * 3**power for power in range(int(math.log(size / 8, 3)) + 1)):
-        largest = np.abs(sums[:, width:] - sums[:, :-width]).max(axis=1)
-        strays |= largest > limit * math.sqrt(width * (1 - width / size))
-    return strays
 
 
 def _probes(relative: Array, finest: int, size: int) -> list[_Probe]:

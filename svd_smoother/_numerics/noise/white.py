@@ -1,0 +1,111 @@
+"""The quick test for noise that is plainly white and even, and its level.
+
+Most rows need nothing more. It is one kernel, since for a single row the calls of NumPy would
+take longer than the arithmetic.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..jit import compiled, inner
+from .bands import CELL, band_count, filter_bank
+from .quiet import Readings
+
+AGREEMENT = 2.3  # Standard errors by which a band of noise exceeds its fit once in a hundred.
+SHAPE_ERROR = 0.07  # Of a band's log reading, however long the row: no noise is exactly white.
+LONGEST_TAILS = 1.3  # The most by which loud places may raise the variance.
+FINE_BANDS = 6  # Down to 0.14 cycles a point, which only sharp signal reaches.
+_STRAY = 2.4  # 4.3 standard errors of the roots of normal noise, for a unit of length.
+
+
+class White(NamedTuple):
+    """Each row's noise as if it were white."""
+
+    variance: Array
+    weight: Array  # Of each band in that; 0 where it holds signal too.
+    level: Array  # The fine bands agree as well as chance allows.
+    even: Array  # No stretch of the finest band is louder or quieter than chance allows.
+
+
+@inner
+def _fit(quiet: Array, wide: Array, freedom: Array, weight: Array) -> tuple[float, float]:
+    """Start near the lowest band, and move to the mean of those that agree with it.
+
+    Return the variance, and the fine bands' mean squared deviation in standard errors.
+    """
+    level = np.inf
+    for band in range(quiet.size):
+        # A variance on k degrees of freedom has a log error of √(2/k); neighbours overlap by half.
+        freedom[band] = max(freedom[band] / (3 + SHAPE_ERROR**2 * freedom[band]), 1e-12)
+        level = min(level, math.log(max(quiet[band], 1e-300)) + 1.5 / math.sqrt(freedom[band]))
+    variance = misfit = 0.0
+    for _ in range(3):
+        total = logs = variance = 0.0
+        for band in range(quiet.size):
+            log = math.log(max(quiet[band], 1e-300))
+            agrees = (log - level) * math.sqrt(freedom[band]) < AGREEMENT and freedom[band] > 1e-12
+            weight[band] = freedom[band] if agrees else 0.0
+            total += weight[band]
+            logs += weight[band] * log
+            variance += weight[band] * min(wide[band], LONGEST_TAILS * quiet[band])
+        level, variance = logs / max(total, 1e-300), variance / max(total, 1e-300)
+    fine = min(quiet.size, FINE_BANDS)
+    for band in range(fine):
+        misfit += (math.log(max(quiet[band], 1e-300)) - level) ** 2 * freedom[band] / fine
+    return variance, misfit
+
+
+@inner
+def _strays(cells: Array, reading: float, sums: Array) -> bool:
+    """Tell whether a band's energy, over its reading, strays in any stretch."""
+    size = sums.size
+    sums[0] = 0.0
+    for cell in range(cells.size):
+        # The root of an energy is nearly normal, and the cap keeps single features from counting.
+        known = cells[cell] >= 0
+        sums[cell + 1] = sums[cell] + (math.sqrt(min(cells[cell] / reading, 9.0)) if known else 1.0)
+    # A longer row has more stretches, and so strays further by chance.
+    mean, limit = sums[size - 1] / cells.size, _STRAY * max(size / 250, 1.0) ** 0.06
+    width = 5
+    while 8 * width <= 5 * size:
+        largest = 0.0
+        for start in range(size - width):
+            largest = max(largest, abs(sums[np.uint64(start + width)] - sums[start] - mean * width))
+        if largest > limit * math.sqrt(width * (1 - width / size)):
+            return True
+        width *= 3
+    return False
+
+
+@compiled
+def _judge(
+    energies: Array, readings: Readings, freedom: Array, most_misfit: float, sums: Array, out: White
+) -> None:
+    for row in range(len(energies)):
+        quiet = readings.quiet[row]
+        out.variance[row], misfit = _fit(quiet, readings.wide[row], freedom[row], out.weight[row])
+        out.level[row] = misfit < most_misfit
+        out.even[row] = not _strays(energies[row, 0], max(quiet[0], 1e-200), sums)
+
+
+@lru_cache
+def _freedom_of_a_cell(n_bands: int) -> Array:
+    return CELL / filter_bank(n_bands).redundancy()
+
+
+def as_white(energies: Array, readings: Readings, n: int) -> White:
+    """Read rows of `n` points as white noise, and tell for which that is plainly right."""
+    n_bands = min(energies.shape[1], band_count(n))
+    count, freedom = len(energies), readings.cells * _freedom_of_a_cell(n_bands)
+    out = White(
+        np.empty(count), np.empty(freedom.shape), np.empty(count, bool), np.empty(count, bool)
+    )
+    # A short row may be crowded from end to end, so it gets less room.
+    _judge(
+        energies, readings, freedom, 1.6 if n > 500 else 1.0, np.empty(energies.shape[2] + 1), out
+    )
+    return out
