@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
@@ -27,11 +27,15 @@ def one_blas_thread() -> Iterator[None]:
     The limit is global, and only the thread that set it can lift it. So a thread that finds it
     in place leaves it alone.
     """
+    limit = ExitStack()
     with _blas_lock:
-        free = any(library.num_threads != 1 for library in _blas().lib_controllers)
-        limit = _blas().limit(limits=1) if free else nullcontext()
-    with limit:
+        if any(library.num_threads != 1 for library in _blas().lib_controllers):
+            limit.enter_context(_blas().limit(limits=1))
+    try:
         yield
+    finally:
+        with _blas_lock:  # Or another thread could take a half-lifted limit for the original.
+            limit.close()
 
 
 def _with_config(config: dict[str, Any], function: Callable[..., Any], *arguments: Any) -> Any:
