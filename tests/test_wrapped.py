@@ -119,6 +119,15 @@ def test_a_fitted_model_finds_its_columns(wrap, rng):
         model.partial_fit(wrap(frame.rename(columns=lambda t: t + 400.5)))
 
 
+def test_errors_may_come_as_one_row_for_each_spectrum():
+    assert_allclose(
+        adaptive(CUBE, noise_std=np.tile(UNEVEN, (12, 1))), adaptive(CUBE, noise_std=UNEVEN)
+    )
+    assert_allclose(
+        adaptive(CUBE[0, 0], noise_std=[UNEVEN]), adaptive(CUBE[0, 0], noise_std=UNEVEN)
+    )
+
+
 def test_the_packing_on_disk_is_dropped():
     packed = MAP.copy()
     packed.encoding = {"dtype": "int16", "scale_factor": 0.5}
@@ -152,6 +161,7 @@ def test_what_is_no_array_is_told_what_to_pass():
         (spectrum_type(CUBE[0, 0] * units.Jy, AXIS * units.nm), r"x\.flux"),
         ({"counts": CUBE}, "one of its arrays"),
         (pl.LazyFrame(CUBE[0]), "collect"),
+        ([AXIS, AXIS[1:]], "one length"),
     ]:
         with pytest.raises(ValueError, match=remedy):
             sv.denoise(data)

@@ -130,6 +130,8 @@ def _from_rows(data: list | tuple, name: str) -> Contents:
     first, units = parts[0], {str(part.unit) for part in parts} - {"None"}
     if len(units) > 1:
         raise ValueError(f"{name} must be in one unit throughout; got {sorted(units)}.")
+    if len(shapes := {part.values.shape for part in parts}) > 1:
+        raise ValueError(f"{name} must hold spectra of one length; got shapes {sorted(shapes)}.")
     values = np.array([part.values for part in parts])
     return Contents(values, any(part.masked for part in parts), first.unit)
 
@@ -162,7 +164,12 @@ def unwrap(data: Any, name: str, lazy: bool = False) -> Contents:
         # A masked array of NumPy hides the unit of a Quantity inside it.
         unit = getattr(data, "unit", None) or getattr(np.ma.getdata(data), "unit", None)
         return _under_mask(Contents(_real(data, name), unit=unit), data.mask)
-    if isinstance(data, list | tuple) and data and any(np.ndim(row) for row in data[:1]):
+    if (
+        isinstance(data, list | tuple)
+        and data
+        and np.iterable(data[0])
+        and not isinstance(data[0], str)
+    ):
         return _from_rows(data, name)
     # Astropy's quantities and columns, HDF5 and Zarr arrays, and all else that NumPy can read.
     unit = getattr(data, "unit", None) if isinstance(data, np.ndarray) else None

@@ -49,7 +49,7 @@ def _laid_out(errors: Contents, data: Contents, axis: int) -> Any:
     """Return the errors with as many axes as the data, the spectrum's last; None if none fit."""
     shape, ndim = data.values.shape, errors.values.ndim
     axes = _by_dimension(errors, data)
-    if axes is None and ndim == 2 < len(shape):
+    if axes is None and ndim == 2 != len(shape):
         batch_shape = shape[:axis] + shape[axis + 1 :]
         if errors.values.shape == (np.prod(batch_shape), shape[axis]):  # One row for each spectrum.
             return errors.values.reshape(*batch_shape, -1)
@@ -81,7 +81,10 @@ def arranged_errors(noise_std: Any, data: Contents, axis: int, *, shared: bool =
         allowed += f" or an array that broadcasts to the shape {shape}"
     if np.isscalar(noise_std) and not is_number(noise_std):
         raise bad_parameter("noise_std", allowed, noise_std)
-    errors = unwrap(noise_std, "noise_std", lazy=is_lazy(data.values))
+    try:
+        errors = unwrap(noise_std, "noise_std", lazy=is_lazy(data.values))
+    except TypeError:
+        raise bad_parameter("noise_std", allowed, noise_std) from None
     given = errors.values
     if given.ndim == 0 and not is_lazy(given) and not given >= 0:
         raise bad_parameter("noise_std", allowed, noise_std)
