@@ -161,7 +161,8 @@ def _without_speckle(
             abs(place - w.centre) < w.stop - w.start for w in wider
         ):
             return False
-        level, worth = max(mean[place], 1e-300), scatter.worth(worths[line.width])[place]
+        level = np.maximum(mean[place], 1e-300)
+        worth = scatter.worth(worths[line.width])[place]
         if line.contrast > limit * (1.4 if worth > 8 else 2.2):  # Few averages have deep dips.
             return False
         deviate = scatter.deviate((1 + line.height) / level, worth, floor[place] * level)
