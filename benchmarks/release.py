@@ -11,7 +11,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -19,6 +20,7 @@ import numpy as np
 from scipy.stats import gmean
 
 LAST_RELEASE = "31015e0"
+CLONE = Path(__file__).parents[1]
 ROUNDS = 5
 
 
@@ -131,6 +133,26 @@ def speed(old: str, clone: Path) -> None:
         print(f"{name:<28}{before:>10.1f}{now:>10.1f}{before / now:>14.2f}")
 
 
+@contextmanager
+def _checked_out(commit: str) -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "svd_smoother"], cwd=CLONE)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield folder
+
+
+def denoised_by(commit: str, inputs: list[np.ndarray], **options: object) -> list[np.ndarray]:
+    """Return what `denoise` made of each input at that commit."""
+    program = (
+        "import pickle, sys, svd_smoother; inputs, options = pickle.load(sys.stdin.buffer);"
+        "pickle.dump([svd_smoother.denoise(x, **options) for x in inputs], sys.stdout.buffer)"
+    )
+    with _checked_out(commit) as folder:
+        command = [sys.executable, "-W", "ignore", "-c", program]
+        job = pickle.dumps((inputs, options))
+        return pickle.loads(subprocess.check_output(command, input=job, cwd=folder))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("section", nargs="?", choices=["results", "speed"])
@@ -140,14 +162,10 @@ def main() -> None:
     if options.child:
         pickle.dump(_results() if options.section == "results" else _speed(), sys.stdout.buffer)
         return
-    clone = Path(__file__).parents[1]
-    with tempfile.TemporaryDirectory() as old:
-        command = ["git", "archive", options.against, "svd_smoother"]
-        archive = subprocess.check_output(command, cwd=clone)
-        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+    with _checked_out(options.against) as old:
         for section in results, speed:
             if options.section in (None, section.__name__):
-                section(old, clone)
+                section(old, CLONE)
 
 
 if __name__ == "__main__":

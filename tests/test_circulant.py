@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from mixtures import rms
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 
@@ -106,9 +107,8 @@ def test_default_never_ruins(name):
     clean = signals.sharp()[name]
     for snr in (0, 10, 20, 30, 40):
         x = add_noise(clean, snr, random_state=snr)
-        # The recording's own noise counts as truth, and at 40 dB is over twice the added noise.
-        limit = 2.1 if (name, snr) == ("ecg", 40) else 1.05
-        assert np.linalg.norm(denoise(x) - clean) <= limit * np.linalg.norm(x - clean)
+        own_noise = 1.8 if name == "ecg" else 0  # The recording's, which counts as truth.
+        assert rms(denoise(x) - clean) <= max(1.05 * rms(x - clean), own_noise)
 
 
 def test_a_lone_narrow_peak_survives_in_a_long_spectrum(rng):

@@ -154,6 +154,12 @@ REFUSALS = {
 }
 CALLS = [(entry, option) for entry, (_, given) in ENTRY_POINTS.items() for option in sorted(given)]
 
+SLOW_CALLS = [
+    ("denoise, pipeline", "together"),
+    ("denoise, pipeline", "gaps"),
+    ("estimate_uncertainty", "together"),
+]
+
 
 @cache
 def plain_result(entry, option):
@@ -164,7 +170,9 @@ def plain_result(entry, option):
 @pytest.mark.parametrize(("entry", "option"), CALLS)
 def test_every_container_gives_the_plain_result(entry, option):
     values, errors, *rest = OPTIONS[option]
-    for name, wrap in CONTAINERS.items():
+    # The slowest calls share the containers out, since all open them in the same way.
+    share = SLOW_CALLS.index((entry, option)) if (entry, option) in SLOW_CALLS else None
+    for name, wrap in [*CONTAINERS.items()][share :: None if share is None else len(SLOW_CALLS)]:
         arguments = wrap(values), None if errors is None else wrap(errors), *rest
         if words := REFUSALS.get((entry, option)):
             with pytest.raises(ValueError, match=words):

@@ -1,12 +1,13 @@
 """The adaptive method on whole rows."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, is_straight
-from ..noise import Noise, slow_gain
+from ..noise import DEAD_RUN, Noise, slow_gain
 from .blend import Estimate, blend
 from .shrink import shrink, workspace
 
@@ -97,9 +98,27 @@ def _is_jagged(profile: Array) -> Array:
     return lone | (often > 0.1 * profile.shape[1])
 
 
+def _padded_rows(profile: Array, noisy: Array) -> Iterator[tuple[int, Array]]:
+    """Yield the rows that have stretches without noise, and their other points.
+
+    Those are denoised alone. No estimate is exact in such a stretch, so the blend would prefer the
+    input for hundreds of points around it.
+    """
+    if profile.all():
+        return
+    for row in np.flatnonzero(noisy & ~profile.all(axis=1)).tolist():
+        dead = ndimage.binary_opening(profile[row] == 0, np.ones(DEAD_RUN))
+        if dead.any():
+            yield row, ~dead
+
+
 def adaptive_estimate(rows: Array, noise: Noise) -> Estimate:
     """Denoise each row, given its noise. The freedom is a share of the local slow variance."""
     out, noisy = Estimate(rows.copy(), np.ones(rows.shape)), _has_noise(rows, noise)
+    for row, live in _padded_rows(noise.profile, noisy):
+        own = noise.take(slice(row, row + 1))
+        part = adaptive_estimate(rows[row, live][None], own._replace(profile=own.profile[:, live]))
+        out.values[row, live], out.freedom[row, live], noisy[row] = *part, False
     if not noisy.any():
         return out
     profile = np.maximum(noise.profile, 1e-12)

@@ -2,46 +2,62 @@
 
 `description` is the answer's form, and `estimator` finds it in steps. `flat_runs` sets padding
 aside, `bands` splits the rest by frequency and place, and `quiet` reads each band away from peaks.
-`colour` picks one of the `shapes` of spectrum, by their `band_fit` and by `texture`. `level`
-follows the noise along the axis with a `chain`.
+That is enough for noise that is plainly `white`, be it under some `tones`. For all other rows, the
+`reader` gives their `features` to a small `network`. `whole_counts` need no reading.
 
 The `models` make counts and powers additive, by their `transforms`. `risk` probes a denoiser with
 noise for its error.
 """
 
-from .description import NOISE_LAGS, WHITE, Noise, finite_variances, relative_density, slow_gain
+from .description import (
+    NOISE_LAGS,
+    WHITE,
+    Noise,
+    finite_variances,
+    relative_density,
+    slow_gain,
+    taper,
+)
 from .estimator import estimate
-from .flat_runs import find_flat_runs
+from .features import SHORTEST_ROW
+from .flat_runs import DEAD_RUN, find_flat_runs
 from .models import ADDITIVE, MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
 from .risk import relative_risk
 from .transforms import (
     anscombe,
     count_size,
+    dispersion,
     expected_anscombe,
     gamma_order,
+    lattice_step,
     plain_inverse,
     power_correlation,
 )
 
 __all__ = [
     "ADDITIVE",
+    "DEAD_RUN",
     "MULTIPLICATIVE",
     "NOISE_LAGS",
     "NOISE_MODELS",
     "POISSON",
+    "SHORTEST_ROW",
     "WHITE",
     "Noise",
     "NoiseModel",
     "anscombe",
     "count_size",
+    "dispersion",
     "estimate",
     "expected_anscombe",
     "find_flat_runs",
     "finite_variances",
     "gamma_order",
+    "lattice_step",
     "plain_inverse",
     "power_correlation",
     "relative_density",
     "relative_risk",
     "slow_gain",
+    "taper",
 ]

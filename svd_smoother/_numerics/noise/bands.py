@@ -25,6 +25,7 @@ _BANDS = (
     (0.028, 121),
     (0.018, 187),
 )
+N_BANDS = len(_BANDS)
 CELL = 4  # Points whose energy is averaged before any judgement.
 _MARGIN = 2 * TILE  # More than half of the longest filter.
 
@@ -116,18 +117,11 @@ def _mend_ends(outputs: Array, start: int, stop: int, cells: Array) -> None:
         cells[cell] = total / (high - low)
 
 
-def band_energies(rows: Array, unusable: Array | None, n_bands: int | None = None) -> Array:
-    """Return the mean energy by row, band and cell; NaN where a filter meets an unusable point."""
+def band_energies(rows: Array, n_bands: int | None = None) -> Array:
+    """Return the mean energy by row, band and cell; NaN where a filter leaves the row."""
     n_rows, n = rows.shape
     bank, size = filter_bank(band_count(n) if n_bands is None else n_bands), padded_length(n)
     energies = np.empty((n_rows, len(bank.lengths), -(-n // CELL)))
     signal = np.zeros(size + 3 * _MARGIN)
-    rows = for_kernel(rows)
-    _cell_energies(rows, bank.taps, bank.lengths, signal, np.empty(size), energies)
-    if unusable is not None:
-        starts, reach = np.arange(0, n, CELL), bank.lengths[:, None] // 2
-        low, high = np.maximum(starts - reach, 0), np.minimum(starts + CELL + reach, n)
-        for row in np.flatnonzero(unusable.any(axis=1)):
-            before = np.concatenate([[0], unusable[row].cumsum()])
-            energies[row, before[high] > before[low]] = np.nan
+    _cell_energies(for_kernel(rows), bank.taps, bank.lengths, signal, np.empty(size), energies)
     return energies

@@ -31,6 +31,10 @@ class Noise(NamedTuple):
     def take(self, rows: Array | slice) -> "Noise":
         return Noise(*(field[rows] for field in self))
 
+    def put(self, rows: Array | list[int], other: "Noise") -> None:
+        for whole, part in zip(self, other, strict=True):
+            whole[rows] = part
+
     def variances(self) -> Array:
         """Return the variance at each point."""
         return self.variance[:, None] * self.profile
@@ -54,6 +58,11 @@ class Noise(NamedTuple):
             gain = np.sqrt(relative_density(self.correlation, fft.rfftfreq(n)))
             white = fft.irfft(fft.rfft(white) * gain, n)
         return white * np.sqrt(self.variances())
+
+
+def taper() -> Array:
+    """Return weights for the lags, with which a spectrum stays positive when they are cut off."""
+    return np.exp(-8 * (np.arange(NOISE_LAGS) / NOISE_LAGS) ** 2)
 
 
 def slow_gain(correlation: Array) -> Array:

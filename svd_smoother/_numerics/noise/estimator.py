@@ -1,110 +1,147 @@
 """Each row's noise, from that row alone."""
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy import ndimage
 
-from ..arrays import Array
-from .band_fit import STOP_BAND, responses
-from .bands import CELL, band_count, band_energies
-from .colour import Colour, choose_colour
+from ..arrays import Array, row_means
+from .bands import band_count, band_energies
 from .description import WHITE, Noise, slow_gain
-from .flat_runs import find_flat_runs
-from .level import level_profile
+from .features import SHORTEST_ROW
+from .flat_runs import find_flat_runs, flicker_variances, only_flickers
 from .models import ADDITIVE, NoiseModel
 from .quiet import SHARP_BANDS, read_quiet
-from .shapes import candidates
-from .texture import is_line_cluster
-from .white import as_white
+from .reader import read
+from .tones import without_tones
+from .white import White, as_white
+from .whole_counts import counting_noise
 
-# With this variance, in squared quanta, one flicker or one count is no longer significant.
-_FLICKER_VARIANCE = 0.12
-_SHORTEST_UNEVEN = 96
-_LONGEST = 2**15
-
-
-class _Cells(NamedTuple):
-    """One row, with its energies by band and cell."""
-
-    row: Array
-    energies: Array
-    floor: Array
-    speckle: bool
-
-    def read(self, level: Array) -> tuple[Array, Colour]:
-        """Return the quiet readings and the colour of the noise once `level` is divided out."""
-        energies, n = self.energies[None] / level, len(self.row)
-        readings = read_quiet(energies, n, self.floor[None])
-        colour = choose_colour(
-            self.row[None], readings, as_white(energies, readings, n), self.speckle, levelled=True
-        )
-        return readings.quiet[0], Colour(*(field[0] for field in colour))
+_LONGEST = 2**15  # Longer rows are read in pieces, to bound the memory.
+_PARTS, _SHORTEST_PART = 8, 16  # In which the range of a row's level is judged; in points.
+_MEDIAN_BEND = 6 * 0.455  # The median squared second difference of unit white noise.
+_WIDEST_RANGE = 50.0**2  # Of the variance in the rows that the network was trained on.
+_NOT_FOUND = 0.1  # A variance under this share of what the bends show is no reading of them.
 
 
-def _finest_band(colour: Colour) -> int:
-    """Return the finest band that the noise fills."""
-    gain = responses(len(colour.weight)).gain[:, colour.choice]
-    filled = (colour.weight > 0) & ((gain > 0.3) | (gain[1] > STOP_BAND))
-    return min(int(filled.argmax()), len(gain) - 3)
-
-
-def _follow_level(cells: _Cells, quiet: Array, even: Colour) -> tuple[Array, Colour] | None:
-    """Find the level and the colour in turn, since each is read best without the other."""
-    found, colour = None, even
-    tried: set[int] = set()
-    while (finest := _finest_band(colour)) not in tried and len(tried) < 2 and quiet.all():
-        tried.add(finest)
-        relative = (cells.energies + cells.floor) / (quiet[:, None] + cells.floor)
-        level = level_profile(cells.row, relative, finest)
-        if level is None or is_line_cluster(cells.row, relative, level, finest):
-            return None
-        quiet, colour = cells.read(level)
-        # A true level keeps the fine bands, or all, in agreement; a fading tone's does not.
-        agrees = (
-            colour.weight[:stop].sum() > 0.8 * even.weight[:stop].sum()
-            for stop in (finest + 4, None)
-        )
-        found = (level, colour) if any(agrees) else None
-    return found
-
-
-def _in_full(rows: Array, model: NoiseModel, dead: Array | None, quanta: Array) -> Noise:
+def _as_white(rows: Array, floors: Array) -> White:
     n = rows.shape[1]
-    floors, speckle = _FLICKER_VARIANCE * quanta**2, model.logarithmic
-    energies = band_energies(rows, dead)
-    readings = read_quiet(energies, n, floors)
-    white = as_white(energies, readings, n)
-    colours = choose_colour(rows, readings, white, speckle)
-    variances = np.repeat(colours.variance[:, None], n, axis=1)
-    if n >= _SHORTEST_UNEVEN:
-        centres = CELL * np.arange(energies.shape[2]) + (CELL - 1) / 2
-        for row in np.flatnonzero(~white.even):
-            cells = _Cells(rows[row], energies[row], floors[row], speckle)
-            even = Colour(*(field[row] for field in colours))
-            if found := _follow_level(cells, readings.quiet[row], even):
-                level, colour = found
-                # Where a level jumps is uncertain, and too low a one keeps all of the noise.
-                level = np.sqrt(level * ndimage.maximum_filter1d(level, 5))
-                variances[row] = colour.variance * np.interp(np.arange(n), centres, level)
-                colours.choice[row] = colour.choice
-    if model.counts:
-        variances = np.maximum(variances, floors[:, None])
-    if dead is not None:
-        variances[dead] = 0.0
-    return Noise.from_variances(variances, candidates().correlation[colours.choice])
+    energies = band_energies(rows, min(band_count(n), SHARP_BANDS))
+    return as_white(energies, read_quiet(energies, n, floors), n)
 
 
-def _in_pieces(rows: Array, model: NoiseModel) -> Noise:
-    """Estimate long rows in pieces, to bound the memory. The median piece sets the colour."""
-    pieces = [
-        estimate(piece, model)
-        for piece in np.array_split(rows, -(-rows.shape[1] // _LONGEST), axis=1)
-    ]
+def _even(variance: Array, n: int) -> Noise:
+    return Noise(variance, np.ones((len(variance), n)), WHITE[None].repeat(len(variance), axis=0))
+
+
+def plain_white_noise(rows: Array, floors: Array) -> tuple[Noise, Array]:
+    """Read the noise as white and even, and tell for which rows that is plainly right.
+
+    Most noise is, and the short filters alone can show it, unless the row is short too.
+    """
+    n = rows.shape[1]
+    if band_count(n) <= SHARP_BANDS + 1:
+        return _even(np.zeros(len(rows)), n), np.zeros(len(rows), bool)
+    white = _as_white(rows, floors)
+    return _even(white.variance, n), white.level & white.even
+
+
+def _of_short_rows(rows: Array, floors: Array) -> Array:
+    """Return variances. Where so few points leave no quiet place, the finest band counts whole."""
+    quiet = _as_white(rows, floors).variance
+    return np.where(quiet > 0, quiet, np.nanmean(band_energies(rows)[:, 0], axis=1))
+
+
+def _joined(pieces: list[Noise]) -> Noise:
+    """Put the noise of consecutive pieces together. The median piece sets the colour."""
     correlations = np.array([piece.correlation for piece in pieces])
-    middle = np.argsort(slow_gain(correlations), axis=0)[len(pieces) // 2]
+    middle = np.argsort(slow_gain(correlations), axis=0)[(len(pieces) - 1) // 2]
     variances = np.hstack([piece.variances() for piece in pieces])
-    return Noise.from_variances(variances, correlations[middle, np.arange(len(rows))])
+    return Noise.from_variances(variances, correlations[middle, np.arange(len(middle))])
+
+
+def _part_medians(values: Array) -> Array:
+    size = values.shape[1] // _PARTS
+    return np.median(values[:, : _PARTS * size].reshape(len(values), _PARTS, size), axis=2)
+
+
+def _bend_levels(rows: Array) -> tuple[Array, Array]:
+    """Return each part's variance if it were white noise, and which rows range too widely."""
+    levels = _part_medians(np.diff(rows, 2) ** 2) / _MEDIAN_BEND
+    wide = levels.max(axis=1) > _WIDEST_RANGE * levels.min(axis=1)
+    return levels, wide & (rows.shape[1] >= _PARTS * _SHORTEST_PART)
+
+
+def _by_halves(row: Array, floor: Array) -> list[Noise]:
+    """Halve one row until the level of each piece is within the network's range."""
+    if not _bend_levels(row)[1][0]:
+        return [_without_padding(row, floor)]
+    return [piece for half in np.array_split(row, 2, axis=1) for piece in _by_halves(half, floor)]
+
+
+def _learnt(rows: Array, floors: Array) -> Noise:
+    """Read with the network, and in pieces where it finds no noise in a row beyond its range.
+
+    An absorbance's noise spans decades. Training on such rows teaches it to erase crowded lines.
+    """
+    noise, (levels, wide) = read(rows, floors), _bend_levels(rows)
+    if wide.any():
+        wide &= (_part_medians(noise.variances()) < _NOT_FOUND * levels).all(axis=1)
+    for row in np.flatnonzero(wide).tolist():
+        noise.put([row], _joined(_by_halves(rows[[row]], floors[[row]])))
+    return noise
+
+
+def _without_padding(rows: Array, floors: Array) -> Noise:
+    n = rows.shape[1]
+    if n < SHORTEST_ROW:
+        return _even(_of_short_rows(rows, floors), n)
+    noise, plain = plain_white_noise(rows, floors)
+    if floors.any():
+        plain |= only_flickers(rows, floors)
+    rest = ~plain & (rows.min(axis=1) < rows.max(axis=1))
+    if rest.any():
+        indices = np.flatnonzero(rest)
+        for place, calm in without_tones(rows[rest]):
+            row = indices[place]
+            under, plain = plain_white_noise(calm[None], floors[[row]])
+            noise.variance[row], rest[row] = under.variance[0], not plain[0]
+    if rest.any():
+        noise.put(rest, _learnt(rows[rest], floors[rest]))
+    return noise
+
+
+def _around_padding(row: Array, dead: Array, floor: Array) -> Noise:
+    """Join the live stretches, and read those. The joins are like any other step."""
+    variances, live = np.zeros((1, len(row))), row[~dead]
+    if live.size < 3:
+        return Noise.from_variances(variances)
+    noise = _without_padding(live[None], floor[None])
+    variances[:, ~dead] = noise.variances()
+    return Noise.from_variances(variances, noise.correlation)
+
+
+def _with_padding(rows: Array, dead: Array | None, floors: Array) -> Noise:
+    if dead is None:
+        return _without_padding(rows, floors)
+    noise, padded = _even(np.zeros(len(rows)), rows.shape[1]), np.any(dead, axis=1)
+    if not padded.all():
+        noise.put(~padded, _without_padding(rows[~padded], floors[~padded]))
+    for row in np.flatnonzero(padded).tolist():
+        noise.put([row], _around_padding(rows[row], dead[row], floors[row]))
+    return noise
+
+
+def _of_counts(rows: Array, dead: Array | None, floors: Array) -> Noise:
+    """Take the noise that counting gives, and read the rows only if they show more or less."""
+    variances, is_all = counting_noise(rows)
+    if dead is not None:  # A run of empty bins has noise, but a saturated one has none.
+        variances[dead & (rows == rows.max(axis=1, keepdims=True))] = 0
+    correlation, rest = np.tile(WHITE, (len(rows), 1)), ~is_all
+    if rest.any():
+        found = _with_padding(rows[rest], None if dead is None else dead[rest], floors[rest])
+        variances[rest] = np.maximum(variances[rest], floors[rest, None])
+        louder = found.slow_variance() > row_means(variances[rest])
+        correlation[rest] = np.where(louder[:, None], found.correlation, WHITE)
+        variances[rest] = np.maximum(variances[rest], found.variances())
+    return Noise.from_variances(variances, correlation)
 
 
 def estimate(rows: Array, model: NoiseModel = ADDITIVE) -> Noise:
@@ -113,20 +150,7 @@ def estimate(rows: Array, model: NoiseModel = ADDITIVE) -> Noise:
     if n < 3:
         return Noise.from_variances(np.zeros(rows.shape))
     if n > _LONGEST:
-        return _in_pieces(rows, model)
+        pieces = np.array_split(rows, -(-n // _LONGEST), axis=1)
+        return _joined([estimate(piece, model) for piece in pieces])
     dead, quanta = find_flat_runs(rows, counts=model.counts)
-    if band_count(n) <= SHARP_BANDS + 1 or n < _SHORTEST_UNEVEN:
-        return _in_full(rows, model, dead, quanta)
-    # Most noise is plainly white and even, which the short filters alone can show.
-    energies = band_energies(rows, None, SHARP_BANDS)
-    readings = read_quiet(energies, n, np.zeros(len(rows)))
-    white = as_white(energies, readings, n)
-    rest = ~(white.level & white.even) | (quanta > 0)
-    if dead is not None:
-        rest |= dead.any(axis=1)
-    noise = Noise(white.variance, np.ones(rows.shape), WHITE[None].repeat(len(rows), axis=0))
-    if rest.any():
-        full = _in_full(rows[rest], model, None if dead is None else dead[rest], quanta[rest])
-        for whole, part in zip(noise, full, strict=True):
-            whole[rest] = part
-    return noise
+    return (_of_counts if model.counts else _with_padding)(rows, dead, flicker_variances(quanta))

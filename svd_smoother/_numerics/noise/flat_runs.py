@@ -4,9 +4,26 @@ import numpy as np
 
 from ..arrays import Array
 
-_DEAD_RUN = 8  # Equal values that unquantised noise never gives.
+DEAD_RUN = 8  # Equal values that unquantised noise never gives.
 _LEAST_LIVE = 28  # A shorter stretch between dead ones is a feature, not a sample of noise.
 _LEAST_FLICKERS = 8
+# With this variance, in squared quanta, one flicker or one count is no longer significant.
+FLICKER_VARIANCE = 0.12
+
+
+def flicker_variances(quanta: Array) -> Array:
+    return FLICKER_VARIANCE * quanta**2
+
+
+def only_flickers(rows: Array, floors: Array) -> Array:
+    """Tell which rows mostly stand still, and never move by more than up and down by a quantum.
+
+    Their noise is that of rounding, and has no level or colour to read.
+    """
+    steps = np.abs(np.diff(rows))
+    return (np.mean(steps == 0, axis=1) > 0.5) & (
+        flicker_variances(steps.max(axis=1) / 2.5) < floors
+    )
 
 
 def flicker_step(steps: Array, lengths: Array) -> float:
@@ -30,9 +47,9 @@ def _dead_points(row: Array) -> tuple[Array, float]:
     # Noise of a quantum or so leaves long runs too, but enters and leaves them in small steps.
     small = np.pad(np.abs(np.diff(values)) < 3.5 * quantum, 1, constant_values=True)
     longest_by_chance = (
-        max(2 * _DEAD_RUN * np.sort(lengths)[:-2].mean(), 100) if quantum else _DEAD_RUN
+        max(2 * DEAD_RUN * np.sort(lengths)[:-2].mean(), 100) if quantum else DEAD_RUN
     )
-    longest = np.where(small[1:] & small[:-1], longest_by_chance, _DEAD_RUN)
+    longest = np.where(small[1:] & small[:-1], longest_by_chance, DEAD_RUN)
     dead = np.repeat(lengths >= longest, lengths)
     if dead.any():
         kinds, spans = _runs(dead)
@@ -47,7 +64,7 @@ def find_flat_runs(rows: Array, counts: bool) -> tuple[Array | None, Array]:
     """
     dead, quanta = None, np.zeros(len(rows))
     repeats = (rows[:, 1:] == rows[:, :-1]).sum(axis=1)
-    for row in (repeats >= _DEAD_RUN - 1).nonzero()[0]:
+    for row in (repeats >= DEAD_RUN - 1).nonzero()[0]:
         if counts:
             above = rows[row] - rows[row].min()
             quanta[row] = np.quantile(above[above > 0], 0.25) if above.any() else 0.0

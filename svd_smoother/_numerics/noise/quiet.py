@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..jit import compiled, inner
 from .bands import CELL, band_count, filter_bank
 
-# `python -m benchmarks.scan_constants` shows how the error depends on the first two.
+# The network is trained on these readings, so changing a constant here means training it again.
 _FALSE_LOUD = 0.006  # The share of places that normal noise makes loud in one band.
 _TAIL_ROOM = 1.8  # The factor on the limits that lets the long tails of real noise back in.
 SHARP_BANDS = 7  # These are short enough to mark a place for all others too.
@@ -29,9 +29,6 @@ class Readings(NamedTuple):
     cells: Array  # The number behind that.
     wide: Array  # The variance without the loudest places only.
     places: Array  # By row and cell: 1 where it is quiet.
-
-    def take(self, rows: Array) -> "Readings":
-        return Readings(*(field[rows] for field in self))
 
 
 @lru_cache

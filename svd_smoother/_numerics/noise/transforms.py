@@ -17,6 +17,14 @@ def anscombe(counts: Array) -> Array:
     return 2 * np.sqrt(counts + _ANSCOMBE_SHIFT)
 
 
+def anscombe_variance(rates: Array) -> Array:
+    """Return the variance of the transform of Poisson counts, to within 1 %.
+
+    It starts as that of rare steps from no count to one, and ends at 1.
+    """
+    return -np.expm1(-rates * np.diff(anscombe(np.arange(2))) ** 2)
+
+
 def plain_inverse(roots: Array) -> Array:
     """Undo `anscombe` by algebra alone."""
     return roots**2 / 4 - _ANSCOMBE_SHIFT
@@ -57,7 +65,7 @@ def power_correlation(log_correlation: Array, order: Array) -> Array:
     return log_correlation * (1 + 0.65 * (1 - log_correlation) / np.maximum(order, 1)[:, None])
 
 
-def _dispersion(rows: Array) -> Array:
+def dispersion(rows: Array) -> Array:
     """Return each row's variance over its mean, from second differences.
 
     For counts of size g, ``(a − 2b + c)² / (a + 4b + c)`` has the mean g at any rate.
@@ -86,7 +94,7 @@ def count_size(rows: Array) -> Array:
     noise or averaging has blurred them, and the scatter alone has to do.
     """
     unit = np.maximum(rows.max(axis=1, keepdims=True), 1e-290)
-    step, scatter = lattice_step(rows), _dispersion(rows / unit) * unit
+    step, scatter = lattice_step(rows), dispersion(rows / unit) * unit
     size = np.where(scatter / 2.5 < step, step, scatter)
     return np.maximum(size, 1e-12 * unit)
 

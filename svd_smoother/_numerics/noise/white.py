@@ -26,13 +26,12 @@ class White(NamedTuple):
     """Each row's noise as if it were white."""
 
     variance: Array
-    weight: Array  # Of each band in that; 0 where it holds signal too.
     level: Array  # The fine bands agree as well as chance allows.
     even: Array  # No stretch of the finest band is louder or quieter than chance allows.
 
 
 @inner
-def _fit(quiet: Array, wide: Array, freedom: Array, weight: Array) -> tuple[float, float]:
+def _fit(quiet: Array, wide: Array, freedom: Array) -> tuple[float, float]:
     """Start near the lowest band, and move to the mean of those that agree with it.
 
     Return the variance, and the fine bands' mean squared deviation in standard errors.
@@ -48,10 +47,10 @@ def _fit(quiet: Array, wide: Array, freedom: Array, weight: Array) -> tuple[floa
         for band in range(quiet.size):
             log = math.log(max(quiet[band], 1e-300))
             agrees = (log - level) * math.sqrt(freedom[band]) < AGREEMENT and freedom[band] > 1e-12
-            weight[band] = freedom[band] if agrees else 0.0
-            total += weight[band]
-            logs += weight[band] * log
-            variance += weight[band] * min(wide[band], LONGEST_TAILS * quiet[band])
+            weight = freedom[band] if agrees else 0.0
+            total += weight
+            logs += weight * log
+            variance += weight * min(wide[band], LONGEST_TAILS * quiet[band])
         level, variance = logs / max(total, 1e-300), variance / max(total, 1e-300)
     fine = min(quiet.size, FINE_BANDS)
     for band in range(fine):
@@ -87,7 +86,7 @@ def _judge(
 ) -> None:
     for row in range(len(energies)):
         quiet = readings.quiet[row]
-        out.variance[row], misfit = _fit(quiet, readings.wide[row], freedom[row], out.weight[row])
+        out.variance[row], misfit = _fit(quiet, readings.wide[row], freedom[row])
         out.level[row] = misfit < most_misfit
         out.even[row] = not _strays(energies[row, 0], max(quiet[0], 1e-200), sums)
 
@@ -101,9 +100,7 @@ def as_white(energies: Array, readings: Readings, n: int) -> White:
     """Read rows of `n` points as white noise, and tell for which that is plainly right."""
     n_bands = min(energies.shape[1], band_count(n))
     count, freedom = len(energies), readings.cells * _freedom_of_a_cell(n_bands)
-    out = White(
-        np.empty(count), np.empty(freedom.shape), np.empty(count, bool), np.empty(count, bool)
-    )
+    out = White(np.empty(count), np.empty(count, bool), np.empty(count, bool))
     # A short row may be crowded from end to end, so it gets less room.
     _judge(
         energies, readings, freedom, 1.6 if n > 500 else 1.0, np.empty(energies.shape[2] + 1), out

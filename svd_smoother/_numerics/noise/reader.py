@@ -1,0 +1,67 @@
+"""The learned reader: from rows, through their features and the network, to their noise."""
+
+from functools import cache
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array, row_means
+from . import network
+from .bands import CELL
+from .description import NOISE_LAGS, WHITE, Noise, taper
+from .features import describe
+
+# A log level or log density that strays by less than this, in RMS, is flat. Reading it wrongly by
+# that much costs under 0.5 % of the error, and flat noise is faster to work with.
+_FLAT = 0.1
+_POINTS_AT_ONCE = 2**13  # More would leave the cache.
+
+
+@cache
+def _lags_of_knots() -> Array:
+    """Return the autocovariance that a unit of density at each knot adds."""
+    frequencies = fft.rfftfreq(16 * NOISE_LAGS)
+    hats = [np.interp(frequencies, network.KNOTS, unit) for unit in np.eye(len(network.KNOTS))]
+    return fft.irfft(hats)[:, :NOISE_LAGS] * taper()
+
+
+def _at_points(cells: Array, n: int) -> Array:
+    """Interpolate linearly between the cells' centres."""
+    padded = np.concatenate([cells[:, :1], cells, cells[:, -1:]], axis=1)
+    place = (np.arange(n) + 0.5) / CELL + 0.5
+    left = place.astype(int)
+    before, after = (padded.take(index, axis=1) for index in (left, left + 1))
+    return before + (place - left) * (after - before)
+
+
+def _flattened(logs: Array) -> tuple[Array, Array]:
+    """Return logs that are constant where they nearly are, and which rows those are."""
+    mean = row_means(logs)[:, None]
+    flat = row_means((logs - mean) ** 2) < _FLAT**2
+    return np.where(flat[:, None], mean, logs), flat
+
+
+def _read_block(rows: Array, floors: Array) -> Noise:
+    n = rows.shape[1]
+    features, reference = describe(rows, floors)
+    levels, densities = network.run(features)
+    levels, even = _flattened(levels[:, : -(-n // CELL)].astype(float))
+    densities, white = _flattened(densities.astype(float))
+    lags = (np.exp(densities)[:, None] @ _lags_of_knots())[:, 0]
+    profile = np.exp(_at_points(levels, n))
+    mean = row_means(profile)
+    return Noise(
+        reference * lags[:, 0] * mean,
+        np.where(even[:, None], 1.0, profile / mean[:, None]),
+        np.where(white[:, None], WHITE, lags / lags[:, :1]),
+    )
+
+
+def read(rows: Array, floors: Array) -> Noise:
+    """Read the noise of rows that vary. A row's floor is the variance of its quantisation."""
+    size = max(_POINTS_AT_ONCE // rows.shape[1], 1)
+    blocks = [
+        _read_block(rows[start : start + size], floors[start : start + size])
+        for start in range(0, len(rows), size)
+    ]
+    return Noise(*map(np.concatenate, zip(*blocks, strict=True)))

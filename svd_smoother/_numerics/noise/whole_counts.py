@@ -1,0 +1,34 @@
+"""Whole counts, whose noise need not be read: it is Poisson's, if their scatter agrees."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+from .flat_runs import FLICKER_VARIANCE
+from .transforms import anscombe_variance, dispersion, lattice_step, plain_inverse
+
+# Scatter over that of Poisson counts. Sharing between bins lowers it; other noise and sharp lines
+# raise it. Chance keeps 400 points within these limits 19 times in 20.
+_LEAST_SCATTER, _MOST_SCATTER = 0.7, 1.25
+_RATE_WIDTH = 8.0  # Points. Only rates below about 3 matter, and those need many.
+
+
+class CountingNoise(NamedTuple):
+    variances: (
+        Array  # 0 where counts were shared between bins, and all but 0 unless they are whole.
+    )
+    is_all: Array  # True for rows that show no other noise.
+
+
+def counting_noise(roots: Array) -> CountingNoise:
+    """Return the noise that counting gives rows which have passed Anscombe's transform."""
+    squares = roots**2 / 4
+    size = lattice_step(squares - squares.min(axis=1, keepdims=True))
+    counts = plain_inverse(roots / np.sqrt(np.where(size > 0, size, np.inf)))
+    counts = np.maximum(counts.round(6), 0)  # Empty bins are to be exactly 0 again.
+    scatter = dispersion(counts)[:, 0]
+    counted, rates = scatter > _LEAST_SCATTER, ndimage.gaussian_filter1d(counts, _RATE_WIDTH)
+    variances = np.maximum(anscombe_variance(rates), FLICKER_VARIANCE)
+    return CountingNoise(variances * size * counted[:, None], counted & (scatter < _MOST_SCATTER))
