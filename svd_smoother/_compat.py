@@ -84,6 +84,8 @@ def _from_unnumbered(state: State, kinds: set[str]) -> None:
         state["_fitted_labels"] = names.astype(str)
     if "JointSVDDenoiser" in kinds and "_model" in state:
         state["_summary"], state["_model"] = _plain(state["_summary"]), _plain(state["_model"])
+        # Every row and every column counted.
+        state["_dead_values"], state["_sparse"] = np.full(len(state["mean_"]), np.nan), True
     if "PooledSVDDenoiser" in kinds and "_sums" in state and "_evidence" not in state:
         # Format 1 had no evidence. Its sums went on with the lags of the noise.
         sums, m = state["_sums"], len(state["singular_values_"])

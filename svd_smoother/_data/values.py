@@ -29,6 +29,11 @@ class Ranges(NamedTuple):
             low[row], high[row] = np.fmin.reduce(rows[row]), np.fmax.reduce(rows[row])
         return cls(low, high, gapped, np.fmax(np.fmax(high, -low), 0))
 
+    @property
+    def flat(self) -> Array:
+        """True for each row whose points all have one value."""
+        return self.low == self.high
+
 
 def first_bad(rows: Array, bad_rows: Array, is_bad: Callable[[Array], Array]) -> str:
     """Return the first bad value and its place, in words."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, constant_values
 from .._numerics.gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, refill
 from .._numerics.noise import ADDITIVE, NoiseModel, estimate
 
@@ -35,9 +35,33 @@ class Job(NamedTuple):
     # Takes rows, their units and their gaps, and returns a better first guess than interpolation.
     # The method then takes `observed` too, which is each row's share of real points.
     guess: BlockMethod | None = None
+    # Lines without noise go around the method: the columns that have a value here and not NaN,
+    # and constant rows if asked.
+    dead_values: Array | None = None
+    skips_constant_rows: bool = False
 
     def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
         """Process float64 rows. An infinite `noise_std` in `by_row` marks a missing point too."""
+        if self.dead_values is None:
+            return self._run(rows, ordinary, by_row)
+        live = np.isnan(self.dead_values)
+        constants = (
+            constant_values(rows) if self.skips_constant_rows else np.full(len(rows), np.nan)
+        )
+        varying = np.isnan(constants)
+        if live.all() and varying.all():
+            return self._run(rows, ordinary, by_row)
+        missing = np.isnan(rows) | np.isinf(by_row.get("noise_std", 0.0))
+        fill = np.where(varying[:, None], self.dead_values, constants[:, None])
+        fill[missing.all(axis=1) | (self.nan_policy == "omit")] = np.nan
+        out, by_row = np.where(missing, fill, rows), take_rows(by_row, varying)
+        if "noise_std" in by_row:
+            by_row["noise_std"] = by_row["noise_std"][:, live]
+        if varying.any():
+            out[np.ix_(varying, live)] = self._run(rows[np.ix_(varying, live)], ordinary, by_row)
+        return out
+
+    def _run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
         complete = partial(self._complete, **by_row)
         if self.nan_policy == "raise" and "noise_std" not in by_row:
             return self.model.run(rows, ordinary, complete)

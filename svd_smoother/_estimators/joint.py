@@ -75,7 +75,8 @@ class JointSVDDenoiser(DenoiserWithErrors):
     `fit` learns the batch's noise, the components that stand above it, and how the rows spread
     along them. `transform` fits each row with these, and gives back whatever significant
     feature the fit misses. A row that gains nothing from the others, such as a new kind of
-    spectrum, is treated as `AdaptiveSVDDenoiser` would.
+    spectrum, is treated as `AdaptiveSVDDenoiser` would. Constant rows and columns, such as a
+    masked border or dead bands, are left out and come back unchanged.
 
     Parameters
     ----------
@@ -98,7 +99,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         Orthonormal and denoised, strongest first. For counts, they describe changes of shape:
         each row's brightness is fitted apart.
     noise_std_ : ndarray of shape (n_features,)
-        The noise of a typical row.
+        The noise of a typical row; 0 in constant columns.
     n_samples_seen_ : int
 
     Examples
@@ -114,6 +115,8 @@ class JointSVDDenoiser(DenoiserWithErrors):
 
     _summary: related.State
     _model: related.State
+    _dead_values: Array
+    _sparse: bool
     _uses_neighbours = True
 
     def __init__(
@@ -156,32 +159,51 @@ class JointSVDDenoiser(DenoiserWithErrors):
             )
         return spectra
 
-    def _batch(self, spectra: Spectra) -> related.Batch:
-        gaps = bool(spectra.ranges.gapped.any())
-        return related.Batch.of(spectra.rows, spectra.errors, self._noise_model(), self._unit, gaps)
+    def _batch(self, spectra: Spectra, blanks: related.Blanks) -> related.Batch:
+        model, gaps = self._noise_model(), bool(spectra.ranges.gapped.any())
+        return related.Batch.of(spectra.rows, spectra.errors, model, self._unit, gaps, blanks)
+
+    def _in_model_units(self, values: Array) -> Array:
+        return self._noise_model().for_mixtures().stabilise(values)[0] / self._unit
+
+    def _summary_so_far(self, blanks: related.Blanks) -> related.Summary:
+        """Return the stored summary, with the columns that have come to life since."""
+        summary, values = related.summary_from(self._summary), self._dead_values[blanks.live]
+        if np.isnan(values).all():
+            return summary
+        return related.widened(summary, np.isnan(values), self._in_model_units(values))
 
     def _fit_to(self, spectra: Spectra, resume: bool) -> None:
         check_integer("rank", self.rank, 0, spectra.n_points, optional=True)
+        seen = self.n_samples_seen_ if resume else 0
         if resume:
             self._check_noise_is_unchanged()
-        elif self._noise_model().logarithmic:
-            self._unit = 1.0
-        else:
-            self._unit = float(safe_unit(spectra.ranges.magnitudes.max()))
-        before = related.summary_from(self._summary) if resume else None
-        model, batch = None, self._batch(spectra)
+        resume = resume and self._summary["noise_weight"] > 0
+        if not resume:
+            largest = np.where(
+                self._noise_model().logarithmic, 1.0, spectra.ranges.magnitudes.max()
+            )
+            self._unit = float(safe_unit(largest))
+        earlier = (self._dead_values, self._sparse) if resume else ()
+        blanks = related.find_blanks(spectra.rows, spectra.ranges.flat, *earlier)
+        model, batch = None, self._batch(spectra, blanks)
+        seen += len(batch.usable) + int(blanks.rows.sum())
         if resume and not batch.usable.size:
+            self.n_samples_seen_: int = seen
             return
         require_some_points(len(batch.usable))
+        before = self._summary_so_far(blanks) if resume else None
+        self._dead_values, self._sparse = blanks.values, blanks.sparse
+        self.n_samples_seen_ = seen
         with one_blas_thread():
+            batch = batch.without_copies()
             for _ in range(1 if batch.column_means is None else _ROUNDS):
-                sample, chunks, count = batch.sample(model), batch.chunks(model), len(batch.usable)
-                summary = related.absorb(
-                    before, sample, chunks, count, self._rank(), batch.model, batch.column_variances
-                )
+                summary = related.absorb(before, batch, model, self._rank())
                 model = self._adopt(summary, None if resume else batch)
             if spectra.adjacent and model and self.rank_:
                 self._adopt(related.relearnt(summary, batch, model, spectra.batch_shape), batch)
+        if not resume and not blanks.sparse and spectra.ranges.flat.all():
+            self._summary["noise_weight"] = 0.0  # A stream may start with a masked border.
 
     def _rank(self) -> int | None:
         return None if self.rank is None else int(self.rank)
@@ -191,18 +213,21 @@ class JointSVDDenoiser(DenoiserWithErrors):
         model = related.design(summary, self._rank())
         if batch is not None:
             most = min(related.MOST_ROWS, max(related.CHUNK_POINTS // len(model.mean), 1))
-            spread = batch.usable[:: -(-len(batch.usable) // most)]
+            spread = batch.distinct[:: -(-len(batch.distinct) // most)]
             model = related.with_fitted_prior(model, batch.chunk(spread, model).rows)
         loadings = np.sqrt(model.energies)[:, None] * model.basis * model.noise.slow_std()
         components = np.linalg.svd(loadings, full_matrices=False)[2]
         largest = np.take_along_axis(components, np.abs(components).argmax(axis=1)[:, None], 1)
         self._summary, self._model = related.as_state(summary), related.as_state(model)
         self._fitted_noise = self.noise
-        self.n_samples_seen_, self.rank_ = summary.n_rows, len(components)
-        self.components_ = components * np.sign(largest)
+        live = np.isnan(self._dead_values)
+        self.rank_, self.components_ = len(components), np.zeros((len(components), len(live)))
+        self.components_[:, live] = components * np.sign(largest)
+        self.mean_, self.noise_std_ = self._in_model_units(self._dead_values), np.zeros(len(live))
+        self.mean_[live], self.noise_std_[live] = model.mean, np.sqrt(model.noise.variances)
         with np.errstate(over="ignore"):
-            self.mean_ = model.mean * self._unit
-            self.noise_std_ = np.sqrt(model.noise.variances) * self._unit
+            self.mean_ *= self._unit
+            self.noise_std_ *= self._unit
         return model
 
     def _check_noise_is_unchanged(self) -> None:
@@ -219,11 +244,20 @@ class JointSVDDenoiser(DenoiserWithErrors):
     def _job(self, spectra: Spectra) -> Job:
         job = super()._job(spectra)
         guess = partial(_guess_block, model=related.model_from(self._model), model_unit=self._unit)
-        return job._replace(model=job.model.for_mixtures(), guess=guess)
+        return job._replace(
+            model=job.model.for_mixtures(),
+            guess=guess,
+            dead_values=self._dead_values,
+            skips_constant_rows=not self._sparse,
+        )
 
     def _by_row(self, spectra: Spectra) -> dict[str, Array]:
         by_row = super()._by_row(spectra)
-        if spectra.adjacent and (batch := self._batch(spectra)).usable.size:
+        if not spectra.adjacent:
+            return by_row
+        blank = spectra.ranges.flat & (not self._sparse)
+        batch = self._batch(spectra, related.Blanks(blank, self._dead_values, self._sparse))
+        if batch.usable.size:
             model = related.model_from(self._model)
             with one_blas_thread():
                 by_row |= related.neighbourly_scores(batch, model, spectra.batch_shape)._asdict()

@@ -7,12 +7,40 @@ from numpy.typing import ArrayLike
 
 from .._data.parameters import check_flag
 from .._data.spectra import Spectra
-from .._numerics.arrays import unit_of
-from .._numerics.noise import estimate
+from .._engine.threads import one_blas_thread
+from .._numerics import related
+from .._numerics.arrays import Array, safe_unit, unit_of
+from .._numerics.noise import ADDITIVE, estimate
 
 
-def estimate_noise(x: ArrayLike, *, axis: int | str = -1, per_point: bool = False) -> Any:
-    """Estimate the standard deviation of each spectrum's noise, from that spectrum alone.
+def _alone(spectra: Spectra, per_point: bool) -> Array:
+    found = []
+    for values in spectra.blocks():
+        unit = unit_of(values)
+        noise = estimate(values / unit)
+        found.append(np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * unit)
+    return np.vstack(found)
+
+
+def _pooled(spectra: Spectra, per_point: bool) -> Array:
+    if len(spectra.rows) == 1:
+        return _alone(spectra, per_point)
+    unit = float(safe_unit(spectra.ranges.magnitudes.max()))
+    blanks = related.find_blanks(spectra.rows, spectra.ranges.flat)
+    batch = related.Batch.of(spectra.rows, None, ADDITIVE, unit, False, blanks)
+    factors, std = np.zeros(len(spectra.rows)), np.zeros(spectra.n_points)
+    if not spectra.ranges.flat.all():
+        with one_blas_thread():
+            noise, factors_of = related.read_additive(batch.without_copies().sample(None).rows)
+            factors[batch.usable] = np.concatenate([factors_of(c.rows) for c in batch.chunks(None)])
+        std[blanks.live] = np.sqrt(noise.variances)
+    return np.outer(factors, std if per_point else np.sqrt(np.mean(std[blanks.live] ** 2))) * unit
+
+
+def estimate_noise(
+    x: ArrayLike, *, axis: int | str = -1, per_point: bool = False, pooled: bool = False
+) -> Any:
+    """Estimate the standard deviation of each spectrum's noise.
 
     It allows for noise that varies along the spectrum or that the instrument smoothed, and for
     dense narrow peaks, fast oscillations, coarse quantisation, and padded or saturated
@@ -27,6 +55,10 @@ def estimate_noise(x: ArrayLike, *, axis: int | str = -1, per_point: bool = Fals
     per_point : bool, default=False
         Give the level at each point, which is 0 in padded or saturated stretches. Otherwise
         give its RMS over the other points.
+    pooled : bool, default=False
+        Read the noise from the whole batch, as `JointSVDDenoiser` does, and not from each
+        spectrum alone. What the spectra share is then no noise, however rough it is, which suits
+        dark frames and repeats. Constant rows and columns give 0.
 
     Returns
     -------
@@ -39,10 +71,7 @@ def estimate_noise(x: ArrayLike, *, axis: int | str = -1, per_point: bool = Fals
     0.2
     """
     check_flag("per_point", per_point)
-    spectra, found = Spectra.of(x, "x", axis).check(), []
-    for values in spectra.blocks():
-        unit = unit_of(values)
-        noise = estimate(values / unit)
-        found.append(np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * unit)
-    std = np.vstack(found)
+    check_flag("pooled", pooled)
+    spectra = Spectra.of(x, "x", axis).check()
+    std = (_pooled if pooled else _alone)(spectra, per_point)
     return spectra.but(rows=std).as_array() if per_point else spectra.per_spectrum(std)

@@ -91,3 +91,9 @@ def bridge_gaps(rows: Array, missing: Array) -> Array:
         known, unknown = np.flatnonzero(~missing[row]), np.flatnonzero(missing[row])
         bridged[row, unknown] = np.interp(unknown, known, rows[row, known])
     return bridged
+
+
+def constant_values(lines: Array) -> Array:
+    """Return the one value that each line has wherever it has any, or NaN."""
+    low = np.fmin.reduce(lines, axis=1).astype(float)
+    return np.where(low == np.fmax.reduce(lines, axis=1), low, np.nan)

@@ -3,7 +3,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from svd_smoother._numerics.noise import WHITE
-from svd_smoother._numerics.related import batch_noise, mixture, residual, sketch
+from svd_smoother._numerics.related import column_levels, mixture, residual, sketch
 
 
 def test_noise_rarely_crosses_the_edge_but_comes_near(rng):
@@ -53,7 +53,7 @@ def test_screens_pass_noise_and_catch_features(rng):
 
 def test_only_a_few_unexplained_loud_columns_are_levelled():
     peak = np.exp(-(((np.arange(300) - 150) / 5) ** 2))
-    assert batch_noise.without_lone_bumps(1 + 20 * peak, np.zeros(300)).max() < 1.5
-    assert batch_noise.without_lone_bumps(1 + 20 * peak, peak).max() > 15
+    assert column_levels.without_lone_bumps(1 + 20 * peak, np.zeros(300)).max() < 1.5
+    assert column_levels.without_lone_bumps(1 + 20 * peak, peak).max() > 15
     striped = np.tile([1.0, 9.0], 150)
-    assert_allclose(batch_noise.without_lone_bumps(striped, np.zeros(300)), striped)
+    assert_allclose(column_levels.without_lone_bumps(striped, np.zeros(300)), striped)

@@ -1,16 +1,20 @@
 """What do the rows of a batch share, and what does only one of them have?
 
-`batch_noise` reads the noise by column, by frequency and by row. `sketch` sums up any number of
-rows in a fixed size, and finds the components that stand above that noise. `model` denoises those
-and learns the `mixture` that their scores follow. `projection` fits a row with the model, and
-`residual` gives back what the fit missed. `neighbours` borrows scores from adjacent rows.
-`batch` feeds the rows in, and `weighted` fits those with gaps or known errors. `state` is
-the plain form in which an estimator keeps what was learnt.
+`batch` feeds the rows in, without the `constant` lines and the `copies`. `batch_noise` reads their
+noise from what is `unshared`: its `column_levels`, its spectrum and its `row_levels`. `few_bands`
+and `counts` do so for their kinds of row. In `learning`, a `sketch` sums up any number of rows in a
+fixed size, and finds the components that stand above that noise. `model` denoises those and learns
+the `mixture` that their scores follow. `projection` fits a row with the model, and `residual` gives
+back what the fit missed. `neighbours` borrows scores from adjacent rows, and `weighted` fits those
+with gaps or known errors. `state` is the plain form in which an estimator keeps what was learnt.
 """
 
 from .batch import CHUNK_POINTS, Batch
+from .batch_noise import read_additive
+from .constant import Blanks, find_blanks
+from .learning import absorb, widened
 from .mixture import MOST_ROWS
-from .model import Model, Summary, absorb, design
+from .model import Model, Summary, design
 from .neighbours import neighbourly_scores, relearnt
 from .projection import Scores, joint_denoise, with_fitted_prior
 from .state import State, as_state, model_from, summary_from
@@ -20,6 +24,7 @@ __all__ = [
     "CHUNK_POINTS",
     "MOST_ROWS",
     "Batch",
+    "Blanks",
     "Model",
     "Scores",
     "State",
@@ -28,11 +33,14 @@ __all__ = [
     "as_state",
     "denoise_with_errors",
     "design",
+    "find_blanks",
     "guess_gaps",
     "joint_denoise",
     "model_from",
     "neighbourly_scores",
+    "read_additive",
     "relearnt",
     "summary_from",
+    "widened",
     "with_fitted_prior",
 ]

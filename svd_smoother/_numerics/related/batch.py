@@ -11,12 +11,16 @@ import numpy as np
 
 from ..arrays import Array, bridge_gaps
 from ..gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, stabilised_with_gaps
-from ..noise import NoiseModel
-from .batch_noise import TINY, sample_of
+from ..noise import SHORTEST_ROW, NoiseModel
+from .constant import Blanks
+from .copies import STRETCH_POINTS, Sharing, distinct_rows, find_sharing
 from .model import Chunk, Model
+from .row_levels import FEWEST_ROWS, TINY
 from .weighted import guess_gaps, weighted_fit
 
 CHUNK_POINTS = 2**22  # Rows are read in chunks of this size, which bounds the memory.
+_SAMPLE_ROWS, _SAMPLE_POINTS = 192, 2**21  # Few enough to decompose at once.
+_FEW_BAND_ROWS = 4096  # Short rows say little each, and cost little.
 _LONGEST_STEP = 8.0  # The most by which a precise point's residual is scaled.
 
 
@@ -25,18 +29,29 @@ class Batch(NamedTuple):
     errors: Array | None
     model: NoiseModel
     unit: float
-    usable: Array  # The indices of the rows that have any point.
+    columns: Array | slice  # Those that are read; the others are dead.
+    usable: Array  # The indices of the rows that have any point, and are not blank.
+    distinct: Array  # Those of them that are learnt from, as they repeat no other.
+    sharing: Sharing
     column_means: Array | None  # None if the rows are complete.
     column_variances: Array | None  # Known ones, for a row whose factor is 1.
 
     @classmethod
     def of(
-        cls, rows: Array, errors: Array | None, model: NoiseModel, unit: float, gaps: bool
+        cls,
+        rows: Array,
+        errors: Array | None,
+        model: NoiseModel,
+        unit: float,
+        gaps: bool,
+        blanks: Blanks,
     ) -> "Batch":
-        batch = cls(rows, errors, model, unit, np.arange(len(rows)), None, None)
-        if errors is None and not gaps:
+        usable, live = np.flatnonzero(~blanks.rows), blanks.live
+        columns = slice(None) if live.all() else np.flatnonzero(live)
+        batch = cls(rows, errors, model, unit, columns, usable, usable, Sharing(), None, None)
+        if not usable.size or (errors is None and not gaps):
             return batch
-        present, (total, count, precision) = [], np.zeros((3, rows.shape[1]))
+        present, (total, count, precision) = [], np.zeros((3, live.sum()))
         for part in batch._parts():
             values, missing = batch._read(part)
             present.append(~missing.all(axis=1))
@@ -44,29 +59,47 @@ class Batch(NamedTuple):
             count += np.count_nonzero(~missing, axis=0)
             if errors is not None:
                 precision += batch._weights(part, missing).sum(axis=0)
-        batch = batch._replace(usable=np.flatnonzero(np.concatenate(present)))
         dead, seen = (count == 0)[None], np.maximum(count, 1)
         if errors is not None:
             variances = bridge_gaps((seen / np.maximum(precision, TINY))[None], dead)[0]
             batch = batch._replace(column_variances=np.maximum(variances, TINY))
-        if count.min() < len(rows) or (errors is not None and errors.strides[0]):
+        if count.min() < len(usable) or (errors is not None and errors.strides[0]):
             batch = batch._replace(column_means=interpolate_gaps((total / seen)[None], dead)[0])
-        return batch
+        usable = usable[np.concatenate(present)]
+        return batch._replace(usable=usable, distinct=usable)
+
+    def without_copies(self) -> "Batch":
+        """Leave out the rows that repeat others, and find what the rest are worth."""
+        distinct, n = distinct_rows(self.rows, self.usable), self.n_points
+        batch, size = self._replace(distinct=distinct), min(STRETCH_POINTS // n, len(distinct))
+        if n < SHORTEST_ROW or size < 2 * FEWEST_ROWS:
+            return batch
+        middle = distinct[(len(distinct) - size) // 2 :][:size]
+        sharing = find_sharing(self._read(middle)[0], middle, self._take(self.rows, middle))
+        return batch._replace(sharing=sharing)
+
+    @property
+    def n_points(self) -> int:
+        return self.rows[0, self.columns].size
 
     def _parts(self) -> list[Array]:
-        size = max(CHUNK_POINTS // self.rows.shape[1], 1)
-        return [self.usable[start : start + size] for start in range(0, len(self.usable), size)]
+        size, indices = max(CHUNK_POINTS // self.rows.shape[1], 1), self.distinct
+        return [indices[start : start + size] for start in range(0, len(indices), size)]
+
+    def _take(self, array: Array, indices: Array) -> Array:
+        return array[indices][:, self.columns]
 
     def _read(self, indices: Array) -> tuple[Array, Array]:
-        unknown = False if self.errors is None else np.isinf(self.errors[indices])
+        unknown = False if self.errors is None else np.isinf(self._take(self.errors, indices))
         values, missing = stabilised_with_gaps(
-            self.rows[indices], self.model.for_mixtures(), unknown
+            self._take(self.rows, indices), self.model.for_mixtures(), unknown
         )
         return values / self.unit if self.unit != 1 else values, missing
 
     def _weights(self, indices: Array, missing: Array) -> Array:
         assert self.errors is not None
-        return ~missing / np.clip(self.errors[indices] / self.unit, TINY**0.5, 1e40) ** 2
+        errors = self._take(self.errors, indices)
+        return ~missing / np.clip(errors / self.unit, TINY**0.5, 1e40) ** 2
 
     def chunk(self, indices: Array, model: Model | None) -> Chunk:
         """Return these rows, completed by `model`, or without one around the columns' means."""
@@ -90,16 +123,27 @@ class Batch(NamedTuple):
         return Chunk(rows, observed, factors)
 
     def chunks(self, model: Model | None) -> Iterator[Chunk]:
+        """Yield the distinct rows."""
         return (self.chunk(part, model) for part in self._parts())
 
-    def sample(self, model: Model | None) -> Array:
+    def _sampled(self) -> Array:
+        """Return the indices of evenly spread rows that share no noise."""
+        n, count = self.n_points, len(self.distinct)
+        most = max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // n), 2 * FEWEST_ROWS)
+        most = min(_FEW_BAND_ROWS if n < SHORTEST_ROW else most, count)
+        indices = self.distinct[np.linspace(0, count - 1, most).round().astype(int)]
+        return indices[self.sharing.independent(indices)]
+
+    def sample(self, model: Model | None) -> Chunk:
         """Return a few rows to read the noise from. Filled points get noise like the real ones'."""
-        indices = self.usable[sample_of(len(self.usable), self.rows.shape[1])]
+        indices = self._sampled()
         interpolated, missing = self._read(indices)
-        rows = self.chunk(indices, model).rows
-        if not missing.any():
-            return rows
-        if self.model.counts:
-            return mirror_into_gaps(rows, missing)
-        white = np.random.default_rng(0).standard_normal(rows.shape)
-        return rows + missing * estimate_with_gaps(interpolated, missing, self.model).draw(white)
+        rows, _, factors = self.chunk(indices, model)
+        if missing.any() and self.model.counts:
+            rows = mirror_into_gaps(rows, missing)
+        elif missing.any():
+            white = np.random.default_rng(0).standard_normal(rows.shape)
+            rows = rows + missing * estimate_with_gaps(interpolated, missing, self.model).draw(
+                white
+            )
+        return Chunk(rows, np.ones(len(rows)), factors)

@@ -7,14 +7,16 @@ neighbours that are alike (a bilateral filter). Stein's risk estimate mixes them
 
 from collections.abc import Iterator
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, ndimage, optimize
 
 from ..arrays import Array
 from .batch import Batch
+from .learning import regressed_on
 from .mixture import Mixture, fit_mixture
-from .model import Model, Summary, regressed_on
+from .model import Model, Summary
 from .projection import Scores, project
 
 _WIDTHS = (1.3, 3.0, 7.0, 16.0)  # Of the Gaussian means around a row, in rows.
@@ -22,6 +24,22 @@ _LIKENESS = (0.5, 1.5, 4.0)  # Ranges of the bilateral filter, as squared distan
 _FEWEST_ROWS = 30  # Fewer would fit their own noise with the regression's terms.
 _PROBE_STEP = 0.2
 _MOST_DIAGONAL_AXES = 3  # Diagonal neighbours triple in number with each further axis.
+
+
+class _Grid(NamedTuple):
+    """Where rows stand in a map or a series. Places without a row have no say."""
+
+    shape: tuple[int, ...]
+    places: Array
+
+    def image(self, values: Array, elsewhere: float = np.nan) -> Array:
+        image = np.full((np.prod(self.shape), values.shape[1]), elsewhere)
+        image[self.places] = values
+        return image.reshape(*self.shape, -1)
+
+    def rows(self, image: Array) -> Array:
+        rows = image.reshape(-1, image.shape[-1])
+        return rows if len(rows) == len(self.places) else rows[self.places]
 
 
 def _offsets(ndim: int, reach: int) -> list[tuple[int, ...]]:
@@ -59,28 +77,25 @@ def _mean_of_others(image: Array, weights: Array, width: float) -> Array:
 def _summaries(image: Array, weights: Array) -> list[Array]:
     """Return means of the other rows: in widening circles, and along each direction."""
     widths = [width for width in _WIDTHS if width < max(image.shape[:-1]) / 3] or _WIDTHS[:1]
-    circles = [_mean_of_others(image, weights, width) for width in widths]
+    circles = [_mean_of_others(np.nan_to_num(image), weights, width) for width in widths]
     adjacent = [np.where(np.isnan(other), circles[0], other) for _, other in _shifted(image, 1)]
     half = len(adjacent) // 2
     pairs = [(a + b) / 2 for a, b in zip(adjacent[:half], adjacent[::-1], strict=False)]
     return [*circles, *pairs, np.ones(image.shape)]
 
 
-def _predict(scores: Array, shrunk: Array, factors: Array) -> Array:
+def _predict(scores: Array, shrunk: Array, factors: Array, grid: _Grid) -> Array:
     """Regress each score, with unit noise, on summaries of the other rows' shrunk scores."""
-    size = scores.shape[-1]
-    summaries = np.stack(
-        [(s / factors).reshape(-1, size).T for s in _summaries(shrunk * factors, factors**-2)],
-        axis=2,
-    )
+    images = _summaries(grid.image(shrunk * factors), grid.image(factors**-2, 0.0))
+    summaries = np.stack([(grid.rows(image) / factors).T for image in images], axis=2)
     fits = []
-    for own, terms in zip(scores.reshape(-1, size).T, summaries, strict=True):
+    for own, terms in zip(scores.T, summaries, strict=True):
         trust = np.ones(len(own))
         for _ in range(3):  # Edges, which no summary predicts, must not set the weights.
             fit = terms @ np.linalg.lstsq(terms * trust[:, None], own * trust, rcond=None)[0]
             trust = (1 + (own - fit) ** 2 / 9) ** -0.5
         fits.append(fit)
-    return np.transpose(fits).reshape(scores.shape)
+    return np.transpose(fits)
 
 
 def _bilateral(image: Array, guide: Array, factors: Array, likeness: float) -> Array:
@@ -120,45 +135,40 @@ def _say_of_noisy_rows(misses: Array, factors: Array) -> Array:
     return np.minimum((signal + np.median(variances)) / (signal + variances), 1)
 
 
-def _with_neighbours(scores: Scores, model: Model, shape: tuple[int, ...], known: bool) -> Scores:
-    """Shrink unshrunk scores, whose rows form an array of this `shape`.
+def _with_neighbours(scores: Scores, model: Model, grid: _Grid, known: bool) -> Scores:
+    """Shrink unshrunk scores.
 
     `known` says that the rows' factors come from the user's errors.
     """
     count, size = scores.values.shape
     if count < _FEWEST_ROWS or not size:
         return Scores(scores.factors, *model.prior.shrink(scores.values))
-    shape = (*(length for length in shape if length > 1), size)
     factors = np.tile(scores.factors[:, None], size)
     factors[:, : bool(model.counts)] = 1.0
-    factors = factors.reshape(shape)
 
-    def alone_and_predicted(image: Array) -> tuple[Array, Array]:
-        alone = model.prior.shrink(image.reshape(count, size))[0].reshape(shape)
-        return alone, _predict(image, alone, factors)
+    def alone_and_predicted(values: Array) -> tuple[Array, Array]:
+        alone = model.prior.shrink(values)[0]
+        return alone, _predict(values, alone, factors, grid)
 
-    image = scores.values.reshape(shape)
-    expected = alone_and_predicted(image)[1].reshape(count, size)
+    expected = alone_and_predicted(scores.values)[1]
     misses = scores.values - expected
     prior = fit_mixture(misses, Mixture.single(np.maximum(np.mean(misses**2, axis=0) - 1, 0)))
 
-    def estimates(image: Array) -> Array:
-        alone, predicted = alone_and_predicted(image)
-        mended = predicted + prior.shrink((image - predicted).reshape(count, size))[0].reshape(
-            shape
-        )
-        guide = (alone + mended) / 2
+    def estimates(values: Array) -> Array:
+        alone, predicted = alone_and_predicted(values)
+        mended = predicted + prior.shrink(values - predicted)[0]
+        image, guide, scale = map(grid.image, (values, (alone + mended) / 2, factors))
         alike = [
-            _bilateral(each, guide, factors, likeness)
+            grid.rows(_bilateral(each, guide, scale, likeness))
             for each in (image, guide)
             for likeness in _LIKENESS
         ]
         return np.array([alone, mended, *alike])
 
-    probe, found = np.random.default_rng(0).choice([-1.0, 1.0], shape), estimates(image)
-    change = (estimates(image + _PROBE_STEP * probe) - found) * probe / _PROBE_STEP
-    freedom = np.maximum(change.reshape(len(found), count, size).sum(axis=1), 0)
-    found = found.reshape(len(found), count, size)
+    probe = np.random.default_rng(0).choice([-1.0, 1.0], (count, size))
+    found = estimates(scores.values)
+    change = (estimates(scores.values + _PROBE_STEP * probe) - found) * probe / _PROBE_STEP
+    freedom = np.maximum(change.sum(axis=1), 0)
     # Each score's own choice is noisy, so it is met halfway by the choice for all together.
     common = _stein_weights(scores.values, found, freedom.sum(axis=1))
     own = [_stein_weights(scores.values[:, k], found[..., k], freedom[:, k]) for k in range(size)]
@@ -173,19 +183,18 @@ def neighbourly_scores(batch: Batch, model: Model, shape: tuple[int, ...]) -> Sc
     """Return the shrunk scores of all rows of a batch, which form an array of this `shape`."""
     if batch.errors is not None:  # The rows' factors are to be those over the model's noise.
         batch = batch._replace(column_variances=model.noise.slow_std() ** 2)
-    parts = [project(rows, model, observed, known) for rows, observed, known in batch.chunks(model)]
+    chunks = batch._replace(distinct=batch.usable).chunks(model)
+    parts = [project(rows, model, observed, known) for rows, observed, known in chunks]
     found = Scores(*map(np.concatenate, zip(*parts, strict=True)))
-    # A row with no point takes the place of the next one.
+    grid = _Grid(tuple(length for length in shape if length > 1), batch.usable)
+    # A row that is not usable gets the next one's scores, which nothing looks at.
     following = np.searchsorted(batch.usable, np.arange(len(batch.rows)))
-    return _with_neighbours(
-        found.take(np.minimum(following, len(batch.usable) - 1)),
-        model,
-        shape,
-        batch.errors is not None,
-    )
+    shrunk = _with_neighbours(found, model, grid, batch.errors is not None)
+    return shrunk.take(np.minimum(following, len(batch.usable) - 1))
 
 
 def relearnt(summary: Summary, batch: Batch, model: Model, shape: tuple[int, ...]) -> Summary:
     """Find the components again: the better scores that neighbours give show them better too."""
-    scores = neighbourly_scores(batch, model, shape).take(batch.usable)
-    return regressed_on(summary, batch.chunks(model), scores.split(model)[1], scores.factors)
+    scores = neighbourly_scores(batch, model, shape).take(batch.distinct)
+    factors = scores.factors * np.sqrt(batch.sharing.copies)
+    return regressed_on(summary, batch.chunks(model), scores.split(model)[1], factors)

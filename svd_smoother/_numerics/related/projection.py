@@ -7,13 +7,13 @@ import numpy as np
 from ..adaptive import Estimate
 from ..arrays import Array
 from ..noise import POISSON, anscombe, estimate, expected_anscombe, plain_inverse, slow_gain
-from .batch_noise import row_factors, row_variances
 from .mixture import fit_mixture
 from .model import Model
 from .residual import has_local_feature, has_oscillation, refine
+from .row_levels import FEWEST_POINTS, row_factors, row_variances
 
 # A fit that takes this share of the freedom of the row denoised alone may be no better.
-LITTLE_GAIN = 0.3
+_LITTLE_GAIN = 0.3
 
 
 class Scores(NamedTuple):
@@ -95,18 +95,22 @@ def _leverages(scores: Scores, model: Model) -> Array:
     return np.minimum(np.column_stack([on_mean, values**2 / model.energies]), 1)
 
 
+def gains_little(freedom: Array, model: Model) -> Array:
+    """Tell which fits serve their rows little better than those can serve themselves."""
+    return (freedom > _LITTLE_GAIN * model.own_freedom) & (len(model.mean) >= FEWEST_POINTS)
+
+
 def _needs_more(rows: Array, fit: Array, scores: Scores, model: Model) -> Array:
-    """Tell which rows the fit misses, or serves little better than they can serve themselves."""
+    """Tell which rows the fit misses, or gains little on."""
     correlation, quanta = model.noise.correlation, None
     std = np.outer(scores.factors, np.sqrt(model.noise.variances))
     if model.counts:
-        std = np.sqrt(np.maximum(model.counts.size * fit, std**2 / 2))
-        quanta = model.counts.size / std
+        size = model.counts.size * model.counts.profile / slow_gain(correlation)
+        std = np.sqrt(np.maximum(size * fit, std**2 / 2))
+        quanta = size / std
     scaled = np.clip((rows - fit) / std, -1e6, 1e6)
     freedom = scores.freedom + _leverages(scores, model) @ model.freedom.sum(axis=1)
-    more = (freedom > LITTLE_GAIN * model.own_freedom) | has_local_feature(
-        scaled, correlation, quanta
-    )
+    more = gains_little(freedom, model) | has_local_feature(scaled, correlation, quanta)
     return more if model.counts else more | has_oscillation(scaled, correlation)
 
 

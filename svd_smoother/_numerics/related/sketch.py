@@ -47,8 +47,11 @@ def _leading(matrix: Array, most: int) -> tuple[Array, Array]:
     return values, vectors if wide else matrix @ vectors / values
 
 
-def update(sketch: Sketch, rows: Array, std: Array, count: int) -> Sketch:
-    """Add centred `rows` to the sketch, which then stands for `count` rows of noise `std`."""
+def update(sketch: Sketch, rows: Array, std: Array, count: float, copies: float = 1.0) -> Sketch:
+    """Add centred `rows`, of which `copies` are worth one.
+
+    The sketch then stands for `count` independent rows of noise `std`.
+    """
     used = sketch.rows.any(axis=1)
     stack = np.vstack([sketch.rows[used], rows])
     size, n = sketch.rows.shape
@@ -68,6 +71,6 @@ def update(sketch: Sketch, rows: Array, std: Array, count: int) -> Sketch:
     ]
     new = Sketch.empty(size, n)._replace(rank=found.shape[1])
     new.rows[: weights.shape[1]] = weights.T @ stack
-    concentration = np.concatenate([sketch.concentration[used], np.ones(len(rows))])
+    concentration = np.concatenate([sketch.concentration[used], np.full(len(rows), copies)])
     new.concentration[: weights.shape[1]] = concentration @ (weights**2) ** 2
     return new

@@ -5,9 +5,10 @@ The keys are part of the pickle format: changing one needs a migration in `_comp
 
 from typing import Any
 
-from .batch_noise import BatchNoise, Counts
+from .counts import Counts
 from .mixture import Mixture
 from .model import Model, Summary
+from .row_levels import BatchNoise
 from .sketch import Sketch
 
 State = dict[str, Any]

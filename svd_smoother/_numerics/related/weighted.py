@@ -6,10 +6,10 @@ from ..adaptive import Estimate
 from ..arrays import Array
 from ..gaps import interpolate_gaps
 from ..noise import WHITE, Noise
-from .batch_noise import TINY
 from .model import Model
-from .projection import LITTLE_GAIN, Scores, rebuild
+from .projection import Scores, gains_little, rebuild
 from .residual import has_local_feature, refine
+from .row_levels import TINY
 
 
 def weighted_fit(rows: Array, weights: Array, model: Model) -> tuple[Array, Array]:
@@ -53,7 +53,7 @@ def denoise_with_errors(
         fit, freedom = rebuild(scores, model), scores.freedom
     freedom = freedom + model.freedom.sum() / model.n_rows
     scaled = np.clip((rows - fit) / np.sqrt(variances), -1e6, 1e6)
-    more = (freedom > LITTLE_GAIN * model.own_freedom) | has_local_feature(scaled, WHITE, None)
+    more = gains_little(freedom, model) | has_local_feature(scaled, WHITE, None)
     if more.any():
         shared = Estimate(
             fit[more], np.outer(freedom[more], np.full(rows.shape[1], 1 / rows.shape[1]))

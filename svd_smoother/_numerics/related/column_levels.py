@@ -1,0 +1,51 @@
+"""How the noise of a batch varies from column to column."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..adaptive import adaptive_denoise
+from ..arrays import Array
+from ..noise import Noise
+from .row_levels import TINY, capped_mean, squared_bends
+
+_FEW_COLUMNS = 25
+
+
+def column_profile(residual: Array, correlation: Array) -> Array:
+    """Return the variance by column, up to a factor, smoothed as far as chance explains it.
+
+    Where the residual is smoother than noise, it holds signal, and only its bends count.
+    """
+    count, n = residual.shape
+    plain = capped_mean(residual**2, axis=0)
+    live = plain > 1e-12 * np.median(plain)
+    if not live.any():
+        return np.ones(n)
+    bends = capped_mean(squared_bends(residual, correlation), axis=0)
+    bends = np.pad(bends, (n - len(bends)) // 2, "edge")
+    fine, whole = (ndimage.gaussian_filter1d(v, 2 + 30 / count) + TINY for v in (bends, plain))
+    variances = np.where(live, plain * np.minimum(1.25 * fine / whole, 1), np.median(plain[live]))
+    logs = np.log(np.maximum(variances, TINY))[None]
+    chance = Noise.from_variances(np.full(logs.shape, 3 / count + 0.002), correlation**2)
+    return np.exp(adaptive_denoise(logs, chance)[0])
+
+
+def _shot_noise_law(profile: Array, base: Array, mean: Array) -> Array:
+    """Return the variance that the mean's broad peaks explain, by the median slope over them."""
+    height = ndimage.grey_opening(mean, 7)
+    height -= np.median(height)
+    peaks = height > 0.1 * height.max()
+    slope = np.median((profile - np.median(base))[peaks] / height[peaks]) if peaks.any() else 0.0
+    return np.median(base) + slope * height
+
+
+def without_lone_bumps(profile: Array, mean: Array) -> Array:
+    """Level a few loud columns that shot noise does not explain.
+
+    They may be narrow lines that vary on their own, and a few components can carry them.
+    """
+    padded = np.pad(profile, _FEW_COLUMNS, constant_values=np.median(profile))
+    broad = ndimage.grey_opening(padded, _FEW_COLUMNS)[_FEW_COLUMNS:-_FEW_COLUMNS]
+    plain = np.maximum(broad, _shot_noise_law(profile, broad, mean))
+    few = np.count_nonzero(profile > 2 * plain) <= min(_FEW_COLUMNS, len(profile) // 10)
+    return np.where(few & (profile > 1.4 * plain), plain, profile)

@@ -1,0 +1,104 @@
+"""How loud each row's noise is, against that of its batch."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from ..arrays import Array
+from ..noise import Noise, slow_gain
+from .unshared import components_of, leading_rows
+
+TINY = 1e-80  # A variance that stands for none, for rows within 2**±100.
+FEWEST_ROWS = 12  # A smaller batch has no components to speak of.
+_SAME_LEVEL = 0.3  # A row whose log variance is this near the batch's has the batch's.
+FEWEST_POINTS = 16  # A shorter row alone does not show what is noise, and what is a feature.
+_QUIET_BY_CHANCE = 1e-4
+
+
+class BatchNoise(NamedTuple):
+    """The noise of a row whose factor is 1."""
+
+    variances: Array
+    correlation: Array
+
+    def slow_std(self) -> Array:
+        """Return each column's noise as smooth components meet it."""
+        return np.sqrt(self.variances * slow_gain(self.correlation))
+
+    def of_rows(self, factors: Array) -> Noise:
+        """Describe rows whose standard deviations are larger by these factors."""
+        return Noise.from_variances(np.outer(factors**2, self.variances), self.correlation)
+
+
+def _differences(n: int, correlation: Array, order: int) -> tuple[int, int, float]:
+    """Return the lag and order of differences that see the noise, and their gain."""
+    lag = max(min(round(0.6 * float(slow_gain(correlation))), n // 3, 30), 1)
+    order = order if lag == 1 else 2  # A higher one would look beyond smoothed noise.
+    stencil = np.diff(np.eye(order + 1), order)[:, 0]
+    return lag, order, stencil @ linalg.toeplitz(correlation[::lag][: order + 1]) @ stencil
+
+
+def squared_bends(rows: Array, correlation: Array) -> Array:
+    """Return squared high differences that have the noise's variance as their mean."""
+    lag, order, gain = _differences(rows.shape[1], correlation, 6)
+    for _ in range(order):
+        rows = rows[:, lag:] - rows[:, :-lag]
+    return rows**2 / gain
+
+
+def capped_mean(squares: Array, axis: int) -> Array:
+    """Return the variance behind squares of normal values, of which some hold signal too."""
+    mean = squares.mean(axis=axis, keepdims=True)
+    for _ in range(5):  # A cap at 2 σ keeps 92 % of the variance.
+        mean = np.minimum(squares, 4 * mean).mean(axis=axis, keepdims=True) / 0.92
+    return mean.squeeze(axis)
+
+
+def row_variances(scaled: Array, correlation: Array) -> Array:
+    """Return each row's noise variance, from a few hundred of its second differences."""
+    n = scaled.shape[1]
+    if n < 3:
+        return np.zeros(len(scaled))
+    lag, _, gain = _differences(n, correlation, 2)
+    step = max(n // 330, 1) | 1
+    bends = scaled[:, 2 * lag :: step] + scaled[:, : -2 * lag : step] - 2 * scaled[:, lag:-lag:step]
+    return capped_mean(bends * bends, axis=1) / gain
+
+
+def row_factors(variances: Array, n: int) -> Array:
+    """Turn rows' variances over the batch's into factors, which are 1 unless clearly not."""
+    if n < FEWEST_POINTS:
+        return np.ones(len(variances))
+    logs, limit = np.log(np.maximum(variances, TINY)), _SAME_LEVEL + 6 / np.sqrt(min(n, 500))
+    # Few points read far too low more often than far too high. Three of them count as one.
+    lowest = min(np.log(special.gammaincinv(n / 6, _QUIET_BY_CHANCE) / (n / 6)), -limit)
+    return np.where((logs > limit) | (logs < lowest), np.exp(logs / 2), 1.0)
+
+
+class RowGauge(NamedTuple):
+    """Measures a row's noise against a batch's, past the signal that the batch shares."""
+
+    noise: BatchNoise
+    # The mean and the components of each half of a sample. No row is in both, so the larger of
+    # the two residuals has all of its own noise.
+    halves: list[tuple[Array, Array]]
+
+    @classmethod
+    def of(cls, sample: Array, noise: BatchNoise) -> "RowGauge":
+        halves = []
+        for half in (sample[::2], sample[1::2]) if len(sample) >= FEWEST_ROWS else ():
+            scaled = (half - half.mean(axis=0)) / noise.slow_std()
+            left = leading_rows(scaled, 0, min(scaled.shape) // 3)
+            halves.append((half.mean(axis=0), components_of(scaled, left)))
+        return cls(noise, halves)
+
+    def variances(self, rows: Array) -> Array:
+        std, correlation = np.sqrt(self.noise.variances), self.noise.correlation
+        alone, residuals = row_variances(rows / std, correlation), []
+        for mean, components in self.halves:
+            scaled = (rows - mean) / std
+            residuals.append(
+                row_variances(scaled - (scaled @ components.T) @ components, correlation)
+            )
+        return np.minimum(alone, np.max(residuals, axis=0)) if residuals else alone
