@@ -10,13 +10,15 @@ from scipy import ndimage
 from ..arrays import Array, row_energy, unit_of
 from .description import Noise
 from .estimator import estimate
-from .models import MULTIPLICATIVE
 from .transforms import gamma_order, lattice_step, power_correlation
 
 # In noise standard deviations. A finite step also feels the jumps of a rank or a threshold.
 _STEP = 0.3
 # Variances of the log: of about 100 averaged power spectra, and of 3.
 _SKEWED, _PLAINLY_SKEWED = 0.01, 0.4
+_FAR_UNDER = 0.3  # Sure readings of one kind of noise scatter by less than this factor.
+# In log variance: what the additive reading gains by a level that is free to follow the noise.
+_FREE_LEVEL = 0.25
 _HELD_SHARE = 0.15
 _PROBED_POINTS, _MOST_PROBES = 48_000, 24
 _MOST_REMEMBERED = 2**18  # Points; their trial takes 10 MB.
@@ -79,14 +81,14 @@ def _expected_power(row: Array, log_slow_variance: float) -> Array:
 
 
 def _are_power_spectra(rows: Array, noise: Noise, log_noise: Noise) -> bool:
-    """Tell whether even noise on the log is visibly skewed, and the likelier of the two."""
+    """Tell whether even noise on the log is visibly skewed, and about the likelier of the two."""
     additive, multiplicative = (
         np.log(np.maximum(variances, 1e-300)).mean(axis=1)
         for variances in (noise.variances(), log_noise.variance[:, None] * rows**2)
     )
     spread = np.median(log_noise.variance)
     return spread > _PLAINLY_SKEWED or (
-        spread > _SKEWED and np.median(multiplicative - additive) < 0
+        spread > _SKEWED and np.median(multiplicative - additive) < _FREE_LEVEL
     )
 
 
@@ -128,10 +130,31 @@ def _power_probing(rows: Array, log_noise: Noise) -> _Probing:
     return _Probing(disturb, row_energy(rows) / (order + 1))
 
 
-def _probing(rows: Array) -> _Probing:
+def _by_consensus(rows: Array) -> Noise:
+    """Read each row. One whose reading lies far under the others', for its bends, takes theirs.
+
+    In doubt a reading is far too low. That is safe for denoising, but would sway a whole score.
+    """
     noise = estimate(rows)
+    if rows.shape[1] < 3:
+        return noise
+    bends = np.median(np.diff(rows, 2) ** 2, axis=1)
+    ratios = noise.slow_variance() / np.where(bends > 0, bends, np.inf)
+    typical = np.argsort(ratios)[2 * len(rows) // 3]
+    if (low := (ratios < _FAR_UNDER * ratios[typical]) & (bends > 0)).any():
+        variance = noise.variance[typical] * bends / max(bends[typical], 1e-300)
+        return Noise(
+            np.where(low, variance, noise.variance),
+            np.where(low[:, None], 1.0, noise.profile),
+            noise.correlation[np.where(low, typical, np.arange(len(rows)))],
+        )
+    return noise
+
+
+def _probing(rows: Array) -> _Probing:
+    noise = _by_consensus(rows)
     if rows.min() > 0:
-        log_noise = estimate(np.log(rows), MULTIPLICATIVE)
+        log_noise = _by_consensus(np.log(rows))
         if _are_power_spectra(rows, noise, log_noise):
             return _power_probing(rows, log_noise)
     return _additive_probing(rows, noise)
