@@ -44,7 +44,8 @@ def estimate_noise(
 
     It allows for noise that varies along the spectrum or that the instrument smoothed, and for
     dense narrow peaks, fast oscillations, coarse quantisation, and padded or saturated
-    stretches. In doubt it takes the lower value. Fewer than three points give 0.
+    stretches. In doubt it takes the lower value, which for smoothed noise can be far too low;
+    `pooled` then helps. Fewer than three points give 0.
 
     Parameters
     ----------

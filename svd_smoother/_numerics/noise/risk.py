@@ -17,8 +17,6 @@ _STEP = 0.3
 # Variances of the log: of about 100 averaged power spectra, and of 3.
 _SKEWED, _PLAINLY_SKEWED = 0.01, 0.4
 _FAR_UNDER = 0.3  # Sure readings of one kind of noise scatter by less than this factor.
-# In log variance: what the additive reading gains by a level that is free to follow the noise.
-_FREE_LEVEL = 0.25
 _HELD_SHARE = 0.15
 _PROBED_POINTS, _MOST_PROBES = 48_000, 24
 _MOST_REMEMBERED = 2**18  # Points; their trial takes 10 MB.
@@ -80,16 +78,10 @@ def _expected_power(row: Array, log_slow_variance: float) -> Array:
     return mean * ndimage.correlate1d(row / mean, kernel)
 
 
-def _are_power_spectra(rows: Array, noise: Noise, log_noise: Noise) -> bool:
-    """Tell whether even noise on the log is visibly skewed, and about the likelier of the two."""
-    additive, multiplicative = (
-        np.log(np.maximum(variances, 1e-300)).mean(axis=1)
-        for variances in (noise.variances(), log_noise.variance[:, None] * rows**2)
-    )
-    spread = np.median(log_noise.variance)
-    return spread > _PLAINLY_SKEWED or (
-        spread > _SKEWED and np.median(multiplicative - additive) < _FREE_LEVEL
-    )
+def _are_power_spectra(log_noise: Noise) -> bool:
+    """Tell whether the noise of the log is plainly skewed, or visibly so and mostly even."""
+    spread, even = np.median(log_noise.variance), (log_noise.profile == 1).all(axis=1)
+    return bool(spread > _PLAINLY_SKEWED or (spread > _SKEWED and even.mean() >= 0.5))
 
 
 class _Probing(NamedTuple):
@@ -152,12 +144,9 @@ def _by_consensus(rows: Array) -> Noise:
 
 
 def _probing(rows: Array) -> _Probing:
-    noise = _by_consensus(rows)
-    if rows.min() > 0:
-        log_noise = _by_consensus(np.log(rows))
-        if _are_power_spectra(rows, noise, log_noise):
-            return _power_probing(rows, log_noise)
-    return _additive_probing(rows, noise)
+    if rows.min() > 0 and _are_power_spectra(log_noise := _by_consensus(np.log(rows))):
+        return _power_probing(rows, log_noise)
+    return _additive_probing(rows, _by_consensus(rows))
 
 
 def _probing_trial(rows: Array, n_probes: int) -> _Trial:
