@@ -154,12 +154,6 @@ REFUSALS = {
 }
 CALLS = [(entry, option) for entry, (_, given) in ENTRY_POINTS.items() for option in sorted(given)]
 
-SLOW_CALLS = [
-    ("denoise, pipeline", "together"),
-    ("denoise, pipeline", "gaps"),
-    ("estimate_uncertainty", "together"),
-]
-
 
 @cache
 def plain_result(entry, option):
@@ -170,9 +164,7 @@ def plain_result(entry, option):
 @pytest.mark.parametrize(("entry", "option"), CALLS)
 def test_every_container_gives_the_plain_result(entry, option):
     values, errors, *rest = OPTIONS[option]
-    # The slowest calls share the containers out, since all open them in the same way.
-    share = SLOW_CALLS.index((entry, option)) if (entry, option) in SLOW_CALLS else None
-    for name, wrap in [*CONTAINERS.items()][share :: None if share is None else len(SLOW_CALLS)]:
+    for name, wrap in CONTAINERS.items():
         arguments = wrap(values), None if errors is None else wrap(errors), *rest
         if words := REFUSALS.get((entry, option)):
             with pytest.raises(ValueError, match=words):
