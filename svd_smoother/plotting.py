@@ -133,7 +133,7 @@ def plot_joint(
     mesh = image.pcolormesh(
         axis,
         step * np.arange(len(raw)),
-        removed / noise,
+        removed / np.where(noise > 0, noise, 1),  # Nothing is removed from a constant column.
         cmap="RdBu_r",
         vmin=-4,
         vmax=4,
