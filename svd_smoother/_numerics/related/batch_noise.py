@@ -17,7 +17,7 @@ from .row_levels import (
     TINY,
     BatchNoise,
     RowGauge,
-    capped_mean,
+    capped_means,
     row_factors,
     squared_bends,
 )
@@ -71,14 +71,18 @@ def _of_residual(rows: Array, components: Array) -> BatchNoise:
     """
     n = rows.shape[1]
     if n < _SHORT:
-        plain, fine = (capped_mean(v.ravel(), 0) for v in (rows**2, squared_bends(rows, WHITE)))
+        plain, fine = (
+            capped_means(v.reshape(1, -1))[0] for v in (rows**2, squared_bends(rows, WHITE))
+        )
         if abs(plain - fine) < _NEARLY_WHITE * plain:
             return BatchNoise(np.full(n, plain), WHITE)
     alone = _typical(rows)
     gain = float(slow_gain(alone.correlation))
     if gain > 1 + _NEARLY_WHITE:
         lags = _pooled_lags(rows, components)
-        near = 0 < 2 * lags.sum() - lags[0] < _MOST_ABOVE * np.mean(alone.slow_std() ** 2)
+        near = lags[0] > 0 and 0 < lags[0] * slow_gain(lags / lags[0]) < _MOST_ABOVE * np.mean(
+            alone.slow_std() ** 2
+        )
         if near and _is_normal(rows, gain):
             return BatchNoise(np.full(n, lags[0]), lags / lags[0])
     return alone

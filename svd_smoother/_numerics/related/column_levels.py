@@ -6,7 +6,7 @@ from scipy import ndimage
 from ..adaptive import adaptive_denoise
 from ..arrays import Array
 from ..noise import Noise
-from .row_levels import TINY, capped_mean, squared_bends
+from .row_levels import TINY, capped_means, squared_bends
 
 _FEW_COLUMNS = 25
 
@@ -17,11 +17,11 @@ def column_profile(residual: Array, correlation: Array) -> Array:
     Where the residual is smoother than noise, it holds signal, and only its bends count.
     """
     count, n = residual.shape
-    plain = capped_mean(residual**2, axis=0)
+    plain = capped_means(residual.T**2)
     live = plain > 1e-12 * np.median(plain)
     if not live.any():
         return np.ones(n)
-    bends = capped_mean(squared_bends(residual, correlation), axis=0)
+    bends = capped_means(squared_bends(residual, correlation).T)
     bends = np.pad(bends, (n - len(bends)) // 2, "edge")
     fine, whole = (ndimage.gaussian_filter1d(v, 2 + 30 / count) + TINY for v in (bends, plain))
     variances = np.where(live, plain * np.minimum(1.25 * fine / whole, 1), np.median(plain[live]))

@@ -12,6 +12,7 @@ _ROUNDS = 25
 _ROWS_PER_AXIS = 10  # A cluster needs this many rows for each axis of its covariance.
 # Rows seen so far never bound the next ones, so every cluster keeps this variance of signal.
 _LEAST_SIGNAL = 0.02
+_NO_CHANCE = -300.0  # Lower log odds would give subnormal products, which are slow.
 
 
 class Mixture(NamedTuple):
@@ -29,27 +30,33 @@ class Mixture(NamedTuple):
         return cls(np.ones(1), np.zeros((1, size)), np.eye(size)[None], 1 + signal_variances[None])
 
     def _judge(self, scores: Array) -> tuple[Array, Array]:
-        """Return the coordinates by cluster, row and axis, and the log densities."""
-        coordinates = (scores - self.means[:, None]) @ self.axes.transpose(0, 2, 1)
-        distance = np.einsum("cra,ca->cr", coordinates**2, 1 / self.variances)
+        """Return the coordinates by cluster, axis and row, and the log densities."""
+        coordinates = self.axes @ (np.ascontiguousarray(scores.T) - self.means[..., None])
+        distance = ((1 / self.variances[:, None]) @ coordinates**2)[:, 0]
         offset = np.log(self.shares) - np.log(self.variances).sum(axis=1) / 2
         return coordinates, offset[:, None] - distance / 2
 
     def shrink(self, scores: Array) -> tuple[Array, Array]:
         """Return the posterior mean of each row's scores, and its degrees of freedom."""
         coordinates, logs = self._judge(scores)
-        chances = special.softmax(logs, axis=0)
-        noise = (coordinates / self.variances[:, None]) @ self.axes
+        chances = _chances(logs)
+        noise = self.axes.transpose(0, 2, 1) @ (coordinates / self.variances[..., None])
         freedom = (1 - 1 / self.variances).sum(axis=1) @ chances
-        return scores - np.einsum("cr,cra->ra", chances, noise), freedom
+        return scores - (chances[:, None] * noise).sum(axis=0).T, freedom
+
+
+def _chances(logs: Array) -> Array:
+    odds = np.exp(np.maximum(logs - logs.max(axis=0), _NO_CHANCE))
+    return odds / odds.sum(axis=0)
 
 
 def _maximise(scores: Array, chances: Array) -> Mixture:
-    chances = chances[chances.sum(axis=1) > 1]
     counts = chances.sum(axis=1)
+    if counts.min() <= 1:
+        chances, counts = chances[counts > 1], counts[counts > 1]
     means = chances @ scores / counts[:, None]
-    centred = scores - means[:, None]
-    scatter = (centred * chances[:, :, None]).transpose(0, 2, 1) @ centred
+    centred = np.ascontiguousarray(scores.T) - means[..., None]
+    scatter = (centred * chances[:, None]) @ centred.transpose(0, 2, 1)
     variances, axes = np.linalg.eigh(scatter / counts[:, None, None])
     floor = 1 + _LEAST_SIGNAL + 1e-12 * variances[:, -1:]
     return Mixture(
@@ -60,11 +67,11 @@ def _maximise(scores: Array, chances: Array) -> Mixture:
 def _split(scores: Array, mixture: Mixture) -> Array:
     """Return memberships that halve each cluster: across its longest axis, or core from tails."""
     coordinates, logs = mixture._judge(scores)
-    chances = special.softmax(logs, axis=0)
-    standard = coordinates / np.sqrt(mixture.variances[:, None])
-    radius = (standard**2).mean(axis=2)
+    chances = _chances(logs)
+    standard = coordinates / np.sqrt(mixture.variances[..., None])
+    radius = (standard**2).mean(axis=1)
     long_tails = (chances * radius**2).sum(axis=1) / chances.sum(axis=1) > 1.3 + 3 / scores.shape[1]
-    side = np.where(long_tails[:, None], radius > 1.5, standard[:, :, -1] > 0)
+    side = np.where(long_tails[:, None], radius > 1.5, standard[:, -1] > 0)
     return np.vstack([chances * side, chances * ~side])
 
 
@@ -77,7 +84,7 @@ def _cost(mixture: Mixture, scores: Array) -> float:
 
 def fit_mixture(scores: Array, plain: Mixture) -> Mixture:
     """Double the clusters while that pays. `plain` is the answer if one is enough."""
-    scores = scores[:: -(-len(scores) // MOST_ROWS)]
+    scores = np.asfortranarray(scores[:: -(-len(scores) // MOST_ROWS)])
     count, size = scores.shape
     affordable = [
         clusters for clusters in (2, 4, 8, 16) if clusters * _ROWS_PER_AXIS * (size + 1) <= count
@@ -88,7 +95,7 @@ def fit_mixture(scores: Array, plain: Mixture) -> Mixture:
     for _ in affordable:
         trial = _maximise(scores, _split(scores, best))
         for _ in range(_ROUNDS):
-            trial = _maximise(scores, special.softmax(trial._judge(scores)[1], axis=0))
+            trial = _maximise(scores, _chances(trial._judge(scores)[1]))
         if _cost(trial, scores) >= _cost(best, scores):
             break
         best = trial

@@ -1,11 +1,13 @@
 """How loud each row's noise is, against that of its batch."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from ..arrays import Array
+from ..jit import compiled, inner
 from ..noise import Noise, slow_gain
 from .unshared import components_of, leading_rows
 
@@ -14,6 +16,7 @@ FEWEST_ROWS = 12  # A smaller batch has no components to speak of.
 _SAME_LEVEL = 0.3  # A row whose log variance is this near the batch's has the batch's.
 FEWEST_POINTS = 16  # A shorter row alone does not show what is noise, and what is a feature.
 _QUIET_BY_CHANCE = 1e-4
+_CAP, _UNDER_CAP, _CAPPING_ROUNDS = 4.0, 0.92, 5  # A cap at 2 σ keeps 92 % of the variance.
 
 
 class BatchNoise(NamedTuple):
@@ -35,8 +38,10 @@ def _differences(n: int, correlation: Array, order: int) -> tuple[int, int, floa
     """Return the lag and order of differences that see the noise, and their gain."""
     lag = max(min(round(0.6 * float(slow_gain(correlation))), n // 3, 30), 1)
     order = order if lag == 1 else 2  # A higher one would look beyond smoothed noise.
-    stencil = np.diff(np.eye(order + 1), order)[:, 0]
-    return lag, order, stencil @ linalg.toeplitz(correlation[::lag][: order + 1]) @ stencil
+    # The stencil's autocorrelation is the stencil of twice the order.
+    weights = [(-1) ** k * math.comb(2 * order, order + k) for k in range(1, order + 1)]
+    lags = correlation[::lag][1 : order + 1]
+    return lag, order, math.comb(2 * order, order) * correlation[0] + 2 * lags @ weights
 
 
 def squared_bends(rows: Array, correlation: Array) -> Array:
@@ -47,23 +52,49 @@ def squared_bends(rows: Array, correlation: Array) -> Array:
     return rows**2 / gain
 
 
-def capped_mean(squares: Array, axis: int) -> Array:
-    """Return the variance behind squares of normal values, of which some hold signal too."""
-    mean = squares.mean(axis=axis, keepdims=True)
-    for _ in range(5):  # A cap at 2 σ keeps 92 % of the variance.
-        mean = np.minimum(squares, 4 * mean).mean(axis=axis, keepdims=True) / 0.92
-    return mean.squeeze(axis)
+@inner
+def _capped_mean(squares: Array) -> float:
+    mean = np.inf
+    for step in range(_CAPPING_ROUNDS + 1):
+        total = 0.0
+        for i in range(squares.size):
+            total += min(squares[i], _CAP * mean)
+        mean = total / squares.size / (_UNDER_CAP if step else 1.0)
+    return mean
+
+
+@compiled
+def _capped_means(squares: Array, out: Array) -> None:
+    for row in range(len(squares)):
+        out[row] = _capped_mean(squares[row])
+
+
+def capped_means(squares: Array) -> Array:
+    """Return the variance behind each row's squares of normal values. Some may hold signal too."""
+    _capped_means(np.ascontiguousarray(squares), out := np.empty(len(squares)))
+    return out
+
+
+@compiled
+def _bend_variances(rows: Array, lag: int, step: int, squares: Array, out: Array) -> None:
+    for row in range(len(rows)):
+        x = rows[row]
+        for i in range(squares.size):
+            start = i * step
+            squares[i] = (x[start] + x[start + 2 * lag] - 2 * x[start + lag]) ** 2
+        out[row] = _capped_mean(squares)
 
 
 def row_variances(scaled: Array, correlation: Array) -> Array:
     """Return each row's noise variance, from a few hundred of its second differences."""
-    n = scaled.shape[1]
+    n, out = scaled.shape[1], np.zeros(len(scaled))
     if n < 3:
-        return np.zeros(len(scaled))
+        return out
     lag, _, gain = _differences(n, correlation, 2)
     step = max(n // 330, 1) | 1
-    bends = scaled[:, 2 * lag :: step] + scaled[:, : -2 * lag : step] - 2 * scaled[:, lag:-lag:step]
-    return capped_mean(bends * bends, axis=1) / gain
+    squares = np.empty(len(range(2 * lag, n, step)))
+    _bend_variances(np.ascontiguousarray(scaled), lag, step, squares, out)
+    return out / gain
 
 
 def row_factors(variances: Array, n: int) -> Array:

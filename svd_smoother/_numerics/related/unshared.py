@@ -4,14 +4,13 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
-
-_ABOVE_EDGE = 1.1  # In energy. This covers the scatter of the edge from 20 rows on.
+from .sketch import noise_edge
 
 
 def leading_rows(scaled: Array, least: int, most: int) -> Array:
     """Return the left vectors, in columns, of the components that stand above unit noise."""
     values, left = linalg.eigh(scaled @ scaled.T)
-    above = int(np.count_nonzero(values > _ABOVE_EDGE * np.sqrt(scaled.shape).sum() ** 2))
+    above = int(np.count_nonzero(values > noise_edge(*scaled.shape) ** 2))
     return left[:, len(left) - min(max(above, least), most) :]
 
 
