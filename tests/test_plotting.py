@@ -1,4 +1,5 @@
 import matplotlib
+import numpy as np
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
@@ -62,3 +63,11 @@ def test_joint():
     assert_allclose(
         image.collections[0].get_array() * model.noise_std_, rows - model.transform(rows)
     )
+
+
+def test_joint_model_with_dead_columns():
+    rows = np.pad(make_related_spectra(60, 100, random_state=0)[0], [(0, 0), (0, 20)])
+    _, _, image = plotting.plot_joint(JointSVDDenoiser().fit(rows), rows)
+    removed = np.ma.filled(image.collections[0].get_array(), 0).reshape(rows.shape)
+    assert not removed[:, 100:].any()
+    assert removed[:, :100].std() == pytest.approx(1, abs=0.1)

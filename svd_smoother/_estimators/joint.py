@@ -117,6 +117,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
     _model: related.State
     _dead_values: Array
     _sparse: bool
+    _seen_only_blanks = False  # A stream may start with a masked border.
     _uses_neighbours = True
 
     def __init__(
@@ -178,7 +179,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         seen = self.n_samples_seen_ if resume else 0
         if resume:
             self._check_noise_is_unchanged()
-        resume = resume and self._summary["noise_weight"] > 0
+        resume = resume and not self._seen_only_blanks
         if not resume:
             largest = np.where(
                 self._noise_model().logarithmic, 1.0, spectra.ranges.magnitudes.max()
@@ -202,8 +203,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
                 model = self._adopt(summary, None if resume else batch)
             if spectra.adjacent and model and self.rank_:
                 self._adopt(related.relearnt(summary, batch, model, spectra.batch_shape), batch)
-        if not resume and not blanks.sparse and spectra.ranges.flat.all():
-            self._summary["noise_weight"] = 0.0  # A stream may start with a masked border.
+        self._seen_only_blanks = not blanks.sparse and bool(spectra.ranges.flat.all())
 
     def _rank(self) -> int | None:
         return None if self.rank is None else int(self.rank)

@@ -10,15 +10,14 @@ from .flat_runs import FLICKER_VARIANCE
 from .transforms import anscombe_variance, dispersion, lattice_step, plain_inverse
 
 # Scatter over that of Poisson counts. Sharing between bins lowers it; other noise and sharp lines
-# raise it. Chance keeps 400 points within these limits 19 times in 20.
+# raise it. Chance keeps 400 points within these limits in 96 % of rows or more.
 _LEAST_SCATTER, _MOST_SCATTER = 0.7, 1.25
 _RATE_WIDTH = 8.0  # Points. Only rates below about 3 matter, and those need many.
 
 
 class CountingNoise(NamedTuple):
-    variances: (
-        Array  # 0 where counts were shared between bins, and all but 0 unless they are whole.
-    )
+    # 0 where counts were shared between bins, and all but 0 unless they are whole.
+    variances: Array
     is_all: Array  # True for rows that show no other noise.
 
 

@@ -13,11 +13,11 @@ _HASHED_COLUMNS = 32
 _BUSY = 16  # Rows that change at this many points, or at all of fewer, are not equal by chance.
 _COLUMNS, _ROWS = 128, 128  # From which the signal that rows share is found.
 # Components too weak to be found correlate rows by about 1 / 128 each. Enlarging by a tenth
-# correlates them by more than this.
+# correlates them by 0.2 to 0.3.
 _LEAST_CORRELATION = 0.12
 _SURE = 6.0  # Standard errors.
 _MILD = 0.5  # The correlation that a shift by half a pixel gives.
-_BLOCK = 48  # Rows; with cubic splines, so many of an image enlarged by a tenth are dependent.
+_BLOCK = 48  # Rows; in an image enlarged by a tenth with cubic splines, 32 are dependent.
 _ROUNDING = 0.75  # Of the largest rounding error: its standard deviation is 0.58, and scatters.
 
 
