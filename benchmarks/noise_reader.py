@@ -163,7 +163,7 @@ def main() -> None:
     sections = {f.__name__: f for f in (unseen_families, hard_rows, measured_spectra, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=", ".join(sections))
-    parser.add_argument("--seed", type=int, default=2027)
+    parser.add_argument("--seed", type=int, default=2028)
     parser.add_argument("--against", metavar="COMMIT", help="show its figures after a slash")
     options = parser.parse_args()
     for name in options.sections or sections:

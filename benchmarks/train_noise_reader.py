@@ -6,7 +6,7 @@ seeded, and sees only the families of `simulator.signals`.
 
 import argparse
 from collections import defaultdict
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,13 +17,13 @@ import optax
 from joblib import Parallel, delayed
 from scipy import ndimage
 
-from svd_smoother._numerics.noise import bands, network
+from svd_smoother._numerics.noise import bands, network, reader
 from svd_smoother._numerics.noise.estimator import plain_white_noise
 from svd_smoother._numerics.noise.features import GROUP, SHORTEST_ROW, Features, describe
 from svd_smoother._numerics.noise.flat_runs import find_flat_runs, flicker_variances
 
 from .simulator import signals
-from .simulator.instruments import FREQUENCIES, Instrument
+from .simulator.instruments import FILTERS, FREQUENCIES, Instrument, time_constant
 from .simulator.rows import ANY_STRENGTH, Row, measure
 
 
@@ -35,6 +35,8 @@ class Part(NamedTuple):
     sizes: dict[int, int]
     strengths: dict
     speckled: float
+    families: dict = signals.FAMILIES
+    filters: dict = FILTERS
 
 
 PARTS = (
@@ -48,8 +50,26 @@ PARTS = (
     # lines, and it takes many examples to tell the two apart.
     Part(24_000, {64: 2, 128: 3, 192: 2, 272: 6, 512: 1}, {(-20, 10): 2, (10, 35): 1}, 0.5),
 )
-STEPS, BATCH = 36_000, 48
-LEARNING_RATE, WEIGHT_DECAY = 3e-3, 0.05
+# A second stage adds the rows on either side of the hardest choice: lines that look like smoothed
+# noise, and noise that looks like a rough signal.
+HARD_PARTS = (
+    Part(
+        20_000,
+        {16: 4, 32: 4, 48: 3, 64: 2, 96: 2, 128: 1},
+        {(5, 45): 1, (45, 120): 1},
+        0.0,
+        {signals.comb: 2, signals.overlapping: 1},
+    ),
+    Part(
+        14_000,
+        {64: 1, 96: 1, 128: 2, 192: 2, 272: 2},
+        {(0, 35): 1},
+        0.0,
+        filters={time_constant: 1},
+    ),
+)
+STAGES = ((36_000, 3e-3), (8000, 7e-4))  # Steps, and the highest learning rate.
+BATCH, WEIGHT_DECAY = 48, 0.05
 _ROWS_PER_INSTRUMENT, _ROWS_PER_JOB = 100, 2000
 _PLAIN_SHARE = 0.2  # Of the rows that the quick path would take; this share is learnt from.
 _DEEPEST = np.exp(-14.0)  # Noise this far under every band's reading counts as that loud.
@@ -74,17 +94,15 @@ class Examples(NamedTuple):
 
 @cache
 def _hats() -> np.ndarray:
-    """Return each knot's weights on `FREQUENCIES`, in linear interpolation."""
-    return np.array([np.interp(FREQUENCIES, network.KNOTS, unit) for unit in np.eye(24)])
+    return reader.knot_weights(FREQUENCIES)
 
 
 @cache
-def _band_layout() -> tuple[np.ndarray, np.ndarray]:
-    """Return each band's weights on the knots, and its share of all frequencies."""
+def _band_widths() -> np.ndarray:
+    """Return each band's share of all frequencies."""
     taps = bands.filter_bank(bands.N_BANDS).taps
     gains = np.abs(np.fft.rfft(taps, 2 * len(FREQUENCIES) - 2)) ** 2
-    weights = gains @ _hats().T
-    return weights / weights.sum(axis=1, keepdims=True), (gains / gains.sum(axis=0)).mean(axis=1)
+    return (gains / gains.sum(axis=0)).mean(axis=1)
 
 
 def _signal_energies(clean: np.ndarray, n_cells: int) -> np.ndarray:
@@ -127,9 +145,17 @@ def _some_examples(seed: list[int], part: Part, size: int, count: int) -> Exampl
         [other * bands.CELL + 1 for other in PARTS[0].sizes if other < size], default=SHORTEST_ROW
     )
     while len(found) < count:
-        instruments = tuple(Instrument.draw(rng, each, part.speckled) for each in (False, True))
+        instruments = tuple(
+            Instrument.draw(rng, each, part.speckled, part.filters) for each in (False, True)
+        )
         for n in rng.integers(below, size * bands.CELL + 1, min(_ROWS_PER_INSTRUMENT, 2 * count)):
-            row = measure(rng, int(n), signals.draw, instruments, part.strengths)
+            row = measure(
+                rng,
+                int(n),
+                partial(signals.draw, families=part.families),
+                instruments,
+                part.strengths,
+            )
             if example := _example(rng, row, size):
                 found.append(example)
     return Examples(*map(np.array, zip(*found[:count], strict=True)))
@@ -177,7 +203,7 @@ def losses(weights: dict, examples: Examples) -> tuple[jax.Array, jax.Array]:
     level, density = outputs(weights, examples)
     real = features_of(examples).cells[..., -1]
     real = real / real.sum(axis=1, keepdims=True)
-    on_knots, widths = _band_layout()
+    on_knots, widths = reader.knots_in_bands(), _band_widths()
 
     def by_band(density: jax.Array) -> jax.Array:
         top = density.max(axis=1, keepdims=True)
@@ -231,14 +257,20 @@ def first_weights(examples: Examples, rng: np.random.Generator) -> dict[str, np.
     return weights
 
 
-def train(examples: dict[int, Examples], steps: int, seed: int, report: int = 2000) -> dict:
-    rng = np.random.default_rng(seed)
-    weights = first_weights(next(iter(examples.values())), rng)
+def train(
+    examples: dict[int, Examples],
+    stage: tuple[int, float],
+    seed: int,
+    weights: dict | None = None,
+    report: int = 2000,
+) -> dict:
+    rng, (steps, learning_rate) = np.random.default_rng(seed), stage
+    weights = weights or first_weights(next(iter(examples.values())), rng)
     warm = steps // 50 + 1
     rate = optax.join_schedules(
         [
-            optax.linear_schedule(0, LEARNING_RATE, warm),
-            optax.linear_schedule(LEARNING_RATE, 0, steps - warm),
+            optax.linear_schedule(0, learning_rate, warm),
+            optax.linear_schedule(learning_rate, 0, steps - warm),
         ],
         [warm],
     )
@@ -265,6 +297,16 @@ def train(examples: dict[int, Examples], steps: int, seed: int, report: int = 20
     return weights
 
 
+def with_hard_rows(examples: dict[int, Examples], hard: dict[int, Examples]) -> dict[int, Examples]:
+    """Return every second example, and all hard ones."""
+    parts = {size: [Examples(*(field[::2] for field in own))] for size, own in examples.items()}
+    for size, own in hard.items():
+        parts[size].append(own)
+    return {
+        size: Examples(*map(np.concatenate, zip(*own, strict=True))) for size, own in parts.items()
+    }
+
+
 def save(weights: dict, path: Path) -> None:
     np.savez_compressed(path, **{name: np.asarray(w, np.float16) for name, w in weights.items()})
 
@@ -276,7 +318,9 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=network.WEIGHTS_FILE)
     options = parser.parse_args()
     examples = simulate(options.seed, n_jobs=options.jobs)
-    save(train(examples, STEPS, options.seed), options.out)
+    weights = train(examples, STAGES[0], options.seed)
+    examples = with_hard_rows(examples, simulate(options.seed + 1, HARD_PARTS, options.jobs))
+    save(train(examples, STAGES[1], options.seed + 1, weights), options.out)
 
 
 if __name__ == "__main__":

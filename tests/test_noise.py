@@ -23,7 +23,7 @@ def test_sees_through_signal(name, gain, rng):
 @pytest.mark.parametrize("taps", [([1], [1]), ([1], [1, -0.6]), ([1, 2, 1], [1])])
 def test_correlated_noise(taps, rng):
     noise = lfilter(*taps, rng.normal(size=(20, 1000)))
-    assert np.median(estimate_noise(SMOOTH + noise)) == pytest.approx(noise.std(), rel=0.12)
+    assert np.median(estimate_noise(SMOOTH + noise)) == pytest.approx(noise.std(), rel=0.07)
 
 
 @pytest.mark.parametrize("clean", [0 * SMOOTH, SMOOTH])

@@ -94,7 +94,7 @@ def test_calibration_on_measured_spectra():
         assert glucose_error([step, DIFFERENCE], cropped, glucose) < 1.5
     assert glucose_error([DIFFERENCE], adaptive.transform(cropped), glucose) < 1.5
     whole = adaptive.transform(spectra.to_numpy())
-    assert glucose_error([DIFFERENCE], window(spectra, whole), glucose) < 3.2
+    assert glucose_error([DIFFERENCE], window(spectra, whole), glucose) < 1.9
 
 
 def test_a_cluster_of_very_narrow_lines_is_not_loud_noise(rng):

@@ -22,7 +22,9 @@ def test_the_simulation_is_seeded(examples):
 
 
 def test_a_few_steps_learn_and_give_weights_like_the_shipped_ones(examples, tmp_path, capsys):
-    training.save(training.train(examples, 150, seed=0, report=50), tmp_path / "weights.npz")
+    training.save(
+        training.train(examples, (150, 3e-3), seed=0, report=50), tmp_path / "weights.npz"
+    )
     misread = [float(line.split()[2]) for line in capsys.readouterr().out.splitlines()]
     assert misread[-1] < 0.95 * misread[0]
     with np.load(tmp_path / "weights.npz") as new, np.load(network.WEIGHTS_FILE) as shipped:

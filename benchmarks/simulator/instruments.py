@@ -112,7 +112,9 @@ class Instrument(NamedTuple):
     filter: Filter | None  # It may have acted on the signal too.
 
     @classmethod
-    def draw(cls, rng: Rng, coloured: bool, speckled: float = 0.1) -> "Instrument":
+    def draw(
+        cls, rng: Rng, coloured: bool, speckled: float = 0.1, filters: dict = FILTERS
+    ) -> "Instrument":
         """Draw one. `speckled` is the chance that it gives power spectra."""
         kind, own, tails = "white", None, rng.random()
         if tails < speckled:
@@ -124,7 +126,7 @@ class Instrument(NamedTuple):
             elif tails < speckled + 0.09:
                 record = rng.random(RECORD)
             if coloured:
-                family = pick(rng, FILTERS)
+                family = pick(rng, filters)
                 kind, own = family.__name__, family(rng)
                 record = own(record)
                 if rng.random() < 0.08:

@@ -194,9 +194,9 @@ FAMILIES = {
 NOISE_LIKE = overlapping, comb, rough
 
 
-def draw(rng: Rng, n: int) -> tuple[np.ndarray, bool]:
+def draw(rng: Rng, n: int, families: dict = FAMILIES) -> tuple[np.ndarray, bool]:
     """Return a spectrum whose main part has unit variance, and whether it is noise-like."""
-    family = pick(rng, FAMILIES)
+    family = pick(rng, families)
     clean = standard(family(rng, n))
     if rng.random() < 0.15:
         clean = standard(clean * np.exp(rng.uniform(0.3, 2) * wander(rng, n, n / 8)))

@@ -15,7 +15,6 @@ from .._numerics.arrays import Array, row_blocks, unit_of
 from .._numerics.noise import NOISE_LAGS, Noise, estimate, slow_gain
 
 _SIGNS = {"auto": 0, "negative": -1, "positive": 1}
-_NO_NOISE = 1e-6  # Of the range; no digitiser resolves less.
 _LEAST_DEPTH = 3.0  # In standard deviations of the raw noise.
 _LEAST_BASELINE = 3  # Points.
 
@@ -81,8 +80,6 @@ def _edge_scores(trace: Array, noise: Noise) -> list[tuple[int, Array]]:
 
 def _first_edge(trace: Array, noise: Noise, false_alarm: float) -> int | None:
     """Return a place just before the first strong edge, or None if noise explains all edges."""
-    if np.sqrt(noise.variance[0]) < _NO_NOISE * np.ptp(trace):
-        noise = Noise.from_variances(noise.variances())  # The colour read for it means nothing.
     edges = _edge_scores(trace, noise) if len(trace) > 2 else []
     # Bonferroni's bound over both signs, with Student's law since the noise is an estimate too.
     trials = 2 * sum(min(3 / width, 1) * len(scores) for width, scores in edges)

@@ -1,6 +1,7 @@
 """Each row's noise, from that row alone."""
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array, row_means
 from .bands import band_count, band_energies
@@ -18,12 +19,12 @@ _LONGEST = 2**15  # Longer rows are read in pieces, to bound the memory.
 _PARTS, _SHORTEST_PART = 8, 16  # In which the range of a row's level is judged; in points.
 _MEDIAN_BEND = 6 * 0.455  # The median squared second difference of unit white noise.
 _WIDEST_RANGE = 50.0**2  # Of the variance in the rows that the network was trained on.
+_LEVEL_WINDOW = 65  # Points. The median of so many bends gives a level to about a fifth.
+_NEARLY_WHITE = 0.35  # The density at frequency 0 is this near the variance.
 _NOT_FOUND = 0.1  # A variance under this share of what the bends show is no reading of them.
 
 
-def _as_white(rows: Array, floors: Array) -> White:
-    n = rows.shape[1]
-    energies = band_energies(rows, min(band_count(n), SHARP_BANDS))
+def _as_white(energies: Array, floors: Array, n: int) -> White:
     return as_white(energies, read_quiet(energies, n, floors), n)
 
 
@@ -39,14 +40,15 @@ def plain_white_noise(rows: Array, floors: Array) -> tuple[Noise, Array]:
     n = rows.shape[1]
     if band_count(n) <= SHARP_BANDS + 1:
         return _even(np.zeros(len(rows)), n), np.zeros(len(rows), bool)
-    white = _as_white(rows, floors)
+    white = _as_white(band_energies(rows, SHARP_BANDS), floors, n)
     return _even(white.variance, n), white.level & white.even
 
 
 def _of_short_rows(rows: Array, floors: Array) -> Array:
     """Return variances. Where so few points leave no quiet place, the finest band counts whole."""
-    quiet = _as_white(rows, floors).variance
-    return np.where(quiet > 0, quiet, np.nanmean(band_energies(rows)[:, 0], axis=1))
+    energies = band_energies(rows)
+    quiet = _as_white(energies, floors, rows.shape[1]).variance
+    return np.where(quiet > 0, quiet, np.nanmean(energies[:, 0], axis=1))
 
 
 def _joined(pieces: list[Noise]) -> Noise:
@@ -69,15 +71,18 @@ def _bend_levels(rows: Array) -> tuple[Array, Array]:
     return levels, wide & (rows.shape[1] >= _PARTS * _SHORTEST_PART)
 
 
-def _by_halves(row: Array, floor: Array) -> list[Noise]:
-    """Halve one row until the level of each piece is within the network's range."""
-    if not _bend_levels(row)[1][0]:
-        return [_without_padding(row, floor)]
-    return [piece for half in np.array_split(row, 2, axis=1) for piece in _by_halves(half, floor)]
+def _levelled(rows: Array, floors: Array) -> Noise:
+    """Read rows whose steps were divided by the size of the bends around them, and scale back."""
+    bends = np.pad(np.abs(np.diff(rows, 2)), [(0, 0), (1, 1)], "edge")
+    sizes = np.maximum(ndimage.median_filter(bends, (1, _LEVEL_WINDOW)), 1e-9 * bends.max())
+    sizes = np.exp(ndimage.gaussian_filter1d(np.log(sizes), _LEVEL_WINDOW / 4))
+    steps = np.diff(rows, prepend=rows[:, :1]) / sizes
+    noise = read(steps.cumsum(axis=1), floors / sizes.max(axis=1) ** 2)
+    return Noise.from_variances(noise.variances() * sizes**2, noise.correlation)
 
 
 def _learnt(rows: Array, floors: Array) -> Noise:
-    """Read with the network, and in pieces where it finds no noise in a row beyond its range.
+    """Read with the network, and level a row beyond its range in which it finds no noise.
 
     An absorbance's noise spans decades. Training on such rows teaches it to erase crowded lines.
     """
@@ -85,7 +90,10 @@ def _learnt(rows: Array, floors: Array) -> Noise:
     if wide.any():
         wide &= (_part_medians(noise.variances()) < _NOT_FOUND * levels).all(axis=1)
     for row in np.flatnonzero(wide).tolist():
-        noise.put([row], _joined(_by_halves(rows[[row]], floors[[row]])))
+        found = _levelled(rows[[row]], floors[[row]])
+        # Levelled peaks look like smoothed noise, but never like white noise.
+        if abs(slow_gain(found.correlation[0]) - 1) < _NEARLY_WHITE:
+            noise.put([row], found)
     return noise
 
 

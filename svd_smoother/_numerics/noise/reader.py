@@ -7,22 +7,45 @@ from scipy import fft
 
 from ..arrays import Array, row_means
 from . import network
-from .bands import CELL
+from .bands import CELL, N_BANDS, band_count, filter_bank
 from .description import NOISE_LAGS, WHITE, Noise, taper
-from .features import describe
+from .features import Features, describe
 
 # A log level or log density that strays by less than this, in RMS, is flat. Reading it wrongly by
 # that much costs under 0.5 % of the error, and flat noise is faster to work with.
 _FLAT = 0.1
+# In doubt, the network reads far less than the quiet places show, in a colour that means nothing.
+# Rows read this much lower, as a log, would gain a few per cent at most.
+_DOUBTFUL = -3.0
 _POINTS_AT_ONCE = 2**13  # More would leave the cache.
+
+
+def knot_weights(frequencies: Array) -> Array:
+    """Return each knot's weights at these frequencies, in linear interpolation."""
+    units = np.eye(len(network.KNOTS))
+    return np.array([np.interp(frequencies, network.KNOTS, unit) for unit in units])
 
 
 @cache
 def _lags_of_knots() -> Array:
     """Return the autocovariance that a unit of density at each knot adds."""
-    frequencies = fft.rfftfreq(16 * NOISE_LAGS)
-    hats = [np.interp(frequencies, network.KNOTS, unit) for unit in np.eye(len(network.KNOTS))]
-    return fft.irfft(hats)[:, :NOISE_LAGS] * taper()
+    return fft.irfft(knot_weights(fft.rfftfreq(16 * NOISE_LAGS)))[:, :NOISE_LAGS] * taper()
+
+
+@cache
+def knots_in_bands() -> Array:
+    """Return each band's weights on the knots, which sum to 1."""
+    frequencies = fft.rfftfreq(4 * NOISE_LAGS)
+    gains = np.abs(fft.rfft(filter_bank(N_BANDS).taps, 4 * NOISE_LAGS)) ** 2
+    weights = gains @ knot_weights(frequencies).T
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _doubtful(features: Features, levels: Array, densities: Array, n_bands: int) -> Array:
+    """Tell which rows are read far under what every one of their bands shows."""
+    read = (np.exp(densities)[:, None] @ knots_in_bands()[:n_bands].T)[:, 0]
+    over = np.log(read * row_means(np.exp(levels))[:, None]) - features.readings[:, :n_bands]
+    return over.max(axis=1) < _DOUBTFUL
 
 
 def _at_points(cells: Array, n: int) -> Array:
@@ -45,8 +68,11 @@ def _read_block(rows: Array, floors: Array) -> Noise:
     n = rows.shape[1]
     features, reference = describe(rows, floors)
     levels, densities = network.run(features)
-    levels, even = _flattened(levels[:, : -(-n // CELL)].astype(float))
-    densities, white = _flattened(densities.astype(float))
+    levels, densities = levels[:, : -(-n // CELL)].astype(float), densities.astype(float)
+    doubtful = _doubtful(features, levels, densities, band_count(n))
+    for logs in (levels, densities) if doubtful.any() else ():
+        logs[doubtful] = logs[doubtful].min(axis=1, keepdims=True)
+    (levels, even), (densities, white) = _flattened(levels), _flattened(densities)
     lags = (np.exp(densities)[:, None] @ _lags_of_knots())[:, 0]
     profile = np.exp(_at_points(levels, n))
     mean = row_means(profile)
