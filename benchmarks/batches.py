@@ -1,9 +1,10 @@
 """Batches of spectra with a known or measured reference, and their yardstick."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, ndimage
 
 from . import measured, noises, signals
 from .classical import whittaker
@@ -87,6 +88,9 @@ def real(seed: int) -> Iterator[tuple[str, Case, str]]:
         clean = measured.load(name)
         noise = rng.normal(0, level * np.std(clean - clean.mean(axis=0)), clean[:400].shape)
         yield name, Case(clean[:400] + noise, clean[:400]), "additive"
+    yield "ta_visible", measured.transient_absorption(4), "additive"
+    yield "xrd_operando", measured.diffraction(), "poisson"
+    yield "xrf_map", _as_rows(thinned("xrf_map", 0.2, rng)), "poisson"
 
 
 def _scales(rows: np.ndarray) -> Iterator[np.ndarray | float]:
@@ -120,5 +124,23 @@ def smoothed_pca(case: Case) -> np.ndarray:
             yield smooth
             for scale in _scales(case.noisy):
                 yield from (scale * result for result in _truncations(smooth / scale))
+
+    return min(trials(), key=case.error)
+
+
+def tuned_pca(case: Case) -> np.ndarray:
+    """Return plain PCA at the rank that is nearest to the truth."""
+    return min(_truncations(case.noisy), key=case.error)
+
+
+def smoothed_both_ways(case: Case) -> np.ndarray:
+    """Return the yardstick for a series: Gaussian smoothing along both axes, then PCA, tuned."""
+
+    def trials() -> Iterator[np.ndarray]:
+        scale = np.sqrt(case.weight)
+        for widths in product((0, 0.5, 0.7, 1, 1.4, 2, 3), (0, 0.7, 1, 1.4, 2, 3, 5)):
+            smooth = ndimage.gaussian_filter(case.noisy, widths, mode="nearest")
+            yield smooth
+            yield from (result / scale for result in _truncations(smooth * scale))
 
     return min(trials(), key=case.error)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 SKIP_REASON = "set SVD_SMOOTHER_DATA to the folder of measured spectra"
 
@@ -71,3 +72,26 @@ def uneven_cases() -> dict[str, Case]:
         ),
         "saxs_sec_bsa": against_other_rows(load("saxs_sec_bsa")[:80]),
     }
+
+
+def _by_column(variances: np.ndarray) -> np.ndarray:
+    weight = 1 / ndimage.gaussian_filter1d(variances, 2)
+    return weight / weight.mean()
+
+
+def transient_absorption(scan: int) -> Case:
+    """Return one scan of `ta_visible`, less what precedes the pump, against the other eight."""
+    scans = load("ta_visible")
+    scans -= scans[:, :12].mean(axis=1, keepdims=True)
+    others = np.delete(scans, scan, axis=0)
+    variances = others.var(axis=0, ddof=1)
+    weight = _by_column(variances.mean(axis=0))
+    return Case(scans[scan], others.mean(axis=0), np.mean(weight * variances) / len(others), weight)
+
+
+def diffraction() -> Case:
+    """Return every second pattern of `xrd_operando`, against the mean of its two neighbours."""
+    rows = load("xrd_operando")
+    noisy, reference = rows[1:-1:2], (rows[:-2:2] + rows[2::2]) / 2
+    weight = _by_column(rows[::2].mean(axis=0))
+    return Case(noisy, reference, np.mean(weight * (noisy - reference) ** 2) / 3, weight)

@@ -122,10 +122,7 @@ def test_counts_may_be_shared_between_bins(taps):
 
 
 def test_diffraction_patterns_as_counts(measured):
-    rows = measured.load("xrd_operando")
-    reference, weight = (rows[0:98:2] + rows[2:100:2]) / 2, 1 / rows.mean(axis=0)
-    case = Case(rows[1:99:2], reference, weight=weight)
-    case = case._replace(reference_variance=np.mean(weight * (case.noisy - reference) ** 2) / 3)
+    case = measured.diffraction()
     assert case.error(joint(case.noisy, noise="poisson")) < 0.25
 
 

@@ -46,7 +46,7 @@ def _add_rows(
     count, noise = summary.n_rows + len(rows) / copies, summary.noise
     if summary.counts:
         noise = summary.counts.noise(mean, total, noise.correlation)
-    sketch = update(summary.sketch, centred, noise.slow_std(), max(count - 1, 1), copies)
+    sketch = update(summary.sketch, centred, noise.slow_std(), max(count - 1, 1), copies, noise.correlation)
     return summary._replace(n_rows=count, exposure=total, mean=mean, sketch=sketch, noise=noise)
 
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..adaptive import adaptive_estimate
 from ..arrays import Array
 from .counts import Counts
 from .mixture import Mixture
 from .row_levels import BatchNoise
 from .sketch import Sketch
+from .windows import denoise_together
 
 # A component this concentrated belongs to one or two rows, which get it back on their own.
 PRIVATE = 0.4
@@ -67,8 +67,9 @@ def design(summary: Summary, rank: int | None) -> Model:
     """Denoise the mean and the components, whose noise is known, and give them a normal prior."""
     noise, std = summary.noise, summary.noise.slow_std()
     rows = np.vstack([summary.mean, _shared_rows(summary.sketch, summary.n_rows, rank)])
-    factors = np.append(summary.exposure**-0.5, np.ones(len(rows) - 1))
-    smooth, freedom = adaptive_estimate(rows, noise.of_rows(factors))
+    rows[0] *= np.sqrt(summary.exposure)
+    smooth, freedom = denoise_together(rows, noise)
+    smooth[0] /= np.sqrt(summary.exposure)
     if summary.counts and smooth[0].sum() > 0:
         smooth[0] *= summary.mean.sum() / smooth[0].sum()
     rotation, values, basis = np.linalg.svd(smooth[1:] / std, full_matrices=False)

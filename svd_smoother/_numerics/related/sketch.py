@@ -11,6 +11,8 @@ import numpy as np
 from scipy import fft, linalg
 
 from ..arrays import Array
+from ..noise import WHITE
+from .local import with_local_directions
 
 SKETCH_ROWS = 96
 _BANDS = (1, 4, 16)  # The lowest 1/k of the frequencies is searched.
@@ -47,7 +49,7 @@ def _leading(matrix: Array, most: int) -> tuple[Array, Array]:
     return values, vectors if wide else matrix @ vectors / values
 
 
-def update(sketch: Sketch, rows: Array, std: Array, count: float, copies: float = 1.0) -> Sketch:
+def update(sketch: Sketch, rows: Array, std: Array, count: float, copies: float = 1.0, correlation: Array = WHITE) -> Sketch:
     """Add centred `rows`, of which `copies` are worth one.
 
     The sketch then stands for `count` independent rows of noise `std`.
@@ -64,6 +66,7 @@ def update(sketch: Sketch, rows: Array, std: Array, count: float, copies: float 
         above = np.count_nonzero(values > noise_edge(count, width))
         found = linalg.qr(np.hstack([found, left[:, :above]]), mode="economic")[0][:, :size]
         spares += [left[:, above:][:, :_SPARES], left[:, above + _SPARES :]]
+    found = with_local_directions(stack / std, found, correlation, min(count, len(stack) / copies), copies, size)
     if found.size:
         found = found @ linalg.svd(found.T @ spectra, full_matrices=False)[0]
     weights = linalg.qr(np.hstack([found, *spares[::2], *spares[1::2]])[:, :size], mode="economic")[
