@@ -200,17 +200,25 @@ class JointSVDDenoiser(DenoiserWithErrors):
             batch = batch.without_copies()
             for _ in range(1 if batch.column_means is None else _ROUNDS):
                 summary = related.absorb(before, batch, model, self._rank())
-                model = self._adopt(summary, None if resume else batch)
-            if spectra.adjacent and model and self.rank_:
-                self._adopt(related.relearnt(summary, batch, model, spectra.batch_shape), batch)
+                model = related.design(summary, self._rank())
+                model = self._adopt(summary, model, None if resume else batch)
+            if spectra.adjacent and model:
+                self._learn_from_neighbours(summary, batch, model, spectra.batch_shape)
         self._seen_only_blanks = not blanks.sparse and bool(spectra.ranges.flat.all())
+
+    def _learn_from_neighbours(self, summary: related.Summary, batch: related.Batch, model: related.Model, shape: tuple[int, ...]) -> None:
+        if self.rank_:
+            summary = related.relearnt(summary, batch, model, shape)
+            model = related.design(summary, self._rank())
+        if self.rank is None:
+            model = related.with_pooled_components(batch, model, shape)
+        self._adopt(summary, model, batch)
 
     def _rank(self) -> int | None:
         return None if self.rank is None else int(self.rank)
 
-    def _adopt(self, summary: related.Summary, batch: related.Batch | None) -> related.Model:
+    def _adopt(self, summary: related.Summary, model: related.Model, batch: related.Batch | None) -> related.Model:
         """Set the model and the attributes. `batch` has all the rows seen, if they are at hand."""
-        model = related.design(summary, self._rank())
         if batch is not None:
             most = min(related.MOST_ROWS, max(related.CHUNK_POINTS // len(model.mean), 1))
             spread = batch.distinct[:: -(-len(batch.distinct) // most)]

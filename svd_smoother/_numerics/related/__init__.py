@@ -15,7 +15,7 @@ from .constant import Blanks, find_blanks
 from .learning import absorb, widened
 from .mixture import MOST_ROWS
 from .model import Model, Summary, design
-from .neighbours import neighbourly_scores, relearnt
+from .neighbours import neighbourly_scores, relearnt, with_pooled_components
 from .projection import Scores, joint_denoise, with_fitted_prior
 from .state import State, as_state, model_from, summary_from
 from .weighted import denoise_with_errors, guess_gaps
@@ -43,4 +43,5 @@ __all__ = [
     "summary_from",
     "widened",
     "with_fitted_prior",
+    "with_pooled_components",
 ]

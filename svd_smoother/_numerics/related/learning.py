@@ -45,8 +45,11 @@ def _add_rows(
     mean = summary.mean + (mean - summary.mean) * (exposure / total)
     count, noise = summary.n_rows + len(rows) / copies, summary.noise
     if summary.counts:
-        noise = summary.counts.noise(mean, total, noise.correlation)
-    sketch = update(summary.sketch, centred, noise.slow_std(), max(count - 1, 1), copies, noise.correlation)
+        before = summary.mean if summary.scatter is None else summary.scatter
+        scatter = (summary.n_rows * before + factors**-2 @ rows) / count
+        summary = summary._replace(scatter=scatter)
+        noise = summary.counts.noise(scatter, total, noise.correlation)
+    sketch = update(summary.sketch, centred, noise.slow_std(), noise.correlation, max(count - 1, 1), copies)
     return summary._replace(n_rows=count, exposure=total, mean=mean, sketch=sketch, noise=noise)
 
 
@@ -123,6 +126,7 @@ def widened(summary: Summary, old: Array, values: Array) -> Summary:
         sketch=Sketch(rows, np.pad(sketch.concentration, (0, more)), sketch.rank),
         noise=noise._replace(variances=variances),
         counts=counts,
+        scatter=None if summary.scatter is None else spread(summary.scatter, values),
     )
 
 

@@ -20,6 +20,7 @@ from ..noise import relative_density, slow_gain
 FALSE_ALARM = 0.05  # The share of batches in which noise may give a component, at most.
 _WIDTHS = (1.4, 2.0)  # In bins. Each level doubles the bins, so widths are half an octave apart.
 _ORDERS = {0: 0.6, 1: 0.3, 2: 0.1}  # Of the derivatives, with their shares of the false alarms.
+_STRETCHES = (0.7, 1.0, 1.4)  # Of an atom that was found, to fit a shape that it only resembles.
 _TAPS = 13
 _FEWEST_BINS = 12  # Wider atoms would repeat the search among the lowest frequencies.
 _CAP = 16.0  # Of a squared score. One row's own peak, or one photon, must not make a component.
@@ -109,7 +110,7 @@ class Atoms(NamedTuple):
         sums, peaks = (np.concatenate(part, axis=None) for part in zip(*found, strict=True))
         return sums, peaks
 
-    def limits(self, count: float, share: float = 1.0) -> Array:
+    def limits(self, count: float, share: float) -> Array:
         """Return the sums that `count` rows of noise reach, in this `share` of the false alarms."""
         chances, inverse = np.unique(self.chance, return_inverse=True)
         return _LEVEL_ERROR * special.chdtri(count, FALSE_ALARM * share * chances)[inverse]
@@ -121,6 +122,23 @@ class Atoms(NamedTuple):
             for own in np.split(sums, np.flatnonzero(np.diff(self.level)) + 1)
         ]
         return np.maximum(np.concatenate(low, axis=None) / count, 1)
+
+    def of_points(self, values: Array) -> Array:
+        """Return what a point of this height, by column, adds to the bin at each atom's centre."""
+        levels = enumerate(_levels(values[None]))
+        return np.concatenate([np.tile(bins[0], len(_shapes()[0])) / 2**k for k, bins in levels])
+
+    def fitted_near(self, index: int, row: Array) -> Array:
+        """Return the mix of a Gaussian and its derivatives, near this atom, that fits `row` best."""
+        size = 2.0 ** self.level[index]
+        width = size * _WIDTHS[self.shape[index] % len(_WIDTHS)]
+        offsets, fits = np.arange(self.n) - (self.place[index] + 0.5) * size + 0.5, []
+        for stretch in _STRETCHES:
+            places = np.clip(offsets / (stretch * width), -30, 30)
+            shapes = [places**order * np.exp(-(places**2) / 2) for order in _ORDERS]
+            basis = np.linalg.qr(np.transpose(shapes))[0]
+            fits.append(basis @ (row @ basis))
+        return max(fits, key=np.linalg.norm)
 
     def scores(self, rows: Array, indices: Array) -> Array:
         """Return these atoms' scores in columns, with unit noise."""
@@ -144,13 +162,14 @@ def _strongest(ratios: Array) -> Array:
 
 
 def with_local_directions(
-    scaled: Array, found: Array, correlation: Array, count: float, copies: float, most: int
+    scaled: Array, found: Array, correlation: Array, count: float, copies: float, most: int, share: float
 ) -> Array:
     """Extend `found`, which has orthonormal combinations of the rows in columns, up to `most`.
 
     The rows have noise of the variance 1 / `copies` at low frequencies, and are worth `count`.
     """
-    cap = _CAP / copies
+    # Rows that a sketch has dropped took their noise with them.
+    cap, count = _CAP / copies, min(count, len(scaled) / copies)
     for _ in range(_ROUNDS):
         before = found.shape[1]
         if before >= most or not can_scan(count - before, scaled.shape[1]):
@@ -159,7 +178,7 @@ def with_local_directions(
         residual = scaled - found @ loadings
         atoms = Atoms.beside(np.linalg.qr(loadings.T)[0].T, correlation)
         sums = atoms.scan(residual, cap)[0]
-        limits = atoms.limits(count - before) * atoms.floors(sums, count - before)
+        limits = atoms.limits(count - before, share) * atoms.floors(sums, count - before)
         chosen = _strongest(sums / limits)
         scores = atoms.scores(residual, chosen)
         while chosen.size and found.shape[1] < most:

@@ -17,6 +17,8 @@ from .windows import denoise_together
 
 # A component this concentrated belongs to one or two rows, which get it back on their own.
 PRIVATE = 0.4
+_NEW_SHARE = 0.1  # Of a shape's energy. With less outside the basis, it is nothing new.
+_FAINT = 0.1  # The variance of a score that only pooling shows; more would have shown without.
 _ANY_TOTAL = 1e30  # The prior variance of a row's total, until a mixture is fitted.
 
 
@@ -31,6 +33,9 @@ class Summary(NamedTuple):
     counts: Counts | None
     own_freedom: float  # The degrees of freedom of a row that is denoised alone.
     noise_weight: float  # The rows behind `noise` and `own_freedom`.
+    # For counts, the mean of the rows over their squared factors, which their variance follows.
+    # Dim rows weigh as much in it as bright ones.
+    scatter: Array | None = None
 
 
 class Chunk(NamedTuple):
@@ -63,6 +68,10 @@ def _shared_rows(sketch: Sketch, count: float, rank: int | None) -> Array:
     return sketch.rows[: sketch.rank][sketch.concentration[: sketch.rank] < PRIVATE + 1 / count]
 
 
+def _normal_prior(variances: Array, counts: Counts | None) -> Mixture:
+    return Mixture.single(np.append([_ANY_TOTAL] * bool(counts), variances))
+
+
 def design(summary: Summary, rank: int | None) -> Model:
     """Denoise the mean and the components, whose noise is known, and give them a normal prior."""
     noise, std = summary.noise, summary.noise.slow_std()
@@ -74,9 +83,7 @@ def design(summary: Summary, rank: int | None) -> Model:
         smooth[0] *= summary.mean.sum() / smooth[0].sum()
     rotation, values, basis = np.linalg.svd(smooth[1:] / std, full_matrices=False)
     freedom[1:] = rotation.T**2 @ freedom[1:]
-    prior = Mixture.single(
-        np.append([_ANY_TOTAL] * bool(summary.counts), values**2 / summary.n_rows)
-    )
+    prior = _normal_prior(values**2 / summary.n_rows, summary.counts)
     return Model(
         smooth[0],
         basis,
@@ -89,3 +96,17 @@ def design(summary: Summary, rank: int | None) -> Model:
         summary.counts,
         summary.own_freedom,
     )
+
+
+def with_shapes(model: Model, shapes: Array) -> Model:
+    """Add components along which rows, taken alone, hardly differ."""
+    for shape in shapes:
+        shape = shape - (model.basis @ shape) @ model.basis
+        if shape @ shape > _NEW_SHARE:
+            shape = shape / np.linalg.norm(shape)
+            model = model._replace(
+                basis=np.vstack([model.basis, shape]),
+                energies=np.append(model.energies, model.n_rows * (1 + _FAINT)),
+                freedom=np.vstack([model.freedom, shape**2]),
+            )
+    return model._replace(prior=_normal_prior(model.energies / model.n_rows - 1, model.counts))

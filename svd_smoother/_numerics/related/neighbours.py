@@ -16,11 +16,16 @@ from ..arrays import Array
 from .batch import Batch
 from .learning import regressed_on
 from .mixture import Mixture, fit_mixture
-from .model import Model, Summary
+from .model import Model, Summary, with_shapes
+from .pooling import pooled_shapes
 from .projection import Scores, project
+from .row_levels import TINY
 
 _WIDTHS = (1.3, 3.0, 7.0, 16.0)  # Of the Gaussian means around a row, in rows.
 _LIKENESS = (0.5, 1.5, 4.0)  # Ranges of the bilateral filter, as squared distances for each score.
+_REGION_ROWS = (10, 40, 160)
+_MISSED = 1.5
+_REGION_EDGE, _REGION_PEAK = 2.5, 4.5  # In standard errors.
 _FEWEST_ROWS = 30  # Fewer would fit their own noise with the regression's terms.
 _PROBE_STEP = 0.2
 _MOST_DIAGONAL_AXES = 3  # Diagonal neighbours triple in number with each further axis.
@@ -40,6 +45,10 @@ class _Grid(NamedTuple):
     def rows(self, image: Array) -> Array:
         rows = image.reshape(-1, image.shape[-1])
         return rows if len(rows) == len(self.places) else rows[self.places]
+
+
+def _long_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(length for length in shape if length > 1)
 
 
 def _offsets(ndim: int, reach: int) -> list[tuple[int, ...]]:
@@ -113,6 +122,33 @@ def _bilateral(image: Array, guide: Array, factors: Array, likeness: float) -> A
     return total / mass
 
 
+def _lost_in_regions(scores: Array, shrunk: Array, factors: Array, grid: _Grid) -> Array:
+    """Return what shrinking took from regions that clearly differ from the rest.
+
+    The least error comes with differences that are too small. Each region gets its size back for
+    one degree of freedom.
+    """
+    weights, lost = factors**-2, np.zeros(scores.shape)
+    usual = (scores / factors).sum(axis=0) / weights.sum(axis=0)
+    image, mass = grid.image(scores / factors - usual * weights, 0.0), grid.image(weights, 0.0)
+    within = np.zeros((3,) * image.ndim, bool)
+    within[..., 1] = True
+    for size in (size for size in _REGION_ROWS if 4 * size <= len(scores)):
+        # A Gaussian of this width averages the noise of `size` rows.
+        widths = [size ** (1 / len(grid.shape)) / (2 * np.sqrt(np.pi))] * len(grid.shape) + [0]
+        total, own = (ndimage.gaussian_filter(x, widths, mode="constant") for x in (image, mass))
+        z = total * np.sqrt(size / np.maximum(own, TINY))
+        for sign in 1, -1:
+            labels = grid.rows(ndimage.label(sign * z > _REGION_EDGE, within)[0]).ravel()
+            height = (sign * grid.rows(z)).ravel()
+            sure = np.bincount(labels, height > _REGION_PEAK) > 0
+            shape = np.where(sure[labels] & (labels > 0), height - 1.5, 0) / factors.ravel()
+            shape /= np.sqrt(np.bincount(labels, shape**2) + TINY)[labels]
+            amounts = np.bincount(labels, shape * (scores - shrunk - lost).ravel())
+            lost += (shape * (amounts * (amounts > _MISSED))[labels]).reshape(lost.shape)
+    return lost
+
+
 def _stein_weights(scores: Array, estimates: Array, freedom: Array) -> Array:
     """Return the shares, none negative, of the estimates' mix with the least estimated risk."""
     misses = (estimates - scores).reshape(len(estimates), -1)
@@ -174,6 +210,7 @@ def _with_neighbours(scores: Scores, model: Model, grid: _Grid, known: bool) -> 
     own = [_stein_weights(scores.values[:, k], found[..., k], freedom[:, k]) for k in range(size)]
     shares = (np.transpose(own) + common[:, None]) / 2
     values = np.einsum("ek,erk->rk", shares, found)
+    values += _lost_in_regions(scores.values, values, factors, grid)
     if known:
         values = expected + (values - expected) * _say_of_noisy_rows(misses, scores.factors)
     return Scores(scores.factors, values, np.full(count, np.sum(shares * freedom) / count))
@@ -186,7 +223,7 @@ def neighbourly_scores(batch: Batch, model: Model, shape: tuple[int, ...]) -> Sc
     chunks = batch._replace(distinct=batch.usable).chunks(model)
     parts = [project(rows, model, observed, known) for rows, observed, known in chunks]
     found = Scores(*map(np.concatenate, zip(*parts, strict=True)))
-    grid = _Grid(tuple(length for length in shape if length > 1), batch.usable)
+    grid = _Grid(_long_axes(shape), batch.usable)
     # A row that is not usable gets the next one's scores, which nothing looks at.
     following = np.searchsorted(batch.usable, np.arange(len(batch.rows)))
     shrunk = _with_neighbours(found, model, grid, batch.errors is not None)
@@ -198,3 +235,10 @@ def relearnt(summary: Summary, batch: Batch, model: Model, shape: tuple[int, ...
     scores = neighbourly_scores(batch, model, shape).take(batch.distinct)
     factors = scores.factors * np.sqrt(batch.sharing.copies)
     return regressed_on(summary, batch.chunks(model), scores.split(model)[1], factors)
+
+
+def with_pooled_components(batch: Batch, model: Model, shape: tuple[int, ...]) -> Model:
+    """Add the components that show only once adjacent rows are pooled."""
+    if len(batch.distinct) < _FEWEST_ROWS:
+        return model
+    return with_shapes(model, pooled_shapes(batch, model, _long_axes(shape)))

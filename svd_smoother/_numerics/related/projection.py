@@ -100,15 +100,21 @@ def gains_little(freedom: Array, model: Model) -> Array:
     return (freedom > _LITTLE_GAIN * model.own_freedom) & (len(model.mean) >= FEWEST_POINTS)
 
 
-def _needs_more(rows: Array, fit: Array, scores: Scores, model: Model) -> Array:
-    """Tell which rows the fit misses, or gains little on."""
-    correlation, quanta = model.noise.correlation, None
-    std = np.outer(scores.factors, np.sqrt(model.noise.variances))
+def scaled_misses(
+    rows: Array, fit: Array, scores: Scores, model: Model
+) -> tuple[Array, Array | None]:
+    """Return the residuals over each point's noise, and one count in those units, if counted."""
+    std, quanta = np.outer(scores.factors, np.sqrt(model.noise.variances)), None
     if model.counts:
-        size = model.counts.size * model.counts.profile / slow_gain(correlation)
+        size = model.counts.size * model.counts.profile / slow_gain(model.noise.correlation)
         std = np.sqrt(np.maximum(size * fit, std**2 / 2))
         quanta = size / std
-    scaled = np.clip((rows - fit) / std, -1e6, 1e6)
+    return np.clip((rows - fit) / std, -1e6, 1e6), quanta
+
+
+def _needs_more(rows: Array, fit: Array, scores: Scores, model: Model) -> Array:
+    """Tell which rows the fit misses, or gains little on."""
+    correlation, (scaled, quanta) = model.noise.correlation, scaled_misses(rows, fit, scores, model)
     freedom = scores.freedom + _leverages(scores, model) @ model.freedom.sum(axis=1)
     more = gains_little(freedom, model) | has_local_feature(scaled, correlation, quanta)
     return more if model.counts else more | has_oscillation(scaled, correlation)

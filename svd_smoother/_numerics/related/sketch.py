@@ -11,7 +11,6 @@ import numpy as np
 from scipy import fft, linalg
 
 from ..arrays import Array
-from ..noise import WHITE
 from .local import with_local_directions
 
 SKETCH_ROWS = 96
@@ -49,29 +48,43 @@ def _leading(matrix: Array, most: int) -> tuple[Array, Array]:
     return values, vectors if wide else matrix @ vectors / values
 
 
-def update(sketch: Sketch, rows: Array, std: Array, count: float, copies: float = 1.0, correlation: Array = WHITE) -> Sketch:
+def above_noise(
+    scaled: Array,
+    count: float,
+    correlation: Array,
+    most: int = SKETCH_ROWS,
+    copies: float = 1.0,
+    share: float = 1.0,
+) -> tuple[Array, list[Array]]:
+    """Return the combinations of rows that hold signal, in columns, and the next best ones.
+
+    The rows are worth `count` with unit noise at low frequencies. The search for local components
+    may give this `share` of its usual false alarms.
+    """
+    n, spectra = scaled.shape[1], fft.dct(scaled, norm="ortho")
+    found, spares = np.zeros((len(scaled), 0)), []
+    for width in sorted({max(n // k, 1) for k in _BANDS}, reverse=True):
+        band = spectra[:, :width]
+        band = band - found @ (found.T @ band) if found.size else band
+        values, left = _leading(band, most)
+        above = np.count_nonzero(values > noise_edge(count, width))
+        found = linalg.qr(np.hstack([found, left[:, :above]]), mode="economic")[0][:, :most]
+        spares += [left[:, above:][:, :_SPARES], left[:, above + _SPARES :]]
+    found = with_local_directions(scaled, found, correlation, count, copies, most, share)
+    if found.size:
+        found = found @ linalg.svd(found.T @ scaled, full_matrices=False)[0]
+    return found, spares[::2] + spares[1::2]
+
+
+def update(sketch: Sketch, rows: Array, std: Array, correlation: Array, count: float, copies: float) -> Sketch:
     """Add centred `rows`, of which `copies` are worth one.
 
     The sketch then stands for `count` independent rows of noise `std`.
     """
-    used = sketch.rows.any(axis=1)
+    used, (size, n) = sketch.rows.any(axis=1), sketch.rows.shape
     stack = np.vstack([sketch.rows[used], rows])
-    size, n = sketch.rows.shape
-    spectra = fft.dct(stack / std, norm="ortho", overwrite_x=True)
-    found, spares = np.zeros((len(stack), 0)), []
-    for width in sorted({max(n // k, 1) for k in _BANDS}, reverse=True):
-        band = spectra[:, :width]
-        band = band - found @ (found.T @ band) if found.size else band
-        values, left = _leading(band, size)
-        above = np.count_nonzero(values > noise_edge(count, width))
-        found = linalg.qr(np.hstack([found, left[:, :above]]), mode="economic")[0][:, :size]
-        spares += [left[:, above:][:, :_SPARES], left[:, above + _SPARES :]]
-    found = with_local_directions(stack / std, found, correlation, min(count, len(stack) / copies), copies, size)
-    if found.size:
-        found = found @ linalg.svd(found.T @ spectra, full_matrices=False)[0]
-    weights = linalg.qr(np.hstack([found, *spares[::2], *spares[1::2]])[:, :size], mode="economic")[
-        0
-    ]
+    found, spares = above_noise(stack / std, count, correlation, size, copies)
+    weights = linalg.qr(np.hstack([found, *spares])[:, :size], mode="economic")[0]
     new = Sketch.empty(size, n)._replace(rank=found.shape[1])
     new.rows[: weights.shape[1]] = weights.T @ stack
     concentration = np.concatenate([sketch.concentration[used], np.full(len(rows), copies)])
