@@ -43,17 +43,17 @@ def _joint_block(
 ) -> Array:
     near, scale = _scales(unit, model_unit)
     out, known = np.empty(rows.shape), take_rows(by_row, near)
-    scores = None
+    scaled, scores = rows[near] * scale, None
+    if "flicker" in known:
+        scaled -= known["flicker"] @ model.basis * model.noise.slow_std()
     if "values" in known:
         scores = related.Scores(*(known[field] for field in related.Scores._fields))
     if near.any() and "noise_std" in known:
         variances = finite_variances(known["noise_std"], np.full(len(scale), model_unit))
-        out[near] = (
-            related.denoise_with_errors(rows[near] * scale, variances, model, scores) / scale
-        )
+        out[near] = related.denoise_with_errors(scaled, variances, model, scores) / scale
     elif near.any():
         observed = known.get("observed", 1.0)
-        out[near] = related.joint_denoise(rows[near] * scale, model, scores, observed) / scale
+        out[near] = related.joint_denoise(scaled, model, scores, observed) / scale
     if not near.all():  # Rows of an utterly different size have nothing in common with the model.
         noise = POISSON if model.counts else ADDITIVE
         out[~near] = noise.run(rows[~near], False, partial(_alone, model=noise))
@@ -206,7 +206,13 @@ class JointSVDDenoiser(DenoiserWithErrors):
                 self._learn_from_neighbours(summary, batch, model, spectra.batch_shape)
         self._seen_only_blanks = not blanks.sparse and bool(spectra.ranges.flat.all())
 
-    def _learn_from_neighbours(self, summary: related.Summary, batch: related.Batch, model: related.Model, shape: tuple[int, ...]) -> None:
+    def _learn_from_neighbours(
+        self,
+        summary: related.Summary,
+        batch: related.Batch,
+        model: related.Model,
+        shape: tuple[int, ...],
+    ) -> None:
         if self.rank_:
             summary = related.relearnt(summary, batch, model, shape)
             model = related.design(summary, self._rank())
@@ -217,7 +223,9 @@ class JointSVDDenoiser(DenoiserWithErrors):
     def _rank(self) -> int | None:
         return None if self.rank is None else int(self.rank)
 
-    def _adopt(self, summary: related.Summary, model: related.Model, batch: related.Batch | None) -> related.Model:
+    def _adopt(
+        self, summary: related.Summary, model: related.Model, batch: related.Batch | None
+    ) -> related.Model:
         """Set the model and the attributes. `batch` has all the rows seen, if they are at hand."""
         if batch is not None:
             most = min(related.MOST_ROWS, max(related.CHUNK_POINTS // len(model.mean), 1))
@@ -268,7 +276,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         if batch.usable.size:
             model = related.model_from(self._model)
             with one_blas_thread():
-                by_row |= related.neighbourly_scores(batch, model, spectra.batch_shape)._asdict()
+                by_row |= related.by_neighbours(batch, model, spectra.batch_shape)
         return by_row
 
     def _block_points(self) -> int:

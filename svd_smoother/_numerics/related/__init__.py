@@ -15,7 +15,7 @@ from .constant import Blanks, find_blanks
 from .learning import absorb, widened
 from .mixture import MOST_ROWS
 from .model import Model, Summary, design
-from .neighbours import neighbourly_scores, relearnt, with_pooled_components
+from .neighbours import by_neighbours, relearnt, with_pooled_components
 from .projection import Scores, joint_denoise, with_fitted_prior
 from .state import State, as_state, model_from, summary_from
 from .weighted import denoise_with_errors, guess_gaps
@@ -31,13 +31,13 @@ __all__ = [
     "Summary",
     "absorb",
     "as_state",
+    "by_neighbours",
     "denoise_with_errors",
     "design",
     "find_blanks",
     "guess_gaps",
     "joint_denoise",
     "model_from",
-    "neighbourly_scores",
     "read_additive",
     "relearnt",
     "summary_from",

@@ -49,7 +49,9 @@ def _add_rows(
         scatter = (summary.n_rows * before + factors**-2 @ rows) / count
         summary = summary._replace(scatter=scatter)
         noise = summary.counts.noise(scatter, total, noise.correlation)
-    sketch = update(summary.sketch, centred, noise.slow_std(), noise.correlation, max(count - 1, 1), copies)
+    sketch = update(
+        summary.sketch, centred, noise.slow_std(), noise.correlation, max(count - 1, 1), copies
+    )
     return summary._replace(n_rows=count, exposure=total, mean=mean, sketch=sketch, noise=noise)
 
 

@@ -162,7 +162,13 @@ def _strongest(ratios: Array) -> Array:
 
 
 def with_local_directions(
-    scaled: Array, found: Array, correlation: Array, count: float, copies: float, most: int, share: float
+    scaled: Array,
+    found: Array,
+    correlation: Array,
+    count: float,
+    copies: float,
+    most: int,
+    share: float,
 ) -> Array:
     """Extend `found`, which has orthonormal combinations of the rows in columns, up to `most`.
 

@@ -14,6 +14,7 @@ from scipy import linalg, ndimage, optimize
 
 from ..arrays import Array
 from .batch import Batch
+from .flicker import find_flicker
 from .learning import regressed_on
 from .mixture import Mixture, fit_mixture
 from .model import Model, Summary, with_shapes
@@ -216,6 +217,11 @@ def _with_neighbours(scores: Scores, model: Model, grid: _Grid, known: bool) -> 
     return Scores(scores.factors, values, np.full(count, np.sum(shares * freedom) / count))
 
 
+def _at_or_after(places: Array, count: int) -> Array:
+    """Index `places` for all rows. The others get the next one's scores, which nothing looks at."""
+    return np.minimum(np.searchsorted(places, np.arange(count)), len(places) - 1)
+
+
 def neighbourly_scores(batch: Batch, model: Model, shape: tuple[int, ...]) -> Scores:
     """Return the shrunk scores of all rows of a batch, which form an array of this `shape`."""
     if batch.errors is not None:  # The rows' factors are to be those over the model's noise.
@@ -224,10 +230,20 @@ def neighbourly_scores(batch: Batch, model: Model, shape: tuple[int, ...]) -> Sc
     parts = [project(rows, model, observed, known) for rows, observed, known in chunks]
     found = Scores(*map(np.concatenate, zip(*parts, strict=True)))
     grid = _Grid(_long_axes(shape), batch.usable)
-    # A row that is not usable gets the next one's scores, which nothing looks at.
-    following = np.searchsorted(batch.usable, np.arange(len(batch.rows)))
     shrunk = _with_neighbours(found, model, grid, batch.errors is not None)
-    return shrunk.take(np.minimum(following, len(batch.usable) - 1))
+    return shrunk.take(_at_or_after(batch.usable, len(batch.rows)))
+
+
+def by_neighbours(batch: Batch, model: Model, shape: tuple[int, ...]) -> dict[str, Array]:
+    """Return the fields of the rows' `Scores`, and their `flicker` if a series has any."""
+    scores = neighbourly_scores(batch, model, shape)
+    if len(_long_axes(shape)) == 1 and not model.counts:
+        own = scores.take(batch.usable)
+        if (flicker := find_flicker(own.values * own.factors[:, None], model)) is not None:
+            flicker = flicker[_at_or_after(batch.usable, len(batch.rows))]
+            scores = scores._replace(values=scores.values - flicker / scores.factors[:, None])
+            return {**scores._asdict(), "flicker": flicker}
+    return scores._asdict()
 
 
 def relearnt(summary: Summary, batch: Batch, model: Model, shape: tuple[int, ...]) -> Summary:

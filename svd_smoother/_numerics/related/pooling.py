@@ -93,7 +93,9 @@ def _lone_region(
     return weights, atoms.fitted_near(int(best[0]), weights @ misses)
 
 
-def _widespread(misses: Array, count: int, correlation: Array, share: float) -> tuple[Array, Array] | None:
+def _widespread(
+    misses: Array, count: int, correlation: Array, share: float
+) -> tuple[Array, Array] | None:
     """Return weights on the blocks and a shape, if the blocks have a component above the noise."""
     weights = above_noise(misses, count, correlation, share=share)[0].T[:1]
     if not weights.size:

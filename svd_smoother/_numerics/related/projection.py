@@ -9,8 +9,8 @@ from ..arrays import Array
 from ..noise import POISSON, anscombe, estimate, expected_anscombe, plain_inverse, slow_gain
 from .mixture import fit_mixture
 from .model import Model
-from .residual import has_local_feature, has_oscillation, refine
-from .row_levels import FEWEST_POINTS, row_factors, row_variances
+from .residual import given_back, has_local_feature, has_oscillation, refine
+from .row_levels import FEWEST_POINTS, row_factors, row_variances, without_tones
 
 # A fit that takes this share of the freedom of the row denoised alone may be no better.
 _LITTLE_GAIN = 0.3
@@ -60,10 +60,11 @@ def project(
         scaled, correlation = (rows - model.mean) / std, model.noise.correlation
         values = scaled @ model.basis.T
         # A row that lacks the batch's sharp lines is smoother than its residual.
+        misses = scaled - values @ model.basis
         variances = np.minimum(
-            row_variances(scaled - values @ model.basis, correlation),
-            row_variances(rows / std, correlation),
+            row_variances(misses, correlation), row_variances(rows / std, correlation)
         )
+        variances = without_tones(misses, variances, correlation)
         factors = row_factors(variances * slow_gain(correlation) / observed, rows.shape[1])
         values /= factors[:, None]
     return Scores(factors, values, np.full(len(rows), float(values.shape[1])))
@@ -112,12 +113,14 @@ def scaled_misses(
     return np.clip((rows - fit) / std, -1e6, 1e6), quanta
 
 
-def _needs_more(rows: Array, fit: Array, scores: Scores, model: Model) -> Array:
+def _needs_more(rows: Array, fit: Array, scores: Scores, freedom: Array, model: Model) -> Array:
     """Tell which rows the fit misses, or gains little on."""
     correlation, (scaled, quanta) = model.noise.correlation, scaled_misses(rows, fit, scores, model)
-    freedom = scores.freedom + _leverages(scores, model) @ model.freedom.sum(axis=1)
-    more = gains_little(freedom, model) | has_local_feature(scaled, correlation, quanta)
-    return more if model.counts else more | has_oscillation(scaled, correlation)
+    return (
+        gains_little(freedom, model)
+        | has_local_feature(scaled, correlation, quanta)
+        | has_oscillation(scaled, correlation)
+    )
 
 
 def _refined(rows: Array, fit: Array, scores: Scores, model: Model) -> Array:
@@ -140,7 +143,9 @@ def joint_denoise(
         values, freedom = model.prior.shrink(scores.values)
         scores = scores._replace(values=values, freedom=freedom)
     fit = rebuild(scores, model)
-    more = _needs_more(rows, fit, scores, model)
+    freedom = scores.freedom + _leverages(scores, model) @ model.freedom.sum(axis=1)
+    more = _needs_more(rows, fit, scores, freedom, model)
+    out = fit + given_back(freedom, rows.shape[1]) * (rows - fit)
     if more.any():
-        fit[more] = _refined(rows[more], fit[more], scores.take(more), model)
-    return fit
+        out[more] = _refined(rows[more], fit[more], scores.take(more), model)
+    return out

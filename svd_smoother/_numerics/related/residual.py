@@ -5,12 +5,16 @@ from scipy import fft
 
 from ..adaptive import Estimate, adaptive_estimate, blend_estimates
 from ..arrays import Array
-from ..noise import Noise, relative_density
+from ..noise import SHORTEST_ROW, Noise, relative_density
+from .row_levels import TINY
 
 # Log odds for the shared fit, for each factor e of freedom that it saves. On the cases of
 # `benchmarks.joint`, half as much keeps noise in related rows, and twice harms shifting peaks.
 _TRUST, _MOST_TRUST = 6.0, 15.0
 _FALSE_ALARM = 0.003  # The share of ordinary rows that take the slow path.
+_GIVEN_BACK = 0.2  # Of the noise that the fit itself keeps, which raises its error by about 2 %.
+_MOST_TONES, _FINER = 4, 16  # They are sought on a grid so much finer than the row resolves.
+_LONE_TONE = 10.0  # Its power over that of the frequencies beside it.
 
 
 def _largest_sums(sums: Array, width: int) -> Array:
@@ -41,17 +45,56 @@ def has_local_feature(scaled: Array, correlation: Array, quanta: Array | None) -
     return found
 
 
+def _tone_heights(scaled: Array, correlation: Array, size: int) -> Array:
+    """Return the power at `size` frequencies of the full circle, over what chance gives at most."""
+    n = scaled.shape[1]
+    density = np.maximum(relative_density(correlation[None], fft.rfftfreq(size)), 0.05)
+    spectra = fft.rfft(scaled.astype(np.float32), size)
+    limits = n * 1.3 * np.log(n / _FALSE_ALARM) * density
+    return (spectra.real**2 + spectra.imag**2) / limits.astype(np.float32)
+
+
 def has_oscillation(scaled: Array, correlation: Array) -> Array:
     """Tell which rows of unit noise have a frequency that is too strong for chance."""
-    n = scaled.shape[1]
-    density = np.maximum(relative_density(correlation[None], fft.rfftfreq(n)), 0.05)
-    spectra = fft.rfft(scaled.astype(np.float32))
-    power = (spectra.real**2 + spectra.imag**2) / density.astype(np.float32)
-    return power.max(axis=1) > n * 1.3 * np.log(n / _FALSE_ALARM)
+    return _tone_heights(scaled, correlation, scaled.shape[1]).max(axis=1) > 1
+
+
+def _with_own_tones(rows: Array, shared: Estimate, noise: Noise) -> Estimate:
+    """Add the steady tones of each row's residual. They are too faint in any one place."""
+    (count, n), out = rows.shape, Estimate(*map(np.copy, shared))
+    std = np.sqrt(np.maximum(noise.variances(), TINY))
+    for row in range(count if n >= SHORTEST_ROW else 0):
+        for _ in range(_MOST_TONES):
+            scaled = np.clip((rows[row] - out.values[row]) / std[row], -1e6, 1e6)
+            heights = _tone_heights(scaled[None], noise.correlation[row], _FINER * n)[0]
+            # A peak or a broad bump is loud at many frequencies, and a tone at one.
+            best, lobe = heights.argmax(), 2 * _FINER
+            beside = np.append(
+                heights[max(best - 4 * lobe, 0) : max(best - lobe, 0)],
+                heights[best + lobe : best + 4 * lobe],
+            )
+            if best < lobe or heights[best] < max(1, _LONE_TONE * beside.mean()):
+                break
+            phase = 2 * np.pi * best / (_FINER * n) * np.arange(n)
+            waves = np.transpose([np.cos(phase), np.sin(phase)])
+            out.values[row] += (
+                waves @ np.linalg.lstsq(waves / std[row, :, None], scaled, rcond=None)[0]
+            )
+            out.freedom[row] += 3 / n
+    return out
+
+
+def given_back(freedom: Array, n: int) -> Array:
+    """Return the share of its residual that each fit gets back, in a column.
+
+    Fits alone have exactly the model's rank, on which a regression with more components fails.
+    """
+    return _GIVEN_BACK * np.sqrt(np.clip(freedom, 0.1, n) / n)[:, None]
 
 
 def refine(rows: Array, shared: Estimate, noise: Noise) -> Array:
     """Blend the shared fit, that fit with its denoised residual, and the row denoised alone."""
+    shared = _with_own_tones(rows, shared, noise)
     rest = adaptive_estimate(rows - shared.values, noise)
     both = Estimate(shared.values + rest.values, shared.freedom + rest.freedom)
     alone = adaptive_estimate(rows, noise)

@@ -4,17 +4,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from ..arrays import Array
 from ..jit import compiled, inner
-from ..noise import Noise, slow_gain
+from ..noise import SHORTEST_ROW, Noise, relative_density, slow_gain
 from .unshared import components_of, leading_rows
 
 TINY = 1e-80  # A variance that stands for none, for rows within 2**±100.
 FEWEST_ROWS = 12  # A smaller batch has no components to speak of.
 _SAME_LEVEL = 0.3  # A row whose log variance is this near the batch's has the batch's.
 FEWEST_POINTS = 16  # A shorter row alone does not show what is noise, and what is a feature.
+_TONE = 1.5  # Bends that show so much more noise than the spectrum's floor hold a tone.
 _QUIET_BY_CHANCE = 1e-4
 _CAP, _UNDER_CAP, _CAPPING_ROUNDS = 4.0, 0.92, 5  # A cap at 2 σ keeps 92 % of the variance.
 
@@ -95,6 +96,21 @@ def row_variances(scaled: Array, correlation: Array) -> Array:
     squares = np.empty(len(range(2 * lag, n, step)))
     _bend_variances(np.ascontiguousarray(scaled), lag, step, squares, out)
     return out / gain
+
+
+def without_tones(scaled: Array, variances: Array, correlation: Array) -> Array:
+    """Lower the variances of loud rows to what their spectra show. A fast tone bends like noise."""
+    n, loud = scaled.shape[1], variances > np.exp(_SAME_LEVEL) / slow_gain(correlation)
+    if n < SHORTEST_ROW or not loud.any():
+        return variances
+    window, density = np.hanning(n), relative_density(correlation[None], fft.rfftfreq(n))[0]
+    power = np.abs(fft.rfft(scaled[loud] * window)) ** 2 / (window @ window)
+    seen = density > density.max() / 10
+    # The median of an exponential variable is ln 2 of its mean.
+    floors = np.median(power[:, seen] / density[seen], axis=1) / np.log(2)
+    variances = variances.copy()
+    variances[loud] = np.where(_TONE * floors < variances[loud], floors, variances[loud])
+    return variances
 
 
 def row_factors(variances: Array, n: int) -> Array:

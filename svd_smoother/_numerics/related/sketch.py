@@ -76,7 +76,9 @@ def above_noise(
     return found, spares[::2] + spares[1::2]
 
 
-def update(sketch: Sketch, rows: Array, std: Array, correlation: Array, count: float, copies: float) -> Sketch:
+def update(
+    sketch: Sketch, rows: Array, std: Array, correlation: Array, count: float, copies: float
+) -> Sketch:
     """Add centred `rows`, of which `copies` are worth one.
 
     The sketch then stands for `count` independent rows of noise `std`.

@@ -8,7 +8,7 @@ from ..gaps import interpolate_gaps
 from ..noise import WHITE, Noise
 from .model import Model
 from .projection import Scores, gains_little, rebuild
-from .residual import has_local_feature, refine
+from .residual import given_back, has_local_feature, has_oscillation, refine
 from .row_levels import TINY
 
 
@@ -53,10 +53,16 @@ def denoise_with_errors(
         fit, freedom = rebuild(scores, model), scores.freedom
     freedom = freedom + model.freedom.sum() / model.n_rows
     scaled = np.clip((rows - fit) / np.sqrt(variances), -1e6, 1e6)
-    more = gains_little(freedom, model) | has_local_feature(scaled, WHITE, None)
+    more = (
+        gains_little(freedom, model)
+        | has_local_feature(scaled, WHITE, None)
+        | has_oscillation(scaled, WHITE)
+    )
+    usual = np.sqrt(np.minimum(np.median(variances, axis=1, keepdims=True) / variances, 1))
+    out = fit + given_back(freedom, rows.shape[1]) * usual * (rows - fit)
     if more.any():
         shared = Estimate(
             fit[more], np.outer(freedom[more], np.full(rows.shape[1], 1 / rows.shape[1]))
         )
-        fit[more] = refine(rows[more], shared, Noise.from_variances(variances[more]))
-    return fit
+        out[more] = refine(rows[more], shared, Noise.from_variances(variances[more]))
+    return out

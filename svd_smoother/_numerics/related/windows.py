@@ -48,8 +48,13 @@ def _by_windows(rows: Array, noise: BatchNoise, width: int) -> Estimate:
         patches = rows[:, places].swapaxes(0, 1)
         left, above = _local_components(patches / std[places][:, None])
         own, spent = np.zeros((2, *above.shape, width))
-        turned, variances = left.swapaxes(1, 2) @ patches, noise.variances[places[above.nonzero()[0]]]
-        own[above], spent[above] = adaptive_estimate(turned[above], Noise.from_variances(variances, noise.correlation))
+        turned, variances = (
+            left.swapaxes(1, 2) @ patches,
+            noise.variances[places[above.nonzero()[0]]],
+        )
+        own[above], spent[above] = adaptive_estimate(
+            turned[above], Noise.from_variances(variances, noise.correlation)
+        )
         ranks = above.sum(axis=1, keepdims=True)
         spent = spent.sum(axis=1) + ranks * (count - ranks) / width  # The turn is fitted too.
         for columns, fit, share in zip(places, left @ own, spent, strict=True):
