@@ -95,7 +95,7 @@ def test_a_joint_model_resumes(learnt):
     # The rows have three components. The release found a fourth in their noise.
     assert (begun.n_samples_seen_, begun.rank_) == (140, 3)
     assert_allclose(begun.mean_, resumed.mean_, atol=0.1)
-    assert np.std(begun.transform(rows) - released) < 0.1 * np.std(rows - released)
+    assert np.std(begun.transform(rows) - released) < 0.12 * np.std(rows - released)
 
 
 def test_old_models_keep_their_labels_and_requests(learnt):

@@ -15,7 +15,7 @@ def test_sketch_keeps_the_strong_components_of_a_stream(rng):
     rows = rng.normal(size=(600, 2)) @ rng.normal(size=(2, 200)) + rng.normal(size=(600, 200))
     state = sketch.Sketch.empty(40, 200)
     for seen, part in enumerate(np.split(rows, 6), 1):
-        state = sketch.update(state, part, np.ones(200), 100 * seen)
+        state = sketch.update(state, part, np.ones(200), WHITE, 100 * seen, 1.0)
     assert state.rank == 2
     assert_allclose(np.linalg.norm(state.rows[:2], axis=1), np.linalg.svd(rows)[1][:2], rtol=1e-3)
 

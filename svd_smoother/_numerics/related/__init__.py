@@ -3,19 +3,22 @@
 `batch` feeds the rows in, without the `constant` lines and the `copies`. `batch_noise` reads their
 noise from what is `unshared`: its `column_levels`, its spectrum and its `row_levels`. `few_bands`
 and `counts` do so for their kinds of row. In `learning`, a `sketch` sums up any number of rows in a
-fixed size, and finds the components that stand above that noise. `model` denoises those and learns
-the `mixture` that their scores follow. `projection` fits a row with the model, and `residual` gives
-back what the fit missed. `neighbours` borrows scores from adjacent rows, and `weighted` fits those
-with gaps or known errors. `state` is the plain form in which an estimator keeps what was learnt.
+fixed size, and finds the components that stand above that noise, `local` ones too. `model` cleans
+those, alone and by `windows`, and learns the `mixture` that their scores follow. `projection` fits
+a row with the model, and `residual` gives back what the fit missed. `weighted` fits rows with gaps
+or known errors. `state` is the plain form in which an estimator keeps what was learnt.
+
+Rows on a `grid` are `adjacent`. `pooling` them shows further components, their scores borrow from
+their `neighbours`, `regions` keep their differences, and a series loses its `flicker`.
 """
 
+from .adjacent import by_neighbours, relearnt, with_pooled_components
 from .batch import CHUNK_POINTS, Batch
 from .batch_noise import read_additive
 from .constant import Blanks, find_blanks
 from .learning import absorb, widened
 from .mixture import MOST_ROWS
 from .model import Model, Summary, design
-from .neighbours import by_neighbours, relearnt, with_pooled_components
 from .projection import Scores, joint_denoise, with_fitted_prior
 from .state import State, as_state, model_from, summary_from
 from .weighted import denoise_with_errors, guess_gaps

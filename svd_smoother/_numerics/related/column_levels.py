@@ -39,12 +39,22 @@ def _shot_noise_law(profile: Array, base: Array, mean: Array) -> Array:
     return np.median(base) + slope * height
 
 
+def _at_the_start(profile: Array) -> float:
+    """Return what the trend of later columns gives for the first. Noise often rises at the ends."""
+    if len(profile) < 4 * _FEW_COLUMNS:
+        return float(np.median(profile))
+    near, far = profile[_FEW_COLUMNS], profile[2 * _FEW_COLUMNS]
+    return max(near * near / far, np.median(profile))
+
+
 def without_lone_bumps(profile: Array, mean: Array) -> Array:
     """Level a few loud columns that shot noise does not explain.
 
     They may be narrow lines that vary on their own, and a few components can carry them.
     """
-    padded = np.pad(profile, _FEW_COLUMNS, constant_values=np.median(profile))
+    padded = np.pad(
+        profile, _FEW_COLUMNS, constant_values=[*map(_at_the_start, (profile, profile[::-1]))]
+    )
     broad = ndimage.grey_opening(padded, _FEW_COLUMNS)[_FEW_COLUMNS:-_FEW_COLUMNS]
     plain = np.maximum(broad, _shot_noise_law(profile, broad, mean))
     few = np.count_nonzero(profile > 2 * plain) <= min(_FEW_COLUMNS, len(profile) // 10)

@@ -11,6 +11,7 @@ from .batch_noise import beneath_components
 from .row_levels import FEWEST_ROWS, TINY, BatchNoise
 
 _RAREST_COUNT = 3.0  # One count's scaled energy stays this far below rows + columns, the edge.
+_COUNTS_IN_A_WIDTH = 60.0  # Of the Gaussian that smooths the variance; its error is then 7 %.
 _AGREEMENT = 1.25  # A scatter within this factor of the values' spacing confirms it as one count.
 
 
@@ -35,10 +36,15 @@ class Counts(NamedTuple):
         return np.sqrt(brightness + self.floor)
 
     def noise(self, mean: Array, exposure: float, correlation: Array) -> BatchNoise:
-        """Return the noise, given the mean spectrum of rows with that summed brightness."""
+        """Return the noise, given the `scatter` of rows with that summed brightness."""
         # A variance that follows its own few counts would weigh the low ones most.
-        width = np.clip(60 * self.size / (self.level * max(exposure, TINY)), 0.01, len(mean) / 10)
+        wanted = _COUNTS_IN_A_WIDTH * self.size / (self.level * max(exposure, TINY))
+        width = np.clip(wanted, 0.01, len(mean) / 10)
         smooth = np.maximum(ndimage.gaussian_filter1d(mean, width), 0)
+        while (width := width / 2) > 0.5:  # Peaks have enough counts in less.
+            sharper = ndimage.gaussian_filter1d(mean, width)
+            enough = 4 * width * sharper > wanted * mean.mean()
+            smooth = np.where(enough, np.maximum(sharper, smooth), smooth)
         slow = self.size * self.profile * (smooth + self.floor * self.level)
         return BatchNoise(np.maximum(slow / slow_gain(correlation), TINY), correlation)
 

@@ -18,9 +18,9 @@ _JUDGED_COLUMNS = 128
 # The limits lie between the nine scans of `ta_visible` and six measured batches without flicker.
 # Its variance over the other noise's, in the median column, is 0.4 to 9 in those scans.
 _FAINTEST, _LOUDEST = 0.2, 25.0
-# Its share of the leading component's variance is under 0.01, and 0.2 or more for rows in no order.
+# Its share of the leading component's variance is under 0.01, and 0.3 or more for rows in no order.
 _MOST_DISORDER = 0.05
-# Its share along the mean and that component is under 0.2, and 0.8 or more where amounts vary.
+# Its share along the mean and that component is 0.22 at most, and 0.9 or more where amounts vary.
 _MOST_ALONG_SIGNAL = 0.7
 _LEAST_SPREAD = 0.1  # The share of the columns that a shape of flicker covers, at least.
 _LEVEL_WIDTH = 4.0  # Rows, over which the flicker's strength is averaged.
@@ -41,7 +41,7 @@ def _widely_spread(amounts: Array, basis: Array) -> Array:
 
 
 def _likeness(amounts: Array, model: Model) -> tuple[float, float]:
-    """Return the fast share of the leading score, and the fast variance's share along the signal."""
+    """Return the leading score's fast share, and the fast variance's share along the signal."""
     axes = np.linalg.svd(amounts - amounts.mean(axis=0), full_matrices=False)[2]
     shapes = np.column_stack([axes[0] @ model.basis, model.mean / model.noise.slow_std()])
     signal = (model.basis @ np.linalg.qr(shapes)[0]).T

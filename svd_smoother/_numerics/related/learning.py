@@ -47,8 +47,8 @@ def _add_rows(
     if summary.counts:
         before = summary.mean if summary.scatter is None else summary.scatter
         scatter = (summary.n_rows * before + factors**-2 @ rows) / count
-        summary = summary._replace(scatter=scatter)
         noise = summary.counts.noise(scatter, total, noise.correlation)
+        summary = summary._replace(scatter=scatter)
     sketch = update(
         summary.sketch, centred, noise.slow_std(), noise.correlation, max(count - 1, 1), copies
     )

@@ -41,12 +41,12 @@ def _shapes() -> tuple[Array, Array]:
 
 @compiled
 def _add_energies(
-    padded: Array, taps: Array, weights: Array, cap: float, scores: Array, out: Array, peak: Array
+    padded: Array, taps: Array, weights: Array, caps: Array, scores: Array, out: Array, peak: Array
 ) -> None:
     """Sum the rows' capped squared scores by shape and place, and keep the largest one."""
     for row in range(len(padded)):
         for shape in range(len(taps)):
-            x, own = padded[row], taps[shape]
+            x, own, cap = padded[row], taps[shape], caps[row]
             for place in range(scores.size):
                 score = np.float32(0)
                 for k in range(_TAPS):
@@ -65,11 +65,19 @@ def _levels(rows: Array) -> Iterator[Array]:
         rows = (rows[:, : 2 * pairs : 2] + rows[:, 1 : 2 * pairs : 2]) * rows.dtype.type(0.5**0.5)
 
 
-def _energies(bins: Array, weights: Array, cap: float) -> tuple[Array, Array]:
+def _energies(bins: Array, weights: Array, caps: Array | float) -> tuple[Array, Array]:
     padded = np.pad(bins, [(0, 0), (_TAPS // 2, _TAPS // 2)]).astype(np.float32, copy=False)
     out, peak = np.zeros((2, *weights.shape), np.float32)
     taps, scores = _shapes()[0].astype(np.float32), np.empty(bins.shape[1], np.float32)
-    _add_energies(padded, taps, weights.astype(np.float32), np.float32(cap), scores, out, peak)
+    _add_energies(
+        padded,
+        taps,
+        weights.astype(np.float32),
+        np.full(len(bins), caps, np.float32),
+        scores,
+        out,
+        peak,
+    )
     return out.astype(float), peak.astype(float)
 
 
@@ -101,10 +109,10 @@ class Atoms(NamedTuple):
             parts.append([field.ravel() for field in fields])
         return cls(known.shape[1], *map(np.concatenate, zip(*parts, strict=True)))
 
-    def scan(self, rows: Array, cap: float) -> tuple[Array, Array]:
+    def scan(self, rows: Array, caps: Array | float) -> tuple[Array, Array]:
         """Return each atom's sum of capped squared scores, over their variance, and the largest."""
         found = [
-            _energies(bins, 1 / self.variance[self.level == level].reshape(-1, bins.shape[1]), cap)
+            _energies(bins, 1 / self.variance[self.level == level].reshape(-1, bins.shape[1]), caps)
             for level, bins in enumerate(_levels(np.clip(rows, -1e6, 1e6).astype(np.float32)))
         ]
         sums, peaks = (np.concatenate(part, axis=None) for part in zip(*found, strict=True))
@@ -129,7 +137,7 @@ class Atoms(NamedTuple):
         return np.concatenate([np.tile(bins[0], len(_shapes()[0])) / 2**k for k, bins in levels])
 
     def fitted_near(self, index: int, row: Array) -> Array:
-        """Return the mix of a Gaussian and its derivatives, near this atom, that fits `row` best."""
+        """Return the mix of a Gaussian and its derivatives near this atom that fits best."""
         size = 2.0 ** self.level[index]
         width = size * _WIDTHS[self.shape[index] % len(_WIDTHS)]
         offsets, fits = np.arange(self.n) - (self.place[index] + 0.5) * size + 0.5, []
@@ -161,39 +169,42 @@ def _strongest(ratios: Array) -> Array:
     return order[ratios[order] > 1]
 
 
-def with_local_directions(
-    scaled: Array,
-    found: Array,
-    correlation: Array,
-    count: float,
-    copies: float,
-    most: int,
-    share: float,
-) -> Array:
-    """Extend `found`, which has orthonormal combinations of the rows in columns, up to `most`.
+class Test(NamedTuple):
+    """Which rows are summed, and what noise alone would give."""
 
-    The rows have noise of the variance 1 / `copies` at low frequencies, and are worth `count`.
-    """
-    # Rows that a sketch has dropped took their noise with them.
-    cap, count = _CAP / copies, min(count, len(scaled) / copies)
-    for _ in range(_ROUNDS):
-        before = found.shape[1]
-        if before >= most or not can_scan(count - before, scaled.shape[1]):
+    caps: Array  # Of each row's squared score, over a plain row's; 0 leaves the row out.
+    worth: float  # The number of rows with unit noise that they are worth.
+    share: float = 1.0  # Of the false alarms.
+
+
+def _extended(scaled: Array, found: Array, correlation: Array, test: Test) -> Array:
+    """Scan once, and take the strongest atoms in turn, while they add to those before."""
+    loadings, caps, count = found.T @ scaled, _CAP * test.caps, test.worth - found.shape[1]
+    residual = scaled - found @ loadings
+    atoms = Atoms.beside(np.linalg.qr(loadings.T)[0].T, correlation)
+    sums = atoms.scan(residual, caps)[0]
+    limits = atoms.limits(count, test.share) * atoms.floors(sums, count)
+    chosen = _strongest(sums / limits)
+    scores = atoms.scores(residual, chosen)
+    for _ in chosen:
+        ratios = np.minimum(scores**2, caps[:, None]).sum(axis=0) / limits[chosen]
+        if ratios.max() <= 1:
             break
-        loadings = found.T @ scaled
-        residual = scaled - found @ loadings
-        atoms = Atoms.beside(np.linalg.qr(loadings.T)[0].T, correlation)
-        sums = atoms.scan(residual, cap)[0]
-        limits = atoms.limits(count - before, share) * atoms.floors(sums, count - before)
-        chosen = _strongest(sums / limits)
-        scores = atoms.scores(residual, chosen)
-        while chosen.size and found.shape[1] < most:
-            ratios = np.minimum(scores**2, cap).sum(axis=0) / limits[chosen]
-            if ratios.max() <= 1:
+        direction = scores[:, ratios.argmax()] / np.linalg.norm(scores[:, ratios.argmax()])
+        found = np.column_stack([found, direction])
+        scores -= np.outer(direction, direction @ scores)
+    return found
+
+
+def with_local_directions(
+    scaled: Array, found: Array, correlation: Array, tests: list[Test], most: int
+) -> Array:
+    """Extend `found`, which has orthonormal combinations of the rows in columns, up to `most`."""
+    for test in tests:
+        for _ in range(_ROUNDS):
+            before = found.shape[1]
+            if before < most and can_scan(test.worth - before, scaled.shape[1]):
+                found = _extended(scaled, found, correlation, test)[:, :most]
+            if found.shape[1] == before:
                 break
-            direction = scores[:, ratios.argmax()] / np.linalg.norm(scores[:, ratios.argmax()])
-            found = np.column_stack([found, direction])
-            scores -= np.outer(direction, direction @ scores)
-        if found.shape[1] == before:
-            break
     return found

@@ -13,7 +13,7 @@ from ..adaptive import adaptive_denoise
 from ..arrays import Array
 from ..noise import slow_gain
 from .batch import CHUNK_POINTS, Batch
-from .local import FALSE_ALARM, Atoms, can_scan
+from .local import FALSE_ALARM, Atoms, Test, can_scan
 from .model import Model
 from .projection import project, rebuild, scaled_misses
 from .residual import has_local_feature
@@ -97,7 +97,7 @@ def _widespread(
     misses: Array, count: int, correlation: Array, share: float
 ) -> tuple[Array, Array] | None:
     """Return weights on the blocks and a shape, if the blocks have a component above the noise."""
-    weights = above_noise(misses, count, correlation, share=share)[0].T[:1]
+    weights = above_noise(misses, correlation, [Test(np.ones(len(misses)), count, share)], 1)[0].T
     if not weights.size:
         return None
     noise = BatchNoise(np.full(misses.shape[1], 1 / slow_gain(correlation)), correlation)
@@ -109,7 +109,7 @@ def pooled_shapes(batch: Batch, model: Model, shape: tuple[int, ...]) -> Array:
     finest, pooled = _pooled_misses(batch, model, shape)
     sides = 2 ** np.arange(max(finest.shape).bit_length() - 1)
     scales = [_Blocks.of(finest.shape, finest.counts, side) for side in sides.tolist()]
-    correlation, n, shapes = model.noise.correlation, pooled.shape[1], []
+    correlation, n, shapes = model.noise.correlation, pooled.shape[1], list[Array]()
     atoms = Atoms.beside(model.basis, correlation) if can_scan(2, n) else None
     share = 0.5 / max(len(scales), 1)  # Of the false alarms, for each of two tests at each scale.
     for blocks in reversed(scales):

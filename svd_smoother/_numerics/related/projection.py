@@ -145,7 +145,9 @@ def joint_denoise(
     fit = rebuild(scores, model)
     freedom = scores.freedom + _leverages(scores, model) @ model.freedom.sum(axis=1)
     more = _needs_more(rows, fit, scores, freedom, model)
-    out = fit + given_back(freedom, rows.shape[1]) * (rows - fit)
+    out = fit + given_back(freedom / np.maximum(scores.factors, 1) ** 2, rows.shape[1]) * (
+        rows - fit
+    )
     if more.any():
         out[more] = _refined(rows[more], fit[more], scores.take(more), model)
     return out

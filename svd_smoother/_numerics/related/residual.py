@@ -89,7 +89,7 @@ def given_back(freedom: Array, n: int) -> Array:
 
     Fits alone have exactly the model's rank, on which a regression with more components fails.
     """
-    return _GIVEN_BACK * np.sqrt(np.clip(freedom, 0.1, n) / n)[:, None]
+    return _GIVEN_BACK * np.sqrt(np.clip(freedom, 1e-3, n) / n)[:, None]
 
 
 def refine(rows: Array, shared: Estimate, noise: Noise) -> Array:

@@ -58,7 +58,7 @@ def denoise_with_errors(
         | has_local_feature(scaled, WHITE, None)
         | has_oscillation(scaled, WHITE)
     )
-    usual = np.sqrt(np.minimum(np.median(variances, axis=1, keepdims=True) / variances, 1))
+    usual = np.sqrt(np.minimum(model.noise.variances / variances, 1))  # A poor point gets less.
     out = fit + given_back(freedom, rows.shape[1]) * usual * (rows - fit)
     if more.any():
         shared = Estimate(
