@@ -7,6 +7,7 @@ default seed played no part in development.
 import argparse
 import warnings
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
 from scipy import optimize
@@ -28,7 +29,7 @@ LAYOUTS = {
     "20 of 40 rows": np.arange(40) % 2 == 0,
     "200 of 400 rows": np.arange(400) % 2 == 0,
     "20 of 400 rows": np.arange(400) % 20 == 0,
-    "20 adjacent of 400": np.arange(400) // 20 == 10,
+    "20 adjacent rows of 400": np.arange(400) // 20 == 10,
 }
 METHODS: dict[str, Callable[[Case], np.ndarray]] = {
     "raw": lambda case: case.noisy,
@@ -37,6 +38,8 @@ METHODS: dict[str, Callable[[Case], np.ndarray]] = {
     "joint": lambda case: sv.denoise(case.noisy, method="joint"),
     "neighbours": lambda case: sv.denoise(case.noisy, method="joint", neighbours=True),
 }
+STYLES = {"tuned PCA": "C7s:", "adaptive": "C1^:", "joint": "C0o-", "joint, neighbours": "C2.--"}
+PICTURE = Path(__file__).parents[1] / "docs" / "differences.png"
 
 
 def _show(name: str, values: object, form: str = "11.2f") -> None:
@@ -61,12 +64,32 @@ def shares_kept(
     return np.mean([[*map(drawn.kept, _results(drawn, names))] for drawn in draws], axis=0)
 
 
+def _draw_limits(shares: dict[str, np.ndarray]) -> None:
+    from matplotlib import pyplot
+
+    figure, panels = pyplot.subplots(
+        2, 2, figsize=(8, 5.5), sharex=True, sharey=True, layout="constrained"
+    )
+    for panel, (name, own) in zip(panels.flat, shares.items(), strict=True):
+        for (method, style), curve in zip(STYLES.items(), own.T[1:], strict=True):
+            panel.plot(SIZES, curve, style, label=method)
+        panel.set(title=f"A change in {name}", xticks=SIZES, ylim=(0, 1.1))
+    panels[0, 0].legend()
+    figure.supxlabel("Size of the difference between the raw group means, in standard errors")
+    figure.supylabel("Share that is kept")
+    figure.savefig(PICTURE, dpi=100)
+
+
 def kept(rng: Rng) -> None:
+    """Print the shares, and draw the manual's picture of them."""
     _heading("Share kept of a difference, by its size in standard errors", METHODS)
+    shares = {}
     for name, members in LAYOUTS.items():
-        for size in SIZES:
-            kinds = groups.KINDS * (6 if len(members) < 100 else 2)
-            _show(f"{name}, {size}", shares_kept(members, kinds, size, rng))
+        kinds = groups.KINDS * (6 if len(members) < 100 else 2)
+        shares[name] = np.array([shares_kept(members, kinds, size, rng) for size in SIZES])
+        for size, own in zip(SIZES, shares[name], strict=True):
+            _show(f"{name}, {size}", own)
+    _draw_limits(shares)
     for kind in groups.KINDS:
         _show(
             f"20 of 40 rows, 10, {kind}",

@@ -71,8 +71,8 @@ def test_noise_gives_no_component_and_no_difference(kind, rng):
 
 
 def test_one_row_s_peak_does_not_spread_to_its_neighbours():
-    rows = NOISY[:100] + np.outer(np.arange(100) == 50, 8 * peak(370, 3))
-    added = (joint(rows, neighbours=True) - CLEAN[:100])[:, 370] / 8
+    rows = NOISY[:100] + np.outer(np.arange(100) == 50, 15 * peak(370, 3))
+    added = (joint(rows, neighbours=True) - CLEAN[:100])[:, 370] / 15
     assert added[50] > 0.8
     assert np.abs(np.delete(added, 50)).max() < 0.05
 

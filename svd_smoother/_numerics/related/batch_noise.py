@@ -112,8 +112,7 @@ def beneath_components(centred: Array, correlation: Array, mean: Array) -> Batch
         profile = without_lone_bumps(column_profile(residual, noise.correlation), mean)
         level, correlation = _of_residual(residual / np.sqrt(profile), components)
         noise = BatchNoise(_positive(profile * level.mean()), correlation)
-        # Spare components would take smoothed noise from its loudest frequencies alone.
-        least = least if slow_gain(correlation) <= 1 + _NEARLY_WHITE else 0
+        least = 0  # Spare components are the loudest of the noise, which would be read too low.
     return noise
 
 
