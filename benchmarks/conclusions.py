@@ -74,7 +74,7 @@ def _draw_limits(shares: dict[str, np.ndarray]) -> None:
         for (method, style), curve in zip(STYLES.items(), own.T[1:], strict=True):
             panel.plot(SIZES, curve, style, label=method)
         panel.set(title=f"A change in {name}", xticks=SIZES, ylim=(0, 1.1))
-    panels[0, 0].legend()
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     figure.supxlabel("Size of the difference between the raw group means, in standard errors")
     figure.supylabel("Share that is kept")
     figure.savefig(PICTURE, dpi=100)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import Array, constant_values
+from .._numerics.arrays import Array, bridge_gaps, constant_values
 from .._numerics.gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, refill
 from .._numerics.noise import ADDITIVE, NoiseModel, estimate
 
@@ -59,6 +59,9 @@ class Job(NamedTuple):
             by_row["noise_std"] = by_row["noise_std"][:, live]
         if varying.any():
             out[np.ix_(varying, live)] = self._run(rows[np.ix_(varying, live)], ordinary, by_row)
+        if self.nan_policy == "fill":  # A row may have points in dead columns only.
+            some = ~missing.all(axis=1)
+            out[some] = bridge_gaps(out[some], np.isnan(out[some]))
         return out
 
     def _run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:

@@ -68,7 +68,7 @@ def _past_bright_rows(
     scores = scaled @ axes.T / (np.linalg.norm(axes, axis=1) + TINY)
     others = np.sort(scores**2, axis=0)[:-_OWNERS]
     concentration = sketch.concentration.copy()
-    concentration[private[others.sum(axis=0) > noise_edge(len(others), 1) ** 2]] = 0
+    concentration[private[others.sum(axis=0) > noise_edge(len(others), len(std)) ** 2]] = 0
     return summary._replace(sketch=sketch._replace(concentration=concentration))
 
 

@@ -62,10 +62,15 @@ class Model(NamedTuple):
     own_freedom: float
 
 
-def _shared_rows(sketch: Sketch, count: float, rank: int | None) -> Array:
+def _shared_rows(summary: Summary, rank: int | None) -> Array:
+    sketch, count = summary.sketch, summary.n_rows
     if rank is not None:
         return sketch.rows[: min(rank, round(count) - 1)]
-    return sketch.rows[: sketch.rank][sketch.concentration[: sketch.rank] < PRIVATE + 1 / count]
+    rows = sketch.rows[: sketch.rank]
+    # The mean holds 1 / count of a private component. Once that outweighs the noise that one more
+    # score brings, the other rows need the component, to be rid of it.
+    in_the_mean = np.linalg.norm(rows / summary.noise.slow_std(), axis=1) > count
+    return rows[in_the_mean | (sketch.concentration[: sketch.rank] < PRIVATE + 1 / count)]
 
 
 def _normal_prior(variances: Array, counts: Counts | None) -> Mixture:
@@ -75,7 +80,7 @@ def _normal_prior(variances: Array, counts: Counts | None) -> Mixture:
 def design(summary: Summary, rank: int | None) -> Model:
     """Denoise the mean and the components, whose noise is known, and give them a normal prior."""
     noise, std = summary.noise, summary.noise.slow_std()
-    rows = np.vstack([summary.mean, _shared_rows(summary.sketch, summary.n_rows, rank)])
+    rows = np.vstack([summary.mean, _shared_rows(summary, rank)])
     rows[0] *= np.sqrt(summary.exposure)
     smooth, freedom = denoise_together(rows, noise)
     smooth[0] /= np.sqrt(summary.exposure)

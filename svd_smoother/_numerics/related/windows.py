@@ -8,7 +8,7 @@ are turned into that window's own few components, which are denoised and turned 
 from itertools import product
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, linalg, ndimage
 
 from ..adaptive import Estimate, adaptive_estimate
 from ..arrays import Array
@@ -25,13 +25,21 @@ _COST = 3.5  # Of a degree of freedom. Stein's 2 is too low, as the same noise c
 _STEPS = 4  # The estimates are mixed in quarters.
 
 
+def _left_vectors(patches: Array) -> tuple[Array, Array]:
+    try:
+        return np.linalg.svd(patches, full_matrices=False)[:2]
+    except np.linalg.LinAlgError:  # The fast driver fails on a rare patch of deficient rank.
+        parts = [linalg.svd(patch, full_matrices=False, lapack_driver="gesvd") for patch in patches]
+        return np.array([part[0] for part in parts]), np.array([part[1] for part in parts])
+
+
 def _local_components(patches: Array) -> tuple[Array, Array]:
     """Return orthonormal combinations of each patch's rows, and which of them hold signal."""
     count, width = patches.shape[1:]
     spectra = fft.dct(patches * np.hanning(width + 2)[1:-1] ** 0.25, norm="ortho")
     found, above = [], []
     for size in (width // k for k in _BANDS):
-        left, values, _ = np.linalg.svd(spectra[..., :size], full_matrices=False)
+        left, values = _left_vectors(spectra[..., :size])
         above.append(values > noise_edge(count, size))
         found.append(left * above[-1][:, None])
         spectra = spectra - found[-1] @ (found[-1].swapaxes(1, 2) @ spectra)
