@@ -7,6 +7,7 @@ nav:
   - Start: index.md
   - Choosing: choosing.md
   - Imperfect data: imperfect.md
+  - Comparing groups: groups.md
   - Applications: applications.md
   - Method: method.md
   - Accuracy: accuracy.md

@@ -15,6 +15,7 @@ from . import batches, measured, signals
 from .timing import peak_megabytes, seconds
 
 SEED = 2026
+UNRESOLVED = 0.05  # The reference of `xrf_map` is too noisy to tell lower errors apart.
 
 
 def automatic_pca(rows: np.ndarray) -> np.ndarray:
@@ -29,6 +30,8 @@ def mnf(rows: np.ndarray) -> list[np.ndarray]:
     """Spectral Python's MNF, with the noise from differences of rows, at several ranks."""
     import spectral
 
+    if rows.shape[1] > 2000:  # It takes many minutes.
+        return []
     spectral.settings.show_progress = False
     signal, noise = (
         spectral.calc_stats(rows[None]),
@@ -56,8 +59,9 @@ def accuracy() -> None:
                 *(m.fit_transform(rows) for m in methods),
                 automatic_pca(rows),
             )
-            errors = [*map(case.error, results), min(map(case.error, mnf(rows)))]
-            ratios.append(errors[1] / errors[0])
+            errors = [*map(case.error, results), min(map(case.error, mnf(rows)), default=np.nan)]
+            least = UNRESOLVED * (name == "xrf_map")
+            ratios.append(max(errors[1], least) / max(errors[0], least))
             print(f"{name:<36}" + "".join(f"{error:>10.3f}" for error in errors), flush=True)
             if name == "raman_pork_repeats":  # Its reference lacks the frames' cosmic rays.
                 result = methods[0].fit_transform(sv.SpikeRemover().fit_transform(rows))

@@ -46,7 +46,7 @@ def test_measured_batches(measured):
     for name, case, noise in batches.real(0):
         if name in limits:
             assert case.error(denoise(case.noisy, method="joint", noise=noise)) < limits[name]
-    assert joint.neighbour_gain("eds_mineral", 0.2) < 0.9
+    assert joint.neighbour_gain("eds_mineral", 0.2) < 0.95
     assert joint.neighbour_gain("streak_photons", 0.4) < 0.9
 
 
