@@ -29,7 +29,9 @@ class Case(NamedTuple):
 
     def error(self, result: np.ndarray) -> float:
         """Return the RMS error as a share of the raw noise."""
-        left, raw = (np.mean(self.weight * (x - self.reference) ** 2) for x in (result, self.noisy))
+        left, raw = (
+            np.mean(self.weight * np.abs(x - self.reference) ** 2) for x in (result, self.noisy)
+        )
         left = max(left - self.reference_variance, 0.0)
         return float(np.sqrt(left / (raw - self.reference_variance)))
 
