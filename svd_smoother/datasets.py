@@ -24,6 +24,7 @@ __all__ = [
     "SimulatedPulses",
     "SimulatedSchottky",
     "add_noise",
+    "make_fid",
     "make_pulse",
     "make_related_spectra",
     "make_schottky",
@@ -348,3 +349,46 @@ def make_schottky(
         windowed = (2 * field[..., 1:-1] - field[..., 2:] - field[..., :-2]) / np.sqrt(6)
         power += np.mean((windowed if hann else field[..., 1:-1]) ** 2, axis=0)
     return SimulatedSchottky(clean * power / n_averages, clean, background)
+
+
+def make_fid(
+    n_records: int = 1,
+    n_points: int = 1024,
+    *,
+    n_lines: int = 6,
+    snr: float = 0.0,
+    random_state: Seed = None,
+) -> tuple[Array, Array]:
+    """Simulate repeats of one free induction decay: a sum of damped complex tones in white noise.
+
+    Parameters
+    ----------
+    n_records : int, default=1
+        The number of repeats, which differ only in their noise.
+    n_points : int, default=1024
+    n_lines : int, default=6
+        The lines start in phase, and live for a tenth to a half of the record.
+    snr : float, default=0.0
+        The mean power of the signal over that of the noise, in decibels.
+    random_state : int, Generator or RandomState, optional
+
+    Returns
+    -------
+    noisy, clean : complex ndarrays of shape (n_records, n_points)
+
+    Examples
+    --------
+    >>> noisy, clean = make_fid(4, random_state=0)
+    >>> noisy.shape, noisy.dtype.name
+    ((4, 1024), 'complex128')
+    """
+    check_integer("n_records", n_records, 1)
+    check_integer("n_points", n_points, 1)
+    check_integer("n_lines", n_lines, 1)
+    check_number("snr", snr, above=-300, below=300)
+    rng = generator(random_state)
+    heights, frequencies, lives = rng.uniform((0.3, -0.4, 0.1), (1, 0.4, 0.5), (n_lines, 3)).T
+    poles = 2j * np.pi * frequencies - 1 / (lives * n_points)
+    clean = np.tile(heights @ np.exp(np.outer(poles, np.arange(n_points))), (n_records, 1))
+    std = np.sqrt(np.mean(np.abs(clean) ** 2) / 2) * 10 ** (-snr / 20)
+    return clean + std * (rng.standard_normal((*clean.shape, 2)) @ [1, 1j]), clean

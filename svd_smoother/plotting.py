@@ -46,7 +46,8 @@ def _axes(ax: Any, rows: int = 1, columns: int = 1, **options: Any) -> Any:
 
 
 def _spectrum(values: ArrayLike, name: str) -> Any:
-    spectrum = np.squeeze(unwrap(values, name).values.astype(float))
+    given = unwrap(values, name).values
+    spectrum = np.squeeze(given.astype(np.result_type(given, float)))
     if spectrum.ndim != 1:
         raise ValueError(f"{name} must be one spectrum; got shape {np.shape(values)}.")
     return spectrum
@@ -63,22 +64,34 @@ def plot_result(
 ) -> Any:
     """Plot one spectrum and its result, above the residual. `ax` is a pair of axes.
 
-    `uncertainty`, from `estimate_uncertainty`, is drawn as a 95 % band.
+    `uncertainty`, from `estimate_uncertainty`, is drawn as a 95 % band. Of a complex spectrum,
+    both parts are drawn.
     """
     raw, result = _spectrum(noisy, "noisy"), _spectrum(denoised, "denoised")
     axis = np.arange(len(raw)) if x is None else x
     top, bottom = ax = _axes(ax, 2, sharex=True, height_ratios=(3, 1), figsize=(8, 4))
-    top.plot(axis, raw, label="noisy", **_RAW)
-    top.plot(axis, result, label="denoised")
-    if uncertainty is not None:
-        reach = 1.96 * _spectrum(uncertainty, "uncertainty")
-        top.fill_between(
-            axis, result - reach, result + reach, alpha=0.3, zorder=2, label="95 % band"
-        )
-    if clean is not None:
-        top.plot(axis, _spectrum(clean, "clean"), "--", linewidth=1, label="clean")
+    parts = {", real part": np.real, ", imaginary part": np.imag}
+    parts = parts if np.iscomplexobj(raw) or np.iscomplexobj(result) else {"": np.real}
+    for number, (name, part) in enumerate(parts.items()):
+        hidden, line = "_" * number, part(result)  # The legend leaves out labels that start so.
+        top.plot(axis, part(raw), label=hidden + "noisy", **_RAW)
+        top.plot(axis, line, label="denoised" + name, zorder=2.5)
+        if uncertainty is not None:
+            reach = 1.96 * _spectrum(uncertainty, "uncertainty") / np.sqrt(len(parts))
+            top.fill_between(
+                axis, line - reach, line + reach, alpha=0.3, zorder=2, label=hidden + "95 % band"
+            )
+        if clean is not None:
+            top.plot(
+                axis,
+                part(_spectrum(clean, "clean")),
+                "--",
+                linewidth=1,
+                label=hidden + "clean",
+                zorder=2.5,
+            )
+        bottom.plot(axis, part(raw - result), **_RAW)
     top.legend()
-    bottom.plot(axis, raw - result, **_RAW)
     bottom.set(ylabel="residual", xlabel="point" if x is None else "")
     return ax
 

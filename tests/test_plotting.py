@@ -5,7 +5,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 from svd_smoother import JointSVDDenoiser, decompose, denoise, plotting
-from svd_smoother.datasets import make_related_spectra, make_schottky, make_spectra
+from svd_smoother.datasets import make_fid, make_related_spectra, make_schottky, make_spectra
 from svd_smoother.model_selection import compare_denoisers
 from svd_smoother.spectrometry import detect_peaks
 
@@ -71,3 +71,10 @@ def test_joint_model_with_dead_columns():
     removed = np.ma.filled(image.collections[0].get_array(), 0).reshape(rows.shape)
     assert not removed[:, 100:].any()
     assert removed[:, :100].std() == pytest.approx(1, abs=0.1)
+
+
+def test_both_parts_of_a_complex_result():
+    (noisy,), (clean,) = make_fid(1, 100, random_state=0)
+    top, bottom = plotting.plot_result(noisy, clean, uncertainty=np.ones(100))
+    assert_allclose([line.get_ydata() for line in top.lines[1::2]], [clean.real, clean.imag])
+    assert_allclose(bottom.lines[1].get_ydata(), (noisy - clean).imag)

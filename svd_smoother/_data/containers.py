@@ -79,16 +79,20 @@ def _refuse_text_columns(columns: list[Any], name: str) -> None:
 
 
 def _check_dtype(dtype: np.dtype, name: str) -> None:
-    if dtype.kind == "c":
-        raise ValueError(
-            f"Complex data not supported: {name} has dtype {dtype}, and only real numbers "
-            "are allowed. Pass the real and imaginary parts, or the magnitude, separately."
-        )
-    if dtype.kind not in "biufO":
+    if dtype.kind not in "biufcO":
         raise ValueError(f"{name} must hold real numbers; got dtype {dtype}.")
 
 
-def _real(data: Any, name: str) -> Array:
+def refuse_complex(values: Any, name: str) -> None:
+    if values.dtype.kind == "c":
+        raise ValueError(
+            f"Complex data not supported: {name} has dtype {values.dtype}, and only real numbers "
+            "are allowed here. svd_smoother.denoise takes complex spectra, with method='adaptive' "
+            "or method='joint'."
+        )
+
+
+def _numbers(data: Any, name: str) -> Array:
     array = np.asarray(data)
     _check_dtype(array.dtype, name)
     return array.astype(float) if array.dtype.kind == "O" else array
@@ -107,7 +111,7 @@ def _plain_chunk(chunk: Any, dtype: type) -> Array:
 
 
 def _from_dask(data: Any, name: str, lazy: bool) -> Contents:
-    if not lazy:
+    if not lazy or data.dtype.kind == "c":
         return unwrap(data.compute(), name)
     _check_dtype(data.dtype, name)
     dtype = result_dtype(data)  # Any chunk may turn out to have a mask.
@@ -121,7 +125,7 @@ def _from_pandas(data: Any, name: str) -> Contents:
         _refuse_text_columns(suspects, name)
     nullable = not all(isinstance(kind, np.dtype) for kind in kinds)
     values = data.to_numpy(float, na_value=np.nan) if nullable else data
-    return Contents(_real(values, name), labels=tuple(data.axes))
+    return Contents(_numbers(values, name), labels=tuple(data.axes))
 
 
 def _from_rows(data: list | tuple, name: str) -> Contents:
@@ -139,7 +143,7 @@ def _from_rows(data: list | tuple, name: str) -> Contents:
 def unwrap(data: Any, name: str, lazy: bool = False) -> Contents:
     """Open a container, and any inside it. `lazy` leaves a Dask array as it is."""
     if type(data) is np.ndarray:
-        return Contents(_real(data, name))
+        return Contents(_numbers(data, name))
     _refuse_collections(data, name)
     if is_a(data, "xarray", "DataArray"):
         inner = unwrap(data.data, name, lazy)
@@ -150,7 +154,7 @@ def unwrap(data: Any, name: str, lazy: bool = False) -> Contents:
         return _from_pandas(data, name)
     if is_a(data, "polars", "DataFrame"):
         _refuse_text_columns([column for column in data if not column.dtype.is_numeric()], name)
-        return Contents(_real(data, name), labels=(None, data.columns))
+        return Contents(_numbers(data, name), labels=(None, data.columns))
     if is_lazy(data):
         return _from_dask(data, name, lazy)
     if is_a(data, "pint", "Quantity"):
@@ -159,11 +163,11 @@ def unwrap(data: Any, name: str, lazy: bool = False) -> Contents:
         return _under_mask(unwrap(data.data, name)._replace(unit=data.unit), data.mask)
     if is_a(data, "astropy.nddata", "NDUncertainty"):
         std = data.represent_as(sys.modules["astropy.nddata"].StdDevUncertainty)
-        return Contents(_real(std.array, name), unit=std.unit)
+        return Contents(_numbers(std.array, name), unit=std.unit)
     if isinstance(data, np.ma.MaskedArray) or is_a(data, "astropy.utils.masked", "Masked"):
         # A masked array of NumPy hides the unit of a Quantity inside it.
         unit = getattr(data, "unit", None) or getattr(np.ma.getdata(data), "unit", None)
-        return _under_mask(Contents(_real(data, name), unit=unit), data.mask)
+        return _under_mask(Contents(_numbers(data, name), unit=unit), data.mask)
     if (
         isinstance(data, list | tuple)
         and data
@@ -173,7 +177,7 @@ def unwrap(data: Any, name: str, lazy: bool = False) -> Contents:
         return _from_rows(data, name)
     # Astropy's quantities and columns, HDF5 and Zarr arrays, and all else that NumPy can read.
     unit = getattr(data, "unit", None) if isinstance(data, np.ndarray) else None
-    return Contents(_real(data, name), unit=unit)
+    return Contents(_numbers(data, name), unit=unit)
 
 
 def labelled_like(source: Any, values: Any) -> Any:

@@ -86,6 +86,8 @@ def arranged_errors(noise_std: Any, data: Contents, axis: int, *, shared: bool =
     except TypeError:
         raise bad_parameter("noise_std", allowed, noise_std) from None
     given = errors.values
+    if given.dtype.kind == "c":
+        raise bad_parameter("noise_std", "real, also for complex data", given.dtype)
     if given.ndim == 0 and not is_lazy(given) and not given >= 0:
         raise bad_parameter("noise_std", allowed, noise_std)
     values = None if shared and given.ndim > 1 else _laid_out(errors, data, axis)

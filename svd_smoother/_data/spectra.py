@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.arrays import Array, row_blocks
+from .._numerics.arrays import Array, result_dtype, row_blocks
 from .._numerics.noise import ADDITIVE, NoiseModel
-from .containers import Contents, axis_number, is_lazy, labelled_like, unwrap
+from .containers import Contents, axis_number, is_lazy, labelled_like, refuse_complex, unwrap
 from .errors import arranged_errors, errors_by_row
 from .labels import in_order, places_of
 from .parameters import check_integer
@@ -49,9 +49,12 @@ class Spectra:
         noise_std: Any = None,
         adjacent: bool = False,
         lazy: bool = False,
+        allow_complex: bool = False,
     ) -> "Spectra":
         """Open any container. With `lazy`, a Dask-backed DataArray is not computed."""
         contents = unwrap(data, name, lazy and not is_lazy(data) and hasattr(data, "dims"))
+        if not allow_complex:
+            refuse_complex(contents.values, name)
         shape = contents.values.shape
         if not shape or 0 in shape:
             kind = "feature" if shape[-1:] == (0,) else "sample"
@@ -63,6 +66,10 @@ class Spectra:
         check_integer("axis", number, -len(shape), len(shape) - 1)
         number = int(number) % len(shape)
         values = contents.values
+        if values.dtype.kind == "c":  # A point that lacks one part is missing.
+            values = np.where(np.isnan(values), complex(np.nan, np.nan), values).astype(
+                result_dtype(values)
+            )
         if number != len(shape) - 1:
             values = np.moveaxis(values, number, -1)
         spectra = cls(
@@ -88,9 +95,21 @@ class Spectra:
     def is_lazy(self) -> bool:
         return not isinstance(self.rows, np.ndarray)
 
+    @property
+    def is_complex(self) -> bool:
+        return self.rows.dtype.kind == "c"
+
+    def _sizes(self) -> Array:
+        """Return real rows that are finite, missing or huge wherever these are."""
+        return (
+            np.maximum(np.abs(self.rows.real), np.abs(self.rows.imag))
+            if self.is_complex
+            else self.rows
+        )
+
     @cached_property
     def ranges(self) -> Ranges:
-        return Ranges.of(self.rows)
+        return Ranges.of(self._sizes())
 
     def but(self, **changes: Any) -> "Spectra":
         """Return a copy with some fields changed."""
@@ -103,7 +122,9 @@ class Spectra:
     def check(self, model: NoiseModel = ADDITIVE, *, gaps: bool = False) -> "Spectra":
         """Reject values that are not finite or that the model forbids. Lazy ones wait."""
         if not self.is_lazy:
-            check_values(self.rows, self.ranges, self.name, model, gaps=gaps, masked=self.masked)
+            check_values(
+                self._sizes(), self.ranges, self.name, model, gaps=gaps, masked=self.masked
+            )
         return self
 
     def _with_errors(self, errors: Any) -> "Spectra":

@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 
 from .._data.parameters import memory_limit
 from .._engine.job import BlockMethod
-from .._numerics.adaptive import adaptive_bytes, adaptive_denoise
+from .._numerics.adaptive import adaptive_bytes
 from .._numerics.arrays import BLOCK_POINTS, Array
+from .._numerics.coherent import beneath_tones, best_estimate
 from .._numerics.memory import require_memory
 from .._numerics.noise import Noise, finite_variances
 from .denoiser import DenoiserWithErrors
@@ -18,7 +19,9 @@ def _adaptive_block(
 ) -> Array:
     if noise_std is not None:
         noise = Noise.from_variances(finite_variances(noise_std, unit))
-    return adaptive_denoise(rows, noise)
+    else:
+        noise = beneath_tones(rows, noise)
+    return best_estimate(rows, noise).values
 
 
 class AdaptiveSVDDenoiser(DenoiserWithErrors):
@@ -26,7 +29,8 @@ class AdaptiveSVDDenoiser(DenoiserWithErrors):
 
     This extends the paper's method. Each right singular vector is shrunk where it holds only
     noise, at several `m`, and the results are blended point by point. So flat regions come
-    out quiet and peaks stay sharp. Rows are independent, and `fit` learns nothing.
+    out quiet and peaks stay sharp. Lasting oscillations are found in the whole row at once, and
+    blended in too. Rows are independent, and `fit` learns nothing.
 
     Parameters
     ----------

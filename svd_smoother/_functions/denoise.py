@@ -11,6 +11,7 @@ from .._data.parameters import bad_parameter, check_flag
 from .._data.spectra import Spectra
 from .._estimators.adaptive import AdaptiveSVDDenoiser
 from .._estimators.circulant import CirculantSVDDenoiser
+from .._estimators.complex import run_on_complex
 from .._estimators.joint import JointSVDDenoiser
 from .._estimators.steps import check_steps_can_take, has_learnt, run_step, steps_of
 from .._estimators.transformer import BaseTransformer
@@ -73,7 +74,8 @@ def denoise(
     Parameters
     ----------
     x : array-like
-        One spectrum, or any stack of them.
+        One spectrum, or any stack of them. The adaptive and joint methods also take complex ones,
+        such as an FID or its Fourier transform.
     axis : int or str, default=-1
         The axis along which each spectrum runs, or that dimension's name.
     method : {"circulant", "adaptive", "joint"}, a transformer or a Pipeline, default="circulant"
@@ -85,7 +87,8 @@ def denoise(
         in a map or a time series. Edges and rare spectra are kept.
     noise_std : float or array-like, optional
         Known errors for the adaptive and joint methods: a number, one for each point of a
-        spectrum, or an array that broadcasts to `x`. Its labels and its unit count.
+        spectrum, or an array that broadcasts to `x`. Its labels and its unit count. For complex
+        data it is that of both parts together, as `numpy.std` gives it.
     m, threshold, rank, detrend, solver, noise, nan_policy, n_jobs, verbose
         As in `CirculantSVDDenoiser`. Each goes to every step that has it, and setting one that
         no step has is an error.
@@ -93,8 +96,9 @@ def denoise(
     Returns
     -------
     smooth : ndarray of the same shape
-        float32 for float32 input, otherwise float64. A Series, DataFrame or DataArray comes back
-        as one, and a Dask-backed DataArray stays lazy unless the method needs all of it at once.
+        Single precision stays so, and all else gives double. A Series, DataFrame or DataArray comes
+        back as one, and a real Dask-backed DataArray stays lazy unless the method needs all of it
+        at once.
 
     Examples
     --------
@@ -119,8 +123,16 @@ def denoise(
     check_flag("neighbours", neighbours)
     check_steps_can_take([step for step, _ in steps], noise_std is not None, neighbours)
     spectra = Spectra.of(
-        x, "x", axis, noise_std=noise_std, adjacent=neighbours, lazy=not neighbours
+        x,
+        "x",
+        axis,
+        noise_std=noise_std,
+        adjacent=neighbours,
+        lazy=not neighbours,
+        allow_complex=True,
     )
+    if spectra.is_complex:
+        return run_on_complex(steps, spectra).restored()
     for step, unfitted in steps:
         spectra = run_step(step, spectra, fit=unfitted)
     return spectra.restored()

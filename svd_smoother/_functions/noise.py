@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from .._data.parameters import check_flag
 from .._data.spectra import Spectra
 from .._engine.threads import one_blas_thread
+from .._estimators.complex import as_parts
 from .._numerics import related
 from .._numerics.arrays import Array, safe_unit, unit_of
+from .._numerics.coherent import beneath_tones, complex_noise
 from .._numerics.noise import ADDITIVE, estimate
 
 
@@ -17,7 +19,7 @@ def _alone(spectra: Spectra, per_point: bool) -> Array:
     found = []
     for values in spectra.blocks():
         unit = unit_of(values)
-        noise = estimate(values / unit)
+        noise = beneath_tones(values / unit, estimate(values / unit))
         found.append(np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * unit)
     return np.vstack(found)
 
@@ -37,6 +39,14 @@ def _pooled(spectra: Spectra, per_point: bool) -> Array:
     return np.outer(factors, std if per_point else np.sqrt(np.mean(std[blanks.live] ** 2))) * unit
 
 
+def _of_complex(spectra: Spectra, per_point: bool, pooled: bool) -> Array:
+    if pooled and len(spectra.rows) > 1:
+        return np.hypot(*np.split(_pooled(as_parts(spectra)[0], per_point), 2))
+    unit = safe_unit(spectra.ranges.magnitudes)[:, None]
+    noise = complex_noise(spectra.rows / unit)
+    return np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * unit
+
+
 def estimate_noise(
     x: ArrayLike, *, axis: int | str = -1, per_point: bool = False, pooled: bool = False
 ) -> Any:
@@ -50,7 +60,8 @@ def estimate_noise(
     Parameters
     ----------
     x : array-like
-        One spectrum, or any stack of them.
+        One spectrum, or any stack of them. For complex ones, the result is that of both parts
+        together, as `numpy.std` would give it.
     axis : int or str, default=-1
         The axis along which each spectrum runs, or that dimension's name.
     per_point : bool, default=False
@@ -73,6 +84,9 @@ def estimate_noise(
     """
     check_flag("per_point", per_point)
     check_flag("pooled", pooled)
-    spectra = Spectra.of(x, "x", axis).check()
-    std = (_pooled if pooled else _alone)(spectra, per_point)
+    spectra = Spectra.of(x, "x", axis, allow_complex=True).check()
+    if spectra.is_complex:
+        std = _of_complex(spectra, per_point, pooled)
+    else:
+        std = (_pooled if pooled else _alone)(spectra, per_point)
     return spectra.but(rows=std).as_array() if per_point else spectra.per_spectrum(std)

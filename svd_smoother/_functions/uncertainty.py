@@ -1,5 +1,6 @@
 """Error bands, by a parametric bootstrap."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -18,10 +19,12 @@ from .._data.parameters import (
 from .._data.spectra import Spectra
 from .._data.warnings import silenced
 from .._estimators.adaptive import AdaptiveSVDDenoiser
+from .._estimators.complex import run_on_complex
 from .._estimators.derivative import Derivative
 from .._estimators.joint import JointSVDDenoiser
-from .._estimators.steps import check_steps_can_take, run_step, steps_of
-from .._numerics.arrays import BLOCK_POINTS, Array, unit_of
+from .._estimators.steps import check_steps_can_take, has_learnt, run_step, steps_of
+from .._numerics.arrays import BLOCK_POINTS, Array, safe_unit, unit_of
+from .._numerics.coherent import complex_noise, largest_phase
 from .._numerics.gaps import estimate_with_gaps, mirror_into_gaps, stabilised_with_gaps
 from .._numerics.noise import (
     NOISE_MODELS,
@@ -56,6 +59,33 @@ def _sampler(
     return model.sampler(mirror_into_gaps(spectra.rows, missing), truth, noise, unit, rng)
 
 
+def _band(squares: Array) -> Array:
+    # Where the stand-in has a feature is uncertain too, so the error spreads to its neighbours.
+    spread = ndimage.gaussian_filter1d(np.nan_to_num(squares), 3)
+    return _HIDDEN_BIAS * np.sqrt(np.maximum((squares + spread) / 2, 0.8 * squares))
+
+
+def _of_complex(denoiser: Any, spectra: Spectra, n_draws: int, rng: np.random.Generator) -> Array:
+    steps = [(step, not has_learnt(step)) for step in steps_of(denoiser)]
+    result = run_on_complex(steps, spectra).rows
+    spectra = spectra.with_shared_errors(steps[0][0].noise_std)
+    missing, unit = np.isnan(spectra.rows), safe_unit(spectra.ranges.magnitudes)[:, None]
+    filling = [(copy.copy(steps[0][0]).set_params(nan_policy="fill"), True)]
+    truth = np.nan_to_num(
+        run_on_complex(filling, spectra).rows if np.isnan(result).any() else result
+    )
+    if spectra.errors is None:
+        noise = complex_noise(np.where(missing, truth, spectra.rows) / unit, missing)
+    else:
+        noise = Noise.from_variances(finite_variances(spectra.errors, unit[:, 0]))
+    squares, phases = np.zeros(truth.shape), largest_phase(spectra.rows) * unit / np.sqrt(2)
+    for _ in range(n_draws):
+        real, imaginary = noise.draw(rng.standard_normal((2, *truth.shape)))
+        rows = np.where(missing, spectra.rows, truth + phases * (real + 1j * imaginary))
+        squares += np.abs((run_on_complex(steps, spectra.but(rows=rows)).rows - truth) / unit) ** 2
+    return _band(squares / n_draws) * unit
+
+
 def estimate_uncertainty(
     denoiser: Any,
     X: ArrayLike,
@@ -79,7 +109,8 @@ def estimate_uncertainty(
         Any denoiser, `Derivative` or Pipeline of them. Its `noise`, `noise_std` and `nan_policy`
         apply. A model that is unfitted, or was fitted on `X`, is fitted again for each draw.
     X : array-like
-        One spectrum, or any stack of them.
+        One spectrum, or any stack of them. Complex ones need an adaptive or an unfitted joint
+        denoiser, and give the RMS size of the complex error.
     axis : int or str, default=-1
         The axis along which each spectrum runs, or that dimension's name.
     neighbours : bool, default=False
@@ -115,7 +146,10 @@ def estimate_uncertainty(
     check_choice("noise", name, NOISE_MODELS)
     model = NOISE_MODELS[name]
     shared = next((s.noise_std for s in steps if getattr(s, "noise_std", None) is not None), None)
-    spectra = Spectra.of(X, "X", axis, noise_std=noise_std, adjacent=neighbours)
+    spectra = Spectra.of(X, "X", axis, noise_std=noise_std, adjacent=neighbours, allow_complex=True)
+    if spectra.is_complex:
+        with silenced():
+            return spectra.but(rows=_of_complex(denoiser, spectra, n_draws, rng)).restored()
     rows = spectra.check(model, gaps=True).floats()
     spectra = spectra.but(rows=rows)
     with silenced():
@@ -137,7 +171,4 @@ def estimate_uncertainty(
             draws = np.array([draw() for _ in range(min(at_once, n_draws - done))])
             deviations = (run(np.where(np.isnan(rows), np.nan, draws)) - target) / unit
             squares += (deviations**2).sum(axis=0) / n_draws
-    # Where the stand-in has a feature is uncertain too, so the error spreads to its neighbours.
-    spread = ndimage.gaussian_filter1d(np.nan_to_num(squares), 3)
-    error = _HIDDEN_BIAS * unit * np.sqrt(np.maximum((squares + spread) / 2, 0.8 * squares))
-    return spectra.but(rows=error).restored()
+    return spectra.but(rows=_band(squares) * unit).restored()

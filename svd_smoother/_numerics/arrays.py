@@ -22,6 +22,8 @@ def row_blocks(rows: Array, points: int = BLOCK_POINTS) -> list[slice]:
 
 
 def result_dtype(data: Array) -> type:
+    if data.dtype.kind == "c":
+        return np.complex64 if data.dtype.itemsize == 8 else np.complex128
     return np.float32 if data.dtype.kind == "f" and data.dtype.itemsize == 4 else np.float64
 
 

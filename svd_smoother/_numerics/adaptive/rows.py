@@ -143,14 +143,15 @@ def adaptive_denoise(rows: Array, noise: Noise) -> Array:
 
 def blend_estimates(
     rows: Array, noise: Noise, estimates: list[Estimate], handicaps: Array
-) -> Array:
+) -> Estimate:
     """Mix estimates like those of `adaptive_estimate`; `handicaps` is by row and estimate."""
-    out = rows.copy()
+    out = Estimate(rows.copy(), np.ones(rows.shape))
     slow = (
         np.maximum(noise.profile, 1e-12) * (noise.variance * slow_gain(noise.correlation))[:, None]
     )
     noisy = _has_noise(rows, noise)
     values, shares = (np.stack(field, axis=-1)[noisy] for field in zip(*estimates, strict=True))
     own = Estimate(values, shares * slow[noisy, :, None])
-    out[noisy] = blend(rows[noisy], own, slow[noisy], handicaps[noisy, None]).values
+    out.values[noisy], freedom = blend(rows[noisy], own, slow[noisy], handicaps[noisy, None])
+    out.freedom[noisy] = freedom / slow[noisy]
     return out

@@ -39,6 +39,10 @@ class Noise(NamedTuple):
         """Return the variance at each point."""
         return self.variance[:, None] * self.profile
 
+    def is_plain(self) -> Array:
+        """Tell which rows' noise is white and, but for rounding, even."""
+        return (np.ptp(self.profile, axis=1) < 1e-9) & ~self.correlation[:, 1:].any(axis=1)
+
     def mean_variance(self) -> Array:
         """Return the mean over all points, with or without noise."""
         return self.variance * row_means(self.profile)

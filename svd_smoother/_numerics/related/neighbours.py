@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-from scipy import linalg, ndimage, optimize
+from scipy import ndimage
 
 from ..arrays import Array
+from ..stein import stein_weights
 from .grid import Grid
 from .mixture import Mixture, fit_mixture
 from .model import Model
@@ -96,17 +97,6 @@ def _bilateral(image: Array, guide: Array, factors: Array, likeness: float) -> A
     return total / mass
 
 
-def _stein_weights(scores: Array, estimates: Array, freedom: Array) -> Array:
-    """Return the shares, none negative, of the estimates' mix with the least estimated risk."""
-    misses = (estimates - scores).reshape(len(estimates), -1)
-    # For shares that sum to 1, the risk is a quadratic form.
-    form = misses @ misses.T + freedom + freedom[:, None]
-    ridge = 1e-6 * np.trace(form) - min(np.linalg.eigvalsh(form)[0], 0) + 1e-12
-    root = linalg.cholesky(form + ridge * np.eye(len(form)))
-    shares = optimize.nnls(root, linalg.solve_triangular(root.T, np.ones(len(form)), lower=True))[0]
-    return shares / shares.sum()
-
-
 def _say_of_noisy_rows(misses: Array, factors: Array) -> Array:
     """Return each row's Wiener gain over a typical row's, at most 1.
 
@@ -153,8 +143,8 @@ def with_neighbours(scores: Scores, model: Model, grid: Grid, known: bool) -> Sc
     change = (estimates(scores.values + _PROBE_STEP * probe) - found) * probe / _PROBE_STEP
     freedom = np.maximum(change.sum(axis=1), 0)
     # Each score's own choice is noisy, so it is met halfway by the choice for all together.
-    common = _stein_weights(scores.values, found, freedom.sum(axis=1))
-    own = [_stein_weights(scores.values[:, k], found[..., k], freedom[:, k]) for k in range(size)]
+    common = stein_weights(scores.values, found, freedom.sum(axis=1))
+    own = [stein_weights(scores.values[:, k], found[..., k], freedom[:, k]) for k in range(size)]
     shares = (np.transpose(own) + common[:, None]) / 2
     values = np.einsum("ek,erk->rk", shares, found)
     values += lost_in_regions(scores.values, values, factors, grid)

@@ -5,6 +5,7 @@ from scipy import fft
 
 from ..adaptive import Estimate, adaptive_estimate, blend_estimates
 from ..arrays import Array
+from ..coherent import best_estimate
 from ..noise import SHORTEST_ROW, Noise, relative_density
 from .row_levels import TINY
 
@@ -97,9 +98,9 @@ def refine(rows: Array, shared: Estimate, noise: Noise) -> Array:
     shared = _with_own_tones(rows, shared, noise)
     rest = adaptive_estimate(rows - shared.values, noise)
     both = Estimate(shared.values + rest.values, shared.freedom + rest.freedom)
-    alone = adaptive_estimate(rows, noise)
+    alone = best_estimate(rows, noise)
     # The fewer degrees of freedom the shared fit takes, the more evidence it takes to leave it.
     saving = np.log(alone.freedom.sum(axis=1) / shared.freedom.sum(axis=1))
     trust = np.clip(_TRUST * saving, -2, _MOST_TRUST)
     handicaps = np.column_stack([0 * trust, np.maximum(trust, 1), trust])
-    return blend_estimates(rows, noise, [shared, both, alone], handicaps)
+    return blend_estimates(rows, noise, [shared, both, alone], handicaps).values

@@ -12,6 +12,7 @@ from scipy import fft, linalg, ndimage
 
 from ..adaptive import Estimate, adaptive_estimate
 from ..arrays import Array
+from ..coherent import best_estimate
 from ..noise import Noise
 from .row_levels import BatchNoise
 from .sketch import noise_edge
@@ -85,7 +86,7 @@ def _shares(rows: Array, std: Array, estimates: list[Estimate]) -> Array:
 
 def denoise_together(rows: Array, noise: BatchNoise) -> Estimate:
     """Denoise rows that each have this noise, alone and by windows, and mix the results."""
-    alone = adaptive_estimate(rows, noise.of_rows(np.ones(len(rows))))
+    alone = best_estimate(rows, noise.of_rows(np.ones(len(rows))))
     widths = [width for width in _WINDOWS if 2 * width <= rows.shape[1]]
     if len(rows) < 2 or not widths:
         return alone

@@ -1,0 +1,73 @@
+"""The noise under many strong tones, which leave no quiet place to read it in."""
+
+import numpy as np
+from scipy import fft
+
+from ..adaptive import Estimate
+from ..arrays import Array
+from ..noise import Noise, estimate, plain_white_noise
+from .rows import SHORTEST, all_tones, lone_tones
+from .screen import densities, has_lines
+
+_LONGEST = 2**15  # Points. In a longer record, tones leave nearly all frequencies free.
+_QUANTILE = 0.25  # Of the powers, which tones hardly reach.
+_BEYOND, _LEVEL = 2.2, 0.6  # At this multiple of the fastest tone, noise has this much density.
+_MOST_LEFT = 0.1  # Of the variance. Weaker tones leave the usual reading quiet places enough.
+_AGREEMENT = 1.5  # A white reading within this factor of the spectrum's floor stands.
+
+
+def _floors(rows: Array) -> Array:
+    window = np.blackman(rows.shape[1])
+    power = np.abs(fft.fft((rows - rows.mean(axis=1, keepdims=True)) * window)) ** 2
+    rank = int(_QUANTILE * rows.shape[1])
+    return np.partition(power, rank, axis=1)[:, rank] / (window @ window) / -np.log1p(-_QUANTILE)
+
+
+def _white(row: Array, unit: Noise) -> Noise | None:
+    """Return the noise, if the row is any number of tones in plainly white noise."""
+    if not (tones := all_tones(row, Estimate(row, np.full(len(row), 0.5)), unit)):
+        return None
+    misses = row - tones.values
+    variance = np.vdot(misses, misses).real / (len(row) - tones.freedom.sum())
+    plain = plain_white_noise(misses.real[None].copy(), np.zeros(1))[1][0]
+    return unit._replace(variance=np.array([variance])) if plain and variance < _AGREEMENT else None
+
+
+def _coloured(row: Array, unit: Noise) -> Noise | None:
+    """Return the noise, if the row is a few tones in noise that is level well beyond them.
+
+    Evenly spaced peaks are tones too, but they have overtones, and what they leave falls off above
+    their own frequency.
+    """
+    poles, tones = lone_tones(row, unit)
+    rates = np.abs(poles.imag)
+    overtones = np.abs(rates[:, None] - 2 * rates) < 4 * np.pi / len(row)
+    if not poles.size or overtones.any() or np.var(row - tones) > _MOST_LEFT * np.var(row):
+        return None
+    noise, beyond = estimate((row - tones).real[None].copy()), _BEYOND * rates.max()
+    slow, fast = densities(noise, np.array([0, min(beyond / (2 * np.pi), 0.5)]))[0]
+    parts = 2 if np.iscomplexobj(row) else 1
+    level = noise.correlation[0, 1] != 0 and fast > _LEVEL * slow
+    level = level and parts * noise.variance[0] > _LEVEL * np.var(row - tones)
+    return noise._replace(variance=parts * noise.variance) if level else None
+
+
+def beneath_tones(rows: Array, noise: Noise) -> Noise:
+    """Correct the reading of rows that turn out to be tones in noise."""
+    n = rows.shape[1]
+    if not SHORTEST <= n <= _LONGEST:
+        return noise
+    floors = _floors(rows)
+    white = noise.is_plain()
+    agrees = (noise.variance < _AGREEMENT * floors) & (floors < _AGREEMENT * noise.variance)
+    suspects = np.flatnonzero(~(white & agrees) & (floors > 0) & noise.profile.all(axis=1))
+    if not suspects.size:
+        return noise
+    scaled = rows[suspects] / np.sqrt(floors[suspects, None])
+    unit = Noise.from_variances(np.ones((1, n)))
+    noise, lined = Noise(*map(np.copy, noise)), has_lines(scaled, unit.take(0 * suspects))
+    for index, row in zip(suspects[lined].tolist(), scaled[lined], strict=True):
+        in_doubt = white[index] and not agrees[index]
+        if found := _white(row, unit) or (in_doubt and _coloured(row, unit)):
+            noise.put([index], found._replace(variance=floors[index] * found.variance))
+    return noise

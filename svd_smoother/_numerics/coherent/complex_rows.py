@@ -1,0 +1,110 @@
+"""Complex rows. A record's Fourier transform is denoised too, and the two results are mixed.
+
+So it does not matter which of the two is given. A complex noise's variance is that of both parts
+together.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy import fft
+
+from ..adaptive import Estimate
+from ..arrays import Array
+from ..gaps import estimate_with_gaps, interpolate_gaps, refill
+from ..noise import ADDITIVE, Noise, slow_gain
+from ..stein import stein_weights
+from .beneath import beneath_tones
+from .rows import SHORTEST, best_estimate
+from .short_time import short_time_estimate
+
+_WIDTHS = (32, 128, 512, 2048)  # Of the short-time transforms, in points.
+_EVEN = 2.0  # Known variances are uneven if their range exceeds their mean by this factor.
+_OPTIMISM = 1.25  # The same noise chose what an estimate keeps, which its freedom does not count.
+
+
+def largest_phase(rows: Array) -> Array:
+    """Return the phase factor of each row's largest value, in a column.
+
+    The two parts are treated apart in some steps. Dividing by this first makes the result turn
+    exactly as the input does.
+    """
+    values = np.nan_to_num(rows)
+    return np.exp(1j * np.angle(np.take_along_axis(values, np.abs(values).argmax(1)[:, None], 1)))
+
+
+def parts_of(rows: Array) -> Array:
+    """Return all real parts, and then all imaginary ones, as rows."""
+    return np.concatenate([rows.real, rows.imag])
+
+
+def from_parts(parts: Array) -> Array:
+    real, imaginary = np.split(parts, 2)
+    return real + 1j * imaginary
+
+
+def complex_noise(rows: Array, missing: Array | bool = False) -> Noise:
+    """Read the noise of both parts. The louder reading gives the colour, since doubt reads low."""
+    gaps = np.tile(np.broadcast_to(missing, rows.shape), (2, 1))
+    noise = estimate_with_gaps(parts_of(rows / largest_phase(rows)), gaps, ADDITIVE)
+    louder = np.arange(len(rows)) + len(rows) * noise.variance.reshape(2, -1).argmax(axis=0)
+    both = np.add(*np.split(noise.variances(), 2))
+    return beneath_tones(
+        rows / largest_phase(rows), Noise.from_variances(both, noise.correlation[louder])
+    )
+
+
+def _adaptive(row: Array, noise: Noise) -> Estimate:
+    phase = largest_phase(row[None])
+    values, freedom = best_estimate(row / phase, noise)
+    return Estimate((values * phase)[0], freedom[0])
+
+
+def _by_the_transform(row: Array, noise: Noise, known: bool) -> tuple[Array, float]:
+    """Denoise the row's Fourier transform. Return the result, and its degrees of freedom."""
+    forward, back, n = fft.fft, fft.ifft, len(row)
+    energies = np.abs(fft.fft(row)) ** 2
+    # The two transforms are mirror images. If the row is a spectrum, one of them decays.
+    if energies[1 : n // 2].sum() < energies[n // 2 + 1 :].sum():
+        forward, back = back, forward
+    other = forward(row, norm="ortho")
+    if known or noise.is_plain()[0]:
+        there = Noise.from_variances(np.full((1, n), noise.mean_variance()[0]))
+    else:
+        there = complex_noise(other[None])
+    values, freedom = _adaptive(other, there)
+    return back(values, norm="ortho"), _total(freedom, there)
+
+
+def _total(freedom: Array, noise: Noise) -> float:
+    """Return an estimate's summed covariance with the noise, over the noise's mean variance."""
+    profile = noise.profile[0]
+    return float(slow_gain(noise.correlation[0]) * (freedom @ profile) / profile.mean())
+
+
+def _best_mix(row: Array, noise: Noise, known: bool) -> Array:
+    estimates, std = [_adaptive(row, noise)], np.sqrt(noise.mean_variance()[0])
+    # The other estimates weigh all points alike.
+    if (
+        len(row) < SHORTEST
+        or not std > 1e-9 * np.abs(row).max()
+        or (known and np.ptp(noise.profile) > _EVEN)
+    ):
+        return estimates[0].values
+    estimates += [short_time_estimate(row, noise, w) for w in _WIDTHS if 2 * w <= len(row)]
+    pairs = [(values, _total(freedom, noise)) for values, freedom in estimates]
+    values, freedom = map(np.array, zip(*pairs, _by_the_transform(row, noise, known), strict=True))
+    return stein_weights(row / std, values / std, _OPTIMISM * freedom) @ values
+
+
+def denoise_complex(rows: Array, missing: Array, variances: Array | None) -> Array:
+    """Denoise rows, each of which has some points, and fill those that are `missing`."""
+    rows = np.where(missing, 0, rows)
+    phases, out = largest_phase(rows), np.empty(rows.shape, complex)
+    rows = from_parts(interpolate_gaps(parts_of(rows / phases), np.tile(missing, (2, 1))))
+    known = variances is not None
+    noise = complex_noise(rows, missing) if variances is None else Noise.from_variances(variances)
+    for row, (values, gaps) in enumerate(zip(rows, missing, strict=True)):
+        method = partial(_best_mix, noise=noise.take(slice(row, row + 1)), known=known)
+        out[row] = refill(method, values, gaps) if gaps.any() else method(values)
+    return out * phases

@@ -1,0 +1,66 @@
+"""The poles of a record's damped tones, from the leading left vectors of its Hankel matrix.
+
+The matrix is never built: its products are convolutions. Its vectors come from subspace iteration,
+and the poles from their shift invariance (the method known as ESPRIT or HSVD).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft, linalg
+
+from ..arrays import Array
+
+_FIRST_BLOCK, _SPARE, _ITERATIONS = 12, 4, 2
+# Unit white noise in L rows and K ≈ L columns has squared singular values up to about this times
+# K·ln L. Poles are tested again afterwards, so it may be passed by chance.
+_EDGE = 0.62
+
+
+def _products(record: Array) -> Callable[[Array, int], Array]:
+    """Return a function that gives Σ record[i + j]·vector[j] for each vector in rows."""
+    real = not np.iscomplexobj(record)
+    size = fft.next_fast_len(len(record), real=real)
+    forward, back = (fft.rfft, fft.irfft) if real else (fft.fft, fft.ifft)
+    spectrum = forward(record, size)
+
+    def product(vectors: Array, count: int) -> Array:
+        start = vectors.shape[1] - 1
+        return back(forward(vectors[:, ::-1], size) * spectrum, size)[:, start : start + count]
+
+    return product
+
+
+def _orthonormal(rows: Array) -> Array:
+    return linalg.qr(rows.T, mode="economic", check_finite=False)[0].T
+
+
+def leading_vectors(record: Array, most: int) -> Array | None:
+    """Return the left vectors above unit noise, in rows; None if there are more than `most`."""
+    height = len(record) // 2
+    width, product = len(record) - height + 1, _products(record)
+    edge, most = _EDGE * width * np.log(height), min(most, height // 3)
+    rng, left, size = np.random.default_rng(0), np.zeros((0, height)), _FIRST_BLOCK
+    while True:
+        fresh = product(rng.standard_normal((size - len(left), width)), height)
+        left = _orthonormal(np.vstack([left, fresh]))
+        for _ in range(_ITERATIONS):
+            right = _orthonormal(product(left.conj(), width))
+            left = _orthonormal(product(right.conj(), height))
+        turn, values, _ = linalg.svd(product(left.conj(), width), full_matrices=False)
+        left, rank = turn.T @ left, np.count_nonzero(values**2 > edge)
+        if rank > most:
+            return None
+        if rank <= size - _SPARE:
+            return left[:rank]
+        size = min(2 * size, most + _SPARE)
+
+
+def find_poles(record: Array, most: int) -> Array | None:
+    """Return the logs of the poles of a record in unit noise; of a conjugate pair, only one."""
+    left = leading_vectors(record, most)
+    if left is None or not len(left):
+        return None if left is None else np.zeros(0, complex)
+    roots = linalg.eigvals(linalg.lstsq(left[:, :-1].T, left[:, 1:].T)[0])
+    roots = roots if np.iscomplexobj(record) else roots[roots.imag >= 0]
+    return np.log(roots[roots != 0])

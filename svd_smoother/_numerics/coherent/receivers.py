@@ -1,0 +1,38 @@
+"""Noise that is correlated from row to row, as that of the coils of one receiver array is."""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..arrays import Array
+
+_CELL = 64  # Points, and so frequencies, of each short transform.
+_POINTS_PER_ROW = 32  # With fewer, the covariance of all rows would be mostly chance.
+_SURE = 5.0  # Standard errors of a correlation.
+_MOST_SHARED = 100.0  # The ratio of the largest variance to the least. More is signal, or copies.
+
+
+def mixing_of(rows: Array) -> Array | None:
+    """Return the matrix that mixes independent noise into these complex rows, if any clearly does.
+
+    It is read in the quieter half of the places and frequencies, where there is no signal.
+    """
+    count, n = rows.shape
+    if count < 2 or n < max(_POINTS_PER_ROW * count, 8 * _CELL):
+        return None
+    cells = fft.fft(rows[:, : n - n % _CELL].reshape(count, -1, _CELL) * np.hanning(_CELL))
+    energies = ndimage.uniform_filter((np.abs(cells) ** 2).sum(axis=0), 5, mode="wrap")
+    quiet = cells[:, energies <= np.median(energies)]
+    covariance = quiet @ quiet.conj().T
+    std = np.sqrt(covariance.diagonal().real)
+    if not std.all():
+        return None
+    correlation = covariance / np.outer(std, std)
+    variances, axes = np.linalg.eigh(correlation)
+    # Under the window, two neighbouring frequencies are worth one.
+    chance = _SURE / np.sqrt(quiet.shape[1] / 2)
+    if (
+        np.abs(np.triu(correlation, 1)).max() < chance
+        or variances[-1] > _MOST_SHARED * variances[0]
+    ):
+        return None
+    return (std / std.mean())[:, None] * (axes * np.sqrt(variances)) @ axes.conj().T

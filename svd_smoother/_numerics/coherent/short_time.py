@@ -1,0 +1,44 @@
+"""Shrinkage of a complex record's short-time Fourier transform, where its local energy is low."""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..adaptive import Estimate
+from ..arrays import Array
+from ..noise import Noise, slow_gain
+from .screen import densities
+
+_OVERLAP = 4  # Windows over each point. Their squares then sum to a constant.
+_KEEP_ABOVE = 2.0  # Local energy over the noise's, at which a coefficient starts to count.
+_REACH = (1.0, 1.0)  # Over which that energy is averaged, in windows and in frequencies.
+
+
+def short_time_estimate(row: Array, noise: Noise, width: int) -> Estimate:
+    """Denoise one complex row in windows of `width` points, a multiple of four."""
+    n, hop = len(row), width // _OVERLAP
+    window, margins = (
+        np.sin(np.pi * (np.arange(width) + 0.5) / width),
+        (width - hop, width + -n % hop - hop),
+    )
+
+    def frames(values: Array) -> Array:
+        return np.lib.stride_tricks.sliding_window_view(np.pad(values, margins), width)[::hop]
+
+    def overlapped(parts: Array) -> Array:
+        total = np.zeros((len(parts) + _OVERLAP - 1, hop), parts.dtype)
+        for k in range(_OVERLAP):
+            total[k : k + len(parts)] += parts[:, k * hop : (k + 1) * hop]
+        return total.ravel()[margins[0] :][:n] * 2 / _OVERLAP
+
+    spectra, colour = fft.fft(frames(row) * window), densities(noise, fft.fftfreq(width))[0]
+    levels = np.outer(frames(noise.variances()[0]) @ window**2, colour) + 1e-300
+    energies = ndimage.gaussian_filter(
+        np.minimum(np.abs(spectra) ** 2, 1e12 * levels) / levels, _REACH, mode=("nearest", "wrap")
+    )
+    gains = 1 - (_KEEP_ABOVE / np.maximum(energies, _KEEP_ABOVE)) ** 2
+    # A gain that is still rising follows the noise, which costs more than the gain.
+    spent = ((gains + (1 - gains) * (gains > 0) / 2) * colour).mean(axis=1) / slow_gain(
+        noise.correlation[0]
+    )
+    freedom = np.maximum(overlapped(np.outer(spent, window**2)), 0.1 / n)
+    return Estimate(overlapped(fft.ifft(spectra * gains) * window), freedom)

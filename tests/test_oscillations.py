@@ -1,0 +1,181 @@
+"""Long oscillations, and complex data."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+import xarray as xr
+from mixtures import CLEAN, NOISE, T
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg
+from scipy.stats import gmean
+from sklearn.pipeline import make_pipeline
+
+import svd_smoother as sv
+from benchmarks import noises, oscillations
+from benchmarks.cadzow import cadzow
+from svd_smoother._numerics.coherent import hankel, tones
+from svd_smoother.datasets import make_fid
+
+adaptive = partial(sv.denoise, method="adaptive")
+FIDS, TRUE = make_fid(12, 300, n_lines=3, random_state=0)
+STD = np.std(FIDS - TRUE)
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.abs(values) ** 2))
+
+
+def test_a_ring_down_is_found_as_by_hankel_svd():
+    clean = 8 * np.exp(-T / 200) * np.cos(1.1 * T)
+    assert rms(adaptive(clean + NOISE[:10]) - clean) < 0.125
+
+
+@pytest.mark.parametrize("part", [np.real, np.asarray])
+def test_damped_tones_against_tuned_cadzow(part, rng):
+    ratios = []
+    for count, snr in (1, 0), (4, 10), (8, 30):
+        clean = part(oscillations.lines(rng, count, 300).sum(axis=0))
+        noisy = oscillations.with_noise(clean, snr, rng)
+        best = cadzow(noisy, lambda x, clean=clean: rms(x - clean), 20)
+        ratios.append(rms(adaptive(noisy) - clean) / rms(best - clean))
+    assert gmean(ratios) < 1.15
+    assert max(ratios) < 1.6
+
+
+def test_a_weak_fringe_on_peaks_costs_little():
+    fringe = 0.5 * np.cos(0.8 * T)
+    without, fringed = (
+        rms(adaptive(c + NOISE[:12]) - c) for c in (CLEAN[:12], CLEAN[:12] + fringe)
+    )
+    assert fringed < 1.2 * without
+
+
+@pytest.mark.parametrize("kind", ["white", "first order, 0.6", "zero-filled 4 times"])
+def test_noise_gives_no_tone(kind):
+    rows = noises.KINDS[kind](NOISE[:30])
+    assert oscillations.rows_with_tones(rows) <= 1
+    assert oscillations.rows_with_tones(NOISE[:30] + np.cos(T)) > 25
+
+
+@pytest.mark.parametrize("spoilt", ["offset", "padding", "gaps", "loud points", "colour"])
+def test_tones_in_imperfect_records(spoilt, rng):
+    clean, noise, options = 6 * np.exp(-T / 300) * np.cos(0.6 * T), NOISE[:4], {}
+    if spoilt == "offset":
+        clean = clean + 1e6
+    elif spoilt == "padding":
+        clean, noise = np.pad(clean, (0, 100)), np.pad(noise, [(0, 0), (0, 100)])
+    elif spoilt == "gaps":
+        noise, options = (
+            np.where(rng.random(noise.shape) < 0.1, np.nan, noise),
+            {"nan_policy": "fill"},
+        )
+    elif spoilt == "loud points":
+        options = {"noise_std": np.where(T % 37 == 5, 50.0, 1.0)}
+        noise = noise * options["noise_std"]
+    else:
+        noise = noises.KINDS["zero-filled 2 times"](noise) / 2
+    assert rms(adaptive(clean + noise, **options) - clean) < 0.2
+
+
+@pytest.mark.parametrize("part", [np.real, np.asarray])
+def test_the_vectors_are_those_of_a_dense_svd(part):
+    record = part(FIDS[0] / STD)
+    left = hankel.leading_vectors(record, 20)[:3]
+    dense = linalg.svd(linalg.hankel(record[:150], record[149:]))[0][:, :3]
+    assert linalg.svdvals(left.conj() @ dense).min() > 0.99
+
+
+@pytest.mark.parametrize("part", [np.real, np.asarray])
+def test_a_long_fit_finds_its_pole_and_counts_its_freedom(part):
+    pole, time = -2e-4 + 0.7j, np.arange(9000)
+    record = tones.Record(part((2 - 1j) * np.exp(pole * time)).copy(), np.full(9000, 1e4))
+    fit = record.refined(np.array([pole + 1e-4j]))
+    values, freedom = record.estimate(fit)
+    assert_allclose(fit.poles, [pole], atol=1e-6)
+    assert_allclose(values, record.values, atol=1e-2)
+    assert freedom.sum() == pytest.approx(2 if part is np.asarray else 4, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "joint"])
+@pytest.mark.parametrize(
+    "view", [np.asarray, lambda x: np.fft.fftshift(np.fft.fft(x, norm="ortho"), -1)]
+)
+def test_an_fid_and_its_spectrum_turn_with_their_phase(method, view):
+    rows = view(FIDS[: 3 if method == "adaptive" else 12])
+    result = sv.denoise(rows, method=method)
+    assert rms(result - view(TRUE[0])) < {"adaptive": 0.2, "joint": 0.15}[method] * STD
+    assert_allclose(sv.denoise(rows * 1j**0.7, method=method), result * 1j**0.7, atol=1e-4 * STD)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "joint"])
+def test_complex_containers_gaps_and_errors(method, rng):
+    rows = FIDS[:4].astype(np.complex64)
+    rows[0, 40:43], rows[1, 7], rows[3] = np.nan, complex(1, np.nan), np.nan
+    given, before = xr.DataArray(rows.T, dims=("time", "scan")), rows.copy()
+    for options in {}, {"noise_std": STD}:
+        result = sv.denoise(given, axis="time", method=method, nan_policy="fill", **options)
+        assert (result.dims, result.dtype) == (given.dims, np.complex64)
+        assert rms(result.values.T[:3] - TRUE[0]) < 0.25 * STD
+    assert_array_equal(np.isnan(sv.denoise(rows, method=method, nan_policy="omit")), np.isnan(rows))
+    assert_array_equal(rows, before)
+    with pytest.raises(ValueError, match="NaN at row 0, column 40"):
+        sv.denoise(rows, method=method)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "joint"])
+@pytest.mark.parametrize("n", [1, 2, 5, 64, 70])
+def test_complex_edge_cases_stay_finite(method, n):
+    for rows in (
+        FIDS[:2, :n],
+        1e200 * FIDS[:2, :n],
+        1e-200 * FIDS[0, :n],
+        0 * FIDS[:2, :n],
+        TRUE[0, :n],
+    ):
+        result = sv.denoise(rows, method=method)
+        assert result.shape == rows.shape
+        assert np.abs(result).max() <= 2 * np.abs(rows).max()
+
+
+def test_coils_whose_noise_is_correlated(rng):
+    noisy, clean = make_fid(16, 1024, snr=-5, random_state=0)
+    mixing = np.kron(np.eye(8), [[1, 0], [0.8j, 0.6]])
+    rows = clean + mixing @ (noisy - clean)
+    assert rms(sv.denoise(rows, method="joint") - clean) < 0.11 * rms(rows - clean)
+
+
+def test_the_noise_and_the_error_band_of_complex_data():
+    assert np.median(sv.estimate_noise(FIDS)) == pytest.approx(STD, rel=0.07)
+    assert_allclose(sv.estimate_noise(FIDS, pooled=True, per_point=True).mean(), STD, rtol=0.07)
+    error = sv.estimate_uncertainty(sv.AdaptiveSVDDenoiser(), FIDS[:4], n_draws=5)
+    assert error.dtype == float
+    assert rms(error) == pytest.approx(rms(adaptive(FIDS[:4]) - TRUE[0]), rel=0.35)
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ({}, "method='adaptive'"),
+        (
+            {"method": make_pipeline(sv.SpikeRemover(), sv.AdaptiveSVDDenoiser())},
+            "method='adaptive'",
+        ),
+        ({"method": "adaptive", "noise": "poisson"}, "noise='additive'"),
+        ({"method": "joint", "noise_std": 1j}, "noise_std"),
+    ],
+)
+def test_what_has_no_complex_form_names_what_has(options, remedy):
+    with pytest.raises(ValueError, match=remedy):
+        sv.denoise(FIDS, **options)
+
+
+def test_transformers_point_to_denoise():
+    with pytest.raises(ValueError, match=r"Complex data not supported.*svd_smoother\.denoise"):
+        sv.AdaptiveSVDDenoiser().fit(FIDS)
+
+
+def test_brain_spectra(measured):
+    noisy, others = oscillations.brain_scans()
+    assert oscillations.brain_error(sv.denoise(noisy, method="joint"), noisy, others) < 0.34
+    assert oscillations.brain_error(adaptive(noisy), noisy, others) < 0.48
