@@ -204,7 +204,7 @@ def main() -> None:
     sections = {f.__name__: f for f in (tones, fringes, bias, false_tones, scale, picture, *real)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=", ".join(sections))
-    parser.add_argument("--seed", type=int, default=2030)
+    parser.add_argument("--seed", type=int, default=2031)
     options = parser.parse_args()
     for name in options.sections or sections:
         sections[name](np.random.default_rng(options.seed))

@@ -5,7 +5,7 @@ from scipy import fft
 
 from ..adaptive import Estimate
 from ..arrays import Array
-from ..noise import Noise, estimate, plain_white_noise
+from ..noise import Noise, estimate, slow_gain
 from .rows import SHORTEST, all_tones, lone_tones
 from .screen import densities, has_lines
 
@@ -13,7 +13,9 @@ _LONGEST = 2**15  # Points. In a longer record, tones leave nearly all frequenci
 _QUANTILE = 0.25  # Of the powers, which tones hardly reach.
 _BEYOND, _LEVEL = 2.2, 0.6  # At this multiple of the fastest tone, noise has this much density.
 _MOST_LEFT = 0.1  # Of the variance. Weaker tones leave the usual reading quiet places enough.
-_AGREEMENT = 1.5  # A white reading within this factor of the spectrum's floor stands.
+_NEARLY = 0.4  # White and even noise is read as such to within this share.
+_HIGHEST = 2.0  # Times the floor. What lies higher is signal that the tones missed.
+_AGREEMENT = 1.15  # A white reading within this factor of the spectrum's floor stands.
 
 
 def _floors(rows: Array) -> Array:
@@ -24,13 +26,15 @@ def _floors(rows: Array) -> Array:
 
 
 def _white(row: Array, unit: Noise) -> Noise | None:
-    """Return the noise, if the row is any number of tones in plainly white noise."""
+    """Return the noise, if the row is any number of tones in white, even noise."""
     if not (tones := all_tones(row, Estimate(row, np.full(len(row), 0.5)), unit)):
         return None
     misses = row - tones.values
     variance = np.vdot(misses, misses).real / (len(row) - tones.freedom.sum())
-    plain = plain_white_noise(misses.real[None].copy(), np.zeros(1))[1][0]
-    return unit._replace(variance=np.array([variance])) if plain and variance < _AGREEMENT else None
+    again = estimate(misses.real[None].copy())
+    white = abs(slow_gain(again.correlation[0]) - 1) < _NEARLY and np.ptp(again.profile) < _NEARLY
+    found = again.variance[0] > (1 - _NEARLY) * misses.real.var() and variance < _HIGHEST
+    return unit._replace(variance=np.array([variance])) if white and found else None
 
 
 def _coloured(row: Array, unit: Noise) -> Noise | None:

@@ -18,7 +18,7 @@ from .description import (
     slow_gain,
     taper,
 )
-from .estimator import estimate, plain_white_noise
+from .estimator import estimate
 from .features import SHORTEST_ROW
 from .flat_runs import DEAD_RUN, find_flat_runs
 from .models import ADDITIVE, MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
@@ -55,7 +55,6 @@ __all__ = [
     "gamma_order",
     "lattice_step",
     "plain_inverse",
-    "plain_white_noise",
     "power_correlation",
     "relative_density",
     "relative_risk",
