@@ -135,6 +135,26 @@ def scale(rng: Rng) -> None:
         print(f"5 tones in {n} points: {left:.3f} of the noise, {taken:.1f} s")
 
 
+def screening(rng: Rng) -> None:
+    print("Time with the search for tones, over that without: one row, 16 rows")
+    ratios = {}
+    for name, clean in (signals.development() | signals.held_out()).items():
+        noisy = clean / clean.std() * np.geomspace(1, 30, 16)[:, None] + rng.normal(
+            size=(16, len(clean))
+        )
+        times = [
+            [
+                seconds(lambda x=x: best_estimate(x, beneath_tones(x, estimate(x))), repeats=3),
+                seconds(lambda x=x: plain_estimate(x, estimate(x)), repeats=3),
+            ]
+            for x in (noisy[8:9], noisy)
+        ]
+        ratios[name] = np.divide(*np.transpose(times))
+    print("  median {:.2f} {:.2f}".format(*np.median([*ratios.values()], axis=0)))
+    for name in sorted(ratios, key=lambda name: -ratios[name][1])[:5]:
+        print("  {} {:.2f} {:.2f}".format(name, *ratios[name]))
+
+
 def brain_error(result: np.ndarray, noisy: np.ndarray, others: np.ndarray) -> float:
     """Return the error over the raw one between 0.5 and 4.2 ppm, against the `others`' mean."""
     ppm = 4.65 - fft.fftfreq(noisy.shape[-1], 8.33e-5) / 297.22
@@ -201,7 +221,9 @@ def picture(rng: Rng) -> None:
 
 def main() -> None:
     real = (brain, beam) if measured.folder() else ()
-    sections = {f.__name__: f for f in (tones, fringes, bias, false_tones, scale, picture, *real)}
+    sections = {
+        f.__name__: f for f in (tones, fringes, bias, false_tones, scale, screening, picture, *real)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=", ".join(sections))
     parser.add_argument("--seed", type=int, default=2031)

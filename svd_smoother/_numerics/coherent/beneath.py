@@ -1,5 +1,7 @@
 """The noise under many strong tones, which leave no quiet place to read it in."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
@@ -18,8 +20,13 @@ _HIGHEST = 2.0  # Times the floor. What lies higher is signal that the tones mis
 _AGREEMENT = 1.15  # A white reading within this factor of the spectrum's floor stands.
 
 
+@lru_cache(maxsize=16)
+def _window(n: int) -> Array:
+    return np.blackman(n)
+
+
 def _floors(rows: Array) -> Array:
-    window = np.blackman(rows.shape[1])
+    window = _window(rows.shape[1])
     power = np.abs(fft.fft((rows - rows.mean(axis=1, keepdims=True)) * window)) ** 2
     rank = int(_QUANTILE * rows.shape[1])
     return np.partition(power, rank, axis=1)[:, rank] / (window @ window) / -np.log1p(-_QUANTILE)
@@ -61,16 +68,19 @@ def beneath_tones(rows: Array, noise: Noise) -> Noise:
     n = rows.shape[1]
     if not SHORTEST <= n <= _LONGEST:
         return noise
+    # A reading in doubt is low, and hides no line. Most rows have none.
+    lined = has_lines(rows, noise)
+    if not lined.any():
+        return noise
     floors = _floors(rows)
     white = noise.is_plain()
     agrees = (noise.variance < _AGREEMENT * floors) & (floors < _AGREEMENT * noise.variance)
-    suspects = np.flatnonzero(~(white & agrees) & (floors > 0) & noise.profile.all(axis=1))
-    if not suspects.size:
-        return noise
-    scaled = rows[suspects] / np.sqrt(floors[suspects, None])
-    unit = Noise.from_variances(np.ones((1, n)))
-    noise, lined = Noise(*map(np.copy, noise)), has_lines(scaled, unit.take(0 * suspects))
-    for index, row in zip(suspects[lined].tolist(), scaled[lined], strict=True):
+    suspects = np.flatnonzero(lined & ~(white & agrees) & (floors > 0) & noise.profile.all(axis=1))
+    noise, unit = Noise(*map(np.copy, noise)), Noise.from_variances(np.ones((1, n)))
+    for index in suspects.tolist():
+        row = rows[index] / np.sqrt(floors[index])
+        if not has_lines(row[None], unit)[0]:
+            continue
         in_doubt = white[index] and not agrees[index]
         if found := _white(row, unit) or (in_doubt and _coloured(row, unit)):
             noise.put([index], found._replace(variance=floors[index] * found.variance))

@@ -7,7 +7,7 @@ from ..adaptive import Estimate, adaptive_estimate, blend_estimates
 from ..arrays import Array
 from ..noise import Noise, slow_gain
 from .hankel import find_poles
-from .screen import densities, has_lines, limit, prominence, spectrum_of, windows
+from .screen import densities, has_lines, limit, prominences, windows
 from .tones import Fit, Record, bounded
 
 SHORTEST = 64  # Points. The adaptive method's windows span most of a shorter row.
@@ -103,13 +103,12 @@ def lone_tones(row: Array, noise: Noise) -> tuple[Array, Array]:
     n, total, poles = len(row), np.zeros_like(row), list[complex]()
     window = np.hanning(n + 2)[1:-1]
     for _ in range(_MOST_FRINGES):
-        spectrum = spectrum_of((row - total)[None], noise, windows(n)[0])
-        heights = prominence(spectrum, n)[0]
+        frequencies, heights = prominences((row - total)[None], noise, windows(n)[:1])
         if heights.max() <= 1:
             break
         # Under a smooth window, nothing else leaks into the tone's frequency.
         rest = row - total - np.average(row - total, weights=window)
-        start = np.array([2j * np.pi * spectrum.frequencies[heights.argmax()]])
+        start = np.array([2j * np.pi * frequencies[heights.argmax()]])
         record = Record(rest, window / noise.variance[0])
         fit = record.refined(start)
         total, poles = total + record.estimate(fit).values, [*poles, *fit.poles]
@@ -185,12 +184,13 @@ def best_estimate(rows: Array, noise: Noise) -> Estimate:
     out, n = plain_estimate(rows, noise), rows.shape[1]
     if n < SHORTEST:
         return out
-    edges = np.linspace(0, n, -(-n // _LONGEST) + 1).astype(int).tolist()
+    count = -(-n // _LONGEST)
+    edges = [n * k // count for k in range(count + 1)]
     for piece in map(slice, edges, edges[1:]):
         own, values = noise._replace(profile=noise.profile[:, piece]), rows[:, piece]
         misses = values - out.values[:, piece]
         many = has_lines(values, own)
-        some = prominence(spectrum_of(misses, own, windows(misses.shape[1])[0]), n).max(axis=1) > 1
+        some = has_lines(misses, own, n_windows=1)
         for row in np.flatnonzero((many | some) & misses.any(axis=1)).tolist():
             one, live = own.take(slice(row, row + 1)), own.profile[row] > 0
             start, stop = np.flatnonzero(live)[[0, -1]] + [0, 1] if live.any() else (0, 0)

@@ -1,12 +1,12 @@
 """The quick test for narrow lines in a record's Fourier transform."""
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
-from ..arrays import Array
+from ..arrays import Array, for_kernel
+from ..jit import compiled
 from ..noise import Noise, relative_density
 
 FALSE_ALARM = 0.003  # The share of records of noise in which a tone is found.
@@ -16,15 +16,6 @@ _LEAST_DENSITY = 0.02  # Over the variance. Less is not believed.
 _NEAREST, _FARTHEST = 3, 16
 
 
-class Spectrum(NamedTuple):
-    """Powers by row and frequency, scaled so that white noise has its variance."""
-
-    frequencies: Array
-    power: Array
-    noise: Array
-    floor: Array  # That of the noise, or of the signal around each frequency where that is higher.
-
-
 def limit(n: int) -> float:
     """Return the power over its mean that one of the frequencies of `n` points of noise reaches."""
     return float(np.log(2 * n / FALSE_ALARM))
@@ -32,6 +23,8 @@ def limit(n: int) -> float:
 
 def densities(noise: Noise, frequencies: Array) -> Array:
     """Return the noise's density over its variance, by row."""
+    if not noise.correlation[:, 1:].any():
+        return np.ones((len(noise.correlation), len(frequencies)))
     return np.maximum(relative_density(noise.correlation, np.abs(frequencies)), _LEAST_DENSITY)
 
 
@@ -43,45 +36,66 @@ def windows(n: int) -> Array:
     return shapes / np.linalg.norm(shapes, axis=1, keepdims=True)
 
 
-def _louder_side(power: Array, periodic: bool) -> Array:
-    """Return the higher of the mean powers below and above each frequency.
+@compiled
+def _windowed(rows: Array, shapes: Array, out: Array) -> None:
+    """Write each row under each window, without its straight trend and its mean there."""
+    n = rows.shape[1]
+    for row in range(len(rows)):
+        x, slope = rows[row], (rows[row, n - 1] - rows[row, 0]) / (n - 1)
+        for k in range(len(shapes)):
+            window, total, mass = shapes[k], 0.0, 0.0
+            for i in range(n):
+                total, mass = total + (x[i] - slope * i) * window[i], mass + window[i]
+            for i in range(n):
+                out[row, k, i] = (x[i] - slope * i - total / mass) * window[i]
+
+
+@compiled
+def _over_floors(
+    power: Array, levels: Array, colour: Array, periodic: bool, most: float, out: Array
+) -> None:
+    """Divide each power by that of the noise, or by the mean on its louder side.
 
     The spectrum of peaks or steps falls steeply, but does not stand above both of its sides.
+    Powers and `levels` are by row and window. Chance gives `most` times the floor.
     """
-    size, taps = power.shape[1], np.ones(_FARTHEST - _NEAREST + 1)
-    padded = np.pad(power, [(0, 0), (_FARTHEST, _FARTHEST)], "wrap" if periodic else "constant")
-    sums = ndimage.correlate1d(padded, taps, origin=-(len(taps) // 2))
-    counts = len(taps) if periodic else np.clip(np.arange(size) - _NEAREST + 1, 1, len(taps))
-    above = sums[:, _FARTHEST + _NEAREST :][:, :size] / len(taps)
-    return np.maximum(sums[:, :size] / counts, above)
+    size = power.shape[2]
+    for row in range(len(power)):
+        for k in range(power.shape[1]):
+            own = power[row, k]
+            for i in range(size):
+                out[row, k, i] = own[i] / (most * levels[row, k] * colour[row, i] + 1e-300)
+            for i in range(size):
+                if i < LOWEST or (periodic and i > size - LOWEST):
+                    out[row, k, i] = 0.0
+                elif out[row, k, i] > 1:
+                    below, above, count = 0.0, 0.0, 0
+                    for step in range(_NEAREST, _FARTHEST + 1):
+                        if periodic or step <= i:
+                            below, count = below + own[(i - step) % size], count + 1
+                        if periodic or i + step < size:
+                            above += own[(i + step) % size]
+                    side = max(below / count, above / (_FARTHEST - _NEAREST + 1))
+                    out[row, k, i] = min(out[row, k, i], own[i] / (most * side + 1e-300))
 
 
-def spectrum_of(rows: Array, noise: Noise, window: Array) -> Spectrum:
-    """Return the spectrum of rows under a window, without their straight trend."""
-    n = rows.shape[1]
-    trend = np.linspace(0, 1, n) * (rows[:, -1:] - rows[:, :1])
-    rows = rows - trend
-    rows = (rows - (rows * window).sum(axis=1, keepdims=True) / window.sum()) * window
-    if np.iscomplexobj(rows):
-        frequencies, values = fft.fftfreq(n), fft.fft(rows)
+def prominences(rows: Array, noise: Noise, shapes: Array) -> tuple[Array, Array]:
+    """Return the frequencies, and how far each stands out by row and window; chance gives 1."""
+    n, periodic = rows.shape[1], rows.dtype.kind == "c"
+    parts = np.empty((1 + periodic, len(rows), *shapes.shape))
+    for part, out in zip((rows.real, rows.imag) if periodic else (rows,), parts, strict=True):
+        _windowed(for_kernel(part), shapes, out)
+    if periodic:
+        frequencies, values = fft.fftfreq(n), fft.fft(parts[0] + 1j * parts[1])
     else:
-        frequencies, values = fft.rfftfreq(n), fft.rfft(rows)
+        frequencies, values = np.arange(n // 2 + 1) / n, fft.rfft(parts[0])
+    levels = (noise.profile[:, None] @ shapes.T**2)[:, 0] * noise.variance[:, None]
+    heights = np.empty(values.shape)
     power = values.real**2 + values.imag**2
-    level = (noise.profile * window**2).sum(axis=1) * noise.variance
-    own = level[:, None] * densities(noise, frequencies)
-    return Spectrum(
-        frequencies, power, own, np.maximum(_louder_side(power, np.iscomplexobj(rows)), own)
-    )
+    _over_floors(power, levels, densities(noise, frequencies), periodic, limit(n), heights)
+    return frequencies, heights
 
 
-def prominence(spectrum: Spectrum, n: int) -> Array:
-    """Return how far each frequency stands above its floor; chance stays under 1."""
-    heights = spectrum.power / (spectrum.floor * limit(n) + 1e-300)
-    return heights * (np.abs(spectrum.frequencies) * n >= LOWEST)
-
-
-def has_lines(rows: Array, noise: Noise) -> Array:
-    """Tell which rows have a line in their spectrum."""
-    n = rows.shape[1]
-    found = [prominence(spectrum_of(rows, noise, w), n).max(axis=1) > 1 for w in windows(n)]
-    return found[0] | found[1]
+def has_lines(rows: Array, noise: Noise, n_windows: int = 2) -> Array:
+    """Tell which rows have a line in their spectrum, under any of the first windows."""
+    return prominences(rows, noise, windows(rows.shape[1])[:n_windows])[1].max(axis=(1, 2)) > 1
