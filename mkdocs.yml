@@ -8,6 +8,7 @@ nav:
   - Choosing: choosing.md
   - Imperfect data: imperfect.md
   - Comparing groups: groups.md
+  - Oscillations: oscillations.md
   - Applications: applications.md
   - Method: method.md
   - Accuracy: accuracy.md
