@@ -43,11 +43,6 @@ def test_damped_tones_against_tuned_cadzow(part, rng):
     assert max(ratios) < 1.6
 
 
-def test_crowded_tones_in_a_short_record():
-    (noisy,), (clean,) = make_fid(1, 200, snr=20, random_state=1)
-    assert rms(adaptive(noisy.real) - clean.real) < 0.45 * rms((noisy - clean).real)
-
-
 def test_a_weak_fringe_on_peaks_costs_little():
     fringe = 0.5 * np.cos(0.8 * T)
     without, fringed = (

@@ -7,7 +7,7 @@ from ..adaptive import Estimate, adaptive_estimate, blend_estimates
 from ..arrays import Array
 from ..noise import Noise, slow_gain
 from .hankel import find_poles
-from .screen import densities, has_lines, limit, prominences
+from .screen import densities, has_lines, limit, prominences, windows
 from .tones import Fit, Record, bounded
 
 SHORTEST = 64  # Points. The adaptive method's windows span most of a shorter row.
@@ -103,7 +103,7 @@ def lone_tones(row: Array, noise: Noise) -> tuple[Array, Array]:
     n, total, poles = len(row), np.zeros_like(row), list[complex]()
     window = np.hanning(n + 2)[1:-1]
     for _ in range(_MOST_FRINGES):
-        frequencies, heights = prominences((row - total)[None], noise)
+        frequencies, heights = prominences((row - total)[None], noise, windows(n)[:1])
         if heights.max() <= 1:
             break
         # Under a smooth window, nothing else leaks into the tone's frequency.
@@ -190,7 +190,7 @@ def best_estimate(rows: Array, noise: Noise) -> Estimate:
         own, values = noise._replace(profile=noise.profile[:, piece]), rows[:, piece]
         misses = values - out.values[:, piece]
         many = has_lines(values, own)
-        some = prominences(misses, own)[1].max(axis=1) > 1
+        some = has_lines(misses, own, n_windows=1)
         for row in np.flatnonzero((many | some) & misses.any(axis=1)).tolist():
             one, live = own.take(slice(row, row + 1)), own.profile[row] > 0
             start, stop = np.flatnonzero(live)[[0, -1]] + [0, 1] if live.any() else (0, 0)
