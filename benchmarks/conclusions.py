@@ -4,7 +4,6 @@
 default seed played no part in development.
 """
 
-import argparse
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -22,6 +21,7 @@ import svd_smoother as sv
 from . import batches, groups, measured
 from .groups import Groups
 from .measured import Case
+from .sections import chosen_sections
 
 Rng = np.random.Generator
 SIZES = (4, 6, 8, 12, 16, 24)  # In standard errors. A search of the raw group means finds 4.
@@ -239,14 +239,10 @@ def measured_differences(rng: Rng) -> None:
 def main() -> None:
     simulated = kept, lifetimes, false_differences, peak_fits, downstream, line_rich
     real = (series, measured_differences) if measured.folder() else ()
-    sections = {section.__name__: section for section in (*simulated, *real)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=", ".join(sections))
-    parser.add_argument("--seed", type=int, default=2029)
-    options = parser.parse_args()
+    chosen, options = chosen_sections(__doc__, (*simulated, *real), 2029)
     warnings.filterwarnings("ignore", module="sklearn")  # PLS has no use for spare components.
-    for name in options.sections or sections:
-        sections[name](np.random.default_rng(options.seed))
+    for section in chosen:
+        section(np.random.default_rng(options.seed))
     if not real:
         print("Measured sets skipped:", measured.SKIP_REASON)
 

@@ -4,7 +4,6 @@
 signals is in the reader's training. The default seed played no part in development.
 """
 
-import argparse
 from collections.abc import Iterator
 from functools import partial
 
@@ -17,6 +16,7 @@ from svd_smoother._numerics.noise import estimate
 
 from . import measured, noises
 from .release import denoised_by
+from .sections import chosen_sections
 from .simulator import held_out
 from .simulator.draws import log_uniform
 from .simulator.instruments import Instrument
@@ -160,14 +160,10 @@ def speed(seed: int, commit: str | None) -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (unseen_families, hard_rows, measured_spectra, speed)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=", ".join(sections))
-    parser.add_argument("--seed", type=int, default=2028)
-    parser.add_argument("--against", metavar="COMMIT", help="show its figures after a slash")
-    options = parser.parse_args()
-    for name in options.sections or sections:
-        sections[name](options.seed, options.against)
+    sections = unseen_families, hard_rows, measured_spectra, speed
+    chosen, options = chosen_sections(__doc__, sections, 2028, against=True)
+    for section in chosen:
+        section(options.seed, options.against)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@
 development.
 """
 
-import argparse
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -14,13 +13,19 @@ from scipy import fft, optimize
 from scipy.stats import gmean
 
 import svd_smoother as sv
-from svd_smoother._numerics.coherent import beneath_tones, best_estimate, complex_noise
+from svd_smoother._numerics.coherent import (
+    beneath_tones,
+    best_estimate,
+    complex_noise,
+    from_reading,
+)
 from svd_smoother._numerics.coherent.rows import plain_estimate
 from svd_smoother._numerics.noise import estimate
 from svd_smoother.datasets import make_fid
 
 from . import measured, noises, signals
 from .cadzow import apodised, cadzow
+from .sections import chosen_sections
 from .timing import seconds
 
 Rng = np.random.Generator
@@ -144,7 +149,7 @@ def screening(rng: Rng) -> None:
         )
         times = [
             [
-                seconds(lambda x=x: best_estimate(x, beneath_tones(x, estimate(x))), repeats=3),
+                seconds(lambda x=x: from_reading(x, estimate(x)), repeats=3),
                 seconds(lambda x=x: plain_estimate(x, estimate(x)), repeats=3),
             ]
             for x in (noisy[8:9], noisy)
@@ -221,15 +226,10 @@ def picture(rng: Rng) -> None:
 
 def main() -> None:
     real = (brain, beam) if measured.folder() else ()
-    sections = {
-        f.__name__: f for f in (tones, fringes, bias, false_tones, scale, screening, picture, *real)
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=", ".join(sections))
-    parser.add_argument("--seed", type=int, default=2031)
-    options = parser.parse_args()
-    for name in options.sections or sections:
-        sections[name](np.random.default_rng(options.seed))
+    sections = tones, fringes, bias, false_tones, scale, screening, picture, *real
+    chosen, options = chosen_sections(__doc__, sections, 2032)
+    for section in chosen:
+        section(np.random.default_rng(options.seed))
     if not real:
         print("Measured sets skipped:", measured.SKIP_REASON)
 

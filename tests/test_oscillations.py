@@ -43,6 +43,11 @@ def test_damped_tones_against_tuned_cadzow(part, rng):
     assert max(ratios) < 1.6
 
 
+def test_crowded_tones_in_a_short_record():
+    (noisy,), (clean,) = make_fid(1, 200, snr=20, random_state=1)
+    assert rms(adaptive(noisy.real) - clean.real) < 0.45 * rms((noisy - clean).real)
+
+
 def test_a_weak_fringe_on_peaks_costs_little():
     fringe = 0.5 * np.cos(0.8 * T)
     without, fringed = (
@@ -90,7 +95,7 @@ def test_the_vectors_are_those_of_a_dense_svd(part):
 def test_a_long_fit_finds_its_pole_and_counts_its_freedom(part):
     pole, time = -2e-4 + 0.7j, np.arange(9000)
     record = tones.Record(part((2 - 1j) * np.exp(pole * time)).copy(), np.full(9000, 1e4))
-    fit = record.refined(np.array([pole + 1e-4j]))
+    fit = record.refined(record.fit(np.array([pole + 1e-4j])))
     values, freedom = record.estimate(fit)
     assert_allclose(fit.poles, [pole], atol=1e-6)
     assert_allclose(values, record.values, atol=1e-2)

@@ -8,7 +8,7 @@ from .._data.parameters import memory_limit
 from .._engine.job import BlockMethod
 from .._numerics.adaptive import adaptive_bytes
 from .._numerics.arrays import BLOCK_POINTS, Array
-from .._numerics.coherent import beneath_tones, best_estimate
+from .._numerics.coherent import best_estimate, from_reading
 from .._numerics.memory import require_memory
 from .._numerics.noise import Noise, finite_variances
 from .denoiser import DenoiserWithErrors
@@ -17,11 +17,9 @@ from .denoiser import DenoiserWithErrors
 def _adaptive_block(
     rows: Array, unit: Array, noise: Any = None, noise_std: Array | None = None
 ) -> Array:
-    if noise_std is not None:
-        noise = Noise.from_variances(finite_variances(noise_std, unit))
-    else:
-        noise = beneath_tones(rows, noise)
-    return best_estimate(rows, noise).values
+    if noise_std is None:
+        return from_reading(rows, noise).values
+    return best_estimate(rows, Noise.from_variances(finite_variances(noise_std, unit))).values
 
 
 class AdaptiveSVDDenoiser(DenoiserWithErrors):

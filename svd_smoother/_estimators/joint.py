@@ -14,7 +14,7 @@ from .._engine.job import BlockMethod, Job, take_rows
 from .._engine.threads import one_blas_thread
 from .._numerics import related
 from .._numerics.arrays import Array, safe_unit
-from .._numerics.coherent import best_estimate
+from .._numerics.coherent import from_reading
 from .._numerics.noise import (
     ADDITIVE,
     POISSON,
@@ -28,7 +28,7 @@ _ROUNDS = 3  # Of learning, for rows with gaps or with errors of their own.
 
 
 def _alone(rows: Array, unit: Array, model: NoiseModel) -> Array:
-    return best_estimate(rows, estimate(rows, model)).values
+    return from_reading(rows, estimate(rows, model)).values
 
 
 def _scales(unit: Array, model_unit: float) -> tuple[Array, Array]:

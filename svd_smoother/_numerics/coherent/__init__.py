@@ -2,12 +2,13 @@
 
 The adaptive method's windows are short, and an oscillation that lasts is found far better in the
 whole record. The `screen` tells which rows may have one. `hankel` finds their poles, which give
-damped `tones`. `rows` blends those into the adaptive estimate, and the noise can be read `beneath`
-them. `complex_rows` does all that for complex records and spectra, with `short_time` shrinkage.
+damped `tones`, and `search` settles on those that hold. `rows` blends them into the adaptive
+estimate, and the noise can be read `beneath` them.
+`complex_rows` does all that for complex records and spectra, with `short_time` shrinkage.
 `receivers` finds the noise that complex rows share.
 """
 
-from .beneath import beneath_tones
+from .beneath import beneath_tones, from_reading
 from .complex_rows import complex_noise, denoise_complex, from_parts, largest_phase, parts_of
 from .receivers import mixing_of
 from .rows import best_estimate
@@ -18,6 +19,7 @@ __all__ = [
     "complex_noise",
     "denoise_complex",
     "from_parts",
+    "from_reading",
     "largest_phase",
     "mixing_of",
     "parts_of",

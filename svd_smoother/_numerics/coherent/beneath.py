@@ -8,8 +8,9 @@ from scipy import fft
 from ..adaptive import Estimate
 from ..arrays import Array
 from ..noise import Noise, estimate, slow_gain
-from .rows import SHORTEST, all_tones, lone_tones
+from .rows import SHORTEST, best_estimate
 from .screen import densities, has_lines
+from .search import first_fit, lone_tones
 
 _LONGEST = 2**15  # Points. In a longer record, tones leave nearly all frequencies free.
 _QUANTILE = 0.25  # Of the powers, which tones hardly reach.
@@ -34,13 +35,20 @@ def _floors(rows: Array) -> Array:
 
 def _white(row: Array, unit: Noise) -> Noise | None:
     """Return the noise, if the row is any number of tones in white, even noise."""
-    if not (tones := all_tones(row, Estimate(row, np.full(len(row), 0.5)), unit)):
+    record, fit = first_fit(row, Estimate(row, np.full(len(row), 0.5)), unit) or (None, None)
+    if not (record and fit):
         return None
+    tones = record.estimate(fit)
     misses = row - tones.values
     variance = np.vdot(misses, misses).real / (len(row) - tones.freedom.sum())
-    again = estimate(misses.real[None].copy())
+    if variance >= _HIGHEST:
+        return None
+    # The fit took some of the noise with it, which leaves notches. Other noise fills them.
+    other = np.random.default_rng(0).standard_normal(len(row.view(float))).view(row.dtype)
+    whole = (misses + record.projected(fit, other / other.std()) * np.sqrt(variance)).real
+    again = estimate(whole[None].copy())
     white = abs(slow_gain(again.correlation[0]) - 1) < _NEARLY and np.ptp(again.profile) < _NEARLY
-    found = again.variance[0] > (1 - _NEARLY) * misses.real.var() and variance < _HIGHEST
+    found = again.variance[0] > (1 - _NEARLY) * whole.var()
     return unit._replace(variance=np.array([variance])) if white and found else None
 
 
@@ -63,20 +71,30 @@ def _coloured(row: Array, unit: Noise) -> Noise | None:
     return noise._replace(variance=parts * noise.variance) if level else None
 
 
+def _lined(rows: Array, noise: Noise) -> Array | None:
+    # A reading in doubt is low, and hides no line. Most rows have none.
+    return has_lines(rows, noise) if SHORTEST <= rows.shape[1] <= _LONGEST else None
+
+
 def beneath_tones(rows: Array, noise: Noise) -> Noise:
     """Correct the reading of rows that turn out to be tones in noise."""
-    n = rows.shape[1]
-    if not SHORTEST <= n <= _LONGEST:
-        return noise
-    # A reading in doubt is low, and hides no line. Most rows have none.
-    lined = has_lines(rows, noise)
-    if not lined.any():
+    return _corrected(rows, noise, _lined(rows, noise))
+
+
+def from_reading(rows: Array, noise: Noise) -> Estimate:
+    """Denoise rows whose noise was read from them, which tones may have misled."""
+    lined = _lined(rows, noise)
+    return best_estimate(rows, _corrected(rows, noise, lined), lined)
+
+
+def _corrected(rows: Array, noise: Noise, lined: Array | None) -> Noise:
+    if lined is None or not lined.any():
         return noise
     floors = _floors(rows)
     white = noise.is_plain()
     agrees = (noise.variance < _AGREEMENT * floors) & (floors < _AGREEMENT * noise.variance)
     suspects = np.flatnonzero(lined & ~(white & agrees) & (floors > 0) & noise.profile.all(axis=1))
-    noise, unit = Noise(*map(np.copy, noise)), Noise.from_variances(np.ones((1, n)))
+    noise, unit = Noise(*map(np.copy, noise)), Noise.from_variances(np.ones((1, rows.shape[1])))
     for index in suspects.tolist():
         row = rows[index] / np.sqrt(floors[index])
         if not has_lines(row[None], unit)[0]:

@@ -46,12 +46,11 @@ def from_parts(parts: Array) -> Array:
 def complex_noise(rows: Array, missing: Array | bool = False) -> Noise:
     """Read the noise of both parts. The louder reading gives the colour, since doubt reads low."""
     gaps = np.tile(np.broadcast_to(missing, rows.shape), (2, 1))
-    noise = estimate_with_gaps(parts_of(rows / largest_phase(rows)), gaps, ADDITIVE)
+    rows = rows / largest_phase(rows)
+    noise = estimate_with_gaps(parts_of(rows), gaps, ADDITIVE)
     louder = np.arange(len(rows)) + len(rows) * noise.variance.reshape(2, -1).argmax(axis=0)
     both = np.add(*np.split(noise.variances(), 2))
-    return beneath_tones(
-        rows / largest_phase(rows), Noise.from_variances(both, noise.correlation[louder])
-    )
+    return beneath_tones(rows, Noise.from_variances(both, noise.correlation[louder]))
 
 
 def _adaptive(row: Array, noise: Noise) -> Estimate:

@@ -1,5 +1,6 @@
 """A sum of damped tones, fitted to one record by least squares. A pole is the log of its ratio."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -16,6 +17,15 @@ _MOST_GROWTH = 3.0  # The log of how much a tone may grow over the record.
 _RIDGE = 1e-11
 
 
+def _powers(poles: Array, n: int) -> Array:
+    """Return exp(pole · i) for i < n, as products of two short tables, which is far quicker."""
+    side = math.isqrt(n) + 1
+    steps = np.outer(poles, np.arange(side))
+    return (np.exp(side * steps)[:, :, None] * np.exp(steps)[:, None]).reshape(len(poles), -1)[
+        :, :n
+    ]
+
+
 class Record(NamedTuple):
     values: Array
     weights: Array  # The inverse of each point's noise variance.
@@ -23,7 +33,7 @@ class Record(NamedTuple):
     def _terms(self, poles: Array) -> Iterator[tuple[slice, Array]]:
         """Yield parts of the record, with each tone there and its derivative by the pole."""
         n = len(self.values)
-        first = np.exp(np.outer(poles, np.arange(min(n, _POINTS_AT_ONCE))))
+        first = _powers(poles, min(n, _POINTS_AT_ONCE))
         for start in range(0, n, _POINTS_AT_ONCE):
             part = slice(start, min(start + _POINTS_AT_ONCE, n))
             waves = first[:, : part.stop - start] * np.exp(poles * start)[:, None]
@@ -38,13 +48,11 @@ class Record(NamedTuple):
             weighted = terms.conj() * self.weights[part]
             gram, sums = gram + weighted @ terms.T, sums + weighted @ self.values[part]
         gram = gram + np.diag(_RIDGE * gram.diagonal().real + 1e-14 * gram.diagonal().real.max())
-        half = len(sums) // 2
-        amounts = np.linalg.solve(gram[:half, :half], sums[:half])
-        return Fit(poles, gram, sums, amounts, float(np.vdot(sums[:half], amounts).real))
+        return Fit.solved(poles, gram, sums)
 
-    def refined(self, poles: Array) -> "Fit":
+    def refined(self, fit: "Fit") -> "Fit":
         """Move the poles by Gauss–Newton steps, while that explains more."""
-        fit, n = self.fit(poles), len(self.values)
+        n = len(self.values)
         for _ in range(_STEPS):
             amounts, slopes = np.split(np.linalg.solve(fit.gram, fit.sums).view(complex), 2)
             step = slopes / np.where(amounts != 0, amounts, np.inf) / n
@@ -56,6 +64,12 @@ class Record(NamedTuple):
             if gain < _SETTLED:
                 break
         return fit
+
+    def projected(self, fit: "Fit", values: Array) -> Array:
+        """Return the part of other `values` that the tones and a change of their poles can fit."""
+        sums = sum(t.conj() @ (self.weights * values)[part] for part, t in self._terms(fit.poles))
+        amounts = np.linalg.solve(fit.gram, sums)
+        return np.concatenate([amounts @ terms for _, terms in self._terms(fit.poles)])
 
     def estimate(self, fit: "Fit", shares: Array | float = 1.0) -> Estimate:
         """Return the tones' sum, each scaled by its share, and every point's weight in it."""
@@ -77,6 +91,23 @@ class Fit(NamedTuple):
     sums: Array
     amounts: Array  # For a real record, each tone has its real and its imaginary part in turn.
     energy: float  # That which the tones explain, over the noise's variance.
+
+    @classmethod
+    def solved(cls, poles: Array, gram: Array, sums: Array) -> "Fit":
+        half = len(sums) // 2
+        amounts = np.linalg.solve(gram[:half, :half], sums[:half])
+        return cls(poles, gram, sums, amounts, float(np.vdot(sums[:half], amounts).real))
+
+    def without(self, tone: int) -> "Fit | None":
+        """Return the fit of the other tones, which needs no new pass over the record."""
+        if len(self.poles) == 1:
+            return None
+        terms = np.delete(
+            np.arange(len(self.sums)).reshape(2, len(self.poles), -1), tone, 1
+        ).ravel()
+        return Fit.solved(
+            np.delete(self.poles, tone), self.gram[np.ix_(terms, terms)], self.sums[terms]
+        )
 
     def own_energies(self) -> Array:
         """Return what would be left unexplained without each tone, in the same unit."""

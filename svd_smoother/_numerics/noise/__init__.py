@@ -10,6 +10,7 @@ noise for its error.
 """
 
 from .description import (
+    MEDIAN_SQUARE,
     NOISE_LAGS,
     WHITE,
     Noise,
@@ -37,6 +38,7 @@ from .transforms import (
 __all__ = [
     "ADDITIVE",
     "DEAD_RUN",
+    "MEDIAN_SQUARE",
     "MULTIPLICATIVE",
     "NOISE_LAGS",
     "NOISE_MODELS",

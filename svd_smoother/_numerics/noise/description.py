@@ -10,6 +10,7 @@ from ..correlation import two_sided
 
 NOISE_LAGS = 128
 WHITE = np.eye(1, NOISE_LAGS)[0]
+MEDIAN_SQUARE = 0.455  # Of a unit normal variable.
 
 
 class Noise(NamedTuple):

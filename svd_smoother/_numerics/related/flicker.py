@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from ..adaptive import adaptive_denoise
 from ..arrays import Array, row_blocks
-from ..noise import SHORTEST_ROW, Noise
+from ..noise import MEDIAN_SQUARE, SHORTEST_ROW, Noise
 from .model import Model
 from .row_levels import TINY, capped_means
 
@@ -25,7 +25,6 @@ _MOST_ALONG_SIGNAL = 0.7
 _LEAST_SPREAD = 0.1  # The share of the columns that a shape of flicker covers, at least.
 _LEVEL_WIDTH = 4.0  # Rows, over which the flicker's strength is averaged.
 _HIGHEST_LEVEL = 6.0  # Over its usual variance. Larger jumps are events.
-_MEDIAN_SQUARE = 0.455  # Of a unit normal variable.
 
 
 def _squared_bends(columns: Array) -> Array:
@@ -61,7 +60,7 @@ def find_flicker(amounts: Array, model: Model) -> Array | None:
     disorder, along_signal = _likeness(amounts, model)
     if disorder > _MOST_DISORDER or along_signal > _MOST_ALONG_SIGNAL:
         return None
-    levels = np.median(bends / (variances[:, None] + TINY), axis=0) / _MEDIAN_SQUARE
+    levels = np.median(bends / (variances[:, None] + TINY), axis=0) / MEDIAN_SQUARE
     levels = ndimage.gaussian_filter1d(np.minimum(levels, _HIGHEST_LEVEL), _LEVEL_WIDTH)
     flicker = np.zeros(amounts.shape)
     for part in row_blocks(np.broadcast_to(0, (basis.shape[1], len(amounts)))):
