@@ -34,7 +34,7 @@ def _floors(rows: Array) -> Array:
 
 
 def _white(row: Array, unit: Noise) -> Noise | None:
-    """Return the noise, if the row is any number of tones in white, even noise."""
+    """Return the noise, if the row is any number of tones in even and nearly white noise."""
     record, fit = first_fit(row, Estimate(row, np.full(len(row), 0.5)), unit) or (None, None)
     if not (record and fit):
         return None
@@ -49,7 +49,7 @@ def _white(row: Array, unit: Noise) -> Noise | None:
     again = estimate(whole[None].copy())
     white = abs(slow_gain(again.correlation[0]) - 1) < _NEARLY and np.ptp(again.profile) < _NEARLY
     found = again.variance[0] > (1 - _NEARLY) * whole.var()
-    return unit._replace(variance=np.array([variance])) if white and found else None
+    return Noise(np.array([variance]), unit.profile, again.correlation) if white and found else None
 
 
 def _coloured(row: Array, unit: Noise) -> Noise | None:

@@ -59,12 +59,11 @@ def _mixed(row: Array, estimates: list[Estimate], noise: Noise) -> Estimate:
 
 def _with_tones(row: Array, plain: Estimate, noise: Noise, many: bool) -> Estimate:
     """Blend tones into the plain estimate: of the whole row if it has `many`, or a few fringes."""
-    tones = many and all_tones(row, plain, noise)
-    estimates = [plain, tones] if tones else [plain]
-    enough = tones and total_risk(row, tones, noise) < total_risk(row, plain, noise)
-    if not enough and (fringed := _with_fringes(row, plain.values, noise)):
-        estimates.append(fringed)
-    return _mixed(row, estimates, noise) if estimates[1:] else plain
+    tones = [found] if many and (found := all_tones(row, plain, noise)) else []
+    to_beat = min((total_risk(row, each, noise) for each in tones), default=np.inf)
+    fringed = _with_fringes(row, plain.values, noise)
+    tones += [fringed] if fringed and total_risk(row, fringed, noise) < to_beat else []
+    return _mixed(row, [plain, *tones], noise) if tones else plain
 
 
 def best_estimate(rows: Array, noise: Noise, lined: Array | None = None) -> Estimate:

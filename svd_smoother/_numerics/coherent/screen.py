@@ -17,6 +17,7 @@ _NEAREST, _FARTHEST = 3, 16
 # A power this many times the mean of all slower ones is a tone's, unless it is in the slowest part.
 # A factor of 3 finds more short records of crowded tones, but also evenly spaced peaks.
 _RISE, _SLOW_PART = 5.0, 16
+_SURELY = 1.4  # Times what noise reaches, as it may be read a fifth too low. Sides cannot check it.
 
 
 def limit(n: int) -> float:
@@ -137,5 +138,5 @@ def has_lines(rows: Array, noise: Noise) -> Array:
     _over_floors(power, chance, periodic, limit(n), heights := np.empty(power.shape))
     found = heights.max(axis=(1, 2)) > 1
     for half in (np.s_[..., : n // 2], np.s_[..., : n // 2 : -1]) if periodic else (np.s_[...],):
-        _rises(np.ascontiguousarray(power[half]), power[half] > chance[half], found)
+        _rises(np.ascontiguousarray(power[half]), power[half] > _SURELY * chance[half], found)
     return found
