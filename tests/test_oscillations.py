@@ -15,6 +15,7 @@ import svd_smoother as sv
 from benchmarks import noises, oscillations
 from benchmarks.cadzow import cadzow
 from svd_smoother._numerics.coherent import hankel, tones
+from svd_smoother._numerics.noise import estimate
 from svd_smoother.datasets import make_fid
 
 adaptive = partial(sv.denoise, method="adaptive")
@@ -46,6 +47,14 @@ def test_damped_tones_against_tuned_cadzow(part, rng):
 def test_crowded_tones_in_a_short_record():
     (noisy,), (clean,) = make_fid(1, 200, snr=20, random_state=1)
     assert rms(adaptive(noisy.real) - clean.real) < 0.45 * rms((noisy - clean).real)
+
+
+def test_crowded_peaks_are_not_taken_for_tones_in_loud_noise():
+    rng, raised = np.random.default_rng(3), 0
+    for n in np.geomspace(64, 200, 120).astype(int):
+        row = rng.normal(40 * noises.crowded(rng, n))[None]
+        raised += sv.estimate_noise(row)[0] ** 2 > 1.5 * max(estimate(row).variance[0], 1)
+    assert raised <= 2
 
 
 def test_a_weak_fringe_on_peaks_costs_little():

@@ -3,14 +3,14 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..adaptive import Estimate
 from ..arrays import Array
 from ..noise import Noise, estimate, slow_gain
 from .rows import SHORTEST, best_estimate
 from .screen import densities, has_lines
-from .search import first_fit, lone_tones
+from .search import completed, first_fit, lone_tones
 
 _LONGEST = 2**15  # Points. In a longer record, tones leave nearly all frequencies free.
 _QUANTILE = 0.25  # Of the powers, which tones hardly reach.
@@ -18,6 +18,12 @@ _BEYOND, _LEVEL = 2.2, 0.6  # At this multiple of the fastest tone, noise has th
 _MOST_LEFT = 0.1  # Of the variance. Weaker tones leave the usual reading quiet places enough.
 _NEARLY = 0.4  # White and even noise is read as such to within this share.
 _HIGHEST = 2.0  # Times the floor. What lies higher is signal that the tones missed.
+# Degrees of freedom for each point. Crowded peaks take 0.1 or more, and a first fit of them leaves
+# much that only a complete one shows to be signal.
+_SPARSE = 0.04
+# What is finer than so many points is more skewed than this in 9 of 10 crowded spectra, and in 1 of
+# 10 sums of tones. An FID's start is left out, since its tones are in phase there.
+_DETAIL, _MOST_SKEW = 6.0, 0.4
 _AGREEMENT = 1.15  # A white reading within this factor of the spectrum's floor stands.
 
 
@@ -33,22 +39,34 @@ def _floors(rows: Array) -> Array:
     return np.partition(power, rank, axis=1)[:, rank] / (window @ window) / -np.log1p(-_QUANTILE)
 
 
+def _is_lopsided(row: Array) -> bool:
+    """Tell whether a real row's detail points one way, as peaks do and tones do not."""
+    if np.iscomplexobj(row):
+        return False
+    detail = (row - ndimage.gaussian_filter1d(row, _DETAIL, mode="nearest"))[len(row) // 10 :]
+    detail -= detail.mean()
+    return bool(abs(np.mean(detail**3)) > _MOST_SKEW * np.mean(detail**2) ** 1.5)
+
+
 def _white(row: Array, unit: Noise) -> Noise | None:
     """Return the noise, if the row is any number of tones in even and nearly white noise."""
     record, fit = first_fit(row, Estimate(row, np.full(len(row), 0.5)), unit) or (None, None)
     if not (record and fit):
         return None
-    tones = record.estimate(fit)
+    tones: Estimate | None = record.estimate(fit)
+    if tones and tones.freedom.sum() > _SPARSE * len(row):
+        tones = completed(record, fit, unit)
+    if not tones:
+        return None
     misses = row - tones.values
     variance = np.vdot(misses, misses).real / (len(row) - tones.freedom.sum())
     if variance >= _HIGHEST:
         return None
-    # The fit took some of the noise with it, which leaves notches. Other noise fills them.
-    other = np.random.default_rng(0).standard_normal(len(row.view(float))).view(row.dtype)
-    whole = (misses + record.projected(fit, other / other.std()) * np.sqrt(variance)).real
-    again = estimate(whole[None].copy())
+    # A fit that takes much of the noise leaves notches, and fails here. That is as well: it would
+    # also fit crowded peaks, and take the finest of them for noise.
+    again = estimate(misses.real[None].copy())
     white = abs(slow_gain(again.correlation[0]) - 1) < _NEARLY and np.ptp(again.profile) < _NEARLY
-    found = again.variance[0] > (1 - _NEARLY) * whole.var()
+    found = again.variance[0] > (1 - _NEARLY) * misses.real.var()
     return Noise(np.array([variance]), unit.profile, again.correlation) if white and found else None
 
 
@@ -100,6 +118,14 @@ def _corrected(rows: Array, noise: Noise, lined: Array | None) -> Noise:
         if not has_lines(row[None], unit)[0]:
             continue
         in_doubt = white[index] and not agrees[index]
-        if found := _white(row, unit) or (in_doubt and _coloured(row, unit)):
+        found = _white(row, unit)
+        # Crowded peaks are nearly tones too, and what the fit misses of them reads as noise.
+        if (
+            found
+            and floors[index] * found.variance[0] > noise.variance[index]
+            and _is_lopsided(row)
+        ):
+            continue
+        if found := found or (in_doubt and _coloured(row, unit)):
             noise.put([index], found._replace(variance=floors[index] * found.variance))
     return noise

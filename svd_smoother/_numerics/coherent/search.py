@@ -99,7 +99,12 @@ def all_tones(row: Array, plain: Estimate, noise: Noise) -> Estimate | None:
         first, to_beat = (total_risk(row, e, noise) for e in (record.estimate(fit), plain))
         if first > _HOPELESS * to_beat:
             return None
-    fit = _pruned(record, fit, noise)
+    return completed(record, fit, noise)
+
+
+def completed(record: Record, fit: Fit | None, noise: Noise) -> Estimate | None:
+    """Refine a first fit, drop what chance explains, and add the tones that it missed."""
+    row, fit = record.values, _pruned(record, fit, noise)
     for _ in range(_MOST_ADDED):
         poles, misses = (
             (fit.poles, row - record.estimate(fit).values) if fit else (np.zeros(0), row)

@@ -65,12 +65,6 @@ class Record(NamedTuple):
                 break
         return fit
 
-    def projected(self, fit: "Fit", values: Array) -> Array:
-        """Return the part of other `values` that the tones and a change of their poles can fit."""
-        sums = sum(t.conj() @ (self.weights * values)[part] for part, t in self._terms(fit.poles))
-        amounts = np.linalg.solve(fit.gram, sums)
-        return np.concatenate([amounts @ terms for _, terms in self._terms(fit.poles)])
-
     def estimate(self, fit: "Fit", shares: Array | float = 1.0) -> Estimate:
         """Return the tones' sum, each scaled by its share, and every point's weight in it."""
         out = Estimate(np.empty_like(self.values), np.empty(len(self.values)))
