@@ -227,7 +227,7 @@ def picture(rng: Rng) -> None:
 def main() -> None:
     real = (brain, beam) if measured.folder() else ()
     sections = tones, fringes, bias, false_tones, scale, screening, picture, *real
-    chosen, options = chosen_sections(__doc__, sections, 2033)
+    chosen, options = chosen_sections(__doc__, sections, 2034)
     for section in chosen:
         section(np.random.default_rng(options.seed))
     if not real:

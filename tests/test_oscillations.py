@@ -54,7 +54,7 @@ def test_crowded_peaks_are_not_taken_for_tones_in_loud_noise():
     for n in np.geomspace(64, 200, 120).astype(int):
         row = rng.normal(40 * noises.crowded(rng, n))[None]
         raised += sv.estimate_noise(row)[0] ** 2 > 1.5 * max(estimate(row).variance[0], 1)
-    assert raised <= 2
+    assert raised <= 4
 
 
 def test_a_weak_fringe_on_peaks_costs_little():

@@ -126,6 +126,6 @@ def _corrected(rows: Array, noise: Noise, lined: Array | None) -> Noise:
             and _is_lopsided(row)
         ):
             continue
-        if found := found or (in_doubt and _coloured(row, unit)):
+        if found := found or (_coloured(row, unit) if in_doubt else None):
             noise.put([index], found._replace(variance=floors[index] * found.variance))
     return noise

@@ -16,11 +16,11 @@ from ..noise import ADDITIVE, Noise, slow_gain
 from ..stein import stein_weights
 from .beneath import beneath_tones
 from .rows import SHORTEST, best_estimate
+from .search import COST
 from .short_time import short_time_estimate
 
 _WIDTHS = (32, 128, 512, 2048)  # Of the short-time transforms, in points.
 _EVEN = 2.0  # Known variances are uneven if their range exceeds their mean by this factor.
-_OPTIMISM = 1.25  # The same noise chose what an estimate keeps, which its freedom does not count.
 
 
 def largest_phase(rows: Array) -> Array:
@@ -93,7 +93,7 @@ def _best_mix(row: Array, noise: Noise, known: bool) -> Array:
     estimates += [short_time_estimate(row, noise, w) for w in _WIDTHS if 2 * w <= len(row)]
     pairs = [(values, _total(freedom, noise)) for values, freedom in estimates]
     values, freedom = map(np.array, zip(*pairs, _by_the_transform(row, noise, known), strict=True))
-    return stein_weights(row / std, values / std, _OPTIMISM * freedom) @ values
+    return stein_weights(row / std, values / std, COST / 2 * freedom) @ values
 
 
 def denoise_complex(rows: Array, missing: Array, variances: Array | None) -> Array:

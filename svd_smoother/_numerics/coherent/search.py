@@ -12,7 +12,7 @@ from .tones import Fit, Record, bounded
 
 _LIVES = (np.inf, 0.3, 0.1, 0.03)  # Of the tones sought in what a fit leaves, over the record's.
 _MOST_ADDED, _MOST_FRINGES = 6, 4
-_COST = 3.0  # Of a degree of freedom. Stein's 2 is too low, as the same noise chose the fit.
+COST = 3.0  # Of a degree of freedom. Stein's 2 is too low, as the same noise chose the fit.
 _FEW_POLES, _MOST_POLES = 24, 96  # The first are always tried. A real tone has two.
 _HOPELESS = 1.15  # Times the plain risk. Refining the first poles gains less than this.
 _UNREFINED = 0.3  # Before its pole is refined, a tone may explain only this share of what it will.
@@ -23,7 +23,7 @@ def total_risk(row: Array, estimate: Estimate, noise: Noise) -> float:
     slow = np.maximum(noise.variances()[0], 1e-12 * noise.variance[0]) * slow_gain(
         noise.correlation
     )
-    return float(np.sum(np.abs(row - estimate.values) ** 2 / slow + _COST * estimate.freedom))
+    return float(np.sum(np.abs(row - estimate.values) ** 2 / slow + COST * estimate.freedom))
 
 
 def _noise_at(poles: Array, noise: Noise) -> Array:
