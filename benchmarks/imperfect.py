@@ -1,11 +1,11 @@
-"""Gaps, known errors, spikes, error bands and derivatives."""
+"""Gaps, known errors, error bands and derivatives."""
 
 import sys
 import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import interpolate, ndimage, signal
+from scipy import interpolate, signal
 from scipy.stats import gmean
 
 import svd_smoother as sv
@@ -82,51 +82,6 @@ def known_errors() -> None:
         print(f"  sdss_exposures: {sdss_ratio():.2f}")
 
 
-def whitaker_hayes(rows: np.ndarray, threshold: float) -> np.ndarray:
-    """Flag points whose step from the last has a large modified z-score."""
-    steps = np.diff(rows, prepend=rows[:, :1])
-    steps -= np.median(steps, axis=1, keepdims=True)
-    return 0.6745 * np.abs(steps) > threshold * np.median(np.abs(steps), axis=1, keepdims=True)
-
-
-def spiked(rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Add three spikes of 1–3 points and 10–100 σ to each row; return the rows and the mask."""
-    added = np.zeros(rows.shape)
-    for row in added:
-        for start in rng.choice(len(row) - 3, 3, replace=False):
-            run = row[start : start + rng.integers(1, 4)]
-            run[:] = 10 ** rng.uniform(1, 1.8) * rng.uniform(1, 1.6, len(run))
-    return rows + added, added > 0
-
-
-def found_share(flags: np.ndarray, spikes: np.ndarray) -> float:
-    """Return the share of spikes of up to 3 points that have a flagged point."""
-    labels, count = ndimage.label(spikes, [[0, 0, 0], [1, 1, 1], [0, 0, 0]])
-    size, hits = (ndimage.sum_labels(what, labels, range(1, count + 1)) for what in (spikes, flags))
-    return np.mean(hits[size <= 3] > 0)
-
-
-def spikes() -> None:
-    rng = np.random.default_rng(2026)
-    groups = {"simulated": [spiked(case.noisy, rng) for _, case in cases(20)]}
-    if measured.folder():
-        rows, marked = (
-            measured.load("cl_spikes_map", key).reshape(256, -1) for key in ("Y", "spikes")
-        )
-        groups["cl_spikes_map"] = [(rows, marked > 0)]
-    methods = {"SpikeRemover": lambda rows: sv.SpikeRemover().fit(rows).detect(rows)}
-    methods |= {
-        f"Whitaker-Hayes at {t}": lambda rows, t=t: whitaker_hayes(rows, t) for t in (4, 6, 8)
-    }
-    for group, pairs in groups.items():
-        for name, method in methods.items():
-            flags = [(method(rows), mask) for rows, mask in pairs]
-            found, wrong = np.mean(
-                [(found_share(f, mask), f[~mask].mean()) for f, mask in flags], axis=0
-            )
-            print(f"{group}, {name}: {found:.1%} found, {wrong:.3%} of other points flagged")
-
-
 def coverage(denoiser: object, case: Case, n_draws: int = 30) -> np.ndarray:
     error = sv.estimate_uncertainty(denoiser, case.noisy, n_draws=n_draws)
     return np.abs(sv.denoise(case.noisy, method=denoiser) - case.reference) <= 1.96 * error
@@ -185,5 +140,5 @@ def derivative_windows() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sv.DenoisingWarning)
-    for name in sys.argv[1:] or ("gaps", "known_errors", "spikes", "bands", "derivatives"):
+    for name in sys.argv[1:] or ("gaps", "known_errors", "bands", "derivatives"):
         globals()[name]()

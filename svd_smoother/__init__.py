@@ -3,6 +3,7 @@
 from . import _compat
 from ._data.warnings import DenoisingWarning
 from ._estimators.adaptive import AdaptiveSVDDenoiser
+from ._estimators.auto import AutoDenoiser
 from ._estimators.circulant import CirculantSVDDenoiser
 from ._estimators.derivative import Derivative
 from ._estimators.hankel import HankelSVDDenoiser
@@ -23,6 +24,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "AdaptiveSVDDenoiser",
+    "AutoDenoiser",
     "CirculantSVDDenoiser",
     "Decomposition",
     "DenoisingWarning",

@@ -212,7 +212,7 @@ def test_gaps_of_every_kind(denoiser, noise, rng):
 
 def test_gap_policy_is_tagged_and_named(denoiser):
     with pytest.raises(ValueError, match="nan_policy"):
-        denoiser.fit([[1, np.nan]])
+        denoiser.set_params(nan_policy="raise").fit([[1, np.nan]])
     estimator_checks.check_estimator(denoiser.set_params(nan_policy="fill"), on_skip=None)
     assert get_tags(denoiser).input_tags.allow_nan
 

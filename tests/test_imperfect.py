@@ -11,6 +11,7 @@ import svd_smoother as sv
 from benchmarks import imperfect, noises, signals
 from benchmarks.classical import best_error
 from benchmarks.measured import Case
+from benchmarks.spikes import found_share, spiked
 from svd_smoother._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
 from svd_smoother._numerics.noise import ADDITIVE
 
@@ -84,11 +85,11 @@ def test_errors_by_number_column_point_and_routing(method):
 
 
 def test_spikes_are_found_and_nothing_else_changes(rng):
-    rows, spikes = imperfect.spiked(PEAKS + rng.normal(size=(60, 1000)), rng)
+    rows, spikes = spiked(PEAKS + rng.normal(size=(60, 1000)), rng)
     rows[3, 40:45] = np.nan
     remover = sv.SpikeRemover().fit(rows)
     flags, result = remover.detect(rows), remover.transform(rows)
-    assert imperfect.found_share(flags, spikes) > 0.95
+    assert found_share(flags, spikes) > 0.95
     assert flags[~spikes].mean() < 0.001
     assert_array_equal(result[~flags], rows[~flags])
     assert np.abs(result - PEAKS)[flags].mean() < 1.5
@@ -118,7 +119,7 @@ def test_counts_are_not_spikes(rate, rng):
 
 def test_measured_spikes_and_gaps(measured):
     rows, marked = (measured.load("cl_spikes_map", key).reshape(256, -1) for key in ("Y", "spikes"))
-    assert imperfect.found_share(sv.SpikeRemover().fit(rows).detect(rows), marked > 0) >= 0.9
+    assert found_share(sv.SpikeRemover().fit(rows).detect(rows), marked > 0) >= 0.9
     rows = measured.load("raman_cartilage").reshape(875, -1)
     result = make_pipeline(sv.SpikeRemover(), sv.JointSVDDenoiser(nan_policy="fill")).fit_transform(
         rows

@@ -33,7 +33,9 @@ class Spectra:
     labels: Any = None  # Of the points along the spectrum.
     unit: Any = None
     masked: bool = False  # The gaps came as a mask.
-    adjacent: bool = False  # Spectra that are adjacent in the batch are to help one another.
+    # Spectra that are adjacent in the batch are to help one another. None leaves that to a step.
+    adjacent: bool | None = False
+    noise_is_assumed: bool = False  # The caller has not said of which kind the noise is.
     judged: bool = False  # Any warning about how they are arranged has been given.
     source: Any = None  # The user's container.
     axis: int = -1  # Along which the spectra run in it.
@@ -47,7 +49,7 @@ class Spectra:
         axis: int | str = -1,
         *,
         noise_std: Any = None,
-        adjacent: bool = False,
+        adjacent: bool | None = False,
         lazy: bool = False,
         allow_complex: bool = False,
     ) -> "Spectra":
@@ -183,6 +185,10 @@ class Spectra:
         for part in self.parts():
             for block in row_blocks(part.rows):
                 yield np.ascontiguousarray(part.rows[block], dtype=float)
+
+    def sample(self, points: int) -> Array:
+        """Return evenly spread rows as float64, with about so many points in all."""
+        return np.asarray(self.rows[:: -(-self.rows.size // points)], dtype=float)
 
     def floats(self) -> Array:
         """Return all rows as contiguous float64, uncopied if they are so."""

@@ -63,16 +63,16 @@ def check_values(
     )
     if model.logarithmic:
         reject(
-            ranges.low <= 0,
-            lambda row: row <= 0,
+            model.forbids(ranges.low),
+            model.forbids,
             "Power spectra (noise='multiplicative') need positive values. Pass linear power, not "
             "decibels, and cut off empty bins. For other data, a denoiser takes noise='poisson' "
             "or noise='additive'.",
         )
     elif model.counts:
         reject(
-            ranges.low < 0,
-            lambda row: row < 0,
+            model.forbids(ranges.low),
+            model.forbids,
             "noise='poisson' needs counts of at least 0. Denoise before subtracting a "
             "background or a dark level, add a constant to lift read noise above 0, or use "
             "noise='additive'.",

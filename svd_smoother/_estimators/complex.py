@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from .._data.spectra import Spectra
 from .._engine.batches import Progress, denoise_batch
@@ -13,6 +14,7 @@ from .._numerics.arrays import Array, safe_unit
 from .._numerics.coherent import denoise_complex, from_parts, largest_phase, mixing_of, parts_of
 from .._numerics.noise import finite_variances
 from .adaptive import AdaptiveSVDDenoiser
+from .auto import AutoDenoiser
 from .joint import JointSVDDenoiser
 
 _BLOCK_POINTS = 2**15  # About a second's work, so that Ctrl-C stays prompt.
@@ -71,14 +73,33 @@ def _joint(step: JointSVDDenoiser, spectra: Spectra) -> Array:
     parts, phase = as_parts(
         spectra if mixing is None else spectra.but(rows=np.linalg.solve(mixing, rows))
     )
-    step = copy.copy(step).set_params(noise_std=None)  # The parts carry their errors now.
-    result = from_parts(step._apply(step._learn(parts)).in_given_order()) * phase
+    inner = copy.copy(step).set_params(noise_std=None)  # The parts carry their errors now.
+    result = from_parts(inner._apply(inner._learn(parts)).in_given_order()) * phase
+    step.rank_ = inner.rank_
     return (result if mixing is None else mixing @ result).astype(rows.dtype)
+
+
+def _auto(step: AutoDenoiser, spectra: Spectra, unfitted: bool) -> Spectra:
+    step._check_parameters()
+    if step.despike:
+        raise ValueError(
+            "despike=True has no complex form, since spikes point upwards. Leave it out."
+        )
+    if unfitted:
+        step._choose_for_complex(spectra)
+    # A joint model of complex spectra holds for those alone, so it is fitted each time.
+    chosen, given = step._running(clone(step.denoiser_)), step._with_neighbours(spectra)
+    result = run_on_complex([(chosen, True)], given)
+    if unfitted:
+        step._report_on(chosen, spectra)
+    return result
 
 
 def run_on_complex(steps: list[tuple[Any, bool]], spectra: Spectra) -> Spectra:
     """Denoise complex spectra with the only one of `steps`. Each says if it is yet to be fitted."""
     step, unfitted = steps[0]
+    if isinstance(step, AutoDenoiser) and not steps[1:]:
+        return _auto(step, spectra, unfitted)
     if steps[1:] or not isinstance(step, AdaptiveSVDDenoiser | JointSVDDenoiser):
         names = " and then ".join(type(step).__name__ for step, _ in steps)
         raise ValueError(

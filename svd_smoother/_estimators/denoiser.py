@@ -11,7 +11,7 @@ from .._data.spectra import Spectra
 from .._engine.job import BlockMethod, Job
 from .._numerics.arrays import Array
 from .._numerics.noise import NOISE_MODELS, NoiseModel
-from .idle import left_as_they_were
+from .doubts import left_as_they_were, other_noise
 from .transformer import BaseTransformer, _Unlabelled
 
 
@@ -51,6 +51,8 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
         return Job(method, self._noise_model(), reads_noise, self.nan_policy)
 
     def _doubt(self, spectra: Spectra, result: Array) -> str | None:
+        if doubt := other_noise(spectra):
+            return doubt
         if (remedy := self._remedy_if_idle()) and left_as_they_were(spectra.rows, result):
             return f"Most spectra hold noise but were left as they were: {remedy}."
         return None
@@ -72,7 +74,7 @@ class DenoiserWithErrors(BaseDenoiser, ABC, auto_wrap_output_keys=None):  # type
         return {} if spectra.errors is None else {"noise_std": spectra.errors}
 
     def _doubt(self, spectra: Spectra, result: Array) -> str | None:
-        return errors_from_the_data(spectra)
+        return errors_from_the_data(spectra) or other_noise(spectra)
 
     def fit(self, X: ArrayLike, y: Any = None, *, noise_std: ArrayLike | None = None) -> Self:
         """Fit to the spectra `X`, one in each row, whose errors `noise_std` may give."""

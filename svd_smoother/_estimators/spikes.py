@@ -1,61 +1,76 @@
 """The removal of cosmic rays."""
 
-import math
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._data.parameters import check_integer, check_number
 from .._data.spectra import Spectra
 from .._engine.job import PlainJob
+from .._engine.threads import one_blas_thread
 from .._numerics.arrays import Array, unit_of
 from .._numerics.gaps import stabilised_with_gaps
 from .._numerics.noise import ADDITIVE
-from .._numerics.spikes import SPIKE, narrow_heights, noise_levels, shared_line_limits
+from .._numerics.spikes import THRESHOLD, Found, Rule, Shared, Survey, find_spikes
 from .transformer import BaseTransformer
 
 
-def _narrow_features(rows: Array) -> tuple[Array, Array]:
-    """Return the scores of narrow features, and their heights in the data's units."""
+def _scaled(rows: Array) -> tuple[Array, Array, Array]:
+    """Return the rows without gaps and in a safe unit, their real points, and the unit."""
     filled, missing = stabilised_with_gaps(rows, ADDITIVE)
+    if missing.any():  # A curve through a gap may swing below the data.
+        filled = np.fmax(filled, np.fmin.reduce(rows, axis=1, keepdims=True))
     unit = unit_of(filled)
-    std = noise_levels(filled / unit, missing)
-    scores, heights = narrow_heights(filled / unit, std)
+    return filled / unit, ~missing, unit
+
+
+def _search(rows: Array, rule: Rule, limits: Array | float, shared: Shared | None) -> Found:
+    filled, real, unit = _scaled(rows)
     with np.errstate(over="ignore"):
-        return scores * ~missing, heights * std * unit
+        mask, replaced = find_spikes(filled, real, rule, limits / unit, shared)
+    return Found(mask, replaced * unit)
 
 
-def _spike_mask(rows: Array, limits: Array | float) -> Array:
-    scores, heights = _narrow_features(rows)
-    return (scores > SPIKE) & (heights > limits)
-
-
-def _repair_block(rows: Array, limits: Array | float, fill: bool) -> Array:
-    spikes, missing = _spike_mask(rows, limits), np.isnan(rows)
-    repaired = stabilised_with_gaps(rows, ADDITIVE, spikes)[0]
+def _repair_block(rows: Array, search: partial[Found], fill: bool) -> Array:
+    (spikes, replaced), missing = search(rows), np.isnan(rows)
+    if fill and missing.any():  # Again, since a spike beside a gap has bent the curve through it.
+        replaced = np.multiply(*_scaled(np.where(missing, np.nan, replaced))[::2])
     return np.where(
-        (spikes | (missing & fill)) & ~missing.all(axis=1, keepdims=True), repaired, rows
+        (spikes | (missing & fill)) & ~missing.all(axis=1, keepdims=True), replaced, rows
     )
 
 
 class SpikeRemover(BaseTransformer):
     """Replace cosmic rays by interpolation, and leave every other point exactly as it is.
 
-    A spike is a run of one to three points that stands 5 σ above the top of any line of 4 points
-    at half height. `fit` learns where the rows share a narrower line, which then stays. Unfitted,
-    or fitted on one spectrum, it cannot tell such a line from a spike.
+    A spike is a short run of points that stands above the top of any line that is wider. Unfitted,
+    or fitted on one spectrum, it cannot tell a narrower line from a spike. `fit` learns where the
+    rows share such a line, which then stays. It also learns the rows' common shapes, so that a
+    spike is found on a steep line too. Narrow features at more than about 1 % of the points, such
+    as single photons, are signal. Whole counts stay whole, and no value falls below its row's
+    lowest.
 
     Parameters
     ----------
+    threshold : float, default=5
+        How far a spike stands above any line's top, in standard deviations of the noise.
+    max_width : int, optional
+        The widest spike, in points at half height. Lines that are one point wider stay. None
+        means 3. But if `fit` sees at least five rows whose lines are all far wider, it means up to
+        5, as for spikes that resampling has widened, and also tracks of up to 15 points that have
+        sheer edges.
     nan_policy : {"omit", "fill", "raise"}, default="omit"
         Missing points pass through by default, for the next step to deal with.
-    n_jobs, verbose
-        As in `CirculantSVDDenoiser`.
+    n_jobs : int, optional
+        The number of threads; -1 takes all cores.
+    verbose : bool, default=False
+        Report progress on standard error.
 
     Attributes
     ----------
     line_limits_ : ndarray of shape (n_features,)
-        The height that a spike must pass: 0, but at narrow lines that the rows share.
+        The height that a spike must pass: 0, but where the rows share narrow features.
 
     Examples
     --------
@@ -66,10 +81,23 @@ class SpikeRemover(BaseTransformer):
     """
 
     _keeps_errors = True
+    # Defaults for pickles that lack them, and for use without `fit`.
+    threshold = THRESHOLD
+    max_width: int | None = None
+    _learnt_width, _tracks = Rule().max_width, False
+    _shared: dict[str, Array] | None = None
 
     def __init__(
-        self, *, nan_policy: str = "omit", n_jobs: int | None = None, verbose: bool = False
+        self,
+        *,
+        threshold: float = THRESHOLD,
+        max_width: int | None = None,
+        nan_policy: str = "omit",
+        n_jobs: int | None = None,
+        verbose: bool = False,
     ) -> None:
+        self.threshold = threshold
+        self.max_width = max_width
         self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -78,25 +106,47 @@ class SpikeRemover(BaseTransformer):
         """Return the boolean mask of the points that `transform` replaces."""
         self._check_parameters()
         spectra = self._accepted(self._as_fitted(self._read(X, None, reset=False)))
-        masks = [_spike_mask(block, self._limits()) for block in spectra.blocks()]
+        with one_blas_thread():
+            masks = [self._searcher()(block).mask for block in spectra.blocks()]
         return spectra.but(rows=np.vstack(masks)).as_array()
 
-    def _limits(self) -> Array | float:
-        return getattr(self, "line_limits_", 0.0)
+    def _check_parameters(self) -> None:
+        check_number("threshold", self.threshold, above=0)
+        check_integer("max_width", self.max_width, 1, optional=True)
+        super()._check_parameters()
+
+    def _given_rule(self) -> Rule:
+        rule = Rule(float(self.threshold))
+        return rule if self.max_width is None else rule._replace(max_width=int(self.max_width))
+
+    def _searcher(self) -> partial[Found]:
+        rule = self._given_rule()
+        if self.max_width is None:
+            rule = rule._replace(max_width=self._learnt_width, tracks=self._tracks)
+        shared = Shared(**self._shared) if self._shared else None
+        return partial(_search, rule=rule, limits=getattr(self, "line_limits_", 0.0), shared=shared)
 
     def _learns(self) -> bool:
         return True
 
-    def _fit_to(self, spectra: Spectra, resume: bool) -> None:
-        found = []
+    def _survey(self, spectra: Spectra) -> Survey:
+        rule, surveys = self._given_rule(), list[Survey]()
         for part in spectra.parts():
             for block in self._accepted(part).blocks():
-                scores, heights = _narrow_features(block)
-                found.append((np.nonzero(scores)[1], heights[scores > 0]))
-        columns, heights = map(np.concatenate, zip(*found, strict=True))
-        n_rows = math.prod(spectra.batch_shape)
-        self.line_limits_ = shared_line_limits(columns, heights, n_rows, spectra.n_points)
+                surveys = [Survey.merged([*surveys, Survey.of(*_scaled(block), rule)])]
+        return surveys[0]
+
+    def _adopt(self, survey: Survey) -> None:
+        with one_blas_thread():
+            self.line_limits_, rule, shared = survey.lines(
+                self._given_rule(), self.max_width is None
+            )
+        self._learnt_width, self._tracks = rule.max_width, rule.tracks
+        self._shared = shared._asdict() if shared else None
+
+    def _fit_to(self, spectra: Spectra, resume: bool) -> None:
+        self._adopt(self._survey(spectra))
 
     def _job(self, spectra: Spectra) -> PlainJob:
         fill = self.nan_policy == "fill"
-        return PlainJob(partial(_repair_block, limits=self._limits(), fill=fill))
+        return PlainJob(partial(_repair_block, search=self._searcher(), fill=fill))

@@ -228,8 +228,8 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
 
     def _as_method(self) -> str:
         """Return how to ask `denoise` for this transformer."""
-        name = type(self).__name__.removesuffix("SVDDenoiser").lower()
-        plain = name in ("circulant", "adaptive", "joint") and repr(self).endswith("()")
+        name = type(self).__name__.removesuffix("Denoiser").removesuffix("SVD").lower()
+        plain = name in ("auto", "circulant", "adaptive", "joint") and repr(self).endswith("()")
         return repr(name) if plain else repr(self)
 
     def __getstate__(self) -> dict[str, Any]:

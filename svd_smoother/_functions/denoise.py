@@ -5,11 +5,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 
 from .._data.parameters import bad_parameter, check_flag
 from .._data.spectra import Spectra
 from .._estimators.adaptive import AdaptiveSVDDenoiser
+from .._estimators.auto import AutoDenoiser
 from .._estimators.circulant import CirculantSVDDenoiser
 from .._estimators.complex import run_on_complex
 from .._estimators.joint import JointSVDDenoiser
@@ -17,11 +18,14 @@ from .._estimators.steps import check_steps_can_take, has_learnt, run_step, step
 from .._estimators.transformer import BaseTransformer
 
 _METHODS = {
+    "auto": AutoDenoiser,
     "circulant": CirculantSVDDenoiser,
     "adaptive": AdaptiveSVDDenoiser,
     "joint": JointSVDDenoiser,
 }
 _FREE_AFTER_FIT = ("nan_policy", "n_jobs", "verbose")
+# These were once the defaults, so passing them leaves the other methods' own settings as they are.
+_FOR_AUTO_ONLY = {"noise": "additive", "nan_policy": "raise"}
 
 
 def _copied_steps(method: Any) -> list[tuple[Any, bool]]:
@@ -30,7 +34,9 @@ def _copied_steps(method: Any) -> list[tuple[Any, bool]]:
         return [(_METHODS[method](), True)]
     steps = steps_of(method) if isinstance(method, BaseTransformer | Pipeline) else []
     if not steps or not all(hasattr(step, "transform") for step in steps):
-        allowed = "'circulant', 'adaptive', 'joint', a denoiser of this package or a Pipeline"
+        allowed = (
+            "'auto', 'circulant', 'adaptive', 'joint', a denoiser of this package or a Pipeline"
+        )
         raise bad_parameter("method", allowed + " of transformers", method)
     return [(copy.copy(s), False) if has_learnt(s) else (clone(s), True) for s in steps]
 
@@ -58,16 +64,17 @@ def denoise(
     *,
     axis: int | str = -1,
     method: Any = "circulant",
-    neighbours: bool = False,
+    neighbours: bool | None = None,
     threshold: float | str = "auto",
     rank: int | None = None,
     detrend: bool = True,
     solver: str = "auto",
-    noise: str = "additive",
+    noise: str | None = None,
     noise_std: ArrayLike | None = None,
-    nan_policy: str = "raise",
+    nan_policy: str | None = None,
     n_jobs: int | None = None,
     verbose: bool = False,
+    return_denoiser: bool = False,
 ) -> Any:
     """Denoise the spectra that lie along one axis of an array.
 
@@ -78,20 +85,24 @@ def denoise(
         such as an FID or its Fourier transform.
     axis : int or str, default=-1
         The axis along which each spectrum runs, or that dimension's name.
-    method : {"circulant", "adaptive", "joint"}, a transformer or a Pipeline, default="circulant"
-        "adaptive" is the most accurate for one spectrum, and "joint" for related ones. A step
-        that has been fitted is used as it is; any other is copied and fitted to `x`. Every step
-        of a Pipeline must keep the shape.
-    neighbours : bool, default=False
+    method : {"auto", "circulant", "adaptive", "joint"}, a transformer or a Pipeline
+        The default, "circulant", is the paper's method. "adaptive" is the most accurate for one
+        spectrum, and "joint" for related ones. "auto" chooses between those two, and whatever
+        else you leave unset; see `AutoDenoiser`. A step that has been fitted is used as it is; any
+        other is copied and fitted to `x`. Every step of a Pipeline must keep the shape.
+    neighbours : bool, optional
         With the joint method, also use the spectra that are adjacent along the other axes, as
-        in a map or a time series. Edges and rare spectra are kept.
+        in a map or a time series. Edges and rare spectra are kept. None means False, unless the
+        method is "auto".
     noise_std : float or array-like, optional
         Known errors for the adaptive and joint methods: a number, one for each point of a
         spectrum, or an array that broadcasts to `x`. Its labels and its unit count. For complex
         data it is that of both parts together, as `numpy.std` gives it.
     m, threshold, rank, detrend, solver, noise, nan_policy, n_jobs, verbose
         As in `CirculantSVDDenoiser`. Each goes to every step that has it, and setting one that
-        no step has is an error.
+        no step has is an error. None, for `noise` and `nan_policy`, means the method's own.
+    return_denoiser : bool, default=False
+        Also return the fitted transformer or Pipeline. That of "auto" can `describe` its choices.
 
     Returns
     -------
@@ -99,6 +110,8 @@ def denoise(
         Single precision stays so, and all else gives double. A Series, DataFrame or DataArray comes
         back as one, and a real Dask-backed DataArray stays lazy unless the method needs all of it
         at once.
+    denoiser : transformer or Pipeline
+        Only with `return_denoiser`.
 
     Examples
     --------
@@ -117,11 +130,15 @@ def denoise(
     options = {"m": m, "threshold": threshold, "rank": rank, "detrend": detrend, "solver": solver}
     options |= {"noise": noise, "nan_policy": nan_policy, "n_jobs": n_jobs, "verbose": verbose}
     steps, defaults = _copied_steps(method), {"m": None, **(denoise.__kwdefaults__ or {})}
+    if not any(isinstance(step, AutoDenoiser) for step, _ in steps):
+        defaults |= _FOR_AUTO_ONLY
     for name, value in options.items():
-        if not (value is defaults[name] or (isinstance(value, str) and value == defaults[name])):
+        unset = value is defaults[name] or (isinstance(value, str) and value == defaults[name])
+        if not unset and not (value is None and name in _FOR_AUTO_ONLY):
             _set_option(steps, name, value)
-    check_flag("neighbours", neighbours)
-    check_steps_can_take([step for step, _ in steps], noise_std is not None, neighbours)
+    check_flag("neighbours", False if neighbours is None else neighbours)
+    check_flag("return_denoiser", return_denoiser)
+    check_steps_can_take([step for step, _ in steps], noise_std is not None, bool(neighbours))
     spectra = Spectra.of(
         x,
         "x",
@@ -131,8 +148,14 @@ def denoise(
         lazy=not neighbours,
         allow_complex=True,
     )
+    if noise is None and isinstance(method, str) and method != "auto":
+        spectra = spectra.but(noise_is_assumed=True)
     if spectra.is_complex:
-        return run_on_complex(steps, spectra).restored()
-    for step, unfitted in steps:
-        spectra = run_step(step, spectra, fit=unfitted)
-    return spectra.restored()
+        spectra = run_on_complex(steps, spectra)
+    else:
+        for step, unfitted in steps:
+            spectra = run_step(step, spectra, fit=unfitted)
+    if not return_denoiser:
+        return spectra.restored()
+    used = [step for step, _ in steps]
+    return spectra.restored(), make_pipeline(*used) if isinstance(method, Pipeline) else used[0]

@@ -34,6 +34,7 @@ from .transforms import (
     plain_inverse,
     power_correlation,
 )
+from .whole_counts import whole_count_sizes
 
 __all__ = [
     "ADDITIVE",
@@ -62,4 +63,5 @@ __all__ = [
     "relative_risk",
     "slow_gain",
     "taper",
+    "whole_count_sizes",
 ]

@@ -25,6 +25,10 @@ class NoiseModel:
         """Return rows with additive noise, and the way back for their smoothed form."""
         return rows, lambda smooth: smooth
 
+    def forbids(self, values: Array) -> Array:
+        """Tell which values such data cannot have."""
+        return (values <= 0) & self.logarithmic | (values < 0) & self.counts
+
     def for_mixtures(self) -> "NoiseModel":
         """Return the model under which related rows are fitted as sums of components."""
         return self

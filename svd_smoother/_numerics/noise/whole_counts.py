@@ -12,6 +12,7 @@ from .transforms import anscombe_variance, dispersion, lattice_step, plain_inver
 # Scatter over that of Poisson counts. Sharing between bins lowers it; other noise and sharp lines
 # raise it. Chance keeps 400 points within these limits in 96 % of rows or more.
 _LEAST_SCATTER, _MOST_SCATTER = 0.7, 1.25
+_CHANCE = 6.0  # The scatter of m filled bins is off by less than this over √m.
 _RATE_WIDTH = 8.0  # Points. Only rates below about 3 matter, and those need many.
 
 
@@ -31,3 +32,18 @@ def counting_noise(roots: Array) -> CountingNoise:
     counted, rates = scatter > _LEAST_SCATTER, ndimage.gaussian_filter1d(counts, _RATE_WIDTH)
     variances = np.maximum(anscombe_variance(rates), FLICKER_VARIANCE)
     return CountingNoise(variances * size * counted[:, None], counted & (scatter < _MOST_SCATTER))
+
+
+def whole_count_sizes(rows: Array) -> Array:
+    """Return the size of one count in the rows that hold whole counts, and 0 in the others."""
+    sizes, likely = np.zeros(len(rows)), (rows.min(axis=1) >= 0) & (rows.shape[1] > 2)
+    if likely.any():
+        steps = lattice_step(rows[likely])[:, 0]
+        # Values without a spacing have a tiny least step.
+        spaced = steps * rows.shape[1] ** 1.5 > np.ptp(rows[likely], axis=1)
+        likely[likely], steps = spaced, steps[spaced]
+    if likely.any():
+        scatter = dispersion(rows[likely])[:, 0]
+        room = _MOST_SCATTER + _CHANCE / np.sqrt(np.count_nonzero(rows[likely], axis=1))
+        sizes[likely] = steps * ((scatter < room * steps) & (steps < room * scatter))
+    return sizes

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..noise import WHITE, count_size, dispersion, lattice_step, slow_gain
-from .batch_noise import beneath_components
+from .batch_noise import beneath_components, read_additive
 from .row_levels import FEWEST_ROWS, TINY, BatchNoise
 
 _RAREST_COUNT = 3.0  # One count's scaled energy stays this far below rows + columns, the edge.
@@ -66,11 +66,14 @@ def read_counts(sample: Array, n_rows: float) -> tuple[Counts, Array]:
         Counts.of(count_size(values).item(), level, n_rows, n),
         lattice_step(values).item(),
     )
-    if count < FEWEST_ROWS or _confirms(step, dispersion(values).item()):
+    if _confirms(step, dispersion(values).item()):
         return plain, WHITE
     brightness, mean = plain.brightness(sample), sample.mean(axis=0)
     std = np.outer(plain.factors(brightness), plain.noise(mean, count, WHITE).slow_std())
-    found = beneath_components(sample / std - np.mean(sample / std, axis=0), WHITE, np.zeros(n))
+    if count < FEWEST_ROWS:
+        found = read_additive(sample / std)[0]
+    else:
+        found = beneath_components(sample / std - np.mean(sample / std, axis=0), WHITE, np.zeros(n))
     # The floors raised `std` over the noise of such counts by this much.
     share = np.mean(plain.size * np.outer(brightness, mean) / std**2)
     size = plain.size * float(np.average(found.slow_std() ** 2, weights=mean) / share)

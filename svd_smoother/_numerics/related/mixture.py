@@ -82,8 +82,8 @@ def _cost(mixture: Mixture, scores: Array) -> float:
     return 2 * parameters - special.logsumexp(mixture._judge(scores)[1], axis=0).sum()
 
 
-def fit_mixture(scores: Array, plain: Mixture) -> Mixture:
-    """Double the clusters while that pays. `plain` is the answer if one is enough."""
+def fit_mixture(scores: Array, plain: Mixture, vague: bool = False) -> Mixture:
+    """Double the clusters while that pays. If one is enough, `plain` stands unless `vague`."""
     scores = np.asfortranarray(scores[:: -(-len(scores) // MOST_ROWS)])
     count, size = scores.shape
     affordable = [
@@ -99,7 +99,7 @@ def fit_mixture(scores: Array, plain: Mixture) -> Mixture:
         if _cost(trial, scores) >= _cost(best, scores):
             break
         best = trial
-    if best is single:
+    if best is single and not vague:
         return plain
     # One broad cluster catches the row that is like no other.
     broad = single._replace(shares=np.array([1 / count]), variances=4 * single.variances + 20)

@@ -72,7 +72,9 @@ def project(
 
 def with_fitted_prior(model: Model, rows: Array) -> Model:
     """Return the model with a mixture prior, learnt from rows that stand for all."""
-    return model._replace(prior=fit_mixture(project(rows, model).values, model.prior))
+    scores = project(rows, model).values
+    # The plain prior knows nothing of the totals of counts.
+    return model._replace(prior=fit_mixture(scores, model.prior, vague=bool(model.counts)))
 
 
 def rebuild(scores: Scores, model: Model) -> Array:

@@ -1,14 +1,20 @@
-"""The sign that an automatic method has done nothing."""
+"""Signs that a method has done nothing, or had the wrong noise model."""
 
 import numpy as np
 
+from .._data.spectra import Spectra
 from .._numerics.arrays import Array, bridge_gaps, row_energy, unit_of
+from .._numerics.evidence import noise_law
 from .._numerics.noise import estimate
 
 _SAMPLED_ROWS = 15
 _IDLE_SHARE = 0.05  # Of the noise's variance; a method that removes less has done nothing.
 _SHORTEST_JUDGED = 64  # Fewer points say too little about their noise.
 _FAINTEST = 1e-8  # Noise below this share of the variance is not worth a warning.
+_LAW_POINTS = 2**11
+# Noise that is this share of the level, and follows its law by this gain, makes the additive model
+# leave 1.3 times the error or more.
+_PLAIN_SPREAD, _PLAIN_GAIN = 0.15, 0.08
 
 
 def left_as_they_were(rows: Array, result: Array) -> bool:
@@ -31,3 +37,20 @@ def left_as_they_were(rows: Array, result: Array) -> bool:
     noisy = variance > _FAINTEST * before.var(axis=1)
     idle = noisy & (row_energy(after - before) < _IDLE_SHARE * variance * before.shape[1])
     return bool(idle.sum() > len(suspects) / 2)
+
+
+def other_noise(spectra: Spectra) -> str | None:
+    """Complain of counts or powers whose noise was taken to be additive, for want of a choice."""
+    if not spectra.noise_is_assumed or spectra.errors is not None:
+        return None
+    low, high = np.fmin.reduce(spectra.ranges.low), np.fmax.reduce(spectra.ranges.high)
+    if not 0 <= low < high / 2:
+        return None
+    law = noise_law(spectra.sample(_LAW_POINTS)[:, : 8 * _LAW_POINTS])
+    if law.gain < _PLAIN_GAIN or law.spread < _PLAIN_SPREAD:
+        return None
+    kind = "counts" if law.model.counts else "power spectra"
+    return (
+        f"The noise grows with the signal, as that of {kind} does, but was taken to be additive. "
+        f"Use noise={law.model.name!r} or method='auto'. noise='additive' silences this warning."
+    )

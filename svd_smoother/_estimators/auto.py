@@ -1,0 +1,229 @@
+"""The denoiser that chooses its method and options from the data."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from .._data.arrangement import errors_from_the_data
+from .._data.parameters import check_choice, check_flag
+from .._data.spectra import Spectra
+from .._data.warnings import silenced
+from .._engine.job import Job, PlainJob
+from .._numerics import evidence
+from .._numerics.arrays import Array, safe_unit
+from .._numerics.noise import ADDITIVE, NOISE_MODELS, POISSON, NoiseModel
+from .._numerics.spikes import starts_of
+from .adaptive import AdaptiveSVDDenoiser
+from .denoiser import DenoiserWithErrors
+from .joint import JointSVDDenoiser
+from .report import Report
+from .spikes import SpikeRemover
+from .transformer import BaseTransformer
+
+_SAMPLE_POINTS = 2**15
+_KEPT_POINTS = 2**13  # Of one spectrum, to read its noise from if `describe` is called.
+
+
+class AutoDenoiser(DenoiserWithErrors):
+    """Choose the method and its options from the data, and say what was chosen.
+
+    `fit` finds whether the noise is additive or that of counts or of powers, and whether there are
+    cosmic rays. It takes `AdaptiveSVDDenoiser` for one spectrum, and `JointSVDDenoiser` for more,
+    which treats unrelated rows as the adaptive one does. In `denoise` it also finds whether
+    adjacent spectra help, and takes complex data.
+
+    Parameters
+    ----------
+    noise : {"additive", "poisson", "multiplicative"}, optional
+        None chooses. A later row that has values which the chosen model forbids is then denoised
+        alone, with additive noise.
+    despike : bool, optional
+        Run a `SpikeRemover` first. None does so if the data have spikes. In fewer than five
+        spectra, a real line of under 4 points may be taken for one; pass False then.
+    noise_std : float or array-like of shape (n_features,), optional
+        The known standard deviation of independent noise; infinity marks a missing point. `fit`
+        and `transform` also take one for every point. With it, `noise=None` means "additive".
+    nan_policy : {"omit", "fill", "raise"}, default="omit"
+        Missing points come back as NaN, are estimated, or are an error.
+    n_jobs : int, optional
+        The number of threads; -1 takes all cores.
+    verbose : bool, default=False
+        Report progress on standard error.
+
+    Attributes
+    ----------
+    noise_ : str
+    despike_ : bool
+    denoiser_ : AdaptiveSVDDenoiser or JointSVDDenoiser
+        It is fitted, and runs after any removal of spikes.
+
+    Examples
+    --------
+    >>> from svd_smoother.datasets import make_related_spectra
+    >>> _, clean = make_related_spectra(100, random_state=0)
+    >>> counts = np.random.default_rng(0).poisson(5 * clean.clip(0))
+    >>> chosen = AutoDenoiser().fit(counts)
+    >>> chosen.noise_, chosen.despike_, chosen.denoiser_
+    ('poisson', False, JointSVDDenoiser(noise='poisson'))
+    """
+
+    denoiser_: AdaptiveSVDDenoiser | JointSVDDenoiser
+    _remover: SpikeRemover | None
+    _uses_neighbours = True
+
+    def __init__(
+        self,
+        *,
+        noise: str | None = None,
+        despike: bool | None = None,
+        noise_std: ArrayLike | None = None,
+        nan_policy: str = "omit",
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.noise = noise  # type: ignore[assignment]
+        self.despike = despike
+        self.noise_std = noise_std
+        self.nan_policy = nan_policy
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def describe(self) -> str:
+        """Return what was found and done, in sentences, and the explicit call that repeats it."""
+        check_is_fitted(self, "denoiser_")
+        return Report(**self._report).text(self.nan_policy)
+
+    # The choice.
+
+    def _law(self, spectra: Spectra) -> evidence.Law:
+        lowest = np.fmin.reduce(spectra.ranges.low)
+        if self.noise == "additive" or spectra.errors is not None or not lowest >= 0:
+            return evidence.Law(self._noise_model())
+        law = evidence.noise_law(spectra.sample(_SAMPLE_POINTS)[:, : 8 * _SAMPLE_POINTS])
+        if self.noise is not None:
+            return law._replace(model=self._noise_model())
+        # Zeros have no log, and the model of counts is the next best for powers.
+        return law._replace(model=POISSON) if law.model.logarithmic and lowest == 0 else law
+
+    def _fitted_remover(self, spectra: Spectra, law: evidence.Law) -> SpikeRemover | None:
+        if self.despike is not None and not self.despike:
+            return None
+        remover = SpikeRemover(threshold=evidence.spike_threshold(law))
+        survey = remover._survey(spectra)
+        if not (self.despike or evidence.has_spikes(survey, remover.threshold)):
+            return None
+        remover._adopt(survey)
+        return remover
+
+    def _choose_method(self, spectra: Spectra, joint: bool) -> None:
+        self._neighbours = bool(spectra.adjacent)
+        if joint and spectra.adjacent is None:
+            rows = np.abs(spectra.rows) if spectra.is_complex else spectra.rows
+            unit = float(safe_unit(spectra.ranges.magnitudes.max()))
+            self._neighbours = evidence.are_adjacent_alike(rows, spectra.batch_shape, unit)
+        kind = JointSVDDenoiser if joint or self._neighbours else AdaptiveSVDDenoiser
+        self.denoiser_ = kind(noise=self.noise_, noise_std=self.noise_std)
+        if spectra.ranges.gapped.any():
+            self.denoiser_.nan_policy = self.nan_policy
+
+    def _choose_for_complex(self, spectra: Spectra) -> None:
+        self.noise_, self.despike_, self._remover = self.noise or "additive", False, None
+        self.n_features_in_ = spectra.check(gaps=self.nan_policy != "raise").n_points
+        rows = np.nan_to_num(spectra.rows[:: -(-len(spectra.rows) // 64)])
+        rows = rows / safe_unit(spectra.ranges.magnitudes.max())
+        self._choose_method(spectra, len(rows) > 1 and evidence.are_related(rows))
+
+    def _fit_to(self, spectra: Spectra, resume: bool) -> None:
+        law = self._law(spectra)
+        self.noise_, self._remover = law.model.name, self._fitted_remover(spectra, law)
+        self.despike_, calm = self._remover is not None, self._despiked(spectra)
+        self._choose_method(calm, int(np.isfinite(spectra.ranges.low).sum()) > 1)
+        running = self._running(self.denoiser_)
+        running._learn(self._with_neighbours(calm))
+        self.denoiser_ = running.set_params(nan_policy=self.denoiser_.nan_policy)
+        changed = (calm.rows < spectra.rows) if self._remover else np.zeros((1, 1), bool)
+        self._report_on(running, calm, int(starts_of(changed).sum()))
+
+    def _report_on(self, fitted: Any, spectra: Spectra, n_spikes: int = 0) -> None:
+        self._report = Report.of(
+            fitted,
+            spectra,
+            _KEPT_POINTS,
+            noise_was_given=self.noise is not None,
+            neighbours=self._neighbours,
+            spike_threshold=self._remover.threshold if self._remover else None,
+            n_spikes=n_spikes,
+            sought_spikes=self.despike is None and not spectra.is_complex,
+        )._asdict()
+
+    # Its use.
+
+    def _running(self, step: Any) -> Any:
+        """Return a copy of a chosen step, with the options that may change after `fit`."""
+        step = copy.copy(step)
+        step.n_jobs, step.verbose = self.n_jobs, self.verbose
+        step.nan_policy = "omit" if isinstance(step, SpikeRemover) else self.nan_policy
+        return step
+
+    def _chosen_steps(self) -> list[BaseTransformer]:
+        check_is_fitted(self, "denoiser_")
+        return [self._running(step) for step in (self._remover, self.denoiser_) if step]
+
+    def _with_neighbours(self, spectra: Spectra) -> Spectra:
+        return spectra.but(adjacent=self._neighbours) if spectra.adjacent is None else spectra
+
+    def _despiked(self, spectra: Spectra) -> Spectra:
+        if not self._remover:
+            return spectra
+        with silenced():
+            return spectra.but(rows=self._running(self._remover)._apply(spectra).rows)
+
+    def _job(self, spectra: Spectra) -> Job | PlainJob:  # type: ignore[override]
+        return self._chosen_steps()[-1]._job(spectra)
+
+    def _block_method(self, n_points: int) -> Any:
+        return self.denoiser_._block_method(n_points)
+
+    def _apply(self, spectra: Spectra) -> Spectra:
+        check_is_fitted(self, "denoiser_")
+        # Chunks do not see their neighbours.
+        return super()._apply(
+            spectra.loaded() if self._with_neighbours(spectra).adjacent else spectra
+        )
+
+    def _process(self, spectra: Spectra) -> Array:
+        denoiser, model = self._chosen_steps()[-1], NOISE_MODELS[self.noise_]
+        spectra = self._with_neighbours(self._despiked(spectra))
+        misfits = model.forbids(spectra.ranges.low)
+        if not misfits.any():
+            return denoiser._process(denoiser._accepted(spectra))
+        others = spectra.but(rows=np.where(misfits[:, None], np.nan, spectra.rows))
+        denoiser.nan_policy = "fill" if self.nan_policy == "fill" else "omit"
+        result = denoiser._process(denoiser._accepted(others))
+        alone = Spectra.of(spectra.rows[misfits], spectra.name)
+        result[misfits] = self._running(AdaptiveSVDDenoiser())._process(alone)
+        return result
+
+    def _doubt(self, spectra: Spectra, result: Array) -> str | None:
+        return errors_from_the_data(spectra)
+
+    def _noise_model(self) -> NoiseModel:
+        return ADDITIVE if self.noise is None else NOISE_MODELS[self.noise]
+
+    def _check_parameters(self) -> None:
+        if self.noise is not None:
+            check_choice("noise", self.noise, NOISE_MODELS)
+        if self.despike is not None:
+            check_flag("despike", self.despike)
+        BaseTransformer._check_parameters(self)
+
+    def _learns(self) -> bool:
+        return True
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = True
+        return tags

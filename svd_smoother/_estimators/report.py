@@ -1,0 +1,154 @@
+"""What the automatic denoiser found and did, and the words for it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._data.spectra import Spectra
+from .._numerics.arrays import Array, unit_of
+from .._numerics.coherent import beneath_tones, complex_noise
+from .._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
+from .._numerics.noise import NOISE_MODELS, count_size, gamma_order
+from .._numerics.related import model_from
+from .._numerics.spikes import THRESHOLD
+
+_CORRELATED = 0.2  # Between adjacent points. Less is not worth a word.
+_UNEVEN = 1.5  # The factor between the level's deciles that is.
+
+
+class Level(NamedTuple):
+    """The size of one count, the standard deviation of a log, or that of the values."""
+
+    size: float
+    correlation: float
+    low: float = 1.0  # The deciles of a standard deviation along the spectrum, over `size`.
+    high: float = 1.0
+
+    @classmethod
+    def of(cls, std: Array, correlation: Array) -> "Level":
+        if not (std := std[std > 0]).size:
+            return cls(0.0, 0.0)
+        low, size, high = np.quantile(std, [0.1, 0.5, 0.9])
+        return cls(float(size), float(correlation[1]), float(low / size), float(high / size))
+
+
+def _of_batch(joint: Any) -> Level:
+    model = model_from(joint._model)
+    if model.counts:
+        return Level(float(model.counts.size * joint._unit), float(model.noise.correlation[1]))
+    return Level.of(joint.noise_std_, model.noise.correlation)
+
+
+def _of_row(row: Array, name: str) -> Level:
+    model, row = NOISE_MODELS[name], row[None]
+    if np.iscomplexobj(row):
+        unit = unit_of(np.nan_to_num(row))
+        noise = complex_noise(np.nan_to_num(row) / unit, np.isnan(row))
+    elif model.counts:
+        return Level(count_size(row[~np.isnan(row)][None]).item(), 0.0)
+    else:
+        stable, missing = stabilised_with_gaps(row, model)
+        unit = unit_of(stable)
+        noise = beneath_tones(stable / unit, estimate_with_gaps(stable / unit, missing, model))
+    return Level.of(np.sqrt(noise.variances()) * unit, noise.correlation[0])
+
+
+def _counted(number: int, one: str, many: str) -> str:
+    return f"{number} {one if number == 1 else many}"
+
+
+class Report(NamedTuple):
+    n_rows: int
+    n_points: int
+    n_missing: int
+    axis: int | None  # None for the last one.
+    noise: str
+    noise_was_given: bool
+    errors_were_given: bool
+    # The fields of a `Level`, or a spectrum to read them from, which most callers never need.
+    level: tuple[float, ...] | Array
+    rank: int | None  # None for the adaptive method.
+    neighbours: bool
+    sought_spikes: bool
+    spike_threshold: float | None
+    n_spikes: int
+
+    @classmethod
+    def of(cls, fitted: Any, spectra: Spectra, kept_points: int, **choices: Any) -> "Report":
+        gapped, first = spectra.ranges.gapped, np.isnan(spectra.ranges.low).argmin()
+        row = spectra.rows[first]
+        row = np.array(row[np.isnan(row).argmin() :][:kept_points], np.result_type(row, float))
+        return cls(
+            n_rows=len(spectra.rows),
+            n_points=spectra.n_points,
+            n_missing=int(np.isnan(spectra.rows[gapped]).sum()),
+            axis=None if spectra.axis in (-1, len(spectra.batch_shape)) else spectra.axis,
+            noise=fitted.noise,
+            errors_were_given=spectra.errors is not None or fitted.noise_std is not None,
+            level=tuple(_of_batch(fitted)) if hasattr(fitted, "noise_std_") else row,
+            rank=getattr(fitted, "rank_", None),
+            **choices,
+        )
+
+    def _on_noise(self) -> str:
+        if self.errors_were_given:
+            return "The noise was taken to be independent, with the given standard deviations."
+        level = (
+            Level(*self.level) if isinstance(self.level, tuple) else _of_row(self.level, self.noise)
+        )
+        if self.noise == "poisson":
+            kind = f"that of counts (Poisson), with a gain of {level.size:.3g}"
+        elif self.noise == "multiplicative":
+            share = 100 / np.sqrt(gamma_order(np.array(level.size**2)))
+            kind = f"multiplicative, with a standard deviation of {share:.3g} % of the signal"
+        else:
+            kind = f"additive, with a standard deviation of {level.size:.3g}"
+            if level.high > _UNEVEN * level.low:
+                low, high = level.size * level.low, level.size * level.high
+                kind += f" (from {low:.3g} to {high:.3g} along most of the spectrum)"
+        if abs(level.correlation) > _CORRELATED:
+            kind += f", and a correlation of {level.correlation:.2f} between adjacent points"
+        return f"The noise was {'taken' if self.noise_was_given else 'found'} to be {kind}."
+
+    def _on_method(self) -> str:
+        what = f"{_counted(self.n_rows, 'spectrum', 'spectra')} of {self.n_points} points"
+        verb = "was" if self.n_rows == 1 else "were"
+        if self.rank is None:
+            how = "by adaptive shrinkage of circulant singular vectors, after Chen et al. (2019)"
+        else:
+            how = f"jointly, by their mean and singular vectors up to rank {self.rank}"
+            how += ", with help from adjacent spectra" * self.neighbours
+        return f"With svd_smoother, {what} {verb} denoised {how}."
+
+    def _on_flaws(self, nan_policy: str) -> list[str]:
+        sentences = []
+        if self.spike_threshold is not None:
+            spikes = _counted(self.n_spikes, "spike was", "spikes were")
+            sentences.append(f"Beforehand, {spikes} removed and replaced by interpolation.")
+        elif self.sought_spikes:
+            sentences.append("No spikes were found, so 0 were removed.")
+        if self.n_missing:
+            points = _counted(self.n_missing, "missing point was", "missing points were")
+            sentences.append(f"The {points} {'filled' if nan_policy == 'fill' else 'left out'}.")
+        return sentences
+
+    def _call(self, nan_policy: str) -> str:
+        name = "adaptive" if self.rank is None else "joint"
+        arguments = {"method": repr(name)}
+        if self.spike_threshold is not None:
+            own = f"threshold={self.spike_threshold}" * (self.spike_threshold != THRESHOLD)
+            steps = f"SpikeRemover({own}), {name.title()}SVDDenoiser()"
+            arguments["method"] = f"make_pipeline({steps})"
+        wanted = {
+            "axis": self.axis is not None and str(self.axis),
+            "noise": repr(self.noise),
+            "noise_std": self.errors_were_given and "noise_std",
+            "neighbours": self.neighbours and "True",
+            "nan_policy": (self.n_missing or self.errors_were_given) and repr(nan_policy),
+        }
+        arguments |= {key: text for key, text in wanted.items() if isinstance(text, str)}
+        return f"denoise(x, {', '.join(f'{key}={text}' for key, text in arguments.items())})"
+
+    def text(self, nan_policy: str) -> str:
+        sentences = [self._on_method(), self._on_noise(), *self._on_flaws(nan_policy)]
+        return f"{' '.join(sentences)} This call gives the same result:\n{self._call(nan_policy)}"

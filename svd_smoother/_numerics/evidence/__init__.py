@@ -1,0 +1,12 @@
+"""What do the data say about the way to denoise them?
+
+`law` finds how the noise grows with the signal. `likeness` finds whether rows resemble one another,
+and whether adjacent ones do so more. `outliers` finds whether narrow features are spikes.
+Each reads a sample or a summary, and costs little.
+"""
+
+from .law import Law, noise_law
+from .likeness import are_adjacent_alike, are_related
+from .outliers import has_spikes, spike_threshold
+
+__all__ = ["Law", "are_adjacent_alike", "are_related", "has_spikes", "noise_law", "spike_threshold"]

@@ -1,0 +1,71 @@
+"""How the noise's variance grows with the signal: not at all, in proportion, or as its square.
+
+The three laws are compared by the likelihood of high differences, which hold little signal, much
+as Box and Cox compare power transforms.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+from ..noise import ADDITIVE, MULTIPLICATIVE, POISSON, NoiseModel, whole_count_sizes
+
+_SHORTEST = 16  # Points.
+_LEVEL_WIDTH = 2.0  # Of the Gaussian mean that gives the signal's level, in points.
+_CAP = 4.0  # Times their mean size. Larger differences are lines or spikes, and count no more.
+# Log likelihood for each point. With less, the noise differs by under a fifth from one place to
+# another, and the models differ by a few per cent in error.
+_LEAST_GAIN = 0.01
+_LEAST_EVIDENCE = 8.0  # The same for all points together.
+_BLOCK, _MOST_UNEVEN = 32, 3.5  # In even noise, the deciles of such blocks differ by a factor of 2.
+_FAINTEST = 1e-3  # Noise below this share of the level cannot be told from the signal's own detail.
+
+
+class Law(NamedTuple):
+    model: NoiseModel
+    gain: float = 0.0  # Over additive noise, in log likelihood for each point.
+    spread: float = 0.0  # The noise over the level, at a typical point.
+
+
+def _likelihood(bends: Array, scales: Array, real: Array) -> float:
+    """Return that of Laplace's law with these scales and one factor a row, for each point."""
+    sizes, counts = real * bends / scales, np.maximum(real.sum(axis=1, keepdims=True), 1)
+    mean = np.full((len(sizes), 1), np.inf)
+    for _ in range(3):
+        mean = np.minimum(sizes, _CAP * mean).sum(axis=1, keepdims=True) / counts + 1e-300
+    return -float(np.log(mean * scales)[real].mean())
+
+
+def _is_even(sizes: Array, real: Array) -> bool:
+    """Tell whether a law leaves noise of one size. Sharp lines also bend most where tall."""
+    sizes = (sizes / (sizes.sum(axis=1, keepdims=True) + 1e-300))[real]
+    size = min(_BLOCK, len(sizes))
+    blocks = np.sort(sizes[: len(sizes) // size * size].reshape(-1, size))[:, size // 2]
+    low, high = np.quantile(blocks, [0.1, 0.9])
+    return bool(high < _MOST_UNEVEN * low)
+
+
+def noise_law(rows: Array) -> Law:
+    """Judge a sample of rows without negative values. They may have gaps."""
+    if rows.shape[1] < _SHORTEST or not (largest := np.fmax.reduce(rows, axis=None)) > 0:
+        return Law(ADDITIVE)
+    rows = rows / largest
+    levels = ndimage.gaussian_filter1d(rows, _LEVEL_WIDTH, truncate=2)[:, 2:-2]
+    bends, values = np.abs(np.diff(rows, 4)), rows[~np.isnan(rows)]
+    counted = whole_count_sizes(values[None])[0] > 0
+    # Padding and saturation have no noise, and would suit any law that gives them least.
+    real = (levels > 0) & ((bends > 1e-12 * levels) | counted)
+    if real.sum() < _SHORTEST:
+        return Law(ADDITIVE)
+    levels, bends = np.where(real, levels, 1.0), np.where(real, bends, 0.0)
+    even, counts, powers = (_likelihood(bends, levels**p, real) for p in (0, 0.5, 1))
+    spread = float(np.median((bends / levels)[real])) / 0.6745 / np.sqrt(70)
+    if counted:
+        return Law(POISSON, counts - even, spread)
+    gain = max(counts, powers) - even
+    if gain < max(_LEAST_GAIN, _LEAST_EVIDENCE / real.sum()) or spread < _FAINTEST:
+        return Law(ADDITIVE)
+    model, power = (MULTIPLICATIVE, 1) if powers > counts else (POISSON, 0.5)
+    return Law(model, gain, spread) if _is_even(bends / levels**power, real) else Law(ADDITIVE)

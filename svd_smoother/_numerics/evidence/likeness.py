@@ -1,0 +1,77 @@
+"""Whether rows resemble one another, and whether adjacent ones do so more than others."""
+
+import numpy as np
+
+from ..arrays import Array, row_blocks
+from ..related.neighbours import FEWEST_ADJACENT
+from ..spikes.levels import local_std
+
+_RELATED = 0.15  # The mean squared correlation of the signals in two rows.
+_BANDS, _LEADING = 64, 6
+_POOLS = (1, 3, 8)  # Rows along each axis that are averaged, to show faint and broad regions.
+_FEWEST_PAIRS = 12
+# In standard errors, for the leading features and for the many others. Chance passes either in
+# about 1 batch of 50, which costs only time.
+_CERTAIN = (3.2, 4.2)
+_HELPFUL = 0.1  # A lower correlation between neighbours saves under 1 % of the error.
+
+
+def are_related(rows: Array) -> bool:
+    """Tell whether complex rows have much the same signal, but for a factor."""
+    rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    noise = sum((local_std(part) ** 2).sum(axis=1) for part in (rows.real, rows.imag))
+    signal, others = np.clip(1 - noise, 0, 1), ~np.eye(len(rows), dtype=bool)
+    likeness = np.abs(rows @ rows.conj().T)[others] ** 2 - 1 / rows.shape[1]
+    return bool(likeness.sum() > _RELATED * np.outer(signal, signal)[others].sum())
+
+
+def _band_means(rows: Array, unit: float) -> Array:
+    """Return each row's means in a few bands. Those of a gap are the batch's."""
+    starts = np.unique(np.arange(_BANDS) * rows.shape[1] // _BANDS)
+    sums, counts = np.empty((2, len(rows), len(starts)))
+    for block in row_blocks(rows):
+        real = ~np.isnan(rows[block])
+        sums[block] = np.add.reduceat(np.where(real, rows[block] / np.float64(unit), 0), starts, 1)
+        counts[block] = np.add.reduceat(real, starts, 1, dtype=int)
+    usual = sums.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+    return np.where(counts > 0, sums / np.maximum(counts, 1) - usual, 0)
+
+
+def _standard(features: Array) -> Array:
+    """Give each column unit variance, and bound outliers such as spikes."""
+    for _ in range(2):
+        features = features - features.mean(axis=0)
+        features = np.clip(
+            features / (features.std(axis=0) + 1e-12 * features.std() + 1e-300), -4, 4
+        )
+    return features
+
+
+def _pooled(image: Array, size: int) -> Array:
+    for axis, length in enumerate(image.shape[:-1]):
+        step = min(size, length)
+        whole = image.take(np.arange(length - length % step), axis)
+        image = np.add.reduceat(whole, np.arange(0, whole.shape[axis], step), axis)
+    return image - image.reshape(-1, image.shape[-1]).mean(axis=0)
+
+
+def are_adjacent_alike(rows: Array, shape: tuple[int, ...], unit: float) -> bool:
+    """Tell whether any broad feature of the rows goes with that of their neighbours."""
+    if len(rows) < FEWEST_ADJACENT:
+        return False
+    bands = _standard(_band_means(rows, unit))
+    axes = np.linalg.eigh(bands.T @ bands)[1][:, -_LEADING:]
+    scores = bands @ axes
+    features = np.column_stack([bands.sum(axis=1), scores, bands - scores @ axes.T])
+    image = _standard(features).reshape(*shape, -1)
+    certain = np.where(np.arange(image.shape[-1]) <= axes.shape[1], *_CERTAIN)
+    for pooled in (_pooled(image, size) for size in _POOLS):
+        variances = (pooled**2).reshape(-1, image.shape[-1]).mean(axis=0) + 1e-12
+        for axis in range(len(shape)):
+            along = np.moveaxis(pooled, axis, 0)
+            products = (along[1:] * along[:-1]).reshape(-1, image.shape[-1])
+            if len(products) >= _FEWEST_PAIRS:
+                limits = np.maximum(np.tanh(certain / np.sqrt(len(products))), _HELPFUL)
+                if np.any(products.mean(axis=0) > limits * variances):
+                    return True
+    return False

@@ -1,0 +1,45 @@
+"""Whether a batch's narrow features are cosmic rays, or noise, or the signal itself."""
+
+import numpy as np
+from scipy import ndimage, special
+
+from ..arrays import Array
+from ..spikes import THRESHOLD, Survey
+from ..spikes.levels import noise_levels
+from .law import Law
+
+_LEVEL_ERROR = 1.15  # The factor by which a local reading of the noise may be low.
+# Among N points, the highest false score of the measured sets stays under the threshold times
+# 1 + ln(N / _POINTS) / _SLOPE.
+_POINTS, _SLOPE = 150, 10
+_MOST_IN_A_ROW = 6  # Events in 1000 points or fewer. More are taken for lines.
+_FEW_IN_A_ROW, _FEW_ROWS = 2, 5
+_WIDE = 5  # Points of the median filter that leaves only wider features.
+
+
+def spike_threshold(law: Law) -> float:
+    """Return the height in σ that this noise passes as rarely as normal noise the usual one."""
+    if not law.model.logarithmic:
+        return THRESHOLD
+    order = max(law.spread**-2, 1)
+    highest = special.gammainccinv(order, special.ndtr(-THRESHOLD))
+    return round(float(_LEVEL_ERROR * (highest - order) / np.sqrt(order)), 1)
+
+
+def _has_wider_signal(rows: Array) -> bool:
+    rows = rows / np.abs(rows).max(axis=1, keepdims=True)
+    wide = ndimage.median_filter(rows, (1, 2 * _WIDE + 1))
+    heights = np.abs(wide - np.median(wide, axis=1, keepdims=True)) / noise_levels(rows).std
+    return bool(np.median(heights.max(axis=1)) > THRESHOLD / 2)
+
+
+def has_spikes(survey: Survey, threshold: float) -> bool:
+    """Tell whether some features are surely no noise, and are not all that the rows hold."""
+    scores, n = survey.spike_scores(), survey.sample.shape[1]
+    surely = threshold * (1 + max(np.log(survey.n_rows * n / _POINTS), 0) / _SLOPE)
+    each = len(scores) / survey.n_rows
+    if not np.any(scores > surely) or each > _MOST_IN_A_ROW * max(n / 1000, 1):
+        return False
+    if survey.n_rows >= _FEW_ROWS and each <= _FEW_IN_A_ROW:
+        return True
+    return _has_wider_signal(survey.sample[:_FEW_ROWS])

@@ -1,0 +1,52 @@
+"""The noise against which a spike is judged. It is read quickly, and spikes do not sway it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..noise import MEDIAN_SQUARE, find_flat_runs, whole_count_sizes
+
+_BLOCK = 48  # Points. With the blocks beside it, a median gives the level to about 12 %.
+_ALIKE = (0.7, 1.3)  # A block this near the row's typical one has that one's level.
+_FLICKER = 0.6  # Of a quantum. With this much noise, a step of up to 3 quanta is no spike.
+_FINEST = 1e-6  # Of the row's range.
+
+
+class Levels(NamedTuple):
+    std: Array  # At each point.
+    sizes: Array  # Of one count in each row, or 0 if it holds no whole counts.
+    least: Array  # The noise of rounding, by row.
+
+
+def local_std(rows: Array) -> Array:
+    """Return each point's noise, from fourth differences of every second point.
+
+    Those hardly see lines, and unlike adjacent points, they see noise that was smoothed a little.
+    """
+    count, n = rows.shape
+    if n < _BLOCK // 2:
+        steps = np.diff(rows) if n > 1 else np.zeros((count, 1))
+        return np.sqrt(np.median(steps**2, axis=1) / 2 / MEDIAN_SQUARE)[:, None].repeat(n, axis=1)
+    bends = rows
+    for _ in range(4):
+        bends = bends[:, 2:] - bends[:, :-2]
+    blocks, size = max((n - 8) // _BLOCK, 1), min(_BLOCK, n - 8)
+    starts = np.linspace(0, n - 8 - size, blocks + (n - 8 > blocks * size)).astype(int)
+    sizes = np.sort(np.abs(bends)[:, starts[:, None] + np.arange(size)])[..., size // 2]
+    sizes = np.pad(sizes / np.sqrt(70 * MEDIAN_SQUARE), [(0, 0), (1, 1)], "edge")
+    sizes = (sizes[:, :-2] + 2 * sizes[:, 1:-1] + sizes[:, 2:]) / 4
+    typical = np.median(sizes, axis=1, keepdims=True)
+    sizes = np.where((sizes > _ALIKE[0] * typical) & (sizes < _ALIKE[1] * typical), typical, sizes)
+    place = np.interp(np.arange(n), starts + 4 + size / 2, np.arange(len(starts)))
+    low, share = place.astype(int), place % 1
+    return sizes[:, low] * (1 - share) + sizes[:, np.minimum(low + 1, len(starts) - 1)] * share
+
+
+def noise_levels(rows: Array) -> Levels:
+    """Return the noise at each point, and at least what makes a flicker of the last digit usual."""
+    sizes, least = whole_count_sizes(rows), np.maximum(_FINEST * np.ptp(rows, axis=1), 1e-300)
+    if (rest := sizes == 0).any():
+        quanta = find_flat_runs(rows[rest], counts=False)[1]
+        least[rest] = np.maximum(least[rest], _FLICKER * quanta)
+    return Levels(np.maximum(local_std(rows), least[:, None]), sizes, least)

@@ -1,0 +1,159 @@
+"""What a batch shows to be real: its shared narrow lines, its lines' widths and its shapes."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from ..arrays import Array
+from ..related.sketch import noise_edge
+from .levels import local_std, noise_levels
+from .removal import MARGIN, MOST_SPIKES, Shared, bends, find_spikes, fitted, starts_of
+from .runs import Rule, narrow_runs
+
+_SAMPLE_ROWS, _SAMPLE_POINTS = 128, 2**19
+_FEWEST_ROWS = 5  # Fewer say too little about what is usual.
+_FEWEST_EVENTS = 30
+_FWHM = 2.355
+_PROMINENT = 6.0  # In σ. Noise has no such peaks, once it is smoothed by a point.
+_MEASURED_ROWS = 24
+_WIDEST = 5  # The `max_width` that a batch can earn.
+# A rare line may be this share as wide as the narrowest of the common ones, and must stay.
+_RARE_LINE = 0.65
+_FEW_COLUMNS = 0.03  # Narrow features in so few are hot pixels, and no sign of narrow lines.
+_MOST_IN_A_ROW = 2  # Spikes of one kind, on average.
+_ALIKE = 1.15  # The quartiles of the heights of single photons lie this near one another.
+_MOST_SHAPES = 12
+_PRIVATE = 0.3  # A component that one row has this share of may be that row's spike.
+
+
+class Lines(NamedTuple):
+    limits: Array  # The height that a spike must pass, by column.
+    rule: Rule
+    shared: Shared | None
+
+
+def _line_limits(columns: Array, heights: Array, n_rows: int, n: int) -> Array:
+    """Return the height that a narrow feature must pass in each column to be a spike.
+
+    `columns` and `heights` list the batch's narrow features. The limit is 0, unless more rows
+    have one there than chance would put in any column.
+    """
+    counts, limits = np.bincount(columns, minlength=n), np.zeros(n)
+    rate = np.minimum(counts, 2 * np.median(counts) + 2).mean()
+    # The gamma integral is the Poisson chance of that many or more.
+    unlikely = (counts >= 3) & (special.gammainc(np.maximum(counts, 1), rate) < 0.01 / n)
+    for column in np.flatnonzero(unlikely | (counts > max(n_rows / 2, 1))):
+        own = np.sort(heights[columns == column])
+        limits[column] = MARGIN * own[int(0.9 * (len(own) - 1))]
+    return ndimage.maximum_filter1d(limits, 3)
+
+
+def _are_shared(mask: Array) -> bool:
+    """Tell whether the marked features come in the same columns, or are too many for spikes."""
+    columns = mask.nonzero()[1]
+    recur = _line_limits(columns, np.ones(len(columns)), *mask.shape).any()
+    return bool(recur or starts_of(mask).sum() > _MOST_IN_A_ROW * len(mask))
+
+
+def _narrowest_width(rows: Array) -> float:
+    """Return the width at half height of the narrower lines of despiked rows, or 0 if none."""
+    from scipy.signal import find_peaks
+
+    smooth, found = ndimage.gaussian_filter1d(rows, 1), []
+    for row, std in zip(smooth, noise_levels(rows).std, strict=True):
+        found += [*find_peaks(row, prominence=_PROMINENT * std, width=0)[1]["widths"]]
+    widths = np.sqrt(np.maximum(np.square(found) - _FWHM**2, 0))
+    # Spikes that are still there are among the narrowest, but lines that narrow would be common.
+    wide = widths[widths > _WIDEST + 1]
+    if len(wide) < max(len(rows), len(widths)) / 2:
+        return 0.0
+    return float(np.quantile(wide, 0.1))
+
+
+def _shared(rows: Array) -> Shared:
+    """Return the mean and the components that stand above the noise, of despiked rows."""
+    std = np.maximum(local_std(rows - np.median(rows, axis=0)), 1e-9 * np.abs(rows).max() + 1e-300)
+    scales = np.median(std / std.mean(axis=1, keepdims=True), axis=0)
+    scaled = rows / scales / (std / scales).mean(axis=1, keepdims=True)
+    values, left = np.linalg.eigh(scaled @ scaled.T)
+    keep = (values > noise_edge(*rows.shape) ** 2) & ((left**2).max(axis=0) < _PRIVATE)
+    keep[-1] = True
+    shapes = left[:, keep][:, -_MOST_SHAPES:].T @ scaled
+    shared = Shared(np.linalg.qr(np.vstack([shapes, 1 / scales]).T)[0].T, scales, scales)
+    misses = rows - fitted(rows, shared)
+    levels = np.maximum((local_std(misses) / scales).mean(axis=1, keepdims=True), 1e-300)
+    # Each column's largest value may be a spike that is still there.
+    squares = np.sort((bends(misses, 2) / levels) ** 2, axis=0)[:-1].mean(axis=0) / 1.5
+    near = ndimage.uniform_filter1d(squares, 2 * -(-100 // len(rows)) + 1)
+    chance = 1 + 3 * np.sqrt(2 / len(rows))
+    return shared._replace(scatter=np.sqrt(np.maximum(near, squares / chance).clip(0)))
+
+
+class Survey(NamedTuple):
+    """The narrow features of some rows, and a sample of those that their order does not affect."""
+
+    n_rows: int
+    columns: Array
+    heights: Array
+    events: Array  # The column, height and score of each run, in three rows.
+    sample: Array
+
+    @classmethod
+    def of(cls, rows: Array, real: Array, unit: Array, rule: Rule) -> "Survey":
+        scores, heights = narrow_runs(rows, rows, noise_levels(rows), rule)
+        narrow = (scores > 0) & real
+        with np.errstate(over="ignore"):
+            heights, firsts = heights * unit, starts_of(narrow & (scores > rule.threshold))
+        sample = (rows * unit)[np.ptp(rows, axis=1) > 0]
+        events = np.array([firsts.nonzero()[1], heights[firsts], scores[firsts]])
+        return cls(len(rows), narrow.nonzero()[1], heights[narrow], events, sample)
+
+    @classmethod
+    def merged(cls, surveys: list["Survey"]) -> "Survey":
+        counts, *lists, samples = zip(*surveys, strict=True)
+        (columns, heights, events), sample = map(np.hstack, lists), np.vstack(samples)
+        # The last digits of a row's weighted sum serve as its lot.
+        ramp = np.linspace(0.5, 1, sample.shape[1]) / sample.shape[1]
+        lots = np.frexp((sample * ramp).sum(axis=1))[0] * 2**10 % 1
+        most = max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // sample.shape[1]), _FEWEST_ROWS)
+        return cls(sum(counts), columns, heights, events, sample[np.argsort(lots)[:most]])
+
+    def _has_photons(self) -> bool:
+        """Tell whether narrow features are too many for spikes, or many and all of one height."""
+        heights = self.events[1]
+        if len(heights) <= max(_FEWEST_EVENTS, _MOST_IN_A_ROW * self.n_rows):
+            return False
+        low, high = np.quantile(heights, [0.25, 0.75])
+        return (
+            len(heights) > MOST_SPIKES * self.n_rows * self.sample.shape[1] or high < _ALIKE * low
+        )
+
+    def _limits(self) -> Array:
+        limits = _line_limits(self.columns, self.heights, self.n_rows, self.sample.shape[1])
+        if self._has_photons():
+            return np.maximum(limits, MARGIN * np.quantile(self.events[1], 0.9))
+        return limits
+
+    def spike_scores(self) -> Array:
+        """Return the scores of the runs that are not shared."""
+        columns, heights, scores = self.events
+        return scores[heights > self._limits()[columns.astype(int)]] if scores.size else scores
+
+    def lines(self, rule: Rule, may_widen: bool) -> Lines:
+        """Return what the batch shows. If asked, widen the rule where no line is narrow."""
+        limits, n = self._limits(), self.sample.shape[1]
+        if len(self.sample) < _FEWEST_ROWS or n < 4 * (_WIDEST + 1):
+            return Lines(limits, rule, None)
+        unit, real = np.abs(self.sample).max(), np.ones(self.sample.shape, bool)
+        search = partial(find_spikes, self.sample / unit, real, limits=limits / unit, shared=None)
+        found = search(rule)
+        if may_widen and np.mean(limits > 0) < _FEW_COLUMNS:
+            narrowest = _narrowest_width(found.replaced[:_MEASURED_ROWS]) * (not limits.any())
+            widest = int(np.clip(_RARE_LINE * narrowest - 1, rule.max_width, _WIDEST))
+            wider = rule._replace(max_width=widest, tracks=True)
+            more = search(wider)
+            if not _are_shared(more.mask & ~found.mask):
+                rule, found = wider, more
+        return Lines(limits, rule, _shared(found.replaced))
