@@ -15,6 +15,8 @@ from ._estimators.total_variation import TotalVariationDenoiser
 from ._estimators.wavelet import WaveletGarroteDenoiser
 from ._functions.decompose import Decomposition, decompose
 from ._functions.denoise import denoise
+from ._functions.diagnose import diagnose
+from ._functions.diagnosis import Diagnosis
 from ._functions.noise import estimate_noise
 from ._functions.uncertainty import estimate_uncertainty
 
@@ -29,6 +31,7 @@ __all__ = [
     "Decomposition",
     "DenoisingWarning",
     "Derivative",
+    "Diagnosis",
     "HankelSVDDenoiser",
     "JointSVDDenoiser",
     "MovingAverageDenoiser",
@@ -38,6 +41,7 @@ __all__ = [
     "WaveletGarroteDenoiser",
     "decompose",
     "denoise",
+    "diagnose",
     "estimate_noise",
     "estimate_uncertainty",
 ]

@@ -15,6 +15,7 @@ from ._data.spectra import Spectra
 from ._estimators.joint import JointSVDDenoiser
 from ._functions.decompose import Decomposition
 from ._functions.denoise import denoise
+from ._functions.diagnosis import Diagnosis
 from ._numerics.noise import NOISE_MODELS
 from .metrics import neg_nmtv_scorer, neg_nrmsd_scorer, neg_risk_scorer
 from .model_selection import Comparison
@@ -23,6 +24,7 @@ from .spectrometry import Peaks
 __all__ = [
     "plot_comparison",
     "plot_decomposition",
+    "plot_diagnosis",
     "plot_joint",
     "plot_peaks",
     "plot_result",
@@ -154,6 +156,56 @@ def plot_joint(
     )
     image.figure.colorbar(mesh, ax=image, label="removed, over the noise")
     image.set(ylabel="row", xlabel="point" if x is None else "")
+    return ax
+
+
+def plot_diagnosis(diagnosis: Diagnosis, *, x: ArrayLike | None = None, ax: Any = None) -> Any:
+    """Plot the mean spectrum, what was removed, and the findings by number. `ax` is three axes.
+
+    The middle panel has the mean of what was removed, in standard errors. The last has each
+    spectrum's, or that of strips of adjacent ones. Both should look like noise. `x` is the axis.
+    """
+    strips, count = diagnosis._strips, diagnosis._n_rows
+    points = np.arange(strips.shape[1])
+    axis = points if x is None else np.asarray(x)
+    spectrum, mean, image = ax = _axes(ax, 3, sharex=True, figsize=(8, 7), height_ratios=(3, 2, 3))
+    spectrum.plot(axis, diagnosis._means[0], label="raw", **_RAW)
+    spectrum.plot(axis, diagnosis._means[1], label="denoised", linewidth=1.2)
+    spectrum.legend()
+    spectrum.set(ylabel="mean spectrum", title=str(diagnosis).splitlines()[0].rstrip(":"))
+    mean.plot(axis, strips.sum(axis=0) / np.sqrt(len(strips)), color="0.3", linewidth=0.6)
+    mean.set(ylabel="mean removed,\nin standard errors")
+    extent = (
+        np.interp(np.arange(len(axis) + 1) - 0.5, points, axis),
+        np.linspace(0, count, len(strips) + 1) - 0.5,
+    )
+    mesh = image.pcolormesh(*extent, strips, cmap="RdBu_r", vmin=-4, vmax=4, rasterized=True)
+    image.figure.colorbar(mesh, ax=image, label="removed, over the noise")
+    image.set(ylabel="spectrum", xlabel="point" if x is None else "")
+    for number, finding in enumerate(diagnosis.findings, 1):
+        name = f"{number}: {finding.kind}"
+        if finding.kind == "tone" or finding.width >= len(axis):
+            mean.plot([], [], " ", label=name)
+            mean.legend(handlelength=0)
+            continue
+        start, centre, stop = np.interp(
+            finding.place + np.array([-0.5, 0, 0.5]) * finding.width, points, axis
+        )
+        for panel in spectrum, mean:
+            panel.axvspan(start, stop, color="C3", alpha=0.15)
+        mean.text(
+            centre,
+            0.97,
+            name,
+            transform=mean.get_xaxis_transform(),
+            rotation=90,
+            va="top",
+            ha="right",
+            color="C3",
+        )
+        if finding.rows is not None and finding.kind != "groups":
+            rows = finding.rows[:1] if finding.kind == "spikes" else finding.rows[[0, -1]]
+            image.plot([centre] * len(rows), rows, "ko", fillstyle="none", markersize=9)
     return ax
 
 

@@ -13,19 +13,37 @@ from .._data.parameters import bad_parameter, check_integer
 from .._data.spectra import Spectra, checked_axis
 from .._engine.job import Job
 from .._numerics.adaptive import adaptive_estimate
-from .._numerics.arrays import Array
-from .._numerics.derivative import differentiate, differentiate_smoothly
-from .._numerics.noise import Noise
+from .._numerics.arrays import Array, unit_of
+from .._numerics.derivative import differentiate_scattered, differentiate_smoothly, is_jagged
+from .._numerics.noise import Noise, estimate
+from .joint import JointSVDDenoiser
 from .steps import run_step, steps_of
 from .transformer import BaseTransformer
 
+# A joint result shows detail down to about this share of the noise, which one row alone hides.
+_JOINT_NOISE = 0.25
 
-def _derivative_block(
-    rows: Array, unit: Array, axis: Array, order: int, noise: Noise | None = None
-) -> Array:
-    if noise is None:
-        return differentiate(rows, axis, order)
+
+def _derivative_block(rows: Array, unit: Array, noise: Noise, axis: Array, order: int) -> Array:
+    if is_jagged(axis):
+        return differentiate_scattered(rows, axis, order)
     return differentiate_smoothly(*adaptive_estimate(rows, noise), axis, order)
+
+
+def _of_results(
+    rows: Array, unit: Array, raw: Array, axis: Array, order: int, joint: bool
+) -> Array:
+    """Differentiate another denoiser's results, over windows that suit the raw rows' detail."""
+    raw = np.where(np.isnan(raw), rows * unit[:, None], raw)
+    own_unit = unit_of(raw)
+    noise = estimate(raw / own_unit)
+    freedom = adaptive_estimate(raw / own_unit, noise).freedom
+    if joint:
+        finer = noise._replace(variance=noise.variance * _JOINT_NOISE**2)
+        freedom = np.maximum(
+            freedom, adaptive_estimate(rows * unit[:, None] / own_unit, finer).freedom
+        )
+    return differentiate_smoothly(rows, freedom, axis, order)
 
 
 class Derivative(BaseTransformer):
@@ -37,12 +55,12 @@ class Derivative(BaseTransformer):
     ----------
     order : {1, 2}, default=1
     x : array-like of shape (n_features,), optional
-        The axis, in whose units the result is. It may be uneven, and rise or fall. By default
-        the points are one unit apart.
+        The axis, in whose units the result is. It may be uneven, even at random, and rise or
+        fall. By default the points are one unit apart.
     denoiser : transformer, optional
-        A copy is fitted and applied first, and its result is differentiated as it is. Give it
-        the `noise` or `nan_policy` that the data need; gaps must be filled. None takes the
-        adaptive method, and then smooths as far as the detail that it found allows.
+        A copy is fitted and applied first. Give it the `noise` or `nan_policy` that the data
+        need; gaps must be filled. None takes the adaptive method. Either way, the result is then
+        smoothed as far as the data's detail allows, since a derivative shows its last roughness.
     n_jobs, verbose
         As in `CirculantSVDDenoiser`.
 
@@ -92,8 +110,27 @@ class Derivative(BaseTransformer):
         if self.x is not None and np.size(self.x) < min(n_points, 2):
             raise bad_parameter("x", f"None or {n_points} positions", self.x)
         axis = np.arange(float(n_points)) if self.x is None else checked_axis(self.x, n_points)
-        method = partial(_derivative_block, axis=axis, order=int(self.order))
-        return Job(method, reads_noise=self.denoiser is None, nan_policy=self.nan_policy)
+        if self.denoiser is None:
+            return Job(
+                partial(_derivative_block, axis=axis, order=int(self.order)), reads_noise=True
+            )
+        steps = steps_of(getattr(self, "denoiser_", self.denoiser))
+        ours = all(
+            isinstance(step, BaseTransformer) for step in steps
+        )  # Others may change the unit.
+        joint = ours and isinstance(getattr(steps[-1], "denoiser_", steps[-1]), JointSVDDenoiser)
+        method = partial(_of_results, axis=axis, order=int(self.order), joint=joint)
+        return Job(method, nan_policy=self.nan_policy)
+
+    def _doubt(self, spectra: Spectra, result: Array) -> str | None:
+        if self.denoiser is None or self.x is None:
+            return None
+        if not is_jagged(checked_axis(self.x, spectra.n_points)):
+            return None
+        return (
+            "The steps of x vary from point to point, which a denoiser takes for noise, so the "
+            "derivative may be far off. Leave out denoiser: the default allows for such an axis."
+        )
 
     def _process(self, spectra: Spectra) -> Array:
         if self.denoiser is not None:
@@ -101,7 +138,8 @@ class Derivative(BaseTransformer):
             check_is_fitted(self)
             # The denoiser was fitted on the bare rows.
             spectra = spectra.but(source=None, adjacent=False)
-            spectra = run_step(getattr(self, "denoiser_", self.denoiser), spectra, fit=False)
+            smooth = run_step(getattr(self, "denoiser_", self.denoiser), spectra, fit=False)
+            return self._run_job(smooth, {"raw": spectra.rows})
         return super()._process(spectra)
 
     def __sklearn_tags__(self) -> Any:

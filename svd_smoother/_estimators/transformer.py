@@ -99,11 +99,14 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
 
     def _process(self, spectra: Spectra) -> Array:
         """Return the result for accepted spectra that are in memory."""
+        return self._run_job(spectra, self._by_row(spectra))
+
+    def _run_job(self, spectra: Spectra, by_row: dict[str, Array]) -> Array:
         return denoise_batch(
             spectra.rows,
             spectra.ranges.magnitudes,
             self._job(spectra),
-            self._by_row(spectra),
+            by_row,
             block_points=self._block_points(),
             n_jobs=self.n_jobs,
             progress=Progress(

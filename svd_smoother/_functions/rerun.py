@@ -46,7 +46,8 @@ def _must_be_refitted(estimator: Any, spectra: Spectra, y: Any) -> bool:
     # Under a global `transform_output`, even an estimator that learns nothing needs `fit`.
     if not _learns(estimator) and get_config()["transform_output"] == "default":
         return False
-    spectra = spectra.but(adjacent=False)  # As `fit` saw them.
+    if spectra.adjacent and _must_be_refitted(estimator, spectra.but(adjacent=False), y):
+        return True  # `fit` saw them without their neighbours, unless `denoise` called it.
     try:
         own = _result(estimator, spectra, y, fit=False)
     except NotFittedError:

@@ -1,89 +1,106 @@
-"""Error bands, by a parametric bootstrap."""
+"""The errors of denoised points, and of what is computed from them."""
 
-import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .._data.parameters import (
-    Seed,
-    bad_parameter,
-    check_choice,
-    check_flag,
-    check_integer,
-    generator,
-)
+from .._data.parameters import Seed, bad_parameter, check_flag, check_integer, generator
 from .._data.spectra import Spectra
 from .._data.warnings import silenced
-from .._estimators.adaptive import AdaptiveSVDDenoiser
-from .._estimators.complex import run_on_complex
-from .._estimators.derivative import Derivative
-from .._estimators.joint import JointSVDDenoiser
-from .._estimators.steps import check_steps_can_take, has_learnt, run_step, steps_of
-from .._numerics.arrays import BLOCK_POINTS, Array, safe_unit, unit_of
-from .._numerics.coherent import complex_noise, largest_phase
-from .._numerics.gaps import estimate_with_gaps, mirror_into_gaps, stabilised_with_gaps
-from .._numerics.noise import (
-    NOISE_MODELS,
-    Noise,
-    NoiseModel,
-    finite_variances,
-)
-from .rerun import rerun
+from .._estimators.steps import check_steps_can_take, steps_of
+from .._numerics.arrays import BLOCK_POINTS, Array, unit_of
+from .._numerics.errors import errors_of_bridges, statistic_errors
+from .._numerics.gaps import long_gaps
+from .bootstrap import Bootstrap, bootstrap_of
 
 # The stand-in for the truth is itself smoothed, which hides part of the bias. This makes it up;
 # `python -m benchmarks.imperfect bands` shows the coverage that it gives.
 _HIDDEN_BIAS = 1.1
+_FEWEST_TRIALS = 4  # Of a gap in other rows.
 
 
-def _all_steps(denoiser: Any) -> list[Any]:
-    """Return the steps, with those that a `Derivative` runs first."""
-    steps = steps_of(denoiser)
-    inner = [step.denoiser for step in steps if isinstance(step, Derivative)]
-    return steps + [part for each in inner for part in _all_steps(each)]
+def _draws(bootstrap: Bootstrap, n_draws: int) -> Iterator[tuple[Array, Array]]:
+    """Yield stacks of measurements, and their results with the gaps of the data."""
+    at_once, missing = max(BLOCK_POINTS // bootstrap.raw.size, 1), np.isnan(bootstrap.raw)
+    for done in range(0, n_draws, at_once):
+        draws = np.array([bootstrap.draw() for _ in range(min(at_once, n_draws - done))])
+        yield draws, bootstrap.run(np.where(missing & ~bootstrap.masked, np.nan, draws))
 
 
-def _sampler(
-    spectra: Spectra, truth: Array, model: NoiseModel, rng: np.random.Generator
-) -> Callable[[], Array]:
-    """Return a function that draws measurements of `truth`, with noise like that of `spectra`."""
-    stable, missing = stabilised_with_gaps(spectra.rows, model)
-    unit = unit_of(stable)
-    if spectra.errors is None:
-        noise = estimate_with_gaps(stable / unit, missing, model)
-    else:
-        noise = Noise.from_variances(finite_variances(spectra.errors, unit[:, 0]))
-    return model.sampler(mirror_into_gaps(spectra.rows, missing), truth, noise, unit, rng)
+def _in_long_gaps(
+    bootstrap: Bootstrap, unit: Array, n_draws: int, rng: np.random.Generator
+) -> Array:
+    """Return the errors that the same gaps cause elsewhere, where the data show what they hide.
+
+    A row's gaps are given to other rows. Those that no other row can judge are moved along the row.
+    """
+    missing, count = np.isnan(bootstrap.raw), len(bootstrap.raw)
+    long = long_gaps(missing) & ~np.isnan(bootstrap.result)
+    squares, trials = np.zeros((2, *missing.shape))
+    if (long & ((~missing).sum(axis=0) >= _FEWEST_TRIALS)).any() and not bootstrap.masked.any():
+        for _ in range(n_draws):
+            takers = rng.permutation(count)
+            result = bootstrap.run(
+                np.where(missing[takers.argsort()], np.nan, bootstrap.draw())[None]
+            )
+            with np.errstate(over="ignore"):
+                misses = np.abs((result[0] - bootstrap.target)[takers] / unit) ** 2
+            judged = long & ~missing[takers] & np.isfinite(misses)
+            squares, trials = squares + np.where(judged, misses, 0), trials + judged
+    alone = errors_of_bridges(
+        np.nan_to_num(bootstrap.target), missing, long & (trials < _FEWEST_TRIALS)
+    )
+    return np.maximum(_HIDDEN_BIAS * np.sqrt(squares / np.maximum(trials, 1)), alone / unit)
 
 
-def _band(squares: Array) -> Array:
+def _band(bootstrap: Bootstrap, n_draws: int, rng: np.random.Generator) -> Array:
+    unit, squares = unit_of(np.nan_to_num(bootstrap.target)), np.zeros(bootstrap.raw.shape)
+    for _, results in _draws(bootstrap, n_draws):
+        squares += (np.abs((results - bootstrap.target) / unit) ** 2).sum(axis=0) / n_draws
     # Where the stand-in has a feature is uncertain too, so the error spreads to its neighbours.
     spread = ndimage.gaussian_filter1d(np.nan_to_num(squares), 3)
-    return _HIDDEN_BIAS * np.sqrt(np.maximum((squares + spread) / 2, 0.8 * squares))
+    errors = _HIDDEN_BIAS * np.sqrt(np.maximum((squares + spread) / 2, 0.8 * squares))
+    if np.isnan(bootstrap.raw).any():
+        errors = np.hypot(errors, _in_long_gaps(bootstrap, unit, n_draws, rng))
+    return errors * unit
 
 
-def _of_complex(denoiser: Any, spectra: Spectra, n_draws: int, rng: np.random.Generator) -> Array:
-    steps = [(step, not has_learnt(step)) for step in steps_of(denoiser)]
-    result = run_on_complex(steps, spectra).rows
-    spectra = spectra.with_shared_errors(steps[0][0].noise_std)
-    missing, unit = np.isnan(spectra.rows), safe_unit(spectra.ranges.magnitudes)[:, None]
-    filling = [(copy.copy(steps[0][0]).set_params(nan_policy="fill"), True)]
-    truth = np.nan_to_num(
-        run_on_complex(filling, spectra).rows if np.isnan(result).any() else result
-    )
-    if spectra.errors is None:
-        noise = complex_noise(np.where(missing, truth, spectra.rows) / unit, missing)
-    else:
-        noise = Noise.from_variances(finite_variances(spectra.errors, unit[:, 0]))
-    squares, phases = np.zeros(truth.shape), largest_phase(spectra.rows) * unit / np.sqrt(2)
-    for _ in range(n_draws):
-        real, imaginary = noise.draw(rng.standard_normal((2, *truth.shape)))
-        rows = np.where(missing, spectra.rows, truth + phases * (real + 1j * imaginary))
-        squares += np.abs((run_on_complex(steps, spectra.but(rows=rows)).rows - truth) / unit) ** 2
-    return _band(squares / n_draws) * unit
+def _of_statistic(bootstrap: Bootstrap, statistic: Callable[[Array], Any], n_draws: int) -> Array:
+    """Return errors by row, and then in the shape of what the statistic returns."""
+    holes = np.isnan(bootstrap.result)
+    empty = np.asarray(holes.all(axis=1))
+    given = [np.asarray(statistic(row.copy())) for row in bootstrap.result[~empty]]
+    if not given or any(v.dtype.kind not in "biufc" or v.shape != given[0].shape for v in given):
+        raise ValueError(
+            "statistic must return a number or a vector of numbers, of one length for all spectra; "
+            f"got {sorted({f'{v.dtype} of shape {v.shape}' for v in given})}."
+        )
+    dtype = np.result_type(*{value.dtype for value in given}, float)
+
+    def of_rows(rows: Array) -> Array:
+        values = np.full((len(given), given[0].size), np.nan, dtype)
+        for index, row in enumerate(np.where(holes, np.nan, rows)[~empty]):
+            # A fit may fail on one noisy copy, which then does not count.
+            with suppress(ArithmeticError, RuntimeError, ValueError):
+                values[index] = np.ravel(statistic(row))
+        return values
+
+    denoised, raw = list[Array](), list[Array]()
+    for draws, results in _draws(bootstrap, n_draws):
+        denoised += map(of_rows, results)
+        if bootstrap.keeps_the_signal:
+            raw += map(of_rows, np.where(np.isnan(bootstrap.raw), results, draws))
+    seen = None
+    if raw:
+        measured = of_rows(np.where(np.isnan(bootstrap.raw), bootstrap.result, bootstrap.raw))
+        seen = np.reshape(given, measured.shape) - measured, np.array(denoised) - np.array(raw)
+    errors = np.full((len(empty), given[0].size), np.nan)
+    errors[~empty] = statistic_errors(np.array(denoised) - of_rows(bootstrap.target), seen)
+    return errors.reshape(len(empty), *given[0].shape)
 
 
 def estimate_uncertainty(
@@ -91,17 +108,19 @@ def estimate_uncertainty(
     X: ArrayLike,
     *,
     axis: int | str = -1,
-    neighbours: bool = False,
+    neighbours: bool | None = None,
     noise_std: ArrayLike | None = None,
+    statistic: Callable[[Array], Any] | None = None,
     n_draws: int = 30,
     random_state: Seed = 0,
 ) -> Any:
-    """Estimate the standard error of each denoised point, with the bias of the smoothing.
+    """Estimate the standard error of each denoised point, or of a statistic, bias included.
 
     The most accurate estimate at hand stands in for the truth. It is given fresh noise like the
     data's and denoised again, and the error is the RMS deviation from it. ``result ± 1.96 ·
     error`` then covers about 95 % of the points, but fewer at the summits of weak peaks. No band
-    can show a feature that the noise hides altogether.
+    can show a feature that the noise hides altogether. In a long filled gap, the band is as wide as
+    the errors that such a gap causes in other spectra, or elsewhere in this one.
 
     Parameters
     ----------
@@ -113,10 +132,16 @@ def estimate_uncertainty(
         denoiser, and give the RMS size of the complex error.
     axis : int or str, default=-1
         The axis along which each spectrum runs, or that dimension's name.
-    neighbours : bool, default=False
-        Let a joint denoiser use adjacent spectra, as `denoise` does.
+    neighbours : bool, optional
+        Let a joint denoiser use adjacent spectra, as `denoise` does. None means False, or the
+        choice of an `AutoDenoiser`.
     noise_std : float or array-like, optional
         Known errors that broadcast to `X`, for an adaptive or joint denoiser.
+    statistic : callable, optional
+        A function of one spectrum that returns a number or a vector, such as a peak's fitted
+        height, position and width. It is also given the raw spectra, since its change on
+        denoising shows bias, the more surely the more spectra there are. It is called about
+        ``2 · n_draws`` times for each.
     n_draws : int, default=30
         The cost is that of as many runs of the denoiser.
     random_state : int, Generator or RandomState, default=0
@@ -124,51 +149,32 @@ def estimate_uncertainty(
     Returns
     -------
     error : array of the shape of `X`, with its labels
+        With `statistic`, an ndarray with one error for each spectrum and returned value.
 
     Examples
     --------
+    >>> from svd_smoother import AdaptiveSVDDenoiser
     >>> from svd_smoother.datasets import make_spectra
     >>> noisy, clean = make_spectra(4, random_state=0)
     >>> denoiser = AdaptiveSVDDenoiser()
     >>> error = estimate_uncertainty(denoiser, noisy)
     >>> bool(np.mean(np.abs(denoiser.transform(noisy) - clean) < 1.96 * error) > 0.9)
     True
+    >>> estimate_uncertainty(denoiser, noisy, statistic=lambda y: [y.max(), y.sum()]).shape
+    (4, 2)
     """
     if not hasattr(denoiser, "transform"):
         raise bad_parameter("denoiser", "a transformer, such as AdaptiveSVDDenoiser()", denoiser)
+    if statistic is not None and not callable(statistic):
+        raise bad_parameter("statistic", "None or a function of one spectrum", statistic)
     check_integer("n_draws", n_draws, 2)
-    check_flag("neighbours", neighbours)
-    check_steps_can_take(steps_of(denoiser), noise_std is not None, neighbours)
-    steps, rng = _all_steps(denoiser), generator(random_state)
-    name = next(
-        (s.noise for s in steps if getattr(s, "noise", "additive") != "additive"), "additive"
-    )
-    check_choice("noise", name, NOISE_MODELS)
-    model = NOISE_MODELS[name]
-    shared = next((s.noise_std for s in steps if getattr(s, "noise_std", None) is not None), None)
+    check_flag("neighbours", False if neighbours is None else neighbours)
+    check_steps_can_take(steps_of(denoiser), noise_std is not None, bool(neighbours))
     spectra = Spectra.of(X, "X", axis, noise_std=noise_std, adjacent=neighbours, allow_complex=True)
-    if spectra.is_complex:
-        with silenced():
-            return spectra.but(rows=_of_complex(denoiser, spectra, n_draws, rng)).restored()
-    rows = spectra.check(model, gaps=True).floats()
-    spectra = spectra.but(rows=rows)
+    rng = generator(random_state)
     with silenced():
-        run = rerun(denoiser, spectra)
-        result = run(rows[None])[0]
-        differentiates = any(isinstance(step, Derivative) for step in steps)
-        joint = any(isinstance(step, JointSVDDenoiser) for step in steps)
-        told = spectra.with_shared_errors(shared)
-        if joint and not differentiates and not np.isnan(result).any():
-            truth = result
-        else:
-            best = JointSVDDenoiser if joint else AdaptiveSVDDenoiser
-            filled = run_step(best(noise=model.name, nan_policy="fill"), told, fit=True)
-            truth = np.nan_to_num(filled.rows, nan=1.0)
-        draw, target = _sampler(told, truth, model, rng), result if differentiates else truth
-        unit, squares = unit_of(np.nan_to_num(target)), np.zeros(rows.shape)
-        at_once = max(BLOCK_POINTS // rows.size, 1)
-        for done in range(0, n_draws, at_once):
-            draws = np.array([draw() for _ in range(min(at_once, n_draws - done))])
-            deviations = (run(np.where(np.isnan(rows), np.nan, draws)) - target) / unit
-            squares += (deviations**2).sum(axis=0) / n_draws
-    return spectra.but(rows=_band(squares) * unit).restored()
+        bootstrap = bootstrap_of(denoiser, spectra, rng)
+        if statistic is None:
+            return spectra.but(rows=_band(bootstrap, n_draws, rng)).restored()
+        errors = _of_statistic(bootstrap, statistic, n_draws)
+    return errors.reshape(spectra.batch_shape + errors.shape[1:])[()]

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import ndimage
+from scipy import interpolate, ndimage
 
 from .arrays import Array
 from .correlation import correlate_rows
@@ -13,6 +13,11 @@ _DEGREE = 4
 # `python -m benchmarks.imperfect derivative_windows` scans them.
 WINDOW_FACTORS = {1: 1.5, 2: 2.5}
 _WINDOW_STEP = 1.5
+_JAGGED = 0.02  # The typical change from one step of an axis to the next, over the step.
+_FEWEST_SCATTERED, _FEWEST_IN_A_PIECE = 32, 3  # Points.
+_SPLINES, _SPLINE_DEGREE = 30, 5
+# Akaike has 2 for both. The softer weights average over more placings of the knots.
+_TERM_COST, _SOFTNESS = 3.0, 6.0
 
 
 @lru_cache(maxsize=64)
@@ -83,3 +88,35 @@ def differentiate_smoothly(rows: Array, freedom: Array, axis: Array, order: int)
         share = np.maximum(1 - np.abs(rung - index), 0)
         out += share * differentiate(rows, axis, order, int(5 * _WINDOW_STEP**index) | 1)
     return out
+
+
+def is_jagged(axis: Array) -> bool:
+    """Tell whether an axis's steps vary at random, and not gradually or in a few sections."""
+    steps = np.abs(np.diff(axis))
+    if len(axis) < _FEWEST_SCATTERED:
+        return False
+    return bool(np.quantile(np.abs(np.diff(steps)) / steps[1:], 0.8) > _JAGGED)
+
+
+def differentiate_scattered(rows: Array, axis: Array, order: int) -> Array:
+    """Differentiate noisy rows on a jagged axis, whose jitter a denoiser would take for noise.
+
+    Quintic splines with ever more knots are fitted in the axis itself. They are averaged by their
+    Akaike weights, at a higher price for each knot, as a derivative suffers more from a spare one.
+    """
+    way, n = (1 if axis[-1] > axis[0] else -1), len(axis)
+    places, values = axis[::way], (rows - rows.mean(axis=1, keepdims=True))[:, ::way]
+    rounding = (1e-12 * np.abs(values).max(axis=1)) ** 2 + 1e-300
+    least, total, mass = np.full(len(rows), np.inf), np.zeros(rows.shape), np.zeros(len(rows))
+    for pieces in np.unique(np.geomspace(1, n / _FEWEST_IN_A_PIECE, _SPLINES).astype(int)):
+        inner = places[np.linspace(0, n - 1, pieces + 1).round().astype(int)]
+        knots = np.pad(inner, _SPLINE_DEGREE, "edge")
+        spline = interpolate.make_lsq_spline(places, values, knots, _SPLINE_DEGREE, axis=1)
+        misses = np.mean((spline(places) - values) ** 2, axis=1) + rounding
+        terms = pieces + _SPLINE_DEGREE
+        cost = (n * np.log(misses) + _TERM_COST * terms * n / (n - terms)) / _SOFTNESS
+        lowest = np.minimum(least, cost)
+        old, new = np.exp(lowest - least), np.exp(lowest - cost)
+        total = old[:, None] * total + new[:, None] * spline(places, order)
+        least, mass = lowest, old * mass + new
+    return (total / mass[:, None])[:, ::way]

@@ -12,6 +12,11 @@ _REFILLS = 3
 _SHORT_GAP = 4  # Points; a curve is drawn through these, and a straight line through more.
 
 
+def long_gaps(missing: Array) -> Array:
+    """Return the missing points that lie in long runs along the last axis."""
+    return ndimage.binary_opening(missing, np.ones((1,) * (missing.ndim - 1) + (_SHORT_GAP + 1,)))
+
+
 def mirror_into_gaps(rows: Array, missing: Array) -> Array:
     """Fill gaps with the real values beside them, which keeps the range and the statistics."""
     filled = rows.copy()
@@ -48,7 +53,7 @@ def interpolate_gaps(rows: Array, missing: Array) -> Array:
         known = np.flatnonzero(~gaps)
         if known.size in (0, len(row)):
             continue
-        level, long = row[known[0]], ndimage.binary_opening(gaps, np.ones(_SHORT_GAP + 1))
+        level, long = row[known[0]], long_gaps(gaps)
         long[: known[0]] = long[known[-1] + 1 :] = True
         if long.any():
             weights = ndimage.gaussian_filter1d(~gaps * 1.0, 2)
@@ -83,7 +88,7 @@ def estimate_with_gaps(filled: Array, missing: Array, model: NoiseModel) -> Nois
         variances[~gapped], correlation[~gapped] = noise.variances(), noise.correlation
     for row in np.flatnonzero(gapped & ~missing.all(axis=1)):
         gaps = missing[row]
-        long = ndimage.binary_opening(gaps, np.ones(_SHORT_GAP + 1))
+        long = long_gaps(gaps)
         known = np.flatnonzero(~long)
         series = filled[row, known] - filled[row, 0]
         own = estimate(

@@ -94,7 +94,7 @@ def _area_and_error(
     if scatter.counts:
         variance = max(values.sum() / unit, floor.level[part].sum() / unit) / (scatter.order * unit)
     else:  # For a gamma variable of order K, x² / (K + 1) is unbiased for the variance.
-        variance = np.sum((values / unit) ** 2) / (scatter.order + 1)
+        variance = np.sum((values / unit) ** 2 / (scatter.within(part).orders() + 1))
     error = unit * np.sqrt(variance * slow_gain(scatter.correlation))
     # A sum that came out low also makes its own error look small.
     error *= 1 + 0.6 * min(error / max(values.sum(), error, 1e-300), 0.5)

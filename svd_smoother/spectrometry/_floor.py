@@ -30,9 +30,11 @@ class Floor(NamedTuple):
 
     def error_of_sum(self, spectrum: Array, part: slice) -> float:
         """Return the standard error of the level's sum over a stretch."""
-        level, scatter = self.level[part], self.scatter
+        level, scatter = self.level[part], self.scatter.within(part)
         precision = (
-            scatter.order / slow_gain(scatter.correlation) * (level.mean() if scatter.counts else 1)
+            scatter.orders().mean()
+            / slow_gain(scatter.correlation)
+            * (level.mean() if scatter.counts else 1)
         )
         if self.terms is None:  # Two sides, of which the nearer bins count most.
             return float(level.sum() / np.sqrt(precision * 1.3 * _side(len(level))))

@@ -48,16 +48,18 @@ def _least_misfit(values: Array, shapes: Array, scatter: Scatter) -> float:
 
 
 def _is_floor_at_start(spectrum: Array, line: Line, scatter: Scatter) -> bool:
-    """Tell whether a rise towards the first bin is broad, or as much like 1/f noise as a line."""
+    """Tell whether a rise towards the first bin is broad, or like 1/f noise or a slow decay."""
     if line.start >= line.stop / 2:
         return False
     if line.start < 1 and line.stop > max(len(spectrum) / 40, 25):
         return True
-    values = spectrum[: 4 * int(line.stop) + 8]
+    first = slice(4 * int(line.stop) + 8)
+    values, scatter = spectrum[first], scatter.within(first)
     scale = 1 if scatter.counts else values.mean()
     bins, sizes = np.arange(len(values)), line.stop * np.geomspace(0.04, 1, 12)[:, None]
     laws = np.vstack(
         [(bins + start) ** -np.arange(0.5, 3.1, 0.25)[:, None] for start in (0.3, 1, 3, 10)]
+        + [np.exp(-bins / line.stop / np.geomspace(1, 30, 24)[:, None])]
     )
     squares = np.vstack(
         [((bins - centre) / sizes) ** 2 for centre in np.linspace(0, 0.7 * line.stop, 8)]
@@ -206,7 +208,7 @@ def find_lines(
     def is_floor(line: Line) -> bool:
         mirrored = line._replace(start=n - 1 - line.stop, stop=n - 1 - line.start)
         rises = _is_floor_at_start(spectrum, line, scatter) or _is_floor_at_start(
-            spectrum[::-1], mirrored, scatter
+            spectrum[::-1], mirrored, scatter.within(slice(None, None, -1))
         )
         return rises or line.stop - line.start > max(_WIDEST * n, 6)
 

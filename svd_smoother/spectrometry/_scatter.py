@@ -15,7 +15,6 @@ from .._numerics.correlation import (
     padded_length,
 )
 from .._numerics.noise import (
-    MULTIPLICATIVE,
     WHITE,
     Noise,
     NoiseModel,
@@ -28,6 +27,10 @@ from .._numerics.noise import (
 )
 
 _MEASURED_LAGS = 24
+_BLOCK, _FEWEST_BLOCKS = 32, 4
+_MOST_EXCESS = 4.0  # Of a block's variance over the law's. More is a line's.
+# The log of a block's median square has a variance of about 0.25, so this is a χ² of 16.
+_LEAST_GAIN = 4.0
 
 
 class Window(NamedTuple):
@@ -90,6 +93,38 @@ def _correlation(misses: Array) -> Array:
     return np.pad(lags * real, (0, len(WHITE) - len(lags)))
 
 
+def _trend(logs: Array) -> Array:
+    medians = ndimage.median_filter(logs, 2 * _BLOCK + 1, mode="nearest")
+    return ndimage.uniform_filter1d(medians, _BLOCK + 1, mode="nearest")
+
+
+def _profile(logs: Array) -> Array:
+    """Fit the log's variance as a + b / level + c / level², and return it with a median of 1.
+
+    The terms are those of powers, of counts and of added noise. One value means even noise.
+    """
+    count = (len(logs) - 2) // _BLOCK
+    if count < _FEWEST_BLOCKS:
+        return np.ones(1)
+    smooth = _trend(logs)
+    terms = np.exp(np.outer(np.maximum(smooth.min() - smooth, -100), np.arange(3)))
+    bends, known = (
+        values[: count * _BLOCK].reshape(count, _BLOCK, -1)
+        for values in (np.diff(logs, 2) ** 2, terms[1:])
+    )
+    variances, known = np.median(bends, axis=(1, 2)), np.median(known, axis=1)
+    if not variances.all():
+        return np.ones(1)
+    fit = ndimage.median_filter(variances, 3, mode="nearest")
+    for _ in range(4):  # Each block's error is in proportion to its true variance.
+        amounts = optimize.nnls(known / fit[:, None], np.minimum(variances / fit, _MOST_EXCESS))[0]
+        fit = known @ amounts
+    gain = np.var(np.log(variances)) - np.var(np.log(variances / fit))
+    if count * gain < _LEAST_GAIN:
+        return np.ones(1)
+    return terms @ amounts / np.median(fit)
+
+
 def _is_comb(wiggles: Array) -> bool:
     """Tell whether highs and lows alternate at a fixed distance, as noise never does."""
     lags = [wiggles[k:] @ wiggles[:-k] for k in range(1, min(_MEASURED_LAGS, len(wiggles)))]
@@ -102,6 +137,9 @@ class Scatter(NamedTuple):
     counts: bool
     order: float
     correlation: Array
+    # By bin, the variance of gamma noise over that of `order`. Counts or a detector's own noise
+    # make it larger where the spectrum is low.
+    profile: Array = np.ones(1)
 
     @classmethod
     def of(cls, spectrum: Array, model: NoiseModel) -> "Scatter":
@@ -109,6 +147,9 @@ class Scatter(NamedTuple):
         if model.counts:
             return cls(True, 1 / count_size(spectrum[None]).item(), WHITE)
         logs = np.log(spectrum)
+        profile = _profile(logs)
+        if len(profile) > 1:
+            logs = (logs - _trend(logs)) / np.sqrt(profile)
         noise = estimate(logs[None], model)
         variance, correlation = noise.variance, noise.correlation
         # The estimate errs low in doubt. That is safe for a denoiser, but here it makes peaks.
@@ -124,13 +165,20 @@ class Scatter(NamedTuple):
                 _correlation(np.clip(wiggles, 2 * low, 2 * high))[None],
             )
         order = max(gamma_order(np.maximum(variance, least)).item(), 1.0)
-        return cls(False, order, power_correlation(correlation, np.array([order]))[0])
+        return cls(False, order, power_correlation(correlation, np.array([order]))[0], profile)
+
+    def orders(self) -> Array:
+        """Return the order by bin, or one for all bins."""
+        return np.maximum(self.order / self.profile, 0 if self.counts else 1)
+
+    def within(self, part: slice) -> "Scatter":
+        return self._replace(profile=self.profile[part]) if len(self.profile) > 1 else self
 
     def checked(self, spectrum: Array, floor: Array, free: Array) -> "Scatter":
         """Return the noise as the `free` bins show it about their floor, if that is louder."""
         if free.sum() < 60:
             return self
-        variance = floor / self.order if self.counts else floor**2 / self.order
+        variance = floor / self.order if self.counts else floor**2 / self.orders()
         misses = np.clip((spectrum - floor) / np.sqrt(variance), -8, 8) * free
         if (share := misses @ misses / free.sum()) <= 0:
             return self
@@ -139,17 +187,19 @@ class Scatter(NamedTuple):
         # A single spectrum's order is known exactly, and the estimate scatters around it.
         order = self.order / (share if louder or not self.counts else 1)
         order = 1.0 if not self.counts and order < 1.25 else order
-        return Scatter(self.counts, order, correlation if louder else self.correlation)
+        return self._replace(order=order, correlation=correlation if louder else self.correlation)
 
     def stabilised(self, n: int) -> Noise:
         """Describe the noise of the log, or of twice the root of the counts."""
-        variance = 1.0 if self.counts else MULTIPLICATIVE.variance(self.order)
-        return Noise.from_variances(np.full((1, n), variance), self.correlation)
+        variances = 1.0 if self.counts else special.polygamma(1, self.orders())
+        return Noise.from_variances(variances * np.ones((1, n)), self.correlation)
 
     def worth(self, window: Window) -> Array:
         """Return the order of the window's mean at each place."""
         return (
-            self.order * window.bins / np.maximum(slow_gain(self.correlation * window.overlap), 1)
+            self.orders()
+            * window.bins
+            / np.maximum(slow_gain(self.correlation * window.overlap), 1)
         )
 
     def deviate(self, ratio: Array, worth: Array, floor: Array) -> Array:
@@ -174,7 +224,7 @@ class Scatter(NamedTuple):
             if self.counts
             else (r := spectrum / floor) - 1 - np.log(r)
         )
-        return 2 * self.order * half / slow_gain(self.correlation)
+        return 2 * self.orders() * half / slow_gain(self.correlation)
 
     def limit(self, n: int, false_alarm: float) -> float:
         """Return the deviate that pure noise exceeds with that probability, by Rice's formula."""

@@ -1,0 +1,112 @@
+"""How often 95 % intervals cover the truth: of a fitted peak, and in filled gaps.
+
+``python -m benchmarks.intervals [section ...] [--seed N]``.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy import optimize
+
+import svd_smoother as sv
+
+from . import groups, noises
+from .sections import chosen_sections
+
+Rng = np.random.Generator
+POINTS = np.arange(float(groups.POINTS))
+
+
+def fitted_peak(row: np.ndarray, start: tuple) -> tuple[np.ndarray, np.ndarray]:
+    """Return a Gaussian's height, position and width, and the errors that its fit reports."""
+    near = np.abs(POINTS - start[1]) < 5 * start[2] + 5
+
+    def model(x: np.ndarray, height: float, centre: float, width: float, base: float) -> np.ndarray:
+        return base + height * np.exp(-(((x - centre) / width) ** 2) / 2)
+
+    values, covariance = optimize.curve_fit(model, POINTS[near], row[near], (*start, 0))
+    return np.abs(values[:3]), np.sqrt(np.diag(covariance))[:3]
+
+
+def _values(row: np.ndarray, start: tuple) -> np.ndarray:
+    return fitted_peak(row, start)[0]
+
+
+def peak_coverage(
+    denoiser: object, start: tuple, count: int, kind: str, rng: Rng, alone: bool = False
+) -> np.ndarray:
+    """Return the coverage by our errors and by the fit's own, and our errors over the true ones."""
+    truth = start * rng.normal(1, (0.15, 0.004, 0.05), (count, 3))
+    clean = truth[:, :1] * groups.bell(truth[:, 1:2], truth[:, 2:]) + np.outer(
+        rng.uniform(0, 10, count), groups.bell(60, 12)
+    )
+    noise = noises.KINDS[kind](rng.standard_normal(clean.shape))
+    noisy = clean + noise / noise.std()
+    values, reported = np.swapaxes(
+        [fitted_peak(y, start) for y in sv.denoise(noisy, method=denoiser)], 0, 1
+    )
+    errors_of = partial(sv.estimate_uncertainty, denoiser, statistic=partial(_values, start=start))
+    errors, misses = (
+        np.array([*map(errors_of, noisy)]) if alone else errors_of(noisy),
+        np.abs(values - truth),
+    )
+    ratios = np.sqrt(np.mean(errors**2, axis=0) / np.mean(misses**2, axis=0))
+    return np.array([*(np.mean(misses < 1.96 * e, axis=0) for e in (errors, reported)), ratios])
+
+
+def fitted_peaks(rng: Rng) -> None:
+    print(
+        "Height, position, width: coverage; that by the fit's own errors; our errors over true ones"
+    )
+    methods = {
+        "adaptive": (sv.AdaptiveSVDDenoiser(), False),
+        "adaptive, one row": (sv.AdaptiveSVDDenoiser(), True),
+        "joint": (sv.JointSVDDenoiser(), False),
+    }
+    cases = (5, 6, "white"), (8, 3, "white"), (30, 8, "white"), (12, 5, "zero-filled 2 times")
+    for name, (denoiser, alone) in methods.items():
+        found = [peak_coverage(denoiser, (h, 250, w), 50, kind, rng, alone) for h, w, kind in cases]
+        for case, figures in zip((*cases, "mean"), (*found, np.mean(found, axis=0)), strict=True):
+            print(f"  {name}, {case}:", *(np.round(part, 2) for part in figures), flush=True)
+
+
+def gaps(rng: Rng, draws: int = 6) -> None:
+    print("In a gap of 6–30 points: coverage, and the band over the true error")
+    for denoiser in (
+        sv.AdaptiveSVDDenoiser(nan_policy="fill"),
+        sv.JointSVDDenoiser(nan_policy="fill"),
+    ):
+        for where in "on a peak", "anywhere":
+            for rows in slice(None), slice(0, None, 4):
+                found = []
+                for _ in range(draws):
+                    clean = groups.background(24, rng)
+                    peak = int(rng.choice(np.argsort(clean.mean(axis=0))[-40:]))
+                    centre = peak if where == "on a peak" else rng.integers(groups.POINTS)
+                    gap = rows, slice(max(centre - (half := rng.integers(3, 16)), 0), centre + half)
+                    noisy = rng.normal(clean)
+                    noisy[gap] = np.nan
+                    misses = np.abs(sv.denoise(noisy, method=denoiser) - clean)[gap]
+                    errors = sv.estimate_uncertainty(denoiser, noisy, n_draws=12)[gap]
+                    found.append(
+                        [
+                            np.mean(misses < 1.96 * errors),
+                            np.linalg.norm(errors) / np.linalg.norm(misses),
+                        ]
+                    )
+                which = "all rows" if rows.step is None else "some rows"
+                coverage, ratio = np.mean(found, axis=0)[0], np.median(found, axis=0)[1]
+                print(
+                    f"  {type(denoiser).__name__}, {where}, {which}: {coverage:.0%} {ratio:.1f}",
+                    flush=True,
+                )
+
+
+def main() -> None:
+    chosen, options = chosen_sections(__doc__, (fitted_peaks, gaps), 2037)
+    for section in chosen:
+        section(np.random.default_rng(options.seed))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,217 @@
+"""Peaks, shifts and steps in the residual: of single rows, and of rows pooled in several ways.
+
+Every denoiser loses a little of each peak, and enough rows make any loss significant. So a pooled
+sign also has to be a fair share of what the raw data show there.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array, row_blocks
+from ..noise import MEDIAN_SQUARE
+from ..related.row_levels import FEWEST_ROWS
+from ..spikes.runs import LONGEST_TRACK, THRESHOLD
+from .atoms import FWHM, Atoms
+from .gauge import Removed, Sign, sample_of
+
+# The chances of a false sign. A search between groups gets most, as the user asked for it.
+_FALSE_ALARM = {"row": 0.003, "mean": 0.005, "adjacent": 0.003, "groups": 0.02}
+_LEVEL_ERROR = 1.08  # In one row, the noise's level is known only so well.
+# A loss is measured in the standard errors of one row. On the signals of `benchmarks.accuracy`, the
+# adaptive denoiser loses up to 2.3, and all of a feature that is no larger. More always counts.
+_PLAIN_LOSS = 2.5
+# A smaller loss counts if it is this share of a difference between rows,
+LEAST_SHARE = 0.2
+# or if it is this share of a peak in the mean, which is then gone, and of this size.
+_ERASED, _LEAST_ERASED = 0.8, 1.0
+_BACKGROUND = 15.0  # The least standard deviation of the mean that gives a background, in points.
+_MOST_SIGNS = 5  # Of one kind.
+_FEWEST_PLACES = 40
+_POOLS = (4, 16, 64, 256)  # Adjacent rows.
+
+
+def _robust_std(values: Array, axis: int | None) -> Array:
+    return np.sqrt(np.median(values**2, axis=axis, keepdims=True) / MEDIAN_SQUARE)
+
+
+def _apart(signs: list[Sign]) -> list[Sign]:
+    """Keep the strongest signs that do not overlap."""
+    kept: list[Sign] = []
+    for sign in sorted(signs, key=lambda sign: -sign.score):
+        if not any(abs(sign.place - k.place) < 1.5 * max(sign.width, k.width) + 2 for k in kept):
+            kept.append(sign)
+    return kept[:_MOST_SIGNS]
+
+
+def _height(row: Array, place: int, width: float) -> tuple[int, float]:
+    """Return where a smoothed residual is largest near a place, and its value there."""
+    start = max(int(place - FWHM * width), 0)
+    near = ndimage.gaussian_filter1d(row, width / 2)[start : int(place + FWHM * width) + 1]
+    best = int(np.abs(near).argmax())
+    return start + best, float(near[best])
+
+
+class Search(NamedTuple):
+    removed: Removed
+    atoms: Atoms
+    # The standard deviation of a row's response: by atom, and by atom and place as the rows show
+    # it, first without their outliers and then with them.
+    noise: Array
+    usual: Array
+    scatter: Array
+
+    @classmethod
+    def of(cls, removed: Removed, labels: Array | None = None) -> "Search":
+        """Take the louder of the noise that was read, and the residual's own within the groups."""
+        count, n = removed.residual.shape
+        atoms, some = Atoms.of(n), sample_of(count, n)
+        sample, noise = removed.residual[some], atoms.noise(removed.correlation)
+        labels = np.zeros(len(sample)) if labels is None else labels[some]
+        alike, freedom = labels[:, None] == labels, len(sample) - len(np.unique(labels))
+        usual, scatter = np.zeros((2, len(noise), n))
+        for k, responses in enumerate(atoms.responses(sample)):
+            if freedom >= FEWEST_ROWS - 1:
+                responses = responses - alike @ responses / alike.sum(axis=1, keepdims=True)
+                responses *= np.sqrt(len(sample) / freedom)
+                # Less one standard error, since only an excess over the reading is taken.
+                scatter[k] = responses.std(axis=0) / (1 + 1 / np.sqrt(2 * freedom))
+                usual[k] = ndimage.uniform_filter1d(
+                    _robust_std(responses, 0)[0], 1 + 1000 // freedom
+                )
+            # The widest atoms have too few places in a few rows to tell noise from a feature.
+            if sample.size > _FEWEST_PLACES * atoms.widths[k]:
+                noise[k] = max(noise[k], _robust_std(responses, None).item())
+        usual = np.maximum(usual, noise[:, None])
+        return cls(removed, atoms, noise, usual, np.maximum(scatter, noise[:, None]))
+
+    def _scores(self, responses: Array, std: Array, tails: Array, k: int) -> Array:
+        sizes = np.abs(responses)
+        return sizes / np.sqrt(std**2 + 2 * self.atoms.heights[k] * tails * sizes)
+
+    def in_rows(self) -> list[Sign]:
+        """Seek features in each row alone. Narrow, upward ones are told apart as spikes."""
+        residual, atoms = self.removed.residual, self.atoms
+        best, (which, places) = np.zeros(len(residual)), np.zeros((2, len(residual)), int)
+        for block in row_blocks(residual):
+            for k, responses in enumerate(atoms.responses(residual[block])):
+                scores = self._scores(responses, self.usual[k], self.removed.tails[block], k)
+                better = block.start + np.flatnonzero(scores.max(axis=1) > best[block])
+                own = scores[better - block.start]
+                best[better], which[better], places[better] = own.max(axis=1), k, own.argmax(axis=1)
+        rows = np.flatnonzero(best > _LEVEL_ERROR * atoms.limit(len(best), _FALSE_ALARM["row"]))
+        rows = rows[np.argsort(-best[rows])]
+        widths, places = atoms.widths[which[rows]], places[rows]
+        # Smoothing moves a peak's area to its sides, but a spike's is gone.
+        near = np.abs(np.arange(atoms.n) - places[:, None]) <= 2 * LONGEST_TRACK
+        areas, tops = (residual[rows] * near).sum(axis=1), residual[rows, places]
+        are_spikes = (FWHM * widths <= LONGEST_TRACK) & (tops > THRESHOLD) & (areas > tops / 2)
+
+        def sign(kind: str, index: int, alike: Array) -> Sign:
+            place, size = _height(residual[rows[index]], places[index], widths[index])
+            return Sign(kind, place, FWHM * widths[index], size, best[rows[index]], rows[alike])
+
+        signs, rest = list[Sign](), ~are_spikes
+        while rest.any() and len(signs) < _MOST_SIGNS:
+            first = int(rest.argmax())
+            alike = rest & (np.abs(places - places[first]) < 1.5 * FWHM * widths[first] + 2)
+            signs.append(sign("row", first, alike))
+            rest &= ~alike
+        if are_spikes.any():
+            signs.append(sign("spikes", int(are_spikes.argmax()), are_spikes))
+        return signs
+
+    def _in_pools(
+        self, kind: str, residual: Array, raw: Array, worth: Array, tests: float
+    ) -> Iterator[tuple[int, Sign]]:
+        """Yield signs in pooled rows, with their pool's index. Each is `worth` so many rows."""
+        atoms, limit = self.atoms, self.atoms.limit(tests, _FALSE_ALARM[kind])
+        tails = self.removed.tails[sample_of(*self.removed.raw.shape)].mean(axis=0) / worth
+        pairs = zip(atoms.responses(residual), atoms.responses(raw, "edge"), strict=True)
+        for k, (lost, there) in enumerate(pairs):
+            std = self.scatter[k] / np.sqrt(worth)
+            if len(lost) >= FEWEST_ROWS:  # Adjacent rows may share their noise.
+                std = std * max(_robust_std(lost / std, None).item(), 1)
+            scores = self._scores(lost, std, tails, k)
+            if scores.max() <= limit:
+                continue
+            loss, width = np.abs(lost) / self.noise[k], atoms.widths[k]
+            if atoms.orders[k] == 0:  # A peak stands on a background, which is no part of it.
+                broad = max(5 * width, _BACKGROUND)
+                there = there - ndimage.gaussian_filter1d(there, broad, mode="nearest")
+            # Beside a peak, the raw response passes through 0, where any loss is a large share.
+            there = ndimage.maximum_filter1d(np.abs(there), 2 * int(2 * width) + 3)
+            if kind == "mean":
+                matters = (np.abs(lost) > _ERASED * there) & (loss > _LEAST_ERASED) & (lost > 0)
+                matters &= atoms.orders[k] == 0
+            else:
+                matters = np.abs(lost) > LEAST_SHARE * there
+            scores = loss * np.sqrt(worth) * ((scores > limit) & (matters | (loss > _PLAIN_LOSS)))
+            for _ in range(_MOST_SIGNS):
+                pool, at = map(int, np.unravel_index(scores.argmax(), scores.shape))
+                if scores[pool, at]:
+                    place, size = _height(residual[pool], at, atoms.widths[k])
+                    yield pool, Sign(kind, place, FWHM * atoms.widths[k], size, scores[pool, at])
+                reach = int(2 * FWHM * atoms.widths[k])
+                scores[:, max(at - reach, 0) : at + reach + 1] = 0
+
+    def in_mean(self) -> list[Sign]:
+        residual, raw, real = self.removed[:3]
+        if len(residual) < 2:
+            return []
+        counts = np.maximum(real.sum(axis=0, keepdims=True), 1)
+        means = residual.sum(axis=0) / counts, raw.mean(axis=0, keepdims=True)
+        return _apart([sign for _, sign in self._in_pools("mean", *means, counts, 1)])
+
+    def _contrasts(self, members: list[Array]) -> tuple[Array, Array, Array]:
+        """Return each set's mean less that of all other rows, and the rows that this is worth."""
+        residual, raw, real = (
+            (np.array([values[rows].sum(axis=0) for rows in members]), values.sum(axis=0))
+            for values in self.removed[:3]
+        )
+        inside, outside = np.maximum(real[0], 1), np.maximum(real[1] - real[0], 1)
+        sizes = np.array([len(rows) for rows in members])[:, None]
+        return (
+            residual[0] / inside - (residual[1] - residual[0]) / outside,
+            raw[0] / sizes - (raw[1] - raw[0]) / (len(self.removed.raw) - sizes),
+            1 / (1 / inside + 1 / outside),
+        )
+
+    def between_groups(self, labels: Array) -> list[Sign]:
+        """Compare each group, numbered from 0, with all other rows."""
+        groups = np.unique(labels)
+        if len(groups) < 2:
+            return []
+        groups = groups[1:] if len(groups) == 2 else groups
+        members = [np.flatnonzero(labels == group) for group in groups]
+        found = Search.of(self.removed, labels)._in_pools(
+            "groups", *self._contrasts(members), len(groups)
+        )
+        return _apart([s._replace(rows=members[k], group=int(groups[k])) for k, s in found])
+
+    def in_adjacent_rows(self, grid: Array) -> list[Sign]:
+        """Compare overlapping tiles with all other rows. The `grid` has each row's index, or -1."""
+        signs = []
+        # A map is also a series in time, along the lines of its scan.
+        grids = [grid, grid.ravel()] if (grid := grid.squeeze()).ndim > 1 else [grid]
+        for indices, pool in product(grids, (p for p in _POOLS if 2 * p <= len(self.removed.raw))):
+            sides = np.minimum(max(round(pool ** (1 / indices.ndim)), 2), indices.shape)
+            starts = [
+                np.linspace(0, length - side, -(-2 * (length - side) // side) + 1).astype(int)
+                for length, side in zip(indices.shape, sides, strict=True)
+            ]
+            tiles = (indices[tuple(map(slice, first, first + sides))] for first in product(*starts))
+            members = [tile[tile >= 0] for tile in tiles]
+            members = [rows for rows in members if 1 < len(rows) < len(self.removed.raw)]
+            tests, most = (
+                len(members) * len(_POOLS) * len(grids),
+                max(2**20 // self.atoms.n, FEWEST_ROWS),
+            )
+            for start in range(0, len(members), most):
+                some = members[start : start + most]
+                found = self._in_pools("adjacent", *self._contrasts(some), tests)
+                signs += [sign._replace(rows=some[k]) for k, sign in found]
+        return _apart(signs)

@@ -1,0 +1,90 @@
+"""What was removed, in units of the noise. That is read from the raw data alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array, bridge_gaps
+from ..coherent import beneath_tones
+from ..evidence import noise_law
+from ..gaps import mirror_into_gaps
+from ..noise import ADDITIVE, WHITE, NoiseModel, estimate, whole_count_sizes
+from ..related import read_additive
+from ..related.row_levels import FEWEST_ROWS
+
+SAMPLE_ROWS, _SAMPLE_POINTS = 192, 2**20
+_LAW_ROWS = 32
+_OUTLIER = 8.0  # In σ.
+_RAREST = 0.02  # Counts in a bin. A lower rate is not believed.
+_FINEST = 1e-7  # Of the largest value: the rounding of single precision.
+
+
+class Sign(NamedTuple):
+    """Something in the residual that noise does not explain."""
+
+    kind: str
+    place: float  # In points, or for a tone in cycles a point.
+    width: float  # At half height.
+    size: float
+    score: float  # In standard errors.
+    rows: Array | None = None  # None for all.
+    group: int | None = None
+
+
+class Removed(NamedTuple):
+    """Arrays by row and point, over each point's noise."""
+
+    residual: Array  # 0 where there is no point, or no noise.
+    raw: Array
+    real: Array
+    tails: Array  # A sum S with variance V is as unlikely as S / √(V + tail · S) normal deviations.
+    correlation: Array
+    model: NoiseModel
+
+    def without_outliers(self) -> "Removed":
+        """Bound what only a few rows have, such as spikes, which would sway any sum over rows."""
+        usual = np.median(self.residual[sample_of(*self.raw.shape)], axis=0)
+        most = _OUTLIER * (1 + 3 * self.tails) + 3 * np.abs(usual)
+        return self._replace(residual=np.clip(self.residual, -most, most))
+
+
+def sample_of(count: int, n: int) -> slice:
+    return slice(None, None, -(-count // max(min(SAMPLE_ROWS, _SAMPLE_POINTS // n), FEWEST_ROWS)))
+
+
+def _read(rows: Array) -> tuple[Array, Array]:
+    """Return each point's standard deviation, and the correlation along the rows."""
+    if len(rows) > 1:
+        noise, factors_of = read_additive(rows[sample_of(*rows.shape)])
+        return np.outer(factors_of(rows), np.sqrt(noise.variances)), noise.correlation
+    alone = beneath_tones(rows, estimate(rows))
+    return np.sqrt(alone.variances()), alone.correlation[0]
+
+
+def standardised(raw: Array, denoised: Array) -> Removed:
+    """Compare rows of an ordinary size, each of which has some points that are in both."""
+    real = ~np.isnan(raw + denoised)
+    residual, smooth = np.where(real, raw - denoised, 0), bridge_gaps(denoised, ~real)
+    some = slice(None, None, -(-len(raw) // _LAW_ROWS))
+    law = noise_law(raw[some]) if np.nanmin(raw) >= 0 else None
+    model, tails = law.model if law else ADDITIVE, np.zeros(())
+    size = whole_count_sizes(raw[some][real[some]][None])[0] if model.counts else 0.0
+    if law and model is not ADDITIVE:
+        # The slope of the root or the log evens the noise out. Unlike those, it adds no bias.
+        around = ndimage.gaussian_filter1d(smooth + residual, 4)
+        level = np.maximum(ndimage.gaussian_filter1d(smooth, 1), around / 2)
+        level = np.maximum(level, max(_RAREST * size, _FINEST * level.max()))
+        smooth = 2 * np.sqrt(level) if model.counts else np.log(level)
+        residual = residual / (np.sqrt(level) if model.counts else level)
+    if size:
+        std, correlation = np.full(raw.shape, np.sqrt(size)), WHITE
+    else:
+        std, correlation = _read(smooth + mirror_into_gaps(residual, ~real))
+    std = np.maximum(std, _FINEST * np.abs(smooth + residual).max())
+    if model is not ADDITIVE:  # Bernstein's bound for counts, and that of the gamma law for powers.
+        tails = 2 / 3 * std / smooth if model.counts else std
+    # Dead columns and padding have no noise, and say nothing about how much of it was removed.
+    real &= np.abs(residual) + np.abs(np.diff(raw, prepend=np.inf)) != 0
+    raw, tails = (smooth + residual) / std, np.broadcast_to(tails, raw.shape)
+    return Removed(residual / std, raw, real, tails, correlation, model)

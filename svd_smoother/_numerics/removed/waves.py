@@ -1,0 +1,71 @@
+"""Steady tones in the residual: of one row, of the mean, or of all rows at their own phases."""
+
+import numpy as np
+from scipy import fft, ndimage, special
+
+from ..arrays import Array, row_blocks
+from ..noise import relative_density
+from .features import LEAST_SHARE
+from .gauge import Removed, Sign
+
+_FALSE_ALARM = 0.002  # For each of the three searches.
+_SHORTEST, _SLOWEST = 48, 4  # Points, and cycles in the row. Slower waves are features.
+_FINER = 2  # Frequencies for each one that the row resolves.
+_SIDE = 17  # Of those, on each side of a tone, that give its floor.
+_LEVEL_ERROR = 1.15  # Of the noise's density in one row.
+_LEAST_DENSITY = 0.4  # Of that which was read.
+_FLOOR_ERROR = 1.3  # Of that floor, in the mean power of many rows.
+
+
+def _powers(rows: Array) -> Array:
+    window = np.sin(np.pi * (np.arange(rows.shape[1]) + 0.5) / rows.shape[1])
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return np.abs(fft.rfft(centred * window, _FINER * len(window))) ** 2 / (window @ window)
+
+
+def lost_tones(removed: Removed) -> list[Sign]:
+    (count, n), found = removed.residual.shape, []
+    if n < _SHORTEST:
+        return []
+    frequencies = fft.rfftfreq(_FINER * n)
+    density = relative_density(removed.correlation[None], frequencies)[0]
+    most, loudest = np.zeros(len(density)), np.zeros(len(density), int)
+    total, raw_total = np.zeros((2, len(density)))
+    for block in row_blocks(removed.residual):
+        power = _powers(removed.residual[block])
+        loudest = np.where(power.max(axis=0) > most, block.start + power.argmax(axis=0), loudest)
+        most, total = np.maximum(most, power.max(axis=0)), total + power.sum(axis=0)
+        raw_total += _powers(removed.raw[block]).sum(axis=0)
+
+    def floor_of(power: Array) -> Array:
+        """Take the mean on the louder side. The power of a lost peak is broad, and fails that."""
+        means = np.pad(ndimage.uniform_filter1d(power, _SIDE, mode="mirror"), _SIDE, "edge")
+        # A tone can raise the noise that was read, but not a wide median of the residual's power.
+        broad = ndimage.median_filter(power, 8 * _SIDE + 1, mode="mirror") / np.log(2)
+        usual = np.clip(_LEVEL_ERROR * broad, _LEAST_DENSITY * density, density)
+        return np.maximum(usual, np.maximum(means[: -2 * _SIDE], means[2 * _SIDE :]))
+
+    def seek(excess: Array, scores: Array, shares: Array | float, rows: Array | None) -> None:
+        # The highest frequencies have no phase, so their power scatters more.
+        scores = scores * (shares > LEAST_SHARE**2) * (frequencies * n >= _SLOWEST)
+        if scores[best := scores[: -2 * _FINER].argmax()] > 1:
+            height = np.sqrt(np.pi**2 / 2 * excess[best] / n)
+            own = None if rows is None else rows[[best]]
+            score = np.sqrt(2 * scores[best] * np.log(n / _FALSE_ALARM))
+            found.append(Sign("tone", frequencies[best], 1 / n, height, score, own))
+
+    floor, chance = floor_of(total / count), _FALSE_ALARM / len(density)
+    if count > 1:
+        mean, raw = (count * _powers(x.mean(axis=0)[None])[0] for x in removed[:2])
+        limit = -np.log(chance) * _LEVEL_ERROR * np.maximum(floor, floor_of(mean))
+        seek(mean / count, mean / limit, mean / (raw + 1e-300), None)
+        limit = special.gammainccinv(count, chance) / count * _FLOOR_ERROR * floor
+        excess = total / count - floor
+        shared = (most < total / 2) * total / count / limit
+        seek(np.abs(excess), shared, count * excess / (raw_total + 1e-300), None)
+    # A few loud points, as of counts or spikes, make their row loud at all frequencies.
+    levels = np.maximum(np.mean(removed.residual**2, axis=1), 1)[loudest]
+    levels /= max(np.median(levels), 1)
+    seek(most, most / (-np.log(chance / count) * _LEVEL_ERROR * floor * levels), 1.0, loudest)
+    shared = [sign for sign in found if sign.rows is None]
+    return [max(shared, key=lambda sign: sign.size)] if shared else found
