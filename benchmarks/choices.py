@@ -90,7 +90,9 @@ def simulated_cases(rng: Rng) -> Iterator[tuple[str, Case]]:
 
 def explicit_results(noisy: np.ndarray) -> Iterator[tuple[str, Any]]:
     """Yield every choice of options that runs on these data, and its result."""
-    ways = [("adaptive", sv.AdaptiveSVDDenoiser, False)]
+    ways = []
+    if noisy.size <= 100 * noisy.shape[-1]:  # On more rows it is slow, and has never won.
+        ways += [("adaptive", sv.AdaptiveSVDDenoiser, False)]
     if noisy.size > noisy.shape[-1]:
         ways += [("joint", sv.JointSVDDenoiser, False)]
     if noisy.size >= 30 * noisy.shape[-1]:

@@ -10,8 +10,8 @@ from .._data.spectra import Spectra
 from .._engine.job import PlainJob
 from .._engine.threads import one_blas_thread
 from .._numerics.arrays import Array, unit_of
-from .._numerics.gaps import stabilised_with_gaps
-from .._numerics.noise import ADDITIVE
+from .._numerics.gaps import mirror_into_gaps, stabilised_with_gaps
+from .._numerics.noise import ADDITIVE, whole_count_sizes
 from .._numerics.spikes import THRESHOLD, Found, Rule, Shared, Survey, find_spikes
 from .transformer import BaseTransformer
 
@@ -21,6 +21,9 @@ def _scaled(rows: Array) -> tuple[Array, Array, Array]:
     filled, missing = stabilised_with_gaps(rows, ADDITIVE)
     if missing.any():  # A curve through a gap may swing below the data.
         filled = np.fmax(filled, np.fmin.reduce(rows, axis=1, keepdims=True))
+        mirrored = mirror_into_gaps(rows, missing)
+        counted = whole_count_sizes(mirrored / unit_of(mirrored)) > 0
+        filled[counted] = mirrored[counted]  # Counts are known by being whole.
     unit = unit_of(filled)
     return filled / unit, ~missing, unit
 
@@ -29,7 +32,8 @@ def _search(rows: Array, rule: Rule, limits: Array | float, shared: Shared | Non
     filled, real, unit = _scaled(rows)
     with np.errstate(over="ignore"):
         mask, replaced = find_spikes(filled, real, rule, limits / unit, shared)
-    return Found(mask, replaced * unit)
+    # In the safe unit, a tiny value may have become 0.
+    return Found(mask, np.fmax(replaced * unit, np.fmin.reduce(rows, axis=1, keepdims=True)))
 
 
 def _repair_block(rows: Array, search: partial[Found], fill: bool) -> Array:

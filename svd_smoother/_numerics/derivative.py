@@ -13,11 +13,13 @@ _DEGREE = 4
 # `python -m benchmarks.imperfect derivative_windows` scans them.
 WINDOW_FACTORS = {1: 1.5, 2: 2.5}
 _WINDOW_STEP = 1.5
-_JAGGED = 0.02  # The typical change from one step of an axis to the next, over the step.
+# The change from one step of an axis to the next, over the step. Less is as likely to come from
+# rounded labels.
+_JAGGED = 0.25
 _FEWEST_SCATTERED, _FEWEST_IN_A_PIECE = 32, 3  # Points.
 _SPLINES, _SPLINE_DEGREE = 30, 5
 # Akaike has 2 for both. The softer weights average over more placings of the knots.
-_TERM_COST, _SOFTNESS = 3.0, 6.0
+_TERM_COST, _SOFTNESS = 4.0, 6.0
 
 
 @lru_cache(maxsize=64)
@@ -105,18 +107,18 @@ def differentiate_scattered(rows: Array, axis: Array, order: int) -> Array:
     Akaike weights, at a higher price for each knot, as a derivative suffers more from a spare one.
     """
     way, n = (1 if axis[-1] > axis[0] else -1), len(axis)
-    places, values = axis[::way], (rows - rows.mean(axis=1, keepdims=True))[:, ::way]
-    rounding = (1e-12 * np.abs(values).max(axis=1)) ** 2 + 1e-300
-    least, total, mass = np.full(len(rows), np.inf), np.zeros(rows.shape), np.zeros(len(rows))
+    places, values = axis[::way].copy(), (rows - rows.mean(axis=1, keepdims=True)).T[::way].copy()
+    rounding = (1e-12 * np.abs(values).max(axis=0)) ** 2 + 1e-300
+    least, total, mass = np.full(len(rows), np.inf), np.zeros(values.shape), np.zeros(len(rows))
     for pieces in np.unique(np.geomspace(1, n / _FEWEST_IN_A_PIECE, _SPLINES).astype(int)):
         inner = places[np.linspace(0, n - 1, pieces + 1).round().astype(int)]
         knots = np.pad(inner, _SPLINE_DEGREE, "edge")
-        spline = interpolate.make_lsq_spline(places, values, knots, _SPLINE_DEGREE, axis=1)
-        misses = np.mean((spline(places) - values) ** 2, axis=1) + rounding
+        spline = interpolate.make_lsq_spline(places, values, knots, _SPLINE_DEGREE)
+        misses = np.mean((spline(places) - values) ** 2, axis=0) + rounding
         terms = pieces + _SPLINE_DEGREE
         cost = (n * np.log(misses) + _TERM_COST * terms * n / (n - terms)) / _SOFTNESS
         lowest = np.minimum(least, cost)
         old, new = np.exp(lowest - least), np.exp(lowest - cost)
-        total = old[:, None] * total + new[:, None] * spline(places, order)
+        total = old * total + new * spline(places, order)
         least, mass = lowest, old * mass + new
-    return (total / mass[:, None])[:, ::way]
+    return (total / mass)[::way].T

@@ -43,7 +43,10 @@ def whole_count_sizes(rows: Array) -> Array:
         spaced = steps * rows.shape[1] ** 1.5 > np.ptp(rows[likely], axis=1)
         likely[likely], steps = spaced, steps[spaced]
     if likely.any():
-        scatter = dispersion(rows[likely])[:, 0]
-        room = _MOST_SCATTER + _CHANCE / np.sqrt(np.count_nonzero(rows[likely], axis=1))
-        sizes[likely] = steps * ((scatter < room * steps) & (steps < room * scatter))
+        scatter, filled = dispersion(rows[likely])[:, 0], np.count_nonzero(rows[likely], axis=1)
+        room = _MOST_SCATTER + _CHANCE / np.sqrt(filled)
+        # Among a few counts, one spike sets the scatter. But nothing else is mostly 0 and 1.
+        singles = np.isclose(rows[likely], steps[:, None], atol=0).sum(axis=1)
+        sparse = (2 * filled < rows.shape[1]) & (4 * singles >= filled)
+        sizes[likely] = steps * (sparse | (scatter < room * steps) & (steps < room * scatter))
     return sizes

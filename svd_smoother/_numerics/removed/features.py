@@ -30,7 +30,7 @@ LEAST_SHARE = 0.2
 _ERASED, _LEAST_ERASED = 0.8, 1.0
 _BACKGROUND = 15.0  # The least standard deviation of the mean that gives a background, in points.
 _MOST_SIGNS = 5  # Of one kind.
-_FEWEST_PLACES = 40
+_FEWEST_PLACES, _LEAST_FREEDOM = 40, 4
 _POOLS = (4, 16, 64, 256)  # Adjacent rows.
 
 
@@ -74,7 +74,7 @@ class Search(NamedTuple):
         alike, freedom = labels[:, None] == labels, len(sample) - len(np.unique(labels))
         usual, scatter = np.zeros((2, len(noise), n))
         for k, responses in enumerate(atoms.responses(sample)):
-            if freedom >= FEWEST_ROWS - 1:
+            if freedom >= _LEAST_FREEDOM:
                 responses = responses - alike @ responses / alike.sum(axis=1, keepdims=True)
                 responses *= np.sqrt(len(sample) / freedom)
                 # Less one standard error, since only an excess over the reading is taken.

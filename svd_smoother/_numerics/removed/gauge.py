@@ -80,8 +80,14 @@ def standardised(raw: Array, denoised: Array) -> Removed:
     if size:
         std, correlation = np.full(raw.shape, np.sqrt(size)), WHITE
     else:
-        std, correlation = _read(smooth + mirror_into_gaps(residual, ~real))
-    std = np.maximum(std, _FINEST * np.abs(smooth + residual).max())
+        filled = residual
+        if not real.all():  # With random signs, the noise beside a gap stands in for its own.
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], real.shape)
+            filled = np.where(real, residual, signs * mirror_into_gaps(residual, ~real))
+        std, correlation = _read(smooth + filled)
+    rounding = _FINEST * np.abs(smooth + residual).max()
+    real &= np.maximum(std, np.abs(residual)) > rounding
+    std = np.maximum(std, rounding)
     if model is not ADDITIVE:  # Bernstein's bound for counts, and that of the gamma law for powers.
         tails = 2 / 3 * std / smooth if model.counts else std
     # Dead columns and padding have no noise, and say nothing about how much of it was removed.

@@ -83,7 +83,7 @@ def _shared(rows: Array) -> Shared:
     shapes = left[:, keep][:, -_MOST_SHAPES:].T @ scaled
     shared = Shared(np.linalg.qr(np.vstack([shapes, 1 / scales]).T)[0].T, scales, scales)
     misses = rows - fitted(rows, shared)
-    levels = np.maximum((local_std(misses) / scales).mean(axis=1, keepdims=True), 1e-300)
+    levels = np.maximum((local_std(misses) / scales).mean(axis=1, keepdims=True), 1e-12)
     # Each column's largest value may be a spike that is still there.
     squares = np.sort((bends(misses, 2) / levels) ** 2, axis=0)[:-1].mean(axis=0) / 1.5
     near = ndimage.uniform_filter1d(squares, 2 * -(-100 // len(rows)) + 1)

@@ -15,6 +15,7 @@ MARGIN = 3.0  # A spike has to be this much taller than real features that are a
 MOST_SPIKES, _FEWEST_PHOTONS = 0.012, 8
 # A spike's flank falls by this many σ, and by this factor more than the step after it.
 _FLANK, _FALL = 3.5, 2.0
+_ALONG_ROWS = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]])
 _TALL = 15.0  # In σ. A lower spike may be one loud point on a faint line.
 _UNUSUAL = 1.6  # A row's own reading exceeds the true noise by less, 99 times in 100.
 
@@ -65,7 +66,7 @@ def _flagged(
         firsts.sum(axis=1) > max(_FEWEST_PHOTONS, MOST_SPIKES * mask.shape[1])
     ):
         mask[row] &= heights[row] > MARGIN * np.quantile(heights[row, firsts[row]], 0.9)
-    return _with_flanks(mask, rows, levels.std, rule.max_width) & real
+    return _with_flanks(mask, rows, levels.std + levels.sizes[:, None], rule.max_width) & real
 
 
 def _whole_tracks(mask: Array, misses: Array, std: Array) -> Array:
@@ -108,7 +109,11 @@ def _in_residual(
     std = np.maximum(np.where(own > _UNUSUAL * usual, own, usual), levels.least[:, None])
     more = _flagged(misses, np.abs(fit + misses), levels._replace(std=std), rule, limits, real)
     # A row that merely lacks a dip of the others has no spike there.
-    mask = known | (more & (misses > -bends(fit, 2)))
+    mask = more & (misses > -bends(fit, 2))
+    if known.any():  # The other rows may show that the noise is louder there than it seemed.
+        tall = known & (rows - fit > rule.threshold * np.minimum(std, usual))
+        mask |= ndimage.binary_propagation(tall, _ALONG_ROWS, known)
+    std = std + levels.sizes[:, None]
     return _whole_tracks(mask, rows - fit, std) & real if rule.tracks else mask
 
 

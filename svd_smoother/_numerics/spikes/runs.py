@@ -9,7 +9,8 @@ from ..arrays import Array, for_kernel
 from ..jit import compiled, inner
 from .levels import Levels
 
-THRESHOLD, NARROW = 5.0, 3.5  # In standard deviations of the noise: to be flagged, and counted.
+THRESHOLD = 5.0  # In standard deviations of the noise.
+_NARROW = 0.7  # With this share of the threshold, a run counts towards a shared line.
 LONGEST_TRACK = 15  # Points. The longest in `cl_spikes_map` has 12.
 _SIDE = 5  # Points on each side of a run that show the spectrum's own shape.
 _NOISE_RANGE = 2.33  # The mean range of five normal values.
@@ -123,7 +124,9 @@ def _scan(
                 if total - width * (x[start - 1] + x[stop]) / 2 <= width * least * std:
                     continue
                 if size > 0:
-                    level = values[row, max(first - 1, 0)] + values[row, min(first + width, n - 1)]
+                    left, right = first - 1, first + width
+                    left, right = left if left >= 0 else right, right if right < n else left
+                    level = values[row, min(left, n - 1)] + values[row, max(right, 0)]
                     # The one count more allows for the long tail of few counts.
                     std = max(std, np.sqrt(size * level / 2)) + size
                 score, height = _judge(x, start, stop, std, shapes[width], width > max_width)
@@ -149,5 +152,5 @@ def narrow_runs(rows: Array, values: Array, levels: Levels, rule: Rule) -> tuple
     arrays = map(
         for_kernel, (np.hstack([ends[0], rows, ends[1]]), values, levels.std, levels.sizes)
     )
-    _scan(*arrays, shapes, int(rule.max_width), float(min(NARROW, rule.threshold)), out)
+    _scan(*arrays, shapes, int(rule.max_width), _NARROW * rule.threshold, out)
     return out[0], out[1]
