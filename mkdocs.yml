@@ -5,6 +5,7 @@ theme:
 extra_css: [tables.css]
 nav:
   - Start: index.md
+  - One call, and its check: automatic.md
   - Choosing: choosing.md
   - Imperfect data: imperfect.md
   - Comparing groups: groups.md

@@ -62,7 +62,7 @@ def _flaws(cases: Iterable[tuple[str, Case]], rng: Rng) -> None:
     found = []
     for name, case in cases:
         rows, plain = case.noisy.reshape(-1, case.noisy.shape[-1]), auto(case.noisy)
-        spiked, (count, n) = rows * 1.0, rows.shape
+        spiked, n = rows * 1.0, rows.shape[1]
         # The noise is that of counts or of powers where the signal is, and at least one count.
         squares = np.mean((rows - plain.reshape(rows.shape)) ** 2, axis=0)
         std = np.sqrt(np.convolve(squares, np.ones(15) / 15, "same"))

@@ -33,7 +33,13 @@ def _values(row: np.ndarray, start: tuple) -> np.ndarray:
 
 
 def peak_coverage(
-    denoiser: object, start: tuple, count: int, kind: str, rng: Rng, alone: bool = False
+    denoiser: object,
+    start: tuple,
+    count: int,
+    kind: str,
+    rng: Rng,
+    alone: bool = False,
+    **options: int,
 ) -> np.ndarray:
     """Return the coverage by our errors and by the fit's own, and our errors over the true ones."""
     truth = start * rng.normal(1, (0.15, 0.004, 0.05), (count, 3))
@@ -45,7 +51,9 @@ def peak_coverage(
     values, reported = np.swapaxes(
         [fitted_peak(y, start) for y in sv.denoise(noisy, method=denoiser)], 0, 1
     )
-    errors_of = partial(sv.estimate_uncertainty, denoiser, statistic=partial(_values, start=start))
+    errors_of = partial(
+        sv.estimate_uncertainty, denoiser, statistic=partial(_values, start=start), **options
+    )
     errors, misses = (
         np.array([*map(errors_of, noisy)]) if alone else errors_of(noisy),
         np.abs(values - truth),

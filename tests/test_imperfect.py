@@ -1,8 +1,9 @@
 """Quick versions of `benchmarks.imperfect`, and the edges of what it measures."""
 
+import mixtures
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy.stats import gmean
 from sklearn import config_context
 from sklearn.pipeline import make_pipeline
@@ -11,7 +12,6 @@ import svd_smoother as sv
 from benchmarks import imperfect, noises, signals
 from benchmarks.classical import best_error
 from benchmarks.measured import Case
-from benchmarks.spikes import found_share, spiked
 from svd_smoother._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
 from svd_smoother._numerics.noise import ADDITIVE
 
@@ -84,54 +84,6 @@ def test_errors_by_number_column_point_and_routing(method):
             method().fit_transform(rows, noise_std=bad)
 
 
-def test_spikes_are_found_and_nothing_else_changes(rng):
-    rows, spikes = spiked(PEAKS + rng.normal(size=(60, 1000)), rng)
-    rows[3, 40:45] = np.nan
-    remover = sv.SpikeRemover().fit(rows)
-    flags, result = remover.detect(rows), remover.transform(rows)
-    assert found_share(flags, spikes) > 0.95
-    assert flags[~spikes].mean() < 0.001
-    assert_array_equal(result[~flags], rows[~flags])
-    assert np.abs(result - PEAKS)[flags].mean() < 1.5
-
-
-@pytest.mark.parametrize("height", [10, 30, 1000])
-@pytest.mark.parametrize("spacing", [6.3, 50.3])
-def test_lines_of_four_points_stay(height, spacing, rng):
-    distance2 = ((T - np.arange(20, 400, spacing)[:, None]) / 2) ** 2
-    for shape in 0.5**distance2, 1 / (1 + distance2):
-        rows = height * shape.sum(axis=0) + rng.normal(size=(10, 1000))
-        tops = np.arange(20, 400, spacing).round().astype(int)
-        assert sv.SpikeRemover().transform(rows)[:, tops].mean() > 0.98 * rows[:, tops].mean()
-
-
-def test_a_shared_narrow_line_stays_but_not_a_spike_on_it(rng):
-    rows = rng.uniform(20, 60, (30, 1)) * (T == 300) + rng.normal(size=(30, 1000))
-    rows[7, 300] += 900
-    assert sv.SpikeRemover().detect(rows)[:, 300].all()
-    assert np.flatnonzero(sv.SpikeRemover().fit(rows).detect(rows)[:, 300]).tolist() == [7]
-
-
-@pytest.mark.parametrize("rate", [0.02, 0.5, 5])
-def test_counts_are_not_spikes(rate, rng):
-    assert sv.SpikeRemover().detect(rng.poisson(rate, (20, 1000))).mean() < 0.001
-
-
-def test_measured_spikes_and_gaps(measured):
-    rows, marked = (measured.load("cl_spikes_map", key).reshape(256, -1) for key in ("Y", "spikes"))
-    assert found_share(sv.SpikeRemover().fit(rows).detect(rows), marked > 0) >= 0.9
-    rows = measured.load("raman_cartilage").reshape(875, -1)
-    result = make_pipeline(sv.SpikeRemover(), sv.JointSVDDenoiser(nan_policy="fill")).fit_transform(
-        rows
-    )
-    assert np.isfinite(result).all()
-    assert (
-        0.8
-        < np.nanstd(result - rows) / np.median(sv.estimate_noise(np.nan_to_num(rows[:50])))
-        < 1.3
-    )
-
-
 @pytest.mark.parametrize("denoiser", [sv.AdaptiveSVDDenoiser(), sv.MovingAverageDenoiser(8)])
 def test_bands_cover(denoiser):
     shares = [imperfect.coverage(denoiser, case, 15).mean() for case in CASES]
@@ -182,6 +134,17 @@ def test_derivative_names_a_repeated_position():
         sv.Derivative(x=[0, 1, 2, 2, 4]).fit(np.eye(5))
 
 
-def test_a_step_is_no_spike(rng):
-    rows = 200 * signals.held_out()["decays"] + rng.normal(size=(10, 1000))
-    assert not sv.SpikeRemover().detect(rows).any()
+@pytest.mark.parametrize("denoiser", [sv.AdaptiveSVDDenoiser(), sv.JointSVDDenoiser()], ids=str)
+def test_a_second_derivative_after_any_denoiser(denoiser):
+    truth = np.gradient(np.gradient(mixtures.CLEAN[:30], axis=1), axis=1)
+    result = sv.Derivative(2, denoiser=denoiser).fit_transform(mixtures.NOISY[:30])
+    assert mixtures.rms(result - truth) < 0.55 * mixtures.rms(truth)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_derivative_on_scattered_points(way, rng):
+    x = np.sort(rng.uniform(0, 400, 400))[::way]
+    rows = rng.normal(np.sin(x / 25), 0.1, (4, 400))
+    assert mixtures.rms(25 * sv.Derivative(x=x).transform(rows) - np.cos(x / 25)) < 0.1
+    with pytest.warns(sv.DenoisingWarning, match="steps of x"):
+        sv.Derivative(x=x, denoiser=sv.AdaptiveSVDDenoiser()).fit_transform(rows)

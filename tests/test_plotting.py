@@ -4,7 +4,7 @@ import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
-from svd_smoother import JointSVDDenoiser, decompose, denoise, plotting
+from svd_smoother import JointSVDDenoiser, decompose, denoise, diagnose, plotting
 from svd_smoother.datasets import make_fid, make_related_spectra, make_schottky, make_spectra
 from svd_smoother.model_selection import compare_denoisers
 from svd_smoother.spectrometry import detect_peaks
@@ -78,3 +78,10 @@ def test_both_parts_of_a_complex_result():
     top, bottom = plotting.plot_result(noisy, clean, uncertainty=np.ones(100))
     assert_allclose([line.get_ydata() for line in top.lines[1::2]], [clean.real, clean.imag])
     assert_allclose(bottom.lines[1].get_ydata(), (noisy - clean).imag)
+
+
+def test_a_diagnosis_marks_its_findings(rng):
+    rows = rng.normal(20 * np.exp(-((np.arange(200) - 80) ** 2) / 18), 1, (30, 200))
+    diagnosis = diagnose(rows, denoise(rows, m=100, threshold=0.03))
+    _, mean, _ = plotting.plot_diagnosis(diagnosis, x=1000 - np.arange(200))
+    assert (mean.texts[0].get_text(), mean.texts[0].get_position()[0]) == ("1: mean", 920)

@@ -157,3 +157,13 @@ def test_a_dense_comb_is_not_smoothed_noise(rng):
     distance = np.arange(2000) - np.linspace(10, 1990, 260)[:, None]
     psd = (1 + 50 * np.exp(-(distance**2) / 2).sum(axis=0)) * rng.gamma(100, 0.01, 2000)
     assert detect_peaks(psd).significant.sum() == 260
+
+
+@pytest.mark.parametrize("measure", ["poisson", "normal"])
+def test_noise_that_changes_with_the_floor_makes_no_peaks(measure, rng):
+    bins = np.arange(1000)
+    floor = 1e5 * np.exp(-bins / 120) + 50
+    draw = getattr(rng, measure)
+    assert sum(detect_peaks(draw(floor)).significant.any() for _ in range(10)) <= 1
+    peaks = detect_peaks(draw(floor + 200 * np.exp(-((bins - 850) ** 2) / 72)))
+    assert peaks.position[peaks.significant] == pytest.approx([850], abs=3)

@@ -113,7 +113,7 @@ class AutoDenoiser(DenoiserWithErrors):
             return None
         remover = SpikeRemover(threshold=evidence.spike_threshold(law))
         survey = remover._survey(spectra)
-        if not (self.despike or evidence.has_spikes(survey, remover.threshold)):
+        if not (self.despike or evidence.has_spikes(survey, law)):
             return None
         remover._adopt(survey)
         return remover
@@ -139,13 +139,15 @@ class AutoDenoiser(DenoiserWithErrors):
     def _fit_to(self, spectra: Spectra, resume: bool) -> None:
         law = self._law(spectra)
         self.noise_, self._remover = law.model.name, self._fitted_remover(spectra, law)
-        self.despike_, calm = self._remover is not None, self._despiked(spectra)
+        calm = self._despiked(spectra)
+        n_spikes = int(starts_of(calm.rows < spectra.rows).sum()) if self._remover else 0
+        self.despike_ = bool(self.despike or n_spikes)
+        self._remover = self._remover if self.despike_ else None
         self._choose_method(calm, int(np.isfinite(spectra.ranges.low).sum()) > 1)
         running = self._running(self.denoiser_)
         running._learn(self._with_neighbours(calm))
         self.denoiser_ = running.set_params(nan_policy=self.denoiser_.nan_policy)
-        changed = (calm.rows < spectra.rows) if self._remover else np.zeros((1, 1), bool)
-        self._report_on(running, calm, int(starts_of(changed).sum()))
+        self._report_on(running, calm, n_spikes)
 
     def _report_on(self, fitted: Any, spectra: Spectra, n_spikes: int = 0) -> None:
         self._report = Report.of(

@@ -73,7 +73,7 @@ def _spelt_out(denoiser: Any, spectra: Spectra) -> tuple[Any, Spectra]:
 
 
 def _of_complex(denoiser: Any, spectra: Spectra, rng: np.random.Generator) -> Bootstrap:
-    steps = [(step, not has_learnt(step)) for step in steps_of(denoiser)]
+    steps = [(copy.copy(step), not has_learnt(step)) for step in steps_of(denoiser)]
     result = run_on_complex(steps, spectra).rows
     spectra = spectra.with_shared_errors(steps[0][0].noise_std)
     missing, unit = np.isnan(spectra.rows), safe_unit(spectra.ranges.magnitudes)[:, None]

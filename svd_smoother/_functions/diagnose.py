@@ -39,7 +39,7 @@ def _signs(removed: Removed, grid: Array, labels: Array | None) -> list[Sign]:
         signs += [sign for sign in more if not any(_repeats(sign, other) for other in signs)]
     # Lost peaks are a sum of slow waves too.
     narrowest = min((sign.width for sign in signs if sign.kind == "mean"), default=np.inf)
-    return signs + [tone for tone in tones if 2 * tone.place * narrowest > 1] + amounts
+    return signs + [tone for tone in tones if tone.place * narrowest > 1] + amounts
 
 
 def _repeats(sign: Sign, other: Sign) -> bool:

@@ -54,7 +54,10 @@ def _in_long_gaps(
     alone = errors_of_bridges(
         np.nan_to_num(bootstrap.target), missing, long & (trials < _FEWEST_TRIALS)
     )
-    return np.maximum(_HIDDEN_BIAS * np.sqrt(squares / np.maximum(trials, 1)), alone / unit)
+    # A row has few trials, so those of all rows with a gap there count too.
+    pooled = squares.sum(axis=0) / np.maximum(trials.sum(axis=0), 1) * (trials > 0)
+    squares = np.maximum(squares / np.maximum(trials, 1), pooled)
+    return np.maximum(_HIDDEN_BIAS * np.sqrt(squares), alone / unit)
 
 
 def _band(bootstrap: Bootstrap, n_draws: int, rng: np.random.Generator) -> Array:

@@ -1,10 +1,10 @@
 """Whether rows resemble one another, and whether adjacent ones do so more than others."""
 
 import numpy as np
+from scipy import fft
 
 from ..arrays import Array, row_blocks
-from ..related.neighbours import FEWEST_ADJACENT
-from ..spikes.levels import local_std
+from ..related import FEWEST_ADJACENT
 
 _RELATED = 0.15  # The mean squared correlation of the signals in two rows.
 _BANDS, _LEADING = 64, 6
@@ -19,7 +19,9 @@ _HELPFUL = 0.1  # A lower correlation between neighbours saves under 1 % of the 
 def are_related(rows: Array) -> bool:
     """Tell whether complex rows have much the same signal, but for a factor."""
     rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-    noise = sum((local_std(part) ** 2).sum(axis=1) for part in (rows.real, rows.imag))
+    # The signal fills few points, of either the record or its transform.
+    floors = (np.median(np.abs(x) ** 2, axis=1) for x in (rows, fft.fft(rows, norm="ortho")))
+    noise = np.minimum(*floors) * rows.shape[1] / np.log(2)
     signal, others = np.clip(1 - noise, 0, 1), ~np.eye(len(rows), dtype=bool)
     likeness = np.abs(rows @ rows.conj().T)[others] ** 2 - 1 / rows.shape[1]
     return bool(likeness.sum() > _RELATED * np.outer(signal, signal)[others].sum())

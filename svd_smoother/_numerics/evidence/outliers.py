@@ -4,8 +4,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import Array
-from ..spikes import THRESHOLD, Survey
-from ..spikes.levels import noise_levels
+from ..spikes import THRESHOLD, Survey, noise_levels
 from .law import Law
 
 _LEVEL_ERROR = 1.15  # The factor by which a local reading of the noise may be low.
@@ -14,7 +13,8 @@ _LEVEL_ERROR = 1.15  # The factor by which a local reading of the noise may be l
 _POINTS, _SLOPE = 150, 10
 _MOST_IN_A_ROW = 6  # Events in 1000 points or fewer. More are taken for lines.
 _FEW_IN_A_ROW, _FEW_ROWS = 2, 5
-_WIDE = 5  # Points of the median filter that leaves only wider features.
+# A median over so many points leaves only wider features, and of noise a range of about 2.3 σ.
+_WIDE, _WIDE_RANGE = 11, 3.2
 
 
 def spike_threshold(law: Law) -> float:
@@ -28,15 +28,17 @@ def spike_threshold(law: Law) -> float:
 
 def _has_wider_signal(rows: Array) -> bool:
     rows = rows / np.abs(rows).max(axis=1, keepdims=True)
-    wide = ndimage.median_filter(rows, (1, 2 * _WIDE + 1))
-    heights = np.abs(wide - np.median(wide, axis=1, keepdims=True)) / noise_levels(rows).std
-    return bool(np.median(heights.max(axis=1)) > THRESHOLD / 2)
+    wide = ndimage.median_filter(rows, (1, _WIDE))
+    heights = np.ptp(wide, axis=1) / np.median(noise_levels(rows).std, axis=1)
+    return bool(np.median(heights) > _WIDE_RANGE)
 
 
-def has_spikes(survey: Survey, threshold: float) -> bool:
+def has_spikes(survey: Survey, law: Law) -> bool:
     """Tell whether some features are surely no noise, and are not all that the rows hold."""
     scores, n = survey.spike_scores(), survey.sample.shape[1]
-    surely = threshold * (1 + max(np.log(survey.n_rows * n / _POINTS), 0) / _SLOPE)
+    surely = spike_threshold(law) * (1 + max(np.log(survey.n_rows * n / _POINTS), 0) / _SLOPE)
+    if law.model.logarithmic:  # On a line, the noise of few averages is read far too low.
+        surely *= 1 + law.spread
     each = len(scores) / survey.n_rows
     if not np.any(scores > surely) or each > _MOST_IN_A_ROW * max(n / 1000, 1):
         return False

@@ -19,12 +19,17 @@ from .constant import Blanks, find_blanks
 from .learning import absorb, widened
 from .mixture import MOST_ROWS
 from .model import Model, Summary, design
+from .neighbours import FEWEST_ADJACENT
 from .projection import Scores, joint_denoise, with_fitted_prior
+from .row_levels import FEWEST_ROWS
+from .sketch import noise_edge
 from .state import State, as_state, model_from, summary_from
 from .weighted import denoise_with_errors, guess_gaps
 
 __all__ = [
     "CHUNK_POINTS",
+    "FEWEST_ADJACENT",
+    "FEWEST_ROWS",
     "MOST_ROWS",
     "Batch",
     "Blanks",
@@ -41,6 +46,7 @@ __all__ = [
     "guess_gaps",
     "joint_denoise",
     "model_from",
+    "noise_edge",
     "read_additive",
     "relearnt",
     "summary_from",

@@ -13,8 +13,8 @@ from scipy import ndimage
 
 from ..arrays import Array, row_blocks
 from ..noise import MEDIAN_SQUARE
-from ..related.row_levels import FEWEST_ROWS
-from ..spikes.runs import LONGEST_TRACK, THRESHOLD
+from ..related import FEWEST_ROWS
+from ..spikes import LONGEST_TRACK, THRESHOLD
 from .atoms import FWHM, Atoms
 from .gauge import Removed, Sign, sample_of
 
@@ -31,6 +31,7 @@ _ERASED, _LEAST_ERASED = 0.8, 1.0
 _BACKGROUND = 15.0  # The least standard deviation of the mean that gives a background, in points.
 _MOST_SIGNS = 5  # Of one kind.
 _FEWEST_PLACES, _LEAST_FREEDOM = 40, 4
+_WIDEST_SPIKE, _TALL = 5, 20.0  # Points at half height; and the σ from which a track counts too.
 _POOLS = (4, 16, 64, 256)  # Adjacent rows.
 
 
@@ -108,7 +109,8 @@ class Search(NamedTuple):
         # Smoothing moves a peak's area to its sides, but a spike's is gone.
         near = np.abs(np.arange(atoms.n) - places[:, None]) <= 2 * LONGEST_TRACK
         areas, tops = (residual[rows] * near).sum(axis=1), residual[rows, places]
-        are_spikes = (FWHM * widths <= LONGEST_TRACK) & (tops > THRESHOLD) & (areas > tops / 2)
+        widest = np.where(tops > _TALL, LONGEST_TRACK, _WIDEST_SPIKE)
+        are_spikes = (FWHM * widths <= widest) & (tops > THRESHOLD) & (areas > tops / 2)
 
         def sign(kind: str, index: int, alike: Array) -> Sign:
             place, size = _height(residual[rows[index]], places[index], widths[index])

@@ -3,19 +3,21 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from ..arrays import Array, bridge_gaps
 from ..coherent import beneath_tones
 from ..evidence import noise_law
 from ..gaps import mirror_into_gaps
-from ..noise import ADDITIVE, WHITE, NoiseModel, estimate, whole_count_sizes
-from ..related import read_additive
-from ..related.row_levels import FEWEST_ROWS
+from ..noise import ADDITIVE, WHITE, NoiseModel, estimate, taper, whole_count_sizes
+from ..related import FEWEST_ROWS, read_additive
+from ..spikes import local_std
 
-SAMPLE_ROWS, _SAMPLE_POINTS = 192, 2**20
+_SAMPLE_ROWS, _SAMPLE_POINTS = 192, 2**20
 _LAW_ROWS = 32
 _OUTLIER = 8.0  # In σ.
+_IN_DOUBT, _MOST_SKEW = 0.8, 0.5
+_SHORT_LAGS = 16  # This power of the taper keeps about 10 lags, as many as a few rows can show.
 _RAREST = 0.02  # Counts in a bin. A lower rate is not believed.
 _FINEST = 1e-7  # Of the largest value: the rounding of single precision.
 
@@ -50,16 +52,31 @@ class Removed(NamedTuple):
 
 
 def sample_of(count: int, n: int) -> slice:
-    return slice(None, None, -(-count // max(min(SAMPLE_ROWS, _SAMPLE_POINTS // n), FEWEST_ROWS)))
+    return slice(None, None, -(-count // max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // n), FEWEST_ROWS)))
 
 
-def _read(rows: Array) -> tuple[Array, Array]:
+def _read(smooth: Array, residual: Array) -> tuple[Array, Array]:
     """Return each point's standard deviation, and the correlation along the rows."""
+    bound = _OUTLIER * np.maximum(local_std(residual), np.median(np.abs(residual), axis=1)[:, None])
+    residual = np.clip(residual, -bound, bound)  # A spike would pass for a component.
+    rows = smooth + residual
     if len(rows) > 1:
         noise, factors_of = read_additive(rows[sample_of(*rows.shape)])
-        return np.outer(factors_of(rows), np.sqrt(noise.variances)), noise.correlation
-    alone = beneath_tones(rows, estimate(rows))
-    return np.sqrt(alone.variances()), alone.correlation[0]
+        std, correlation = np.outer(factors_of(rows), np.sqrt(noise.variances)), noise.correlation
+    else:
+        alone = beneath_tones(rows, estimate(rows))
+        std, correlation = np.sqrt(alone.variances()), alone.correlation[0]
+    # In a few rows, smoothed noise may be read far too low. If what was removed is as large as
+    # their finest scatter, and not lopsided as peaks are, it shows that noise better.
+    fine = np.maximum(local_std(rows), 1e-300)
+    if len(rows) >= FEWEST_ROWS or np.median(std / fine) > _IN_DOUBT:
+        return std, correlation
+    scaled = np.clip(residual / fine, -(_OUTLIER**2), _OUTLIER**2)
+    if scaled.std() < 1 or abs(np.mean(scaled**3)) > _MOST_SKEW * scaled.std() ** 3:
+        return np.maximum(std, np.minimum(scaled.std(), 1) * fine), correlation
+    power = np.abs(fft.rfft(scaled, 2 * rows.shape[1] + 2 * len(WHITE))) ** 2
+    lags = fft.irfft(power.mean(axis=0))[: len(WHITE)]
+    return fine * scaled.std(), lags / lags[0] * taper() ** _SHORT_LAGS
 
 
 def standardised(raw: Array, denoised: Array) -> Removed:
@@ -84,7 +101,7 @@ def standardised(raw: Array, denoised: Array) -> Removed:
         if not real.all():  # With random signs, the noise beside a gap stands in for its own.
             signs = np.random.default_rng(0).choice([-1.0, 1.0], real.shape)
             filled = np.where(real, residual, signs * mirror_into_gaps(residual, ~real))
-        std, correlation = _read(smooth + filled)
+        std, correlation = _read(smooth, filled)
     rounding = _FINEST * np.abs(smooth + residual).max()
     real &= np.maximum(std, np.abs(residual)) > rounding
     std = np.maximum(std, rounding)

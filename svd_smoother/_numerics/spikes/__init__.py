@@ -5,8 +5,20 @@
 replaces them.
 """
 
+from .levels import local_std, noise_levels
 from .lines import Survey
 from .removal import Found, Shared, find_spikes, starts_of
-from .runs import THRESHOLD, Rule
+from .runs import LONGEST_TRACK, THRESHOLD, Rule
 
-__all__ = ["THRESHOLD", "Found", "Rule", "Shared", "Survey", "find_spikes", "starts_of"]
+__all__ = [
+    "LONGEST_TRACK",
+    "THRESHOLD",
+    "Found",
+    "Rule",
+    "Shared",
+    "Survey",
+    "find_spikes",
+    "local_std",
+    "noise_levels",
+    "starts_of",
+]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import Array
-from ..related.sketch import noise_edge
+from ..related import noise_edge
 from .levels import local_std, noise_levels
 from .removal import MARGIN, MOST_SPIKES, Shared, bends, find_spikes, fitted, starts_of
 from .runs import Rule, narrow_runs
@@ -24,6 +24,7 @@ _RARE_LINE = 0.65
 _FEW_COLUMNS = 0.03  # Narrow features in so few are hot pixels, and no sign of narrow lines.
 _MOST_IN_A_ROW = 2  # Spikes of one kind, on average.
 _ALIKE = 1.15  # The quartiles of the heights of single photons lie this near one another.
+_QUIETEST = 0.1  # Of the mean noise.
 _MOST_SHAPES = 12
 _PRIVATE = 0.3  # A component that one row has this share of may be that row's spike.
 
@@ -74,8 +75,10 @@ def _narrowest_width(rows: Array) -> float:
 
 def _shared(rows: Array) -> Shared:
     """Return the mean and the components that stand above the noise, of despiked rows."""
-    std = np.maximum(local_std(rows - np.median(rows, axis=0)), 1e-9 * np.abs(rows).max() + 1e-300)
-    scales = np.median(std / std.mean(axis=1, keepdims=True), axis=0)
+    std = local_std(rows - np.median(rows, axis=0))
+    # Among sparse counts, most of that is 0.
+    std = np.maximum(std, _QUIETEST * std.mean() + 1e-9 * np.abs(rows).max() + 1e-300)
+    scales = np.mean(std / std.mean(axis=1, keepdims=True), axis=0)
     scaled = rows / scales / (std / scales).mean(axis=1, keepdims=True)
     values, left = np.linalg.eigh(scaled @ scaled.T)
     keep = (values > noise_edge(*rows.shape) ** 2) & ((left**2).max(axis=0) < _PRIVATE)
@@ -85,7 +88,8 @@ def _shared(rows: Array) -> Shared:
     misses = rows - fitted(rows, shared)
     levels = np.maximum((local_std(misses) / scales).mean(axis=1, keepdims=True), 1e-12)
     # Each column's largest value may be a spike that is still there.
-    squares = np.sort((bends(misses, 2) / levels) ** 2, axis=0)[:-1].mean(axis=0) / 1.5
+    squares = np.sort((bends(misses, 2) / levels) ** 2, axis=0)[:-1].sum(axis=0) / 1.5
+    squares /= len(rows) - 1.4 * np.log(len(rows))  # The largest of N squares is about 1.4 ln N.
     near = ndimage.uniform_filter1d(squares, 2 * -(-100 // len(rows)) + 1)
     chance = 1 + 3 * np.sqrt(2 / len(rows))
     return shared._replace(scatter=np.sqrt(np.maximum(near, squares / chance).clip(0)))

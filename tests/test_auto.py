@@ -1,0 +1,151 @@
+"""The automatic choice, its description, and the warning where there was none."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+from mixtures import CLEAN, NOISE, NOISY, T, peak, rms
+from numpy.testing import assert_array_equal
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
+
+import svd_smoother as sv
+from benchmarks import choices
+from benchmarks.auto import repeated
+from svd_smoother.datasets import make_fid
+
+FEW = CLEAN[:40]
+
+
+def auto(x, **options):
+    return sv.denoise(x, method="auto", return_denoiser=True, **options)
+
+
+MEASUREMENTS = {
+    "offset": ("additive", lambda rng: rng.normal(FEW + 10)),
+    "uneven": ("additive", lambda rng: rng.normal(FEW + 30, 1 + 2 * (T % 200 > 100))),
+    "rounded": ("additive", lambda rng: rng.normal(20 * FEW + 100, 2).round()),
+    "few counts": ("poisson", lambda rng: rng.poisson(FEW / 5)),
+    "gain": ("poisson", lambda rng: 0.037 * rng.poisson(20 * FEW + 1)),
+    "read noise": ("poisson", lambda rng: rng.normal(rng.poisson(200 * FEW + 30), 2)),
+    "powers": ("multiplicative", lambda rng: (1 + FEW) * rng.exponential(1e-15, FEW.shape)),
+    "averaged": ("multiplicative", lambda rng: (1 + FEW) * rng.gamma(50, 1, FEW.shape)),
+}
+
+
+@pytest.mark.parametrize("rows", [slice(1), slice(None)], ids=["one", "many"])
+@pytest.mark.parametrize("name", MEASUREMENTS)
+def test_the_noise_model_is_found_and_the_call_repeats_it(name, rows, rng):
+    model, measure = MEASUREMENTS[name]
+    x = measure(rng)[rows]
+    result, chosen = auto(x)
+    assert (chosen.noise_, chosen.despike_) == (model, False)
+    assert isinstance(chosen.denoiser_, sv.JointSVDDenoiser) == (len(x) > 1)
+    assert_array_equal(repeated(chosen, x), result)
+
+
+def test_neighbours_are_used_only_if_they_are_alike(rng):
+    amounts = np.hypot(*np.mgrid[:12, :12]) / 16
+    cube = rng.normal(amounts[..., None] * 2 * peak(60, 5)[:120])
+    result, chosen = auto(cube)
+    assert_array_equal(result, sv.denoise(cube, method="joint", neighbours=True))
+    assert_array_equal(sv.denoise(cube, method=chosen), result)
+    assert_array_equal(auto(cube, neighbours=False)[0], sv.denoise(cube, method="joint"))
+    shuffled = rng.permutation(cube.reshape(144, -1)).reshape(cube.shape)
+    assert "neighbours" not in auto(shuffled)[1].describe()
+
+
+def test_spikes_and_gaps_need_no_telling():
+    flawed = NOISY[:100].copy()
+    flawed[np.arange(0, 100, 10), np.arange(15, 400, 40)] += 60
+    flawed[3, 100:130] = flawed[:, 7] = np.nan
+    result, chosen = auto(flawed.T, axis=0)
+    assert_array_equal(np.isnan(result.T), np.isnan(flawed))
+    plain = rms(auto(NOISY[:100])[0] - CLEAN[:100])
+    assert np.nanstd(result.T - CLEAN[:100]) < 1.15 * plain
+    for words in "10 spikes", "130 missing", "rank 3", "standard deviation of":
+        assert words in chosen.describe()
+    assert_array_equal(repeated(chosen, flawed.T), result)
+
+
+def test_gaps_among_few_counts_are_not_spikes(rng):
+    counts = np.where(rng.random(FEW.shape) < 0.05, np.nan, rng.poisson(FEW / 10 + 0.02))
+    chosen = sv.AutoDenoiser().fit(counts)
+    assert not chosen.despike_
+    assert "gain of 1." in chosen.describe()
+
+
+def test_narrow_lines_that_are_all_the_signal_stay():
+    row = NOISE[0] + 40 * np.isin(T, (50, 170, 300))
+    assert auto(row)[0][170] > 35
+    assert auto(row + 30 * peak(100, 20))[0][170] < 5
+
+
+def test_what_the_user_sets_is_respected(rng):
+    counts = rng.poisson(FEW + 1.0)
+    counts[0, 100] += 200
+    assert auto(counts, noise="additive")[1].noise_ == "additive"
+    assert sv.AutoDenoiser(despike=False).fit_transform(counts)[0, 100] > 150
+    assert sv.AutoDenoiser(despike=True).fit(NOISY[:40]).despike_
+    result, chosen = auto(counts, noise_std=np.sqrt(FEW + 1))
+    assert chosen.noise_ == "additive"
+    assert_array_equal(repeated(chosen, counts, noise_std=np.sqrt(FEW + 1)), result)
+    gapped = np.where(T == 5, np.nan, NOISY[:20])
+    assert np.isfinite(auto(gapped, nan_policy="fill")[0]).all()
+    with pytest.raises(ValueError, match="nan_policy"):
+        auto(gapped, nan_policy="raise")
+
+
+def test_a_later_row_that_the_model_forbids_is_denoised_alone(rng):
+    counts = rng.poisson(FEW + 1.0) * 1.0
+    chosen = pickle.loads(pickle.dumps(sv.AutoDenoiser().fit(counts)))
+    result = chosen.transform(np.vstack([counts[:2], NOISY[:1]]))
+    assert_array_equal(result[2], sv.denoise(NOISY[0], method="adaptive"))
+    assert rms(result[:2] - FEW[:2] - 1) < 0.5
+
+
+def test_complex_data():
+    repeats, _ = make_fid(8, 200, random_state=0)
+    unrelated = np.vstack([make_fid(1, 200, snr=10, random_state=k)[0] for k in range(4)])
+    for x, method in (repeats, "joint"), (repeats[0], "adaptive"), (unrelated, "adaptive"):
+        result, chosen = auto(x)
+        assert f"method={method!r}" in chosen.describe()
+        assert_array_equal(repeated(chosen, x), result)
+
+
+def test_labels_stay_and_a_pipeline_comes_back_fitted():
+    array = xr.DataArray(NOISY[:20].T, dims=("shift", "time"), coords={"shift": T})
+    assert auto(array.chunk(time=7), axis="shift")[0].dims == array.dims
+    steps = make_pipeline(sv.SpikeRemover(), sv.JointSVDDenoiser())
+    assert sv.denoise(NOISY[:40], method=steps, return_denoiser=True)[1][-1].rank_ == 3
+    with pytest.raises(NotFittedError):
+        sv.AutoDenoiser().describe()
+
+
+def test_the_former_defaults_leave_a_step_as_it_is(rng):
+    counts, step = rng.poisson(FEW[:2] + 1), sv.AdaptiveSVDDenoiser(noise="poisson")
+    result = sv.denoise(counts, method=step, noise="additive", nan_policy="raise", neighbours=False)
+    assert_array_equal(result, step.transform(counts))
+
+
+@pytest.mark.parametrize("name", ["powers", "few counts"])
+def test_a_plainly_wrong_model_is_told(name, rng):
+    model, measure = MEASUREMENTS[name]
+    with pytest.warns(sv.DenoisingWarning, match=f"noise='{model}' or method='auto'"):
+        sv.denoise(measure(rng)[:10])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        sv.denoise(measure(rng)[:10], method="adaptive", noise="additive")
+        sv.denoise(rng.normal(FEW + 6))
+
+
+def test_measured_sets(measured, rng):
+    _, case = next(choices.measured_cases(rng))
+    assert case.error(auto(case.noisy)[0]) < 0.09
+    lines = measured.load("nmr_serum_binned")
+    result, chosen = auto(lines)
+    assert not chosen.despike_
+    tops = (lines > np.maximum(np.roll(lines, 1, 1), np.roll(lines, -1, 1))) & (lines > 0.5)
+    assert np.quantile(result[tops] / lines[tops], 0.1) > 0.95
