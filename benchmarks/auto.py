@@ -3,7 +3,6 @@
 ``python -m benchmarks.auto [section ...] [--seed N]``.
 """
 
-import warnings
 from collections.abc import Iterable
 from functools import partial
 
@@ -13,9 +12,9 @@ from sklearn.pipeline import make_pipeline
 
 import svd_smoother as sv
 
-from . import choices, measured, oscillations
+from . import choices, oscillations
 from .measured import Case
-from .sections import chosen_sections
+from .sections import run_sections
 from .timing import seconds
 
 Rng = np.random.Generator
@@ -93,15 +92,5 @@ def measured_flaws(rng: Rng) -> None:
     _flaws(list(choices.measured_cases(rng)), rng)
 
 
-def main() -> None:
-    real = (measured_sets, measured_flaws) if measured.folder() else ()
-    chosen, options = chosen_sections(__doc__, (simulated, simulated_flaws, *real), 2038)
-    warnings.simplefilter("ignore", sv.DenoisingWarning)
-    for section in chosen:
-        section(np.random.default_rng(options.seed))
-    if not real:
-        print("Measured sets skipped:", measured.SKIP_REASON)
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, (simulated, simulated_flaws), (measured_sets, measured_flaws), 2038)

@@ -21,7 +21,7 @@ import svd_smoother as sv
 from . import batches, groups, measured
 from .groups import Groups
 from .measured import Case
-from .sections import chosen_sections
+from .sections import run_sections
 
 Rng = np.random.Generator
 SIZES = (4, 6, 8, 12, 16, 24)  # In standard errors. A search of the raw group means finds 4.
@@ -236,16 +236,7 @@ def measured_differences(rng: Rng) -> None:
         _show(name, np.mean(shares, axis=0))
 
 
-def main() -> None:
-    simulated = kept, lifetimes, false_differences, peak_fits, downstream, line_rich
-    real = (series, measured_differences) if measured.folder() else ()
-    chosen, options = chosen_sections(__doc__, (*simulated, *real), 2029)
-    warnings.filterwarnings("ignore", module="sklearn")  # PLS has no use for spare components.
-    for section in chosen:
-        section(np.random.default_rng(options.seed))
-    if not real:
-        print("Measured sets skipped:", measured.SKIP_REASON)
-
-
 if __name__ == "__main__":
-    main()
+    warnings.filterwarnings("ignore", module="sklearn")  # PLS has no use for spare components.
+    simulated = kept, lifetimes, false_differences, peak_fits, downstream, line_rich
+    run_sections(__doc__, simulated, (series, measured_differences), 2029)

@@ -3,7 +3,6 @@
 ``python -m benchmarks.diagnosis [section ...] [--seed N]``.
 """
 
-import warnings
 from collections import Counter
 from collections.abc import Callable
 
@@ -13,7 +12,7 @@ from scipy import ndimage
 import svd_smoother as sv
 
 from . import batches, groups, measured, noises, signals
-from .sections import chosen_sections
+from .sections import run_sections
 
 GOOD = 0.7  # A good result has at most this share of the raw error.
 Rng = np.random.Generator
@@ -117,13 +116,5 @@ def measured_sets(rng: Rng) -> None:
             print(sv.diagnose(rows, result), flush=True)
 
 
-def main() -> None:
-    real = (measured_sets,) if measured.folder() else ()
-    chosen, options = chosen_sections(__doc__, (good_results, oversmoothed, erased, *real), 2036)
-    warnings.simplefilter("ignore", sv.DenoisingWarning)
-    for section in chosen:
-        section(np.random.default_rng(options.seed))
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, (good_results, oversmoothed, erased), (measured_sets,), 2036)

@@ -11,7 +11,7 @@ from scipy import optimize
 import svd_smoother as sv
 
 from . import groups, noises
-from .sections import chosen_sections
+from .sections import run_sections
 
 Rng = np.random.Generator
 POINTS = np.arange(float(groups.POINTS))
@@ -110,11 +110,5 @@ def gaps(rng: Rng, draws: int = 6) -> None:
                 )
 
 
-def main() -> None:
-    chosen, options = chosen_sections(__doc__, (fitted_peaks, gaps), 2037)
-    for section in chosen:
-        section(np.random.default_rng(options.seed))
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, (fitted_peaks, gaps), (), 2037)

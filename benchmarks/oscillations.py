@@ -25,7 +25,7 @@ from svd_smoother.datasets import make_fid
 
 from . import measured, noises, signals
 from .cadzow import apodised, cadzow
-from .sections import chosen_sections
+from .sections import run_sections
 from .timing import seconds
 
 Rng = np.random.Generator
@@ -224,15 +224,6 @@ def picture(rng: Rng) -> None:
     figure.savefig(Path(__file__).parents[1] / "docs" / "oscillations.png", dpi=100)
 
 
-def main() -> None:
-    real = (brain, beam) if measured.folder() else ()
-    sections = tones, fringes, bias, false_tones, scale, screening, picture, *real
-    chosen, options = chosen_sections(__doc__, sections, 2034)
-    for section in chosen:
-        section(np.random.default_rng(options.seed))
-    if not real:
-        print("Measured sets skipped:", measured.SKIP_REASON)
-
-
 if __name__ == "__main__":
-    main()
+    simulated = tones, fringes, bias, false_tones, scale, screening, picture
+    run_sections(__doc__, simulated, (brain, beam), 2034)

@@ -9,7 +9,7 @@ from scipy import ndimage
 import svd_smoother as sv
 
 from . import batches, imperfect, measured, noises
-from .sections import chosen_sections
+from .sections import run_sections
 
 Rng = np.random.Generator
 ALONG_ROWS = [[0, 0, 0], [1, 1, 1], [0, 0, 0]]
@@ -132,14 +132,5 @@ def transplanted(rng: Rng) -> None:
     print("  {:<20}{:7.1%}{:7.1%}{:7.1%}{:9.3%}".format("mean", *np.mean(found, axis=0)))
 
 
-def main() -> None:
-    real = (marked, transplanted) if measured.folder() else ()
-    chosen, options = chosen_sections(__doc__, (simulated, *real), 2035)
-    for section in chosen:
-        section(np.random.default_rng(options.seed))
-    if not real:
-        print("Measured sets skipped:", measured.SKIP_REASON)
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, (simulated,), (marked, transplanted), 2035)

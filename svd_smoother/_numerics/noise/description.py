@@ -88,5 +88,6 @@ def relative_density(correlation: Array, frequencies: Array) -> Array:
 def finite_variances(std: Array, unit: Array) -> Array:
     """Square known errors in each row's `unit`; a missing point takes its neighbours' error."""
     with np.errstate(over="ignore"):
-        scaled = np.minimum(std / unit[:, None], 1e40)
-    return bridge_gaps(scaled, np.isinf(std)) ** 2
+        # In one layout, so that sums round alike whatever held the errors.
+        scaled = np.minimum(std / unit[:, None], 1e40, order="C")
+    return bridge_gaps(scaled, np.isinf(std, order="C")) ** 2
