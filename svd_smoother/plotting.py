@@ -186,7 +186,7 @@ def plot_diagnosis(diagnosis: Diagnosis, *, x: ArrayLike | None = None, ax: Any 
         name = f"{number}: {finding.kind}"
         if finding.kind == "tone" or finding.width >= len(axis):
             mean.plot([], [], " ", label=name)
-            mean.legend(handlelength=0)
+            mean.legend(handlelength=0, loc="lower right")
             continue
         start, centre, stop = np.interp(
             finding.place + np.array([-0.5, 0, 0.5]) * finding.width, points, axis

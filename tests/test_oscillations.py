@@ -191,5 +191,6 @@ def test_transformers_point_to_denoise():
 
 def test_brain_spectra(measured):
     noisy, others = oscillations.brain_scans()
-    assert oscillations.brain_error(sv.denoise(noisy, method="joint"), noisy, others) < 0.34
+    for method in "joint", "auto":
+        assert oscillations.brain_error(sv.denoise(noisy, method=method), noisy, others) < 0.34
     assert oscillations.brain_error(adaptive(noisy), noisy, others) < 0.48

@@ -14,6 +14,7 @@ from .._data.warnings import silenced
 from .._engine.job import Job, PlainJob
 from .._numerics import evidence
 from .._numerics.arrays import Array, safe_unit
+from .._numerics.coherent import mixing_of
 from .._numerics.noise import ADDITIVE, NOISE_MODELS, POISSON, NoiseModel
 from .._numerics.spikes import starts_of
 from .adaptive import AdaptiveSVDDenoiser
@@ -133,8 +134,11 @@ class AutoDenoiser(DenoiserWithErrors):
         self.noise_, self.despike_, self._remover = self.noise or "additive", False, None
         self.n_features_in_ = spectra.check(gaps=self.nan_policy != "raise").n_points
         rows = np.nan_to_num(spectra.rows[:: -(-len(spectra.rows) // 64)])
-        rows = rows / safe_unit(spectra.ranges.magnitudes.max())
+        rows = rows / (unit := safe_unit(spectra.ranges.magnitudes.max()))
         self._choose_method(spectra, len(rows) > 1 and evidence.are_related(rows))
+        if self._neighbours and spectra.adjacent is None and not spectra.ranges.gapped.any():
+            # Coils that share their noise look alike too, and gain more from having it unmixed.
+            self._neighbours = mixing_of(spectra.rows / unit) is None
 
     def _fit_to(self, spectra: Spectra, resume: bool) -> None:
         law = self._law(spectra)

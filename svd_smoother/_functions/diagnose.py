@@ -10,7 +10,15 @@ from .._data.spectra import Spectra
 from .._engine.threads import one_blas_thread
 from .._numerics.arrays import Array, safe_unit
 from .._numerics.noise import ADDITIVE
-from .._numerics.removed import Removed, Search, Sign, lost_tones, standardised, wrong_amounts
+from .._numerics.removed import (
+    MOST_SIGNS,
+    Removed,
+    Search,
+    Sign,
+    lost_tones,
+    standardised,
+    wrong_amounts,
+)
 from .diagnosis import Diagnosis, Finding, worded
 
 _SHORTEST = 8  # Points.
@@ -35,6 +43,8 @@ def _signs(removed: Removed, grid: Array, labels: Array | None) -> list[Sign]:
     calm = removed.without_outliers()
     search, amounts, tones = Search.of(calm), wrong_amounts(calm), lost_tones(calm)
     signs = search.in_mean() + ([] if labels is None else search.between_groups(labels))
+    if sum(sign.kind == "mean" for sign in signs) == MOST_SIGNS:
+        return signs + amounts  # Further losses in the mean would turn up in single rows.
     for more in search._replace(removed=removed).in_rows(), search.in_adjacent_rows(grid):
         signs += [sign for sign in more if not any(_repeats(sign, other) for other in signs)]
     # Lost peaks are a sum of slow waves too.
@@ -76,7 +86,7 @@ def diagnose(
 
     What was removed is searched for signal: in the mean spectrum, in single spectra, in adjacent
     ones, between `groups`, and as a tone. The noise is read from `x`, so the result may come from
-    any method or package. A good result has a finding in under 5 % of cases. No finding does not
+    any method or package. A good result seldom has a finding. But the lack of one does not
     prove that nothing was lost: a feature that the noise hides in the raw data is hidden here too.
 
     Parameters

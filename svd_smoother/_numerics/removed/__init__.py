@@ -6,8 +6,8 @@ seeks tones, and `amounts` compares how much was removed with how much noise the
 """
 
 from .amounts import wrong_amounts
-from .features import Search
+from .features import MOST_SIGNS, Search
 from .gauge import Removed, Sign, standardised
 from .waves import lost_tones
 
-__all__ = ["Removed", "Search", "Sign", "lost_tones", "standardised", "wrong_amounts"]
+__all__ = ["MOST_SIGNS", "Removed", "Search", "Sign", "lost_tones", "standardised", "wrong_amounts"]

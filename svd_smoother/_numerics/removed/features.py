@@ -29,7 +29,7 @@ LEAST_SHARE = 0.2
 # or if it is this share of a peak in the mean, which is then gone, and of this size.
 _ERASED, _LEAST_ERASED = 0.8, 1.0
 _BACKGROUND = 15.0  # The least standard deviation of the mean that gives a background, in points.
-_MOST_SIGNS = 5  # Of one kind.
+MOST_SIGNS = 5  # Of one kind.
 _FEWEST_PLACES, _LEAST_FREEDOM = 40, 4
 _WIDEST_SPIKE, _TALL = 5, 20.0  # Points at half height; and the σ from which a track counts too.
 _POOLS = (4, 16, 64, 256)  # Adjacent rows.
@@ -45,7 +45,7 @@ def _apart(signs: list[Sign]) -> list[Sign]:
     for sign in sorted(signs, key=lambda sign: -sign.score):
         if not any(abs(sign.place - k.place) < 1.5 * max(sign.width, k.width) + 2 for k in kept):
             kept.append(sign)
-    return kept[:_MOST_SIGNS]
+    return kept[:MOST_SIGNS]
 
 
 def _height(row: Array, place: int, width: float) -> tuple[int, float]:
@@ -117,7 +117,7 @@ class Search(NamedTuple):
             return Sign(kind, place, FWHM * widths[index], size, best[rows[index]], rows[alike])
 
         signs, rest = list[Sign](), ~are_spikes
-        while rest.any() and len(signs) < _MOST_SIGNS:
+        while rest.any() and len(signs) < MOST_SIGNS:
             first = int(rest.argmax())
             alike = rest & (np.abs(places - places[first]) < 1.5 * FWHM * widths[first] + 2)
             signs.append(sign("row", first, alike))
@@ -152,7 +152,7 @@ class Search(NamedTuple):
             else:
                 matters = np.abs(lost) > LEAST_SHARE * there
             scores = loss * np.sqrt(worth) * ((scores > limit) & (matters | (loss > _PLAIN_LOSS)))
-            for _ in range(_MOST_SIGNS):
+            for _ in range(MOST_SIGNS):
                 pool, at = map(int, np.unravel_index(scores.argmax(), scores.shape))
                 if scores[pool, at]:
                     place, size = _height(residual[pool], at, atoms.widths[k])
