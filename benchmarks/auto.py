@@ -55,9 +55,7 @@ def measured_sets(rng: Rng) -> None:
 
 
 def _flaws(cases: Iterable[tuple[str, Case]], rng: Rng) -> None:
-    print(
-        "Error over that on flawless data: with spikes of 5–100 σ in half of the rows; with gaps"
-    )
+    print("Error over that on flawless data: with spikes of 5–100 σ in half of the rows; with gaps")
     found = []
     for name, case in cases:
         rows, plain = case.noisy.reshape(-1, case.noisy.shape[-1]), auto(case.noisy)
