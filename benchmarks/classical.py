@@ -1,6 +1,7 @@
 """The yardstick: classical smoothers, each tuned on the truth."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 import pywt
@@ -11,13 +12,18 @@ from svd_smoother import MovingAverageDenoiser, TotalVariationDenoiser, WaveletG
 from .measured import Case
 
 
-def whittaker(rows: np.ndarray, strength: float, order: int) -> np.ndarray:
-    n = rows.shape[1]
+@cache
+def _penalty_bands(n: int, order: int) -> np.ndarray:
     stencil = np.diff(np.eye(order + 1), order)[:, 0]
     difference = sparse.diags(list(stencil), range(order + 1), shape=(n - order, n))
-    system = sparse.eye(n) + strength * difference.T @ difference
-    bands = [np.pad(system.diagonal(k), (k, 0)) for k in range(order, -1, -1)]
-    return linalg.solveh_banded(np.array(bands), rows.T).T
+    penalty = difference.T @ difference
+    return np.array([np.pad(penalty.diagonal(k), (k, 0)) for k in range(order, -1, -1)])
+
+
+def whittaker(rows: np.ndarray, strength: float, order: int) -> np.ndarray:
+    bands = strength * _penalty_bands(rows.shape[1], order)
+    bands[-1] += 1
+    return linalg.solveh_banded(bands, rows.T).T
 
 
 def _candidates(rows: np.ndarray, std: float) -> Iterator[tuple[str, np.ndarray]]:

@@ -1,6 +1,7 @@
 """Simulated signals with known truth. Nothing here is measured."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +42,8 @@ def _periodic(i: Array) -> Array:
     return np.sin(0.004 * np.pi * i) - wave**3 + np.cos(wave)
 
 
-def _duffing(i: Array) -> Array:
+@cache
+def _duffing_motion() -> Callable[[Array], Array]:
     # The motion is chaotic, so every length samples the paper's own Runge-Kutta solution.
     from scipy.interpolate import CubicHermiteSpline
 
@@ -59,7 +61,7 @@ def _duffing(i: Array) -> Array:
         k3 = rate(t + step / 2, state + step / 2 * k2)
         k4 = rate(t + step, state + step * k3)
         states[k + 1] = state + step / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
-    return CubicHermiteSpline(np.arange(1001), states[:, 0], step * states[:, 1])(i)
+    return CubicHermiteSpline(np.arange(1001), states[:, 0], step * states[:, 1])
 
 
 _SIGNALS: dict[str, Callable[[Array], Array]] = {
@@ -68,7 +70,7 @@ _SIGNALS: dict[str, Callable[[Array], Array]] = {
     "peaks_on_ramp": lambda i: (
         np.exp(-((0.02 * i - 6) ** 2)) + 1 / (2 + (0.04 * i - 28) ** 2) + np.exp(-0.001 * i)
     ),
-    "duffing": _duffing,
+    "duffing": lambda i: _duffing_motion()(i),
     "sinc": lambda i: np.sinc(0.02 * i - 10),
 }
 

@@ -1,6 +1,6 @@
 """Missing points: first guesses for them, and the noise of the points that are there."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -10,98 +10,139 @@ from .noise import WHITE, Noise, NoiseModel, estimate, slow_gain
 
 _REFILLS = 3
 _SHORT_GAP = 4  # Points; a curve is drawn through these, and a straight line through more.
+_ANCHOR_WIDTH = 2.0  # Points, over which the ends of that line are averaged.
+_RIDGE = 1e-9  # Keeps a spline's equations solvable where it has too few real points.
+# A spline of this order restores smoothed noise in short gaps, but not white noise.
+_HIGH_ORDER, _FEWEST_FOR_HIGH_ORDER = 5, 17
+# The spline itself smooths white noise a little. Noise counts as smoothed from this density at
+# frequency 0, over the variance, and this correlation of adjacent points.
+_SMOOTHED_GAIN, _SMOOTHED_CORRELATION = 2.8, 0.8
+_MANY_EMPTY = 0.2  # With this share of empty bins, counts show no shape whose jitter would matter.
+# In points: the widths over which the drift and the signal are smoothed, and the largest shift.
+_DRIFT_WIDTH, _SIGNAL_WIDTH, _MOST_JITTER = 5.0, 1.5, 3.0
 
 
 def long_gaps(missing: Array) -> Array:
     """Return the missing points that lie in long runs along the last axis."""
-    return ndimage.binary_opening(missing, np.ones((1,) * (missing.ndim - 1) + (_SHORT_GAP + 1,)))
+    cores = ndimage.minimum_filter1d(missing, _SHORT_GAP + 1, mode="constant")
+    return ndimage.maximum_filter1d(cores, _SHORT_GAP + 1, mode="constant")
 
 
 def mirror_into_gaps(rows: Array, missing: Array) -> Array:
     """Fill gaps with the real values beside them, which keeps the range and the statistics."""
-    filled = rows.copy()
-    for row, gaps in zip(filled, missing, strict=True):
-        known, unknown = np.flatnonzero(~gaps), np.flatnonzero(gaps)
-        if not known.size:
-            row[:] = 1.0
-            continue
-        after = np.searchsorted(known, unknown)
-        left, right = (
-            unknown - np.append(-len(row), known)[after],
-            np.append(known, 2 * len(row))[after] - unknown,
-        )
-        source = np.where(left <= right, after - left, after + right - 1)
-        row[unknown] = row[known[np.clip(source, 0, known.size - 1)]]
+    filled, n, empty = rows.copy(), rows.shape[1], missing.all(axis=1)
+    filled[empty], missing = 1.0, missing & ~empty[:, None]
+    # All rows are laid end to end. `first`, `last` and `after` are places in `known`.
+    known, unknown = np.flatnonzero(~missing), np.flatnonzero(missing)
+    bounds = np.searchsorted(known, n * np.arange(len(rows) + 1))
+    first, last = bounds[unknown // n], bounds[unknown // n + 1] - 1
+    after = unknown - np.arange(len(unknown))
+    left = np.where(after > first, unknown - known[after - 1], n)
+    right = np.where(after <= last, known[np.minimum(after, last)] - unknown, n)
+    source = np.where(left <= right, after - left, after + right - 1)
+    filled.flat[unknown] = filled.flat[known[np.clip(source, first, last)]]
     return filled
 
 
-def _spline(row: Array, gaps: Array, order: int = 2) -> Array:
-    """Return the curve through the real points whose differences of this order are least."""
-    n, stencil = len(row), np.diff(np.eye(order + 1), order)[:, 0]
-    bands = np.zeros((order + 1, n))
-    for offset in range(order + 1):
-        products = stencil[offset:] * stencil[: order + 1 - offset]
-        bands[offset, : n - offset] = np.convolve(np.ones(n - order), products)
-    bands[0] += 1e8 * ~gaps + 1e-9
-    return linalg.solveh_banded(bands, 1e8 * np.where(gaps, 0, row), lower=True)
+def _spline(rows: Array, gaps: Array, order: int = 2) -> Array:
+    """Return the values in the gaps that make each row's differences of this order least.
+
+    With D for those differences, DᵀD·row vanishes at the gaps. That is one banded system for the
+    gaps of all rows.
+    """
+    n, stencil = rows.shape[1], np.diff(np.eye(order + 1), order)[:, 0]
+    couplings = np.zeros((order + 2, n))  # Of DᵀD, by distance and point. Further ones are 0.
+    for distance in range(order + 1):
+        products = stencil[distance:] * stencil[: order + 1 - distance]
+        couplings[distance, : n - distance] = np.convolve(np.ones(n - order), products)
+    places = np.flatnonzero(gaps)
+    bands = np.zeros((order + 1, len(places)))
+    for offset, band in enumerate(bands[: len(places)]):
+        own = places[: len(places) - offset]
+        band[: len(own)] = couplings[np.minimum(places[offset:] - own, order + 1), own % n]
+    bands[0] += _RIDGE
+    differences = np.diff(np.where(gaps, 0, rows), order)
+    pull = (-1) ** order * np.diff(np.pad(differences, [(0, 0), (order, order)]), order)
+    return linalg.solveh_banded(bands, -pull[gaps], lower=True)
+
+
+def _bridge(rows: Array, gaps: Array, long: Array) -> Array:
+    """Return the values at the `long` gaps of straight lines between local means."""
+    sums, weights = (
+        ndimage.gaussian_filter1d(np.where(gaps, 0.0, part), _ANCHOR_WIDTH) for part in (rows, 1.0)
+    )
+    lines = []
+    for total, weight, known, wanted in zip(sums, weights, ~gaps, long, strict=True):
+        means = total[known] / weight[known]
+        lines.append(np.interp(np.flatnonzero(wanted), np.flatnonzero(known), means))
+    return np.concatenate(lines)
 
 
 def interpolate_gaps(rows: Array, missing: Array) -> Array:
     """Guess the missing points: by a spline in short gaps, and between local means in long ones."""
-    filled = rows.copy()
-    for row, gaps in zip(filled, missing, strict=True):
-        known = np.flatnonzero(~gaps)
-        if known.size in (0, len(row)):
-            continue
-        level, long = row[known[0]], long_gaps(gaps)
-        long[: known[0]] = long[known[-1] + 1 :] = True
-        if long.any():
-            weights = ndimage.gaussian_filter1d(~gaps * 1.0, 2)
-            means = (
-                ndimage.gaussian_filter1d(np.where(gaps, 0, row - level), 2)[known] / weights[known]
-            )
-            row[long] = level + np.interp(np.flatnonzero(long), known, means)
-        if (short := gaps & ~long).any():
-            row[short] = level + _spline(row - level, short)[short]
+    filled, gapped = rows.copy(), missing.any(axis=1) & ~missing.all(axis=1)
+    if not gapped.any():
+        return filled
+    gaps = missing[gapped]
+    levels = rows[gapped, gaps.argmin(axis=1), None]
+    values, long = rows[gapped] - levels, long_gaps(gaps)
+    for way in np.s_[:, :], np.s_[:, ::-1]:  # A spline would swing freely in a gap at an end.
+        long[way] |= np.logical_and.accumulate(gaps[way], axis=1)
+    if (bridged := long.any(axis=1)).any():
+        values[long] = _bridge(values[bridged], gaps[bridged], long[bridged])
+    if (short := gaps & ~long).any():
+        values[short] = _spline(values, short)
+    filled[missing & gapped[:, None]] = (levels + values)[gaps]
     return filled
 
 
-def _closed_up(filled: Array, gaps: Array) -> Array:
+def _closed_up(filled: Array, gaps: Array, model: NoiseModel) -> Array:
     """Return the real points side by side, less the signal's jitter from their uneven spacing."""
     known = np.flatnonzero(~gaps)
-    drift = known - np.arange(known.size)
-    jitter = np.clip(drift - ndimage.gaussian_filter1d(drift * 1.0, 5, mode="nearest"), -3, 3)
-    smooth = ndimage.gaussian_filter1d(filled, 1.5, mode="nearest")
-    return (
-        filled[known]
-        - smooth[known]
-        + ndimage.map_coordinates(smooth, [known - jitter], mode="nearest")
-    )
+    real, drift = filled[known], known - np.arange(known.size) * 1.0
+    if model.counts and np.mean(real == real.min()) >= _MANY_EMPTY:
+        return real
+    jitter = drift - ndimage.gaussian_filter1d(drift, _DRIFT_WIDTH, mode="nearest")
+    places = known - np.clip(jitter, -_MOST_JITTER, _MOST_JITTER)
+    smooth = ndimage.gaussian_filter1d(filled, _SIGNAL_WIDTH, mode="nearest")
+    return real - smooth[known] + ndimage.map_coordinates(smooth, [places], mode="nearest")
+
+
+def _by_length(rows: Array, kept: Array) -> Iterator[Array]:
+    """Yield the groups of these rows that have equally many `kept` points."""
+    lengths = kept[rows].sum(axis=1)
+    return (rows[lengths == length] for length in np.unique(lengths))
 
 
 def estimate_with_gaps(filled: Array, missing: Array, model: NoiseModel) -> Noise:
-    """Estimate the noise from the real points of rows whose gaps are interpolated."""
+    """Estimate the noise from the real points of rows whose gaps are interpolated.
+
+    Smoothed noise is read with its short gaps restored, and any other with all gaps closed up.
+    """
     variances, correlation = np.zeros(filled.shape), np.tile(WHITE, (len(filled), 1))
-    gapped = missing.any(axis=1)
+    gapped, points = missing.any(axis=1), np.arange(filled.shape[1])
     if not gapped.all():
         noise = estimate(filled[~gapped], model)
         variances[~gapped], correlation[~gapped] = noise.variances(), noise.correlation
-    for row in np.flatnonzero(gapped & ~missing.all(axis=1)):
-        gaps = missing[row]
-        long = long_gaps(gaps)
-        known = np.flatnonzero(~long)
-        series = filled[row, known] - filled[row, 0]
-        own = estimate(
-            (_spline(series, gaps[known], 5) if known.size > 16 else series)[None], model
+
+    def read(group: Array, series: Array, kept: Array) -> None:
+        noise = estimate(series, model)
+        correlation[group] = noise.correlation
+        for row, own in zip(group, noise.variances(), strict=True):
+            variances[row] = np.interp(points, points[kept[row]], own)
+
+    rows, kept, real = np.flatnonzero(gapped & ~missing.all(axis=1)), ~long_gaps(missing), ~missing
+    for group in _by_length(rows, kept):
+        series, short = (
+            array[kept[group]].reshape(len(group), -1)
+            for array in (filled[group] - filled[group, :1], missing[group])
         )
-        # A spline of high order restores smoothed noise in short gaps, but not white noise.
-        if slow_gain(own.correlation[0]) < 2.8 or own.correlation[0, 1] < 0.8:
-            series, known = filled[row, ~gaps], np.flatnonzero(~gaps)
-            if not model.counts or np.mean(series == series.min()) < 0.2:
-                series = _closed_up(filled[row], gaps)
-            own = estimate(series[None], model)
-        variances[row] = np.interp(np.arange(len(gaps)), known, own.variances()[0])
-        correlation[row] = own.correlation[0]
+        if series.shape[1] >= _FEWEST_FOR_HIGH_ORDER and short.any():
+            series[short] = _spline(series, short, _HIGH_ORDER)
+        read(group, series, kept)
+    rough = (slow_gain(correlation) < _SMOOTHED_GAIN) | (correlation[:, 1] < _SMOOTHED_CORRELATION)
+    for group in _by_length(rows[rough[rows]], real):
+        read(group, np.array([_closed_up(filled[r], missing[r], model) for r in group]), real)
     return Noise.from_variances(variances, correlation)
 
 

@@ -9,6 +9,7 @@ vector times its pole, so the poles are the eigenvalues of the least-squares shi
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy import fft, linalg
@@ -19,6 +20,8 @@ _FIRST_BLOCK, _SPARE, _ITERATIONS = 12, 4, 2
 # Unit white noise in L rows and K ≈ L columns has squared singular values up to about this times
 # K·ln L. Poles are tested again afterwards, so it may be passed by chance.
 _EDGE = 0.62
+# With less of its energy outside the earlier vectors, a vector would lose over six digits.
+_INDEPENDENT = 1e-6
 
 
 def _products(record: Array) -> Callable[[Array, int], Array]:
@@ -35,8 +38,17 @@ def _products(record: Array) -> Callable[[Array, int], Array]:
     return product
 
 
-def _orthonormal(rows: Array) -> Array:
-    return linalg.qr(rows.T, mode="economic", check_finite=False)[0].T
+def _factors(rows: Array) -> tuple[Array, Array]:
+    """Return a triangle and orthonormal rows, whose product is `rows`."""
+    gram = rows @ rows.conj().T
+    # Cholesky's way is several times quicker, but squares the condition number.
+    with suppress(np.linalg.LinAlgError):
+        lower = np.linalg.cholesky(gram)
+        if (np.abs(lower.diagonal()) ** 2 > _INDEPENDENT * gram.diagonal().real).all():
+            invert = linalg.get_lapack_funcs("trtri", (lower,))
+            return lower, invert(lower, lower=True)[0] @ rows
+    basis, upper = linalg.qr(rows.T, mode="economic", check_finite=False)
+    return upper.T, basis.T
 
 
 def leading_vectors(record: Array, most: int) -> Array | None:
@@ -47,11 +59,11 @@ def leading_vectors(record: Array, most: int) -> Array | None:
     rng, left, size = np.random.default_rng(0), np.zeros((0, height)), _FIRST_BLOCK
     while True:
         fresh = product(rng.standard_normal((size - len(left), width)), height)
-        left = _orthonormal(np.vstack([left, fresh]))
+        left = _factors(np.vstack([left, fresh]))[1]
         for _ in range(_ITERATIONS):
-            right = _orthonormal(product(left.conj(), width))
-            left = _orthonormal(product(right.conj(), height))
-        turn, values, _ = linalg.svd(product(left.conj(), width), full_matrices=False)
+            right = _factors(product(left.conj(), width))[1]
+            left = _factors(product(right.conj(), height))[1]
+        turn, values, _ = linalg.svd(_factors(product(left.conj(), width))[0])
         left, rank = turn.T @ left, np.count_nonzero(values**2 > edge)
         if rank > most:
             return None

@@ -125,10 +125,12 @@ class Atoms(NamedTuple):
 
     def floors(self, sums: Array, count: float) -> Array:
         """Return how much louder than was read the noise is around each atom, by its like."""
-        low = [
-            ndimage.percentile_filter(own.reshape(len(_shapes()[0]), -1), _LOW, (1, _AROUND))
-            for own in np.split(sums, np.flatnonzero(np.diff(self.level)) + 1)
-        ]
+        low, reach = [], _AROUND // 2
+        for own in np.split(sums, np.flatnonzero(np.diff(self.level)) + 1):
+            padded = np.pad(own.reshape(len(_shapes()[0]), -1), [(0, 0), (reach,) * 2], "symmetric")
+            # SciPy's filter is far quicker on one long line.
+            line = ndimage.percentile_filter(padded.ravel(), _LOW, _AROUND)
+            low.append(line.reshape(padded.shape)[:, reach:-reach])
         return np.maximum(np.concatenate(low, axis=None) / count, 1)
 
     def of_points(self, values: Array) -> Array:

@@ -90,9 +90,11 @@ def _bilateral(image: Array, guide: Array, factors: Array, likeness: float) -> A
         np.concatenate([image * factors, guide * factors], axis=-1), reach
     ):
         other, other_guide = both[..., :size] / factors, both[..., size:] / factors
-        unlike = ((other_guide - guide) ** 2).sum(axis=-1, keepdims=True) / (likeness * (size + 3))
-        weight = np.nan_to_num(np.exp(-unlike - np.dot(offset, offset) / reach**2))
-        total += weight * np.nan_to_num(other)
+        other_guide -= guide
+        unlike = np.einsum("...k,...k->...", other_guide, other_guide) / (likeness * (size + 3))
+        # A place without a row is NaN, and gets no weight.
+        weight = np.fmax(np.exp(-unlike - np.dot(offset, offset) / reach**2), 0)[..., None]
+        np.add(total, weight * other, out=total, where=weight > 0)
         mass += weight
     return total / mass
 

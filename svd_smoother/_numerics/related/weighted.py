@@ -11,6 +11,9 @@ from .projection import Scores, gains_little, rebuild
 from .residual import given_back, has_local_feature, has_oscillation, refine
 from .row_levels import TINY
 
+_VALUES_AT_ONCE = 2**17  # They stay in the processor's cache.
+_RIDGE = 1e-13  # Beside huge weights, the prior alone would be lost in rounding.
+
 
 def weighted_fit(rows: Array, weights: Array, model: Model) -> tuple[Array, Array]:
     """Return each row's posterior mean under one normal prior, and its degrees of freedom.
@@ -22,12 +25,16 @@ def weighted_fit(rows: Array, weights: Array, model: Model) -> tuple[Array, Arra
     if model.counts:
         loadings = np.vstack([loadings, 100 * model.mean])  # Any brightness.
     fit, freedom, size = np.empty(rows.shape), np.empty(len(rows)), len(loadings)
-    for row, (values, weight) in enumerate(zip(rows, weights, strict=True)):
-        weighted = loadings * weight
+    step, diagonal = max(_VALUES_AT_ONCE // max(loadings.size, 1), 1), np.arange(size)
+    for start in range(0, len(rows), step):
+        part = slice(start, start + step)
+        weighted = loadings * weights[part, None]
         gram = weighted @ loadings.T
-        inverse = np.linalg.inv(gram + np.diag(1 + 1e-13 * np.diag(gram)))
-        fit[row] = model.mean + inverse @ (weighted @ (values - model.mean)) @ loadings
-        freedom[row] = size - np.trace(inverse)
+        gram[:, diagonal, diagonal] += 1 + _RIDGE * gram[:, diagonal, diagonal]
+        inverse = np.linalg.inv(gram)
+        scores = inverse @ (weighted @ (rows[part] - model.mean)[..., None])
+        fit[part] = model.mean + (scores.swapaxes(1, 2) @ loadings)[:, 0]
+        freedom[part] = size - np.trace(inverse, axis1=1, axis2=2)
     return fit, freedom
 
 
