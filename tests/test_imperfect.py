@@ -46,6 +46,21 @@ def test_joint_fills_a_lost_peak_from_the_other_rows(rng):
     assert np.nanmax(np.abs(cube.reshape(60, -1) - clean)) < 1.5
 
 
+@pytest.mark.filterwarnings("error::svd_smoother.DenoisingWarning")
+@pytest.mark.parametrize("kind", ["log-normal", "useless points", "loud stretches"])
+def test_poor_points_give_no_components(kind, rng):
+    clean = 20 * rng.uniform(0.5, 1.5, (40, 2)) @ [PEAKS[::5], np.cos(T[::5] / 90)]
+    errors = {
+        "log-normal": rng.lognormal(0, 1, clean.shape),
+        "useless points": np.where(rng.random(clean.shape) < 0.1, 1e6, 1),
+        "loud stretches": 1 + 9 * (np.abs(T[:200] - rng.uniform(0, 200, (40, 1))) < 20),
+    }[kind]
+    model = sv.JointSVDDenoiser()
+    result = model.fit_transform(rng.normal(clean, errors), noise_std=errors)
+    assert model.rank_ <= 3
+    assert np.std(result - clean) < 0.25
+
+
 def test_known_errors():
     pairs = [imperfect.with_errors(case) for case in CASES[2:6:3]]
     ratios = [

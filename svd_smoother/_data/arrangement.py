@@ -23,6 +23,7 @@ _JAGGED = 0.05
 # for the first, but for the second up to 0.98, since a noisy point is often a large one.
 _IN_STEP = (0.95, 0.995)
 _RARE_JUMPS = 0.1  # Errors that move at fewer of the data's steps mark single bad points.
+_STEEP_JUMP = 1.2  # Between adjacent errors, over their mean. That is a factor of 4.
 
 
 def _disordered_labels(labels: Any) -> str | None:
@@ -132,8 +133,13 @@ def errors_from_the_data(spectra: Spectra) -> str | None:
     moved = np.isfinite(jumps * ways[0]) & (jumps != 0)
     if moved.sum() < max(_FEWEST_COLUMNS, _RARE_JUMPS * np.count_nonzero(ways[0])):
         return None
-    shares = np.array([np.mean(np.sign(jumps[moved]) == way[moved]) for way in ways])
-    if np.abs(jumps[moved]).mean() < _JAGGED or (shares < _IN_STEP).all():
+    # A far larger error makes its own value large, whichever the sign. That tells nothing.
+    mild = moved & (np.abs(jumps) < _STEEP_JUMP)
+    in_step = any(
+        some.sum() >= _FEWEST_COLUMNS and np.mean(np.sign(jumps[some]) == way[some]) >= least
+        for some, way, least in zip((moved, mild), ways, _IN_STEP, strict=True)
+    )
+    if np.abs(jumps[moved]).mean() < _JAGGED or not in_step:
         return None
     return (
         "noise_std follows the data from point to point, as the root of counts does. Low values "

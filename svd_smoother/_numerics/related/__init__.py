@@ -6,8 +6,8 @@ and `counts` do so for their kinds of row. In `learning`, a `sketch` sums up any
 fixed size, and finds the components that stand above that noise, `local` ones too. `model` cleans
 those, alone and by `windows`, and learns the `mixture` that their scores follow. `projection` fits
 a row with the model, and `residual` gives back what the fit missed. `weighted` fits rows with gaps
-or known errors. `state` is the plain form in which an estimator keeps what was learnt. Of a large
-batch, only a sample is learnt in that way, and `sums` over all rows complete it.
+or known errors, by `least_squares`. `state` is the plain form in which an estimator keeps what was
+learnt. Of a large batch, only a sample is learnt in that way, and `sums` over all rows complete it.
 
 Rows on a `grid` are `adjacent`. `pooling` them shows further components, their scores borrow from
 their `neighbours`, `regions` keep their differences, and a series loses its `flicker`.

@@ -15,6 +15,7 @@ from ..memory import SAMPLE_POINTS
 from ..noise import SHORTEST_ROW, NoiseModel
 from .constant import Blanks
 from .copies import STRETCH_POINTS, Sharing, distinct_rows, find_sharing
+from .least_squares import weighted_low_rank
 from .model import Chunk, Model
 from .row_levels import FEWEST_ROWS, TINY
 from .weighted import guess_gaps, weighted_fit
@@ -23,6 +24,12 @@ _NOISE_ROWS, _NOISE_POINTS = 192, 2**21  # Few enough to decompose at once.
 _FEW_POINTS = 2**17  # They stay in the processor's cache.
 _FEW_BAND_ROWS = 4096  # Short rows say little each, and cost little.
 _LONGEST_STEP = 8.0  # The most by which a precise point's residual is scaled.
+# Rows whose noise has this many times the variance that weights would leave need a weighted start.
+_UNEVEN = 1.5
+
+
+def _is_uneven(steps: Array) -> bool:
+    return bool(np.sum(1 / np.maximum(steps, TINY)) > _UNEVEN * steps.size)
 
 
 class Batch(NamedTuple):
@@ -117,9 +124,13 @@ class Batch(NamedTuple):
             weights = self._weights(indices, missing)
             relative = weights * self.column_variances
             precision = np.maximum(relative.mean(axis=1) / observed, TINY)[:, None]
+            steps = np.minimum(relative / precision, _LONGEST_STEP)
             if model is not None:
                 fit = weighted_fit(rows, weights, model)[0]
-                rows = fit + np.minimum(relative / precision, _LONGEST_STEP) * (rows - fit)
+                rows = fit + steps * (rows - fit)
+            elif self.column_means is not None and _is_uneven(steps[~missing]):
+                fit = self.column_means + weighted_low_rank(rows - self.column_means, weights)
+                rows = fit + steps * (rows - fit)
             factors = precision[:, 0] ** -0.5
         return Chunk(rows, observed, factors)
 

@@ -45,7 +45,7 @@ def noise_edge(count: float, width: float) -> float:
     return _EDGE_MARGIN * (np.sqrt(count) + np.sqrt(width)) + 2 * scatter
 
 
-def _leading(matrix: Array, most: int) -> tuple[Array, Array]:
+def leading(matrix: Array, most: int) -> tuple[Array, Array]:
     """Return the largest singular values, and their left vectors in columns."""
     wide = len(matrix) <= matrix.shape[1]
     gram = matrix @ matrix.T if wide else matrix.T @ matrix
@@ -64,7 +64,7 @@ def _in_bands(
     for width in sorted({max(spectra.shape[1] // k, 1) for k in _BANDS}, reverse=True):
         band, edge = spectra[:, :width], noise_edge(count, width)
         band = band - found @ (found.T @ band) if found.size else band
-        values, left = _leading(band, most)
+        values, left = leading(band, most)
         above = np.count_nonzero(values > edge)
         found = linalg.qr(np.hstack([found, left[:, :above]]), mode="economic")[0][:, :most]
         spares += [left[:, above:][:, :_SPARES], left[:, above + _SPARES :]]

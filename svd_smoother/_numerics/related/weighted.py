@@ -6,13 +6,11 @@ from ..adaptive import Estimate
 from ..arrays import Array
 from ..gaps import interpolate_gaps
 from ..noise import WHITE, Noise
+from .least_squares import regressed
 from .model import Model
 from .projection import Scores, gains_little, rebuild
 from .residual import given_back, has_local_feature, has_oscillation, refine
 from .row_levels import TINY
-
-_VALUES_AT_ONCE = 2**17  # They stay in the processor's cache.
-_RIDGE = 1e-13  # Beside huge weights, the prior alone would be lost in rounding.
 
 
 def weighted_fit(rows: Array, weights: Array, model: Model) -> tuple[Array, Array]:
@@ -24,18 +22,8 @@ def weighted_fit(rows: Array, weights: Array, model: Model) -> tuple[Array, Arra
     loadings = spread[:, None] * model.basis * model.noise.slow_std()
     if model.counts:
         loadings = np.vstack([loadings, 100 * model.mean])  # Any brightness.
-    fit, freedom, size = np.empty(rows.shape), np.empty(len(rows)), len(loadings)
-    step, diagonal = max(_VALUES_AT_ONCE // max(loadings.size, 1), 1), np.arange(size)
-    for start in range(0, len(rows), step):
-        part = slice(start, start + step)
-        weighted = loadings * weights[part, None]
-        gram = weighted @ loadings.T
-        gram[:, diagonal, diagonal] += 1 + _RIDGE * gram[:, diagonal, diagonal]
-        inverse = np.linalg.inv(gram)
-        scores = inverse @ (weighted @ (rows[part] - model.mean)[..., None])
-        fit[part] = model.mean + (scores.swapaxes(1, 2) @ loadings)[:, 0]
-        freedom[part] = size - np.trace(inverse, axis1=1, axis2=2)
-    return fit, freedom
+    scores, freedom = regressed(rows - model.mean, weights, loadings)
+    return model.mean + scores @ loadings, freedom
 
 
 def guess_gaps(filled: Array, missing: Array, model: Model) -> Array:
