@@ -12,8 +12,16 @@ from sklearn import config_context, get_config
 from svd_smoother._base import BaseDenoiser
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from svd_smoother import CirculantSVDDenoiser, PooledSVDDenoiser, denoise
+from svd_smoother import (
+    AdaptiveSVDDenoiser,
+    CirculantSVDDenoiser,
+    PooledSVDDenoiser,
+    denoise,
+    estimate_noise,
+    estimate_uncertainty,
+)
 from svd_smoother._engine import threads
+from svd_smoother._numerics.coherent import beneath
 from svd_smoother.datasets import make_spectra
 
 NOISY = make_spectra(400, 500, random_state=0)[0]
@@ -114,3 +122,12 @@ def test_blas_is_restored_after_overlapping_threads(two_blas_threads):
     assert _blas_threads() == {2}
     denoise(xr.DataArray(NOISY).chunk({"dim_0": 20})).compute(scheduler="threads", num_workers=4)
     assert _blas_threads() == {2}
+
+
+def test_blas_has_one_thread_while_the_noise_is_read(two_blas_threads, monkeypatch):
+    seen, screen = set(), beneath.has_lines
+    monkeypatch.setattr(beneath, "has_lines", lambda *a: seen.update(_blas_threads()) or screen(*a))
+    for x in NOISY[0], NOISY[0] + 1j * NOISY[1]:
+        estimate_noise(x)
+        estimate_uncertainty(AdaptiveSVDDenoiser(), x, n_draws=2)
+    assert seen == {1}

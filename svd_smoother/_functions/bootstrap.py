@@ -10,6 +10,7 @@ from sklearn.pipeline import make_pipeline
 
 from .._data.parameters import check_choice
 from .._data.spectra import Spectra
+from .._engine.threads import one_blas_thread
 from .._estimators.adaptive import AdaptiveSVDDenoiser
 from .._estimators.auto import AutoDenoiser
 from .._estimators.complex import run_on_complex
@@ -48,7 +49,8 @@ def _sampler(
     stable, missing = stabilised_with_gaps(spectra.rows, model)
     unit = unit_of(stable)
     if spectra.errors is None:
-        noise = beneath_tones(stable / unit, estimate_with_gaps(stable / unit, missing, model))
+        with one_blas_thread():
+            noise = beneath_tones(stable / unit, estimate_with_gaps(stable / unit, missing, model))
     else:
         noise = Noise.from_variances(finite_variances(spectra.errors, unit[:, 0]))
     return model.sampler(mirror_into_gaps(spectra.rows, missing), truth, noise, unit, rng)
@@ -82,7 +84,8 @@ def _of_complex(denoiser: Any, spectra: Spectra, rng: np.random.Generator) -> Bo
         run_on_complex(filling, spectra).rows if np.isnan(result).any() else result
     )
     if spectra.errors is None:
-        noise = complex_noise(np.where(missing, truth, spectra.rows) / unit, missing)
+        with one_blas_thread():
+            noise = complex_noise(np.where(missing, truth, spectra.rows) / unit, missing)
     else:
         noise = Noise.from_variances(finite_variances(spectra.errors, unit[:, 0]))
     phases = largest_phase(spectra.rows) * unit / np.sqrt(2)

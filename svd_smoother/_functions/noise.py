@@ -32,9 +32,8 @@ def _pooled(spectra: Spectra, per_point: bool) -> Array:
     batch = related.Batch.of(spectra.rows, None, ADDITIVE, unit, False, blanks)
     factors, std = np.zeros(len(spectra.rows)), np.zeros(spectra.n_points)
     if not spectra.ranges.flat.all():
-        with one_blas_thread():
-            noise, factors_of = related.read_additive(batch.without_copies().sample(None).rows)
-            factors[batch.usable] = np.concatenate([factors_of(c.rows) for c in batch.chunks(None)])
+        noise, factors_of = related.read_additive(batch.without_copies().sample(None).rows)
+        factors[batch.usable] = np.concatenate([factors_of(c.rows) for c in batch.chunks(None)])
         std[blanks.live] = np.sqrt(noise.variances)
     return np.outer(factors, std if per_point else np.sqrt(np.mean(std[blanks.live] ** 2))) * unit
 
@@ -86,8 +85,9 @@ def estimate_noise(
     check_flag("per_point", per_point)
     check_flag("pooled", pooled)
     spectra = Spectra.of(x, "x", axis, allow_complex=True).check()
-    if spectra.is_complex:
-        std = _of_complex(spectra, per_point, pooled)
-    else:
-        std = (_pooled if pooled else _alone)(spectra, per_point)
+    with one_blas_thread():
+        if spectra.is_complex:
+            std = _of_complex(spectra, per_point, pooled)
+        else:
+            std = (_pooled if pooled else _alone)(spectra, per_point)
     return spectra.but(rows=std).as_array() if per_point else spectra.per_spectrum(std)
