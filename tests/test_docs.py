@@ -1,11 +1,14 @@
 """The examples in the README, the manual and the notebooks run."""
 
+import contextlib
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+import sklearn
+from matplotlib import pyplot
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = {
@@ -15,17 +18,20 @@ EXAMPLES = {
 }
 
 
-def test_examples_run_the_source_tree(tmp_path):
-    code = "import svd_smoother; print(svd_smoother.__file__)"
+def test_notebooks_and_other_child_processes_run_the_source_tree(tmp_path):
+    code = "import importlib.util as u; print(u.find_spec('svd_smoother').origin)"
     found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
     assert Path(found.strip()).is_relative_to(ROOT)
 
 
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_examples(page, tmp_path):
-    script = tmp_path / "example.py"
-    script.write_text(EXAMPLES[page], "utf-8")
-    subprocess.run([sys.executable, script], check=True, timeout=300, cwd=tmp_path)
+    pyplot.switch_backend("agg")
+    try:
+        with contextlib.chdir(tmp_path), sklearn.config_context(), pyplot.rc_context():
+            exec(compile(EXAMPLES[page], page, "exec"), {"__name__": "example"})
+    finally:
+        pyplot.close("all")
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)

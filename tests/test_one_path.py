@@ -1,9 +1,11 @@
 """Every entry point, with every container and option, gives the plain array's result."""
 
+import copy
 from functools import cache
 
 import dask.array
 import h5py
+import joblib
 import numpy as np
 import pandas as pd
 import pint
@@ -18,6 +20,8 @@ from sklearn.pipeline import make_pipeline
 
 import svd_smoother as sv
 from svd_smoother import metrics, spectrometry
+from svd_smoother._numerics import related
+from svd_smoother._numerics.adaptive import rows as adaptive_rows
 from svd_smoother.datasets import make_related_spectra
 
 pytestmark = [
@@ -166,6 +170,25 @@ def plain_result(entry, option):
     return ENTRY_POINTS[entry][0](*OPTIONS[option])
 
 
+@pytest.fixture
+def each_sum_only_once(monkeypatch):
+    """Let the slowest pure functions remember their results. Any other input is worked anew."""
+
+    def remembering(function):
+        results = {}
+
+        def call(*arguments):
+            if (key := joblib.hash(arguments)) not in results:
+                results[key] = function(*arguments)
+            return copy.deepcopy(results[key])
+
+        return call
+
+    for module, name in (related, "absorb"), (related, "design"), (adaptive_rows, "_all_sizes"):
+        monkeypatch.setattr(module, name, remembering(getattr(module, name)))
+
+
+@pytest.mark.usefixtures("each_sum_only_once")
 @pytest.mark.filterwarnings("ignore:X .* feature names")
 @pytest.mark.parametrize(("entry", "option"), CALLS)
 def test_every_container_gives_the_plain_result(entry, option):
