@@ -95,7 +95,7 @@ class Comparison(tuple[ComparisonRow, ...]):
 def _row_by_row_methods(rows: Array, noise: str) -> list[tuple[Any, dict[str, list]]]:
     n = rows.shape[1]
     std = float(np.median(estimate_noise(NOISE_MODELS[noise].stabilise(rows)[0])))
-    shares = (0.1, 0.17, 0.25, 0.4)
+    shares = (0.1, 0.17, 0.25, 0.4)  # The paper's range of m / n.
     counts = sorted({min(max(round(share * n), 1), LARGEST_DEFAULT_M) for share in shares})
     methods: list[tuple[Any, dict[str, list]]] = [
         (AdaptiveSVDDenoiser(), {}),

@@ -9,6 +9,8 @@ from .arrays import TINIEST, Array
 from .correlation import correlate_rows
 
 _DEGREE = 4
+_SHORTEST, _LONGEST = _DEGREE + 1, 1000  # Windows, in points. The shortest one interpolates.
+_FREEDOM_WIDTH = 3.0  # Points, over which the freedom is smoothed so that windows change gradually.
 # The window, in points for each degree of freedom of the denoised row, by derivative.
 # `python -m benchmarks.imperfect derivative_windows` scans them.
 WINDOW_FACTORS = {1: 1.5, 2: 2.5}
@@ -16,6 +18,7 @@ _WINDOW_STEP = 1.5
 # The change from one step of an axis to the next, over the step. Less is as likely to come from
 # rounded labels.
 _JAGGED = 0.25
+_MOST_STEPS = 0.8  # This share of the steps must change by less, so a few sections may join.
 _FEWEST_SCATTERED, _FEWEST_IN_A_PIECE = 32, 3  # Points.
 _SPLINES, _SPLINE_DEGREE = 30, 5
 # Akaike has 2 for both. The softer weights average over more placings of the knots.
@@ -57,7 +60,7 @@ def _by_index(rows: Array, window: int) -> Array:
     )
 
 
-def differentiate(rows: Array, axis: Array, order: int, window: int = 5) -> Array:
+def differentiate(rows: Array, axis: Array, order: int, window: int = _SHORTEST) -> Array:
     """Differentiate along any monotonic axis, exactly for parabolas in it."""
     n = rows.shape[1]
     if n < 3:
@@ -83,12 +86,13 @@ def differentiate_smoothly(rows: Array, freedom: Array, axis: Array, order: int)
 
     That removes the last roughness, which is invisible in a row but not in its derivatives.
     """
-    longest = max(min(rows.shape[1] // 3, 1000), 5)
-    wanted = np.clip(WINDOW_FACTORS[order] / ndimage.gaussian_filter1d(freedom, 3), 5, longest)
-    rung, out = np.log(wanted / 5) / np.log(_WINDOW_STEP), np.zeros(rows.shape)
+    longest = max(min(rows.shape[1] // 3, _LONGEST), _SHORTEST)
+    freedom = ndimage.gaussian_filter1d(freedom, _FREEDOM_WIDTH)
+    wanted = np.clip(WINDOW_FACTORS[order] / freedom, _SHORTEST, longest)
+    rung, out = np.log(wanted / _SHORTEST) / np.log(_WINDOW_STEP), np.zeros(rows.shape)
     for index in range(int(rung.min()), int(np.ceil(rung.max())) + 1):
         share = np.maximum(1 - np.abs(rung - index), 0)
-        out += share * differentiate(rows, axis, order, int(5 * _WINDOW_STEP**index) | 1)
+        out += share * differentiate(rows, axis, order, int(_SHORTEST * _WINDOW_STEP**index) | 1)
     return out
 
 
@@ -97,7 +101,7 @@ def is_jagged(axis: Array) -> bool:
     steps = np.abs(np.diff(axis))
     if len(axis) < _FEWEST_SCATTERED:
         return False
-    return bool(np.quantile(np.abs(np.diff(steps)) / steps[1:], 0.8) > _JAGGED)
+    return bool(np.quantile(np.abs(np.diff(steps)) / steps[1:], _MOST_STEPS) > _JAGGED)
 
 
 def differentiate_scattered(rows: Array, axis: Array, order: int) -> Array:

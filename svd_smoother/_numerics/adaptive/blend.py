@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import FAR_OFF, Array
 from ..jit import compiled, inner
 
 SPARSITY_POWER = 1.7  # How strongly fits with few degrees of freedom are preferred.
@@ -54,7 +54,7 @@ def _log_weights(
         for i in range(n):
             inverse = 1 / slow_variance[i]
             for k in range(size):
-                misfit = min((x[i] - estimates.values[i, k]) ** 2 * inverse, 1e6)
+                misfit = min((x[i] - estimates.values[i, k]) ** 2 * inverse, FAR_OFF)
                 local[i, k] = misfit + cost * inverse * estimates.freedom[i, k]
         _running_means(local, width, once)
         _running_means(once, width, local)

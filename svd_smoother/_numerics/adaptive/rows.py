@@ -15,9 +15,18 @@ from .shrink import is_smoothed, shrink, workspace
 _SIZES = 2 ** np.arange(2, 13)
 _PIECE, _MARGIN = 2**15, 2**11  # Longer spectra go in pieces, each with a margin at both ends.
 _POINTS_AT_ONCE = 2**14  # More would leave the cache; with fewer, threads wait for the GIL.
+_LONGEST_WINDOW = 0.6  # Of the row. Longer ones are too few to give left vectors.
 _WEIGHTED_ROUNDS = 3
-# The ratio of a variance's square to its neighbours' product, from which weights pay.
-_JAGGED = 1.5
+_NEARBY = 3.0  # Points: the standard deviation of the mean that gives the first weighted fit.
+_NEARBY_FREEDOM = 0.15  # That mean's weight of its own point, which is about 1 / (3·√2π).
+_OWN_MARGIN = 1.5  # A point is taken to pull the fit this much more than the mean freedom says.
+_LEAST_WEIGHT = 20  # A point's step is reckoned with at least 1/20 of its surroundings' weight.
+_SURE_MISS = 4.0  # A miss of so many of a point's own errors is the fit's, and not the point's.
+_NOISE_FREE = 1e-9  # Noise below this share of the range is rounding.
+_QUIETEST = 1e-12  # Of the row's variance. It keeps the weight of a noise-free point finite.
+# Weights pay if a variance's square and its neighbours' product differ by this factor, at this
+# share of the points.
+_JAGGED, _OFTEN = 1.5, 0.1
 # Noise of 3 σ among points of 1 σ would pass for a line, if so narrow a stretch were not weighted.
 _LONE, _LONE_REACH = 9.0, 4
 
@@ -30,7 +39,7 @@ def adaptive_bytes(n: int) -> int:
 def _all_sizes(rows: Array, correlation: Array, variances: Array) -> Estimate:
     n = rows.shape[1]
     slow = variances * slow_gain(correlation)[:, None]
-    sizes = _SIZES[max(0.6 * n, min(n, 4)) >= _SIZES].tolist()
+    sizes = _SIZES[max(_LONGEST_WINDOW * n, min(n, _SIZES[0])) >= _SIZES].tolist()
     sizes = sizes[1:] if sizes[1:] and is_smoothed(correlation).all() else sizes
     step = min(max(_POINTS_AT_ONCE // n, 1), len(rows))
     room, (values, freedom) = workspace(step, n), np.empty((2, step, n, len(sizes) + 1))
@@ -65,7 +74,7 @@ def _in_pieces(rows: Array, correlation: Array, variances: Array) -> Estimate:
 
 
 def _nearby(rows: Array) -> Array:
-    return ndimage.gaussian_filter1d(rows, 3.0)
+    return ndimage.gaussian_filter1d(rows, _NEARBY)
 
 
 def _weighted(rows: Array, correlation: Array, variances: Array) -> Estimate:
@@ -76,19 +85,21 @@ def _weighted(rows: Array, correlation: Array, variances: Array) -> Estimate:
     """
     weights = 1 / variances
     around = _nearby(weights)
-    fit = Estimate(_nearby(weights * rows) / around, np.full(rows.shape, 0.15))
+    fit = Estimate(_nearby(weights * rows) / around, np.full(rows.shape, _NEARBY_FREEDOM))
     for _ in range(_WEIGHTED_ROUNDS):
-        own_share = np.minimum(1.5 * fit.freedom, 1)
-        scale = weights / (around + own_share * (np.maximum(weights, around / 20) - around))
+        own_share = np.minimum(_OWN_MARGIN * fit.freedom, 1)
+        own = np.maximum(weights, around / _LEAST_WEIGHT)
+        scale = weights / (around + own_share * (own - around))
         # However poor a point is, it corrects a fit that misses it by many of its errors.
-        scale = np.maximum(scale, 1 - 16 / np.maximum(weights * (rows - fit.values) ** 2, 16))
+        misses = np.maximum(weights * (rows - fit.values) ** 2, _SURE_MISS**2)
+        scale = np.maximum(scale, 1 - _SURE_MISS**2 / misses)
         level = _nearby(scale**2 * variances)
         fit = _in_pieces(fit.values + scale * (rows - fit.values), correlation, level)
     return fit
 
 
 def _has_noise(rows: Array, noise: Noise) -> Array:
-    return (np.sqrt(noise.variance) > 1e-9 * np.ptp(rows, axis=1)) & ~is_straight(rows)
+    return (np.sqrt(noise.variance) > _NOISE_FREE * np.ptp(rows, axis=1)) & ~is_straight(rows)
 
 
 def _is_jagged(profile: Array) -> Array:
@@ -97,7 +108,7 @@ def _is_jagged(profile: Array) -> Array:
     lone = (profile[:, _LONE_REACH:-_LONE_REACH] > _LONE * beside).any(axis=1)
     bends = profile[:, 2:] * profile[:, :-2] / profile[:, 1:-1] ** 2
     often = np.count_nonzero(np.maximum(bends, 1 / bends) > _JAGGED, axis=1)
-    return lone | (often > 0.1 * profile.shape[1])
+    return lone | (often > _OFTEN * profile.shape[1])
 
 
 def _padded_rows(profile: Array, noisy: Array) -> Iterator[tuple[int, Array]]:
@@ -123,7 +134,7 @@ def adaptive_estimate(rows: Array, noise: Noise) -> Estimate:
         out.values[row, live], out.freedom[row, live], noisy[row] = *part, False
     if not noisy.any():
         return out
-    profile = np.maximum(noise.profile, 1e-12)
+    profile = np.maximum(noise.profile, _QUIETEST)
     jagged = _is_jagged(profile)
     kinds = 2 * jagged + is_smoothed(noise.correlation)
     for kind in set(kinds[noisy].tolist()):
@@ -149,9 +160,8 @@ def blend_estimates(
 ) -> Estimate:
     """Mix estimates like those of `adaptive_estimate`; `handicaps` is by row and estimate."""
     out = Estimate(rows.copy(), np.ones(rows.shape))
-    slow = (
-        np.maximum(noise.profile, 1e-12) * (noise.variance * slow_gain(noise.correlation))[:, None]
-    )
+    level = noise.variance * slow_gain(noise.correlation)
+    slow = np.maximum(noise.profile, _QUIETEST) * level[:, None]
     noisy = _has_noise(rows, noise)
     values, shares = (np.stack(field, axis=-1)[noisy] for field in zip(*estimates, strict=True))
     own = Estimate(values, shares * slow[noisy, :, None])

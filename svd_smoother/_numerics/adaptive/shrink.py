@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array
+from ..arrays import FAR_OFF, Array
 from ..jit import compiled, inner
 from ..noise import NOISE_LAGS
 from .blend import SPARSITY_POWER, Estimate
@@ -22,6 +22,8 @@ _SMOOTHNESS_PRIOR = 25.0  # Orders the left vectors from smooth to rough where d
 # From this correlation of adjacent points, half of the short windows are left out, and so are those
 # of 4 points. That raises the error by 0.1–1 %, and saves a fifth of the time.
 _SMOOTHED, _LONGEST_THINNED = 0.55, 64
+_HOPS, _LONG = 16, 256  # Windows that start within one's length; twice as many from this length.
+_TAPER = 0.3  # The power of the sine by which a window's ends count less in the average.
 _LEAST_COLOUR = 0.02  # The least density of the noise that is believed, over its variance.
 
 
@@ -37,13 +39,13 @@ def _hops(m: int, smoothed: bool) -> int:
     In smoothed noise, windows that start a point or two apart repeat one another.
     """
     if smoothed and m <= _LONGEST_THINNED:
-        return min(m, 16) // 2
-    return min(m, 16) if m < 256 else 32
+        return min(m, _HOPS) // 2
+    return min(m, _HOPS) if m < _LONG else 2 * _HOPS
 
 
 def workspace(n_rows: int, n: int) -> Array:
     """Return room for `shrink`'s three large arrays; fresh memory costs as much as the sums."""
-    return np.empty((3, n_rows * 34 * n))
+    return np.empty((3, n_rows * 2 * (_HOPS + 1) * n))
 
 
 class _Cosines(NamedTuple):
@@ -65,7 +67,7 @@ def _cosines(m: int) -> _Cosines:
     waves = np.cos(orders[..., None] * phase) * np.sqrt(np.where(orders, 2, 1) / m)[..., None]
     lags = fft.irfft(np.abs(fft.rfft(waves, 2 * (m + NOISE_LAGS))) ** 2)[..., :NOISE_LAGS]
     prior = _SMOOTHNESS_PRIOR / np.maximum(orders, 1)[..., None] ** 2 * np.eye(orders.shape[1])
-    return _Cosines(waves[..., : m // 2].copy(), lags.copy(), prior, np.sin(phase) ** 0.3)
+    return _Cosines(waves[..., : m // 2].copy(), lags.copy(), prior, np.sin(phase) ** _TAPER)
 
 
 @lru_cache(maxsize=64)
@@ -112,7 +114,7 @@ def _running_energies(right: Array, levels: Array, reach: int, sums: Array) -> N
             window = min(window % (2 * count), (-1 - window) % (2 * count))
         inverse = 1 / levels[window]
         for k in range(size):
-            sums[place + 1, k] = sums[place, k] + min(right[window, k] ** 2 * inverse, 1e6)
+            sums[place + 1, k] = sums[place, k] + min(right[window, k] ** 2 * inverse, FAR_OFF)
 
 
 @compiled

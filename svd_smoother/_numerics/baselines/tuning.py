@@ -8,6 +8,11 @@ from ..noise import NOISE_LAGS, Noise
 from .moving_average import kernel_weights, moving_average
 from .total_variation import total_variation
 
+# The candidates. The risk is flat near its least value, so finer steps would gain little.
+_WIDTHS = 0.4 * 1.3 ** np.arange(24)  # In points. The first hardly smooths.
+_WIDTHS_IN_A_ROW = 20  # At least. A wider mean would be mostly its own end effects.
+_ALPHAS = 0.1 * 1.6 ** np.arange(13)  # In standard deviations of the noise.
+
 
 def tuned_moving_average(rows: Array, noise: Noise, kernel: str, mode: str) -> Array:
     """Average each row at the width with the least of Stein's risk estimates."""
@@ -20,8 +25,8 @@ def tuned_moving_average(rows: Array, noise: Noise, kernel: str, mode: str) -> A
         central = np.pad(weights, NOISE_LAGS)[len(weights) // 2 + 1 :][: 2 * NOISE_LAGS - 1]
         return result, row_energy(rows - result) + 2 * n * (covariance * central).sum(axis=1)
 
-    widths = 0.4 * 1.3 ** np.arange(24)
-    return least_cost(map(attempt, [0.0, *widths[widths <= max(n / 20, 1)]]))
+    widths = _WIDTHS[max(n / _WIDTHS_IN_A_ROW, 1) >= _WIDTHS]
+    return least_cost(map(attempt, [0.0, *widths]))
 
 
 def tuned_total_variation(rows: Array, noise: Noise) -> Array:
@@ -33,4 +38,4 @@ def tuned_total_variation(rows: Array, noise: Noise) -> Array:
         pieces = 1 + np.count_nonzero(np.diff(result), axis=1)
         return result, row_energy(rows - result) + 2 * slow * pieces
 
-    return least_cost(map(attempt, 0.1 * 1.6 ** np.arange(13)))
+    return least_cost(map(attempt, _ALPHAS))

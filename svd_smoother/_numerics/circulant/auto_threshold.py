@@ -1,4 +1,8 @@
-"""``threshold="auto"``: keep more components where the paper's rule discards more than noise."""
+"""``threshold="auto"``: keep more components where the paper's rule discards more than noise.
+
+`python -m benchmarks.defaults` checks these limits from both sides: they must leave the paper's
+results on its own signals as they are, and keep sharp signals from being ruined.
+"""
 
 import numpy as np
 
@@ -15,9 +19,16 @@ _LEVELS = (2.0, 1.4, 1.0, 0.6, 0.0)
 # long tail of logged power spectra stays inside both.
 _POINT_LIMIT, _STRETCH_LIMIT = 10.0, 4.0
 _CHANCE_LIMIT = 6.0  # The least for that mean, in its own standard deviations.
+_STRETCH = 5  # Points in that mean.
 NOISE_FREE = 1e-12  # A variance below this share of the signal's is rounding error.
 # The filter carries some of a loud stretch's noise into the quiet ones.
 _LEAKED_SHARE = 0.15
+# A variance from N independent values scatters by √(2/N). This margin, over √N, is four times the
+# scatter of a difference of two. It stays within these bounds, and correlated noise gets a factor.
+_MARGIN, _MARGIN_BOUNDS, _CORRELATED_MARGIN = 8.0, (0.1, 0.5), 1.1
+# A peak of this many σ is tall. It has moved if it changes by this many σ and by this share.
+_TALL, _MOVED, _MOVED_SHARE = 20.0, 2.0, 0.02
+_CLEAR_GAIN = 0.85  # A filter must leave less than this share of the noise's variance.
 _FREQUENCIES = np.linspace(0, 0.5, 11)
 
 
@@ -27,17 +38,16 @@ def _margin(noise: Noise) -> Array:
     # Uneven and correlated noise have fewer independent values, and are known less exactly.
     evenness = noise.profile.mean(axis=1) ** 2 / np.maximum(row_energy(noise.profile) / n, TINIEST)
     independent = np.maximum(n * evenness / (2 * row_energy(noise.correlation) - 1), 1)
-    return (1 + np.clip(8 / np.sqrt(independent), 0.1, 0.5)) * np.where(
-        noise.correlation[:, 1] > 0, 1.1, 1
-    )
+    margin = 1 + np.clip(_MARGIN / np.sqrt(independent), *_MARGIN_BOUNDS)
+    return margin * np.where(noise.correlation[:, 1] > 0, _CORRELATED_MARGIN, 1)
 
 
 def _has_feature(dropped: Array, noise: Noise) -> Array:
     """Tell which rows lose a peak or an edge, however small its share of the energy."""
     least = np.maximum(_LEAKED_SHARE * row_means(noise.profile)[:, None], 1e-30)
     found = np.zeros(len(dropped), bool)
-    for start in range(0, max(dropped.shape[1] - 4, 1), BLOCK_POINTS):
-        part = np.s_[:, start : start + BLOCK_POINTS + 4]  # It stays in the cache.
+    for start in range(0, max(dropped.shape[1] - _STRETCH + 1, 1), BLOCK_POINTS):
+        part = np.s_[:, start : start + BLOCK_POINTS + _STRETCH - 1]  # It stays in the cache.
         found |= _passes_limits(dropped[part], np.maximum(noise.profile[part], least), noise)
     return found
 
@@ -48,21 +58,24 @@ def _passes_limits(dropped: Array, profile: Array, noise: Noise) -> Array:
     found = largest > _POINT_LIMIT**2 * noise.variance
     # A mean passes its limit only if one of its points does.
     suspects = (~found & (largest > _STRETCH_LIMIT**2 * noise.variance)).nonzero()[0]
-    if suspects.size and dropped.shape[1] >= 5:
+    if suspects.size and dropped.shape[1] >= _STRETCH:
         scaled = np.copysign(np.sqrt(squares[suspects]), dropped[suspects])
-        sums = sum(scaled[:, lag : scaled.shape[1] - 4 + lag] for lag in range(5))
-        chance = _CHANCE_LIMIT**2 * (noise.correlation[suspects, :5] @ [5, 8, 6, 4, 2])
-        limit = np.maximum((5 * _STRETCH_LIMIT) ** 2, chance) * noise.variance[suspects]
+        lags, count = np.arange(_STRETCH), scaled.shape[1] - _STRETCH + 1
+        sums = sum(scaled[:, lag : count + lag] for lag in lags)
+        pairs = np.where(lags, 2, 1) * (_STRETCH - lags)  # Of points in a stretch, at each lag.
+        chance = _CHANCE_LIMIT**2 * (noise.correlation[suspects, :_STRETCH] @ pairs)
+        limit = np.maximum((_STRETCH * _STRETCH_LIMIT) ** 2, chance) * noise.variance[suspects]
         found[suspects] = np.square(sums).max(axis=1) > limit
     return found
 
 
 def _moves_summit(centred: Array, dropped: Array, noise: Noise) -> Array:
-    """Tell which rows' tallest peak stands clear of the noise, and moves by 2 % and 2 σ."""
+    """Tell which rows' tallest peak stands clear of the noise, and has moved."""
     summit = np.abs(centred - dropped).argmax(axis=1)[:, None]
     height, change = (np.take_along_axis(a, summit, 1)[:, 0] ** 2 for a in (centred, dropped))
     variance = noise.variance * np.take_along_axis(noise.profile, summit, 1)[:, 0]
-    return (height > 20**2 * variance) & (change > np.maximum(4 * variance, 0.02**2 * height))
+    moved = change > np.maximum(_MOVED**2 * variance, _MOVED_SHARE**2 * height)
+    return (height > _TALL**2 * variance) & moved
 
 
 def _stein_risk(dropped: Array, taps: Array, noise: Noise) -> Array:
@@ -104,7 +117,7 @@ def extend(fit: Fit, dropped: Array, settings: Settings, noise: Noise) -> Array:
         dropped[active] = part = dropped_part(fit.centred[active], fit.mean[active], cut.taps)
         own = noise.take(active)
         active = active[
-            (_stein_risk(part, cut.taps, own) > 0.85 * own.mean_variance())
+            (_stein_risk(part, cut.taps, own) > _CLEAR_GAIN * own.mean_variance())
             | _has_feature(part, own)
             | _moves_summit(fit.centred[active], part, own)
         ]

@@ -13,13 +13,15 @@ SOLVERS = ("auto", "lanczos", "dense")
 # Up to this m, Lanczos keeps up with LAPACK even when it has to find every eigenpair.
 _LANCZOS_ALWAYS_WINS = 512
 _FIRST_WORKSPACE = 2**26  # Bytes.
+_SPARE_STEPS = 64  # Lanczos is given room for at least so many steps.
+_POINTS_PER_STEP = 6  # Beyond m / 6 steps, "auto" hands a large m over to the dense solver.
 
 
 def require_solver_memory(m: int, rank: int, solver: str, memory: float) -> None:
     """Refuse at once what is known not to fit in `memory` bytes."""
     if solver == "dense":
         require_dense_memory(m, memory)
-    needed = min(BYTES_PER_STEP_AND_POINT * m * (rank + 64), dense_bytes(m))
+    needed = min(BYTES_PER_STEP_AND_POINT * m * (rank + _SPARE_STEPS), dense_bytes(m))
     task = f"Finding {rank or 'the leading'} components at m={m}"
     require_memory(needed, memory, task, "Choose a smaller m or rank")
 
@@ -27,7 +29,9 @@ def require_solver_memory(m: int, rank: int, solver: str, memory: float) -> None
 def _lanczos_in_stages(gram: Gram, rule: Rule, max_steps: int) -> Cut:
     """Start with a small workspace, and enlarge it only for the rows that need more."""
     m = gram.column.shape[1]
-    steps = max(_FIRST_WORKSPACE // (BYTES_PER_STEP_AND_POINT * m), 64, 2 * int(rule.rank.max()))
+    steps = max(
+        _FIRST_WORKSPACE // (BYTES_PER_STEP_AND_POINT * m), _SPARE_STEPS, 2 * int(rule.rank.max())
+    )
     cut = lanczos_cut(gram, rule, min(steps, max_steps))
     while steps < min(max_steps, m // 2) and (rows := np.flatnonzero(cut.rank == UNSOLVED)).size:
         steps *= 4
@@ -44,7 +48,7 @@ def find_cut(gram: Gram, rule: Rule, solver: str, memory: float) -> Cut:
     max_steps = int(min(memory / (BYTES_PER_STEP_AND_POINT * m), m))
     if solver == "auto" and m > _LANCZOS_ALWAYS_WINS and dense_bytes(m) <= memory:
         # These steps cost a small share of the dense solver, which then takes over.
-        max_steps = min(max_steps, m // 6)
+        max_steps = min(max_steps, m // _POINTS_PER_STEP)
     if solver == "dense" or gram.m.min() < 2 or 2 * max_steps < rule.rank.min():
         cut = Cut(np.full(n_rows, UNSOLVED), np.empty(n_rows), np.zeros((n_rows, m)))
     else:

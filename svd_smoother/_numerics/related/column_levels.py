@@ -9,6 +9,15 @@ from ..noise import Noise
 from .row_levels import TINY, capped_means, squared_bends
 
 _FEW_COLUMNS = 25
+# Bends and squares are compared over this many columns, plus this many over the number of rows.
+_COMPARED_COLUMNS, _COMPARED_VALUES = 2, 30
+_SMOOTHER = 1.25  # A residual whose squares exceed what its bends show by more holds signal.
+# The log of a variance from N values has a variance of 2/N. The caps add to that, and real noise
+# changes by a few per cent from column to column to no purpose.
+_LOG_SCATTER, _LEAST_LOG_SCATTER = 3.0, 0.002
+_NARROW_LINE = 7  # Points. Lines this narrow are left out of the law of shot noise,
+_ON_A_PEAK = 0.1  # which is fitted where the mean is above this share of its highest peak.
+_LOUD, _FLANK = 2.0, 1.4  # Over the plain variance: a column of a bump, and one on its flank.
 
 
 def column_profile(residual: Array, correlation: Array) -> Array:
@@ -23,18 +32,21 @@ def column_profile(residual: Array, correlation: Array) -> Array:
         return np.ones(n)
     bends = capped_means(squared_bends(residual, correlation).T)
     bends = np.pad(bends, (n - len(bends)) // 2, "edge")
-    fine, whole = (ndimage.gaussian_filter1d(v, 2 + 30 / count) + TINY for v in (bends, plain))
-    variances = np.where(live, plain * np.minimum(1.25 * fine / whole, 1), np.median(plain[live]))
+    width = _COMPARED_COLUMNS + _COMPARED_VALUES / count
+    fine, whole = (ndimage.gaussian_filter1d(v, width) + TINY for v in (bends, plain))
+    noise_share = np.minimum(_SMOOTHER * fine / whole, 1)
+    variances = np.where(live, plain * noise_share, np.median(plain[live]))
     logs = np.log(np.maximum(variances, TINY))[None]
-    chance = Noise.from_variances(np.full(logs.shape, 3 / count + 0.002), correlation**2)
+    scatter = _LOG_SCATTER / count + _LEAST_LOG_SCATTER
+    chance = Noise.from_variances(np.full(logs.shape, scatter), correlation**2)
     return np.exp(adaptive_denoise(logs, chance)[0])
 
 
 def _shot_noise_law(profile: Array, base: Array, mean: Array) -> Array:
     """Return the variance that the mean's broad peaks explain, by the median slope over them."""
-    height = ndimage.grey_opening(mean, 7)
+    height = ndimage.grey_opening(mean, _NARROW_LINE)
     height -= np.median(height)
-    peaks = height > 0.1 * height.max()
+    peaks = height > _ON_A_PEAK * height.max()
     slope = np.median((profile - np.median(base))[peaks] / height[peaks]) if peaks.any() else 0.0
     return np.median(base) + slope * height
 
@@ -57,5 +69,5 @@ def without_lone_bumps(profile: Array, mean: Array) -> Array:
     )
     broad = ndimage.grey_opening(padded, _FEW_COLUMNS)[_FEW_COLUMNS:-_FEW_COLUMNS]
     plain = np.maximum(broad, _shot_noise_law(profile, broad, mean))
-    few = np.count_nonzero(profile > 2 * plain) <= min(_FEW_COLUMNS, len(profile) // 10)
-    return np.where(few & (profile > 1.4 * plain), plain, profile)
+    few = np.count_nonzero(profile > _LOUD * plain) <= min(_FEW_COLUMNS, len(profile) // 10)
+    return np.where(few & (profile > _FLANK * plain), plain, profile)

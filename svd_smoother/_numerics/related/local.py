@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from ..arrays import Array
+from ..arrays import FAR_OFF, Array
 from ..jit import compiled
 from ..noise import relative_density, slow_gain
 
@@ -113,7 +113,9 @@ class Atoms(NamedTuple):
         """Return each atom's sum of capped squared scores, over their variance, and the largest."""
         found = [
             _energies(bins, 1 / self.variance[self.level == level].reshape(-1, bins.shape[1]), caps)
-            for level, bins in enumerate(_levels(np.clip(rows, -1e6, 1e6).astype(np.float32)))
+            for level, bins in enumerate(
+                _levels(np.clip(rows, -FAR_OFF, FAR_OFF).astype(np.float32))
+            )
         ]
         sums, peaks = (np.concatenate(part, axis=None) for part in zip(*found, strict=True))
         return sums, peaks

@@ -12,6 +12,11 @@ _ROUNDS = 25
 _ROWS_PER_AXIS = 10  # A cluster needs this many rows for each axis of its covariance.
 # Rows seen so far never bound the next ones, so every cluster keeps this variance of signal.
 _LEAST_SIGNAL = 0.02
+_SIGNAL_AXIS = 1.1  # An axis with less variance holds only noise, and costs no parameters.
+# The mean squared radius of a normal cluster in d dimensions is 1 + 2/d. One with more than the
+# first of these plus the second over d has long tails, and those beyond the third are split off.
+_LONG_TAILS, _TAILS_BY_SIZE, _CORE = 1.3, 3.0, 1.5
+_BROADER, _BROADEST_PLUS = 4.0, 20.0  # Give the variance of the cluster for rows like no other.
 _NO_CHANCE = -300.0  # Lower log odds would give subnormal products, which are slow.
 
 
@@ -70,14 +75,15 @@ def _split(scores: Array, mixture: Mixture) -> Array:
     chances = _chances(logs)
     standard = coordinates / np.sqrt(mixture.variances[..., None])
     radius = (standard**2).mean(axis=1)
-    long_tails = (chances * radius**2).sum(axis=1) / chances.sum(axis=1) > 1.3 + 3 / scores.shape[1]
-    side = np.where(long_tails[:, None], radius > 1.5, standard[:, -1] > 0)
+    tails = (chances * radius**2).sum(axis=1) / chances.sum(axis=1)
+    long_tails = tails > _LONG_TAILS + _TAILS_BY_SIZE / scores.shape[1]
+    side = np.where(long_tails[:, None], radius > _CORE, standard[:, -1] > 0)
     return np.vstack([chances * side, chances * ~side])
 
 
 def _cost(mixture: Mixture, scores: Array) -> float:
     """Return minus the log likelihood, plus 2 for each parameter that the clusters really use."""
-    size, free = scores.shape[1], (mixture.variances > 1.1).sum(axis=1)
+    size, free = scores.shape[1], (mixture.variances > _SIGNAL_AXIS).sum(axis=1)
     parameters = np.sum(1 + size + free * (size - (free - 1) / 2))
     return 2 * parameters - special.logsumexp(mixture._judge(scores)[1], axis=0).sum()
 
@@ -102,5 +108,6 @@ def fit_mixture(scores: Array, plain: Mixture, vague: bool = False) -> Mixture:
     if best is single and not vague:
         return plain
     # One broad cluster catches the row that is like no other.
-    broad = single._replace(shares=np.array([1 / count]), variances=4 * single.variances + 20)
+    variances = _BROADER * single.variances + _BROADEST_PLUS
+    broad = single._replace(shares=np.array([1 / count]), variances=variances)
     return Mixture(*map(np.concatenate, zip(best, broad, strict=True)))

@@ -23,6 +23,8 @@ _WIDTHS = (1.3, 3.0, 7.0, 16.0)  # Of the Gaussian means around a row, in rows.
 _LIKENESS = (0.5, 1.5, 4.0)  # Ranges of the bilateral filter, as squared distances for each score.
 FEWEST_ADJACENT = 30  # Fewer would fit their own noise with the regression's terms.
 _PROBE_STEP = 0.2
+_REFITS, _EDGE = 3, 3.0  # In those refits, a score that is missed by so many σ counts half.
+_REACH = {1: 6, 2: 2}  # Of the bilateral filter, by the batch's axes: 12 and 24 neighbours.
 _MOST_DIAGONAL_AXES = 3  # Diagonal neighbours triple in number with each further axis.
 
 
@@ -75,16 +77,16 @@ def _predict(scores: Array, shrunk: Array, factors: Array, grid: Grid) -> Array:
     fits = []
     for own, terms in zip(scores.T, summaries, strict=True):
         trust = np.ones(len(own))
-        for _ in range(3):  # Edges, which no summary predicts, must not set the weights.
+        for _ in range(_REFITS):  # Edges, which no summary predicts, must not set the weights.
             fit = terms @ np.linalg.lstsq(terms * trust[:, None], own * trust, rcond=None)[0]
-            trust = (1 + (own - fit) ** 2 / 9) ** -0.5
+            trust = (1 + (own - fit) ** 2 / _EDGE**2) ** -0.5
         fits.append(fit)
     return np.transpose(fits)
 
 
 def _bilateral(image: Array, guide: Array, factors: Array, likeness: float) -> Array:
     """Average over the neighbours whose `guide` is within reach of the row's noise."""
-    size, reach = image.shape[-1], {2: 6, 3: 2}.get(image.ndim, 1)
+    size, reach = image.shape[-1], _REACH.get(image.ndim - 1, 1)
     total, mass = image.copy(), np.ones((*image.shape[:-1], 1))
     for offset, both in _shifted(
         np.concatenate([image * factors, guide * factors], axis=-1), reach

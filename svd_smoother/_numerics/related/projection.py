@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..adaptive import Estimate
-from ..arrays import TINIEST, Array
+from ..arrays import FAR_OFF, TINIEST, Array
 from ..noise import POISSON, anscombe, estimate, expected_anscombe, plain_inverse, slow_gain
 from .mixture import fit_mixture
 from .model import Model
@@ -112,7 +112,7 @@ def scaled_misses(
         size = model.counts.size * model.counts.profile / slow_gain(model.noise.correlation)
         std = np.sqrt(np.maximum(size * fit, std**2 / 2))
         quanta = size / std
-    return np.clip((rows - fit) / std, -1e6, 1e6), quanta
+    return np.clip((rows - fit) / std, -FAR_OFF, FAR_OFF), quanta
 
 
 def _needs_more(rows: Array, fit: Array, scores: Scores, freedom: Array, model: Model) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from ..adaptive import Estimate, adaptive_estimate, blend_estimates
-from ..arrays import Array
+from ..arrays import FAR_OFF, Array
 from ..coherent import best_estimate
 from ..noise import SHORTEST_ROW, Noise, relative_density
 from .row_levels import TINY
@@ -16,6 +16,10 @@ _TRUST, _MOST_TRUST = 6.0, 15.0
 _FALSE_ALARM = 0.003  # The share of ordinary rows that take the slow path.
 _GIVEN_BACK = 0.2  # Of the noise that the fit itself keeps, which raises its error by about 2 %.
 _MOST_TONES, _FINER = 4, 16  # They are sought on a grid so much finer than the row resolves.
+_TONE_FREEDOM = 3  # Its amplitude, phase and frequency.
+_LEVEL_ERROR = 1.3  # How far the noise's density may be misread at one frequency.
+_LEAST_DENSITY = 0.05  # Over the variance. Less is not believed.
+_WIDTHS = 8  # Of the stretches that are summed, from one point to a third of the row.
 _LONE_TONE = 10.0  # Its power over that of the frequencies beside it.
 
 
@@ -33,7 +37,7 @@ def has_local_feature(scaled: Array, correlation: Array, quanta: Array | None) -
     sums = np.zeros((len(scaled), n + 1))
     np.cumsum(scaled, axis=1, out=sums[:, 1:])
     log_odds, found = np.log(0.5 * n / _FALSE_ALARM), np.zeros(len(scaled), bool)
-    for width in np.unique(np.geomspace(1, max(n // 3, 1), 8).astype(int)):
+    for width in np.unique(np.geomspace(1, max(n // 3, 1), _WIDTHS).astype(int)):
         overlap = np.maximum(width - np.arange(len(correlation)), 0)
         variance = 2 * overlap @ correlation - width
         if quanta is None:
@@ -50,9 +54,9 @@ def has_local_feature(scaled: Array, correlation: Array, quanta: Array | None) -
 def _tone_heights(scaled: Array, correlation: Array, size: int) -> Array:
     """Return the power at `size` frequencies of the full circle, over what chance gives at most."""
     n = scaled.shape[1]
-    density = np.maximum(relative_density(correlation[None], fft.rfftfreq(size)), 0.05)
+    density = np.maximum(relative_density(correlation[None], fft.rfftfreq(size)), _LEAST_DENSITY)
     spectra = fft.rfft(scaled.astype(np.float32), size)
-    limits = n * 1.3 * np.log(n / _FALSE_ALARM) * density
+    limits = n * _LEVEL_ERROR * np.log(n / _FALSE_ALARM) * density
     return (spectra.real**2 + spectra.imag**2) / limits.astype(np.float32)
 
 
@@ -67,7 +71,7 @@ def _with_own_tones(rows: Array, shared: Estimate, noise: Noise) -> Estimate:
     std = np.sqrt(np.maximum(noise.variances(), TINY))
     for row in range(count if n >= SHORTEST_ROW else 0):
         for _ in range(_MOST_TONES):
-            scaled = np.clip((rows[row] - out.values[row]) / std[row], -1e6, 1e6)
+            scaled = np.clip((rows[row] - out.values[row]) / std[row], -FAR_OFF, FAR_OFF)
             heights = _tone_heights(scaled[None], noise.correlation[row], _FINER * n)[0]
             # A peak or a broad bump is loud at many frequencies, and a tone at one.
             best, lobe = heights.argmax(), 2 * _FINER
@@ -82,7 +86,7 @@ def _with_own_tones(rows: Array, shared: Estimate, noise: Noise) -> Estimate:
             out.values[row] += (
                 waves @ np.linalg.lstsq(waves / std[row, :, None], scaled, rcond=None)[0]
             )
-            out.freedom[row] += 3 / n
+            out.freedom[row] += _TONE_FREEDOM / n
     return out
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..adaptive import Estimate
-from ..arrays import Array
+from ..arrays import FAR_OFF, Array
 from ..gaps import interpolate_gaps
 from ..noise import WHITE, Noise
 from .least_squares import regressed
@@ -11,6 +11,9 @@ from .model import Model
 from .projection import Scores, gains_little, rebuild
 from .residual import given_back, has_local_feature, has_oscillation, refine
 from .row_levels import TINY
+
+_ANY_BRIGHTNESS = 100.0  # The prior's spread of a row of counts, over the mean row.
+_REAL_MISS = 3.0  # In σ. A smaller one beside a gap is noise, and is not carried across.
 
 
 def weighted_fit(rows: Array, weights: Array, model: Model) -> tuple[Array, Array]:
@@ -21,7 +24,7 @@ def weighted_fit(rows: Array, weights: Array, model: Model) -> tuple[Array, Arra
     spread = np.sqrt(np.maximum(model.energies / model.n_rows - 1, 1e-6))
     loadings = spread[:, None] * model.basis * model.noise.slow_std()
     if model.counts:
-        loadings = np.vstack([loadings, 100 * model.mean])  # Any brightness.
+        loadings = np.vstack([loadings, _ANY_BRIGHTNESS * model.mean])
     scores, freedom = regressed(rows - model.mean, weights, loadings)
     return model.mean + scores @ loadings, freedom
 
@@ -30,7 +33,7 @@ def guess_gaps(filled: Array, missing: Array, model: Model) -> Array:
     """Fill gaps from the model. What it misses beside a short gap is carried across."""
     fit = weighted_fit(filled, ~missing / model.noise.slow_std() ** 2, model)[0]
     misses = interpolate_gaps(filled - fit, missing)
-    real = np.abs(misses) > 3 * np.maximum(
+    real = np.abs(misses) > _REAL_MISS * np.maximum(
         np.sqrt(model.noise.variances), np.median(np.abs(misses), axis=1, keepdims=True) / 0.67
     )
     guess = fit + misses * real
@@ -47,7 +50,7 @@ def denoise_with_errors(
     else:
         fit, freedom = rebuild(scores, model), scores.freedom
     freedom = freedom + model.freedom.sum() / model.n_rows
-    scaled = np.clip((rows - fit) / np.sqrt(variances), -1e6, 1e6)
+    scaled = np.clip((rows - fit) / np.sqrt(variances), -FAR_OFF, FAR_OFF)
     more = (
         gains_little(freedom, model)
         | has_local_feature(scaled, WHITE, None)

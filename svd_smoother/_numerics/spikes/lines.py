@@ -10,12 +10,17 @@ from ..arrays import FWHM, TINIEST, Array
 from ..related import noise_edge
 from .levels import local_std, noise_levels
 from .profiles import are_like_lines
-from .removal import MARGIN, MOST_SPIKES, Shared, bends, find_spikes, fitted, starts_of
+from .removal import MARGIN, MOST_SPIKES, TALLER_ONES, Shared, bends, find_spikes, fitted, starts_of
 from .runs import Rule, narrow_runs
 
 _SAMPLE_ROWS, _SAMPLE_POINTS = 128, 2**19
 _FEWEST_ROWS = 5  # Fewer say too little about what is usual.
 _FEWEST_EVENTS = 30
+# A narrow line is shared by at least so many rows, which chance gives in this share of batches.
+_FEWEST_SHARING, _BY_CHANCE = 3, 0.01
+_NARROWER_ONES = 0.1  # The quantile of the lines' widths that gives the instrument's resolution.
+_POOLED_VALUES = 100  # To either side of a column. They give its scatter to about 5 %.
+_SURELY_LOUDER = 3.0  # Standard errors, by which one column alone must show more scatter than that.
 _PROMINENT = 6.0  # In σ. Noise has no such peaks, once it is smoothed by a point.
 _MEASURED_ROWS = 24
 _WIDEST = 5  # The `max_width` that a batch can earn.
@@ -45,10 +50,11 @@ def _line_limits(columns: Array, heights: Array, n_rows: int, n: int) -> Array:
     counts, limits = np.bincount(columns, minlength=n), np.zeros(n)
     rate = np.minimum(counts, 2 * np.median(counts) + 2).mean()
     # The gamma integral is the Poisson chance of that many or more.
-    unlikely = (counts >= 3) & (special.gammainc(np.maximum(counts, 1), rate) < 0.01 / n)
+    chances = special.gammainc(np.maximum(counts, 1), rate)
+    unlikely = (counts >= _FEWEST_SHARING) & (chances < _BY_CHANCE / n)
     for column in np.flatnonzero(unlikely | (counts > max(n_rows / 2, 1))):
         own = np.sort(heights[columns == column])
-        limits[column] = MARGIN * own[int(0.9 * (len(own) - 1))]
+        limits[column] = MARGIN * own[int(TALLER_ONES * (len(own) - 1))]
     return ndimage.maximum_filter1d(limits, 3)
 
 
@@ -71,7 +77,7 @@ def _narrowest_width(rows: Array) -> float:
     wide = widths[widths > _WIDEST + 1]
     if len(wide) < max(len(rows), len(widths)) / 2:
         return 0.0
-    return float(np.quantile(wide, 0.1))
+    return float(np.quantile(wide, _NARROWER_ONES))
 
 
 def _shared(rows: Array) -> Shared:
@@ -91,8 +97,8 @@ def _shared(rows: Array) -> Shared:
     # Each column's largest value may be a spike that is still there.
     squares = np.sort((bends(misses, 2) / levels) ** 2, axis=0)[:-1].sum(axis=0) / 1.5
     squares /= len(rows) - 1.4 * np.log(len(rows))  # The largest of N squares is about 1.4 ln N.
-    near = ndimage.uniform_filter1d(squares, 2 * -(-100 // len(rows)) + 1)
-    chance = 1 + 3 * np.sqrt(2 / len(rows))
+    near = ndimage.uniform_filter1d(squares, 2 * -(-_POOLED_VALUES // len(rows)) + 1)
+    chance = 1 + _SURELY_LOUDER * np.sqrt(2 / len(rows))
     return shared._replace(scatter=np.sqrt(np.maximum(near, squares / chance).clip(0)))
 
 
@@ -140,7 +146,7 @@ class Survey(NamedTuple):
     def _limits(self) -> Array:
         limits = _line_limits(self.columns, self.heights, self.n_rows, self.sample.shape[1])
         if self._has_photons():
-            return np.maximum(limits, MARGIN * np.quantile(self.events[1], 0.9))
+            return np.maximum(limits, MARGIN * np.quantile(self.events[1], TALLER_ONES))
         return limits
 
     def unshared(self) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from .levels import Levels, local_std, noise_levels
 from .runs import LONGEST_TRACK, Rule, narrow_runs
 
 MARGIN = 3.0  # A spike has to be this much taller than real features that are as narrow.
+TALLER_ONES = 0.9  # The quantile that gives their height. The tallest may be spikes themselves.
 # Narrow features at this share of the points are signal, such as single photons. Cosmic rays hit a
 # few points in a thousand even in long exposures.
 MOST_SPIKES, _FEWEST_PHOTONS = 0.012, 8
@@ -65,7 +66,7 @@ def _flagged(
     for row in np.flatnonzero(
         firsts.sum(axis=1) > max(_FEWEST_PHOTONS, MOST_SPIKES * mask.shape[1])
     ):
-        mask[row] &= heights[row] > MARGIN * np.quantile(heights[row, firsts[row]], 0.9)
+        mask[row] &= heights[row] > MARGIN * np.quantile(heights[row, firsts[row]], TALLER_ONES)
     return _with_flanks(mask, rows, levels.std + levels.sizes[:, None], rule.max_width) & real
 
 
