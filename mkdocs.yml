@@ -42,6 +42,7 @@ plugins:
             docstring_section_style: list
             separate_signature: true
             filters: ["!^_"]
+            inherited_members: [fit, transform, fit_transform]
             merge_init_into_class: true
             show_bases: false
             show_root_heading: true

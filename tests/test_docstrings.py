@@ -17,11 +17,18 @@ def takes_parameters(thing):
     return not issubclass(thing, tuple | Warning) and not dataclasses.is_dataclass(thing)
 
 
-PUBLIC = {
+NAMES = {
     name: getattr(module, name)
     for module in (importlib.import_module(f"svd_smoother{suffix}") for suffix in MODULES)
     for name in module.__all__
-    if takes_parameters(getattr(module, name))
+}
+PUBLIC = {name: thing for name, thing in NAMES.items() if takes_parameters(thing)} | {
+    method.__qualname__: method
+    for thing in filter(inspect.isclass, NAMES.values())
+    for name, method in inspect.getmembers(thing, inspect.isfunction)
+    if name[0] != "_"
+    and method.__module__.startswith("svd_smoother")
+    and len(inspect.signature(method).parameters) > 1
 }
 
 
@@ -29,7 +36,8 @@ PUBLIC = {
 def test_parameters_are_described(name):
     section = inspect.getdoc(PUBLIC[name]).split("Parameters\n----------\n")[1].split("\n\n")[0]
     types = dict(re.findall(r"^(\w+) : (.+)\n    \S", section, re.MULTILINE))
-    parameters = inspect.signature(PUBLIC[name]).parameters
+    parameters = dict(inspect.signature(PUBLIC[name]).parameters)
+    parameters.pop("self", None)
     assert set(types) == set(parameters)
     for key, parameter in parameters.items():
         if types[key].startswith("{"):  # The manual shows the first choice as the default.

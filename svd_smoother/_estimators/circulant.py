@@ -54,8 +54,7 @@ class CirculantSVDDenoiser(BaseDenoiser):
 
     See Also
     --------
-    denoise : Any method on an array of any dimension.
-    decompose : The components of one spectrum.
+    decompose : Shows the components of one spectrum.
 
     References
     ----------

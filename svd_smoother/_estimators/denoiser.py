@@ -77,20 +77,61 @@ class DenoiserWithErrors(BaseDenoiser, ABC, auto_wrap_output_keys=None):  # type
         return errors_from_the_data(spectra) or other_noise(spectra)
 
     def fit(self, X: ArrayLike, y: Any = None, *, noise_std: ArrayLike | None = None) -> Self:
-        """Fit to the spectra `X`, one in each row, whose errors `noise_std` may give."""
+        """Check the parameters, learn whatever the method needs, and return the denoiser.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_spectra, n_points)
+            The spectra, one in each row.
+        y : object, optional
+            Ignored.
+        noise_std : array_like, optional
+            The known standard deviation of the noise, in any shape that broadcasts to that of `X`.
+            Infinity marks a missing point.
+        """
         self._learn(self._read(X, noise_std, reset=True))
         return self
 
     def transform(  # type: ignore[override]
         self, X: ArrayLike, *, noise_std: ArrayLike | None = None
     ) -> Any:
-        """Denoise each row of `X`. `noise_std` may give errors that broadcast to its shape."""
+        """Denoise each spectrum.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_spectra, n_points)
+            The spectra, one in each row.
+        noise_std : array_like, optional
+            The known standard deviation of the noise, in any shape that broadcasts to that of `X`.
+            Infinity marks a missing point.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            The result, in the shape of `X`. A DataFrame keeps its labels, and float32 stays so.
+        """
         return self._with_labels_of(X, _Unlabelled.transform(self, X, noise_std))
 
     def fit_transform(  # type: ignore[override]
         self, X: ArrayLike, y: Any = None, *, noise_std: ArrayLike | None = None
     ) -> Any:
-        """Fit to `X`, then transform it, both with `noise_std` if given. `y` is ignored."""
+        """Fit to the spectra, and then denoise them.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_spectra, n_points)
+            The spectra, one in each row.
+        y : object, optional
+            Ignored.
+        noise_std : array_like, optional
+            The known standard deviation of the noise, in any shape that broadcasts to that of `X`.
+            Infinity marks a missing point.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            The result, in the shape of `X`. A DataFrame keeps its labels, and float32 stays so.
+        """
         return self._with_labels_of(X, _Unlabelled.fit_transform(self, X, noise_std))
 
     def get_metadata_routing(self) -> Any:

@@ -113,10 +113,20 @@ class JointSVDDenoiser(DenoiserWithErrors):
     def partial_fit(
         self, X: ArrayLike, y: Any = None, *, noise_std: ArrayLike | None = None
     ) -> Self:
-        """Add the spectra `X`, whose errors `noise_std` may give, and update the model.
+        """Add more spectra to the model, and return the denoiser.
 
         The noise is read best from dozens of rows at a time. Clusters among the rows, which
-        lower the error further, are learnt only by `fit`. `y` is ignored.
+        lower the error further, are learnt only by `fit`.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_spectra, n_points)
+            The spectra, one in each row.
+        y : object, optional
+            Ignored.
+        noise_std : array_like, optional
+            The known standard deviation of the noise, in any shape that broadcasts to that of `X`.
+            Infinity marks a missing point.
         """
         resume = hasattr(self, "_summary")
         self._learn(self._read(X, noise_std, reset=not resume), resume)

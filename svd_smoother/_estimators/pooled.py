@@ -100,7 +100,15 @@ class PooledSVDDenoiser(BaseDenoiser):
         self.verbose = verbose
 
     def partial_fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Add the spectra `X` to those seen, and update the filter. `y` is ignored."""
+        """Add more spectra to those seen, update the filter, and return the denoiser.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_spectra, n_points)
+            The spectra, one in each row.
+        y : object, optional
+            Ignored.
+        """
         resume = hasattr(self, "n_samples_seen_")
         self._learn(self._read(X, None, reset=not resume), resume)
         return self

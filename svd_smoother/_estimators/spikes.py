@@ -108,7 +108,18 @@ class SpikeRemover(BaseTransformer):
         self.verbose = verbose
 
     def detect(self, X: ArrayLike) -> Array:
-        """Return the boolean mask of the points that `transform` replaces."""
+        """Find the spikes, without removing them.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_spectra, n_points)
+            The spectra, one in each row.
+
+        Returns
+        -------
+        ndarray of bool
+            True at the points that `transform` replaces, in the shape of `X`.
+        """
         self._check_parameters()
         spectra = self._accepted(self._as_fitted(self._read(X, None, reset=False).loaded()))
         with one_blas_thread():

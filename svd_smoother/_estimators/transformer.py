@@ -202,20 +202,58 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
     # scikit-learn's interface.
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Check the parameters, and fit to the spectra `X`, one in each row. `y` is ignored."""
+        """Check the parameters, learn whatever the method needs, and return the transformer.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_spectra, n_points)
+            The spectra, one in each row.
+        y : object, optional
+            Ignored.
+        """
         self._learn(self._read(X, None, reset=True))
         return self
 
     def transform(self, X: ArrayLike) -> Any:  # type: ignore[override]
-        """Process each row of `X`. The shape, float32 and a DataFrame's labels are kept."""
+        """Process each spectrum.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_spectra, n_points)
+            The spectra, one in each row.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            The result, in the shape of `X`. A DataFrame keeps its labels, and float32 stays so.
+        """
         return self._with_labels_of(X, super().transform(X))
 
     def fit_transform(self, X: ArrayLike, y: Any = None) -> Any:  # type: ignore[override]
-        """Fit to `X`, then transform it. `y` is ignored."""
+        """Fit to the spectra, and then process them.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_spectra, n_points)
+            The spectra, one in each row.
+        y : object, optional
+            Ignored.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            The result, in the shape of `X`. A DataFrame keeps its labels, and float32 stays so.
+        """
         return self._with_labels_of(X, super().fit_transform(X))
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Return the input's column names; numeric labels, such as wavenumbers, as strings."""
+        """Return the input's column names; numeric labels, such as wavenumbers, as strings.
+
+        Parameters
+        ----------
+        input_features : array_like of str, optional
+            The names to return. They must match any that `fit` saw.
+        """
         if input_features is None and getattr(self, "_numeric_labels", None):
             return np.array(self._numeric_labels, dtype=object)
         return super().get_feature_names_out(input_features)

@@ -12,7 +12,7 @@ from .._data.spectra import Spectra
 from .._engine.threads import one_blas_thread
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import NORMAL_MAD, TINIEST, Array, row_blocks, unit_of
-from .._numerics.noise import NOISE_LAGS, Noise, estimate, slow_gain
+from .._numerics.noise import MEDIAN_BEND, NOISE_LAGS, Noise, estimate, slow_gain
 
 _SIGNS = {"auto": 0, "negative": -1, "positive": 1}
 _LEAST_DEPTH = 3.0  # In standard deviations of the raw noise.
@@ -22,7 +22,6 @@ _QUIETEST = 0.1  # Of the mean variance. No stretch is believed to be quieter.
 # The median of 21 squared bends passes 5 times the variance only where the noise is louder. Where
 # that begins is uncertain, so the loudest within 31 points counts.
 _BEND_WIDTH, _LOUDER, _LOUD_WIDTH = 21, 5, 31
-_MEDIAN_BEND = 2.73  # Of unit white noise, squared: 6 times the median of χ² with one degree.
 _FEWEST_WIDTHS = 24  # In a trace, for the scores to show their own scatter.
 _TRIALS_IN_A_WIDTH = 3  # Scores that lie closer than a third of their width repeat one another.
 _POINTS_FOR_A_DEGREE, _LEAST_FREEDOM = 3, 8  # Of the noise's estimate, which uses a part of them.
@@ -73,7 +72,7 @@ def _edge_scores(trace: Array, noise: Noise) -> list[tuple[int, Array]]:
     variances = np.maximum(noise.profile[0], _QUIETEST) * noise.variance[0]
     # A short loud stretch passes for signal in the estimate, but its bends give it away.
     typical = (
-        ndimage.median_filter(np.pad(np.diff(trace, 2) ** 2, 1), min(n, _BEND_WIDTH)) / _MEDIAN_BEND
+        ndimage.median_filter(np.pad(np.diff(trace, 2) ** 2, 1), min(n, _BEND_WIDTH)) / MEDIAN_BEND
     )
     loudest = ndimage.maximum_filter1d(
         np.where(typical > _LOUDER * variances, typical, variances), _LOUD_WIDTH

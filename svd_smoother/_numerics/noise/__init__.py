@@ -10,6 +10,7 @@ noise for its error.
 """
 
 from .description import (
+    MEDIAN_BEND,
     MEDIAN_SQUARE,
     NOISE_LAGS,
     WHITE,
@@ -39,6 +40,7 @@ from .whole_counts import whole_count_sizes
 __all__ = [
     "ADDITIVE",
     "DEAD_RUN",
+    "MEDIAN_BEND",
     "MEDIAN_SQUARE",
     "MULTIPLICATIVE",
     "NOISE_LAGS",

@@ -11,6 +11,7 @@ from ..correlation import two_sided
 NOISE_LAGS = 128
 WHITE = np.eye(1, NOISE_LAGS)[0]
 MEDIAN_SQUARE = 0.455  # Of a unit normal variable.
+MEDIAN_BEND = 6 * MEDIAN_SQUARE  # The median squared second difference of unit white noise.
 _FINE_GRID = 8 * NOISE_LAGS  # Frequencies, between which the density is as good as straight.
 
 

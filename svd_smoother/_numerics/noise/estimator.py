@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from ..arrays import Array, row_means
 from .bands import band_count, band_energies
-from .description import MEDIAN_SQUARE, WHITE, Noise, slow_gain
+from .description import MEDIAN_BEND, WHITE, Noise, slow_gain
 from .features import SHORTEST_ROW
 from .flat_runs import find_flat_runs, flicker_variances, only_flickers
 from .models import ADDITIVE, NoiseModel
@@ -17,7 +17,6 @@ from .whole_counts import counting_noise
 
 _LONGEST = 2**15  # Longer rows are read in pieces, to bound the memory.
 _PARTS, _SHORTEST_PART = 8, 16  # In which the range of a row's level is judged; in points.
-_MEDIAN_BEND = 6 * MEDIAN_SQUARE  # The median squared second difference of unit white noise.
 _WIDEST_RANGE = 50.0**2  # Of the variance in the rows that the network was trained on.
 _LEVEL_WINDOW = 65  # Points. The median of so many bends gives a level to about a fifth.
 _NEARLY_WHITE = 0.35  # The density at frequency 0 is this near the variance.
@@ -66,7 +65,7 @@ def _part_medians(values: Array) -> Array:
 
 def _bend_levels(rows: Array) -> tuple[Array, Array]:
     """Return each part's variance if it were white noise, and which rows range too widely."""
-    levels = _part_medians(np.diff(rows, 2) ** 2) / _MEDIAN_BEND
+    levels = _part_medians(np.diff(rows, 2) ** 2) / MEDIAN_BEND
     wide = levels.max(axis=1) > _WIDEST_RANGE * levels.min(axis=1)
     return levels, wide & (rows.shape[1] >= _PARTS * _SHORTEST_PART)
 
