@@ -30,8 +30,8 @@ def long_gaps(missing: Array) -> Array:
 
 def mirror_into_gaps(rows: Array, missing: Array) -> Array:
     """Fill gaps with the real values beside them, which keeps the range and the statistics."""
-    filled, n, empty = rows.copy(), rows.shape[1], missing.all(axis=1)
-    filled[empty], missing = 1.0, missing & ~empty[:, None]
+    filled, n, empty = rows.copy(), rows.shape[1], missing.all(axis=1, keepdims=True)
+    filled[missing & empty], missing = 1.0, missing & ~empty
     # All rows are laid end to end. `first`, `last` and `after` are places in `known`.
     known, unknown = np.flatnonzero(~missing), np.flatnonzero(missing)
     bounds = np.searchsorted(known, n * np.arange(len(rows) + 1))
@@ -92,7 +92,7 @@ def interpolate_gaps(rows: Array, missing: Array) -> Array:
         values[long] = _bridge(values[bridged], gaps[bridged], long[bridged])
     if (short := gaps & ~long).any():
         values[short] = _spline(values, short)
-    filled[missing & gapped[:, None]] = (levels + values)[gaps]
+    filled[gapped] = np.where(gaps, levels + values, rows[gapped])
     return filled
 
 
