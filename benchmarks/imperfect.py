@@ -80,6 +80,14 @@ def known_errors() -> None:
     print(f"Known errors, over the yardstick: {gmean(ratios):.2f}, at worst {max(ratios):.2f}")
     if measured.folder():
         print(f"  sdss_exposures: {sdss_ratio():.2f}")
+    case, std = with_errors(plain := related(60), seed=2040)
+    std *= np.std(plain.noisy - plain.reference)
+    told, untold = (
+        case.error(sv.denoise(case.noisy, method="joint", noise_std=s)) for s in (std, None)
+    )
+    print(
+        f"  The joint denoiser on 60 mixtures, over the raw error: {told:.3f}; untold {untold:.3f}"
+    )
 
 
 def coverage(denoiser: object, case: Case, n_draws: int = 30) -> np.ndarray:
