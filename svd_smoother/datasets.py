@@ -112,7 +112,7 @@ def add_noise(
         The clean spectra.
     snr : float
         The ratio of the variances of signal and noise, in decibels.
-    distribution : {"normal", "uniform"}, default="normal"
+    distribution : one of {"normal", "uniform"}, default="normal"
         The distribution of the noise.
     random_state : int, Generator or RandomState, optional
         The seed. The same number gives the same result.

@@ -133,7 +133,7 @@ def compare_denoisers(
     methods : sequence of (estimator, parameter grid), optional
         By default the denoisers that work row by row, on grids scaled to the noise in `X`, and
         for several spectra the joint one.
-    noise : {"additive", "multiplicative", "poisson"}, default="additive"
+    noise : one of {"additive", "multiplicative", "poisson"}, default="additive"
         The noise model of the default methods.
     n_jobs : int, optional
         The number of candidates that are tried at once; -1 takes all cores.

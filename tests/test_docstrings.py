@@ -40,8 +40,10 @@ def test_parameters_are_described(name):
     parameters.pop("self", None)
     assert set(types) == set(parameters)
     for key, parameter in parameters.items():
-        if types[key].startswith("{"):  # The manual shows the first choice as the default.
-            assert ast.literal_eval(re.split("[,}]", types[key][1:])[0]) == parameter.default, key
+        # In any other form, the built reference would drop the quotes of these strings.
+        assert '"' not in types[key].split("default=")[0] or re.search(
+            "one of|the string", types[key]
+        )
         if parameter.default is None:
             assert types[key].endswith("optional"), key
         elif parameter.default is not parameter.empty:

@@ -64,7 +64,7 @@ class AutoDenoiser(DenoiserWithErrors):
     noise_std : float or array_like of shape (n_features,), optional
         The known standard deviation of independent noise; infinity marks a missing point. `fit`
         and `transform` also take one for every point. With it, `noise=None` means "additive".
-    nan_policy : {"omit", "fill", "raise"}, default="omit"
+    nan_policy : one of {"omit", "fill", "raise"}, default="omit"
         Missing points come back as NaN, are estimated, or are an error.
     n_jobs : int, optional
         The number of threads; -1 takes all cores.

@@ -26,11 +26,11 @@ class CirculantSVDDenoiser(BaseDenoiser):
 
     Parameters
     ----------
-    m : int, float or "smoothest", optional
+    m : int, float or the string "smoothest", optional
         Rows of the matrix; a float in (0, 1] is a share of the length. A larger `m` separates
         frequencies more finely. None is a quarter of the length, at most 1024. "smoothest"
         takes, for each spectrum, the `m` within 0.1n–0.4n whose output has the least NMTV.
-    threshold : float or "auto", default="auto"
+    threshold : float or the string "auto", default="auto"
         Components are kept until a left vector's NMTV reaches this, so a larger value keeps
         finer detail. A number is the paper's rule to the letter, and 0.1 flattens anything
         narrower than about 20 points. "auto" is 0.1, unless that discards more than noise;
@@ -39,12 +39,12 @@ class CirculantSVDDenoiser(BaseDenoiser):
         Keep exactly this many components, whatever the threshold. 0 leaves mean and trend.
     detrend : bool, default=True
         Close a gap between the two ends with a straight line first, to prevent ringing.
-    solver : {"auto", "lanczos", "dense"}, default="auto"
+    solver : one of {"auto", "lanczos", "dense"}, default="auto"
         "lanczos" finds only the leading components, and "dense" all. It changes only the speed.
-    noise : {"additive", "multiplicative", "poisson"}, default="additive"
+    noise : one of {"additive", "multiplicative", "poisson"}, default="additive"
         "multiplicative" suits power spectra and "poisson" counts. Both even out the noise
         first, and return to the input's units without bias.
-    nan_policy : {"raise", "omit", "fill"}, default="raise"
+    nan_policy : one of {"raise", "omit", "fill"}, default="raise"
         What to do with NaN and masked points. "omit" ignores them and returns NaN there, and
         "fill" estimates them. A row with no point left stays NaN.
     n_jobs : int, optional

@@ -53,7 +53,7 @@ class Derivative(BaseTransformer):
 
     Parameters
     ----------
-    order : {1, 2}, default=1
+    order : one of {1, 2}, default=1
         The first or the second derivative.
     x : array_like of shape (n_features,), optional
         The axis, in whose units the result is. It may be uneven, even at random, and rise or

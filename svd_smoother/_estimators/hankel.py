@@ -27,7 +27,7 @@ class HankelSVDDenoiser(BaseDenoiser):
 
     Parameters
     ----------
-    m : int, float or "smoothest", optional
+    m : int, float or the string "smoothest", optional
         The number of rows of the matrix; a float in (0, 1] is a share of the length n. None is n/4,
         and at most 1024. "smoothest" takes the `m` within 0.1n–0.4n that gives the smoothest
         result.
@@ -36,10 +36,10 @@ class HankelSVDDenoiser(BaseDenoiser):
         reaches this number in (0, 1]. A larger one keeps finer detail.
     rank : int, optional
         Keep exactly this many components, whatever the threshold.
-    noise : {"additive", "multiplicative", "poisson"}, default="additive"
+    noise : one of {"additive", "multiplicative", "poisson"}, default="additive"
         "multiplicative" suits power spectra, and "poisson" counts. Both even out the noise first,
         and return to the input's units without bias.
-    nan_policy : {"raise", "omit", "fill"}, default="raise"
+    nan_policy : one of {"raise", "omit", "fill"}, default="raise"
         What to do with NaN and masked points. "omit" ignores them and returns NaN there, and "fill"
         estimates them.
     n_jobs : int, optional

@@ -49,10 +49,10 @@ class JointSVDDenoiser(DenoiserWithErrors):
         The known standard deviation of independent noise, in the data's units (stabilised ones
         under a noise model, and none for counts); infinity marks a missing point. `transform`
         also takes one for every point. None estimates the noise and its correlation.
-    noise : {"additive", "multiplicative", "poisson"}, default="additive"
+    noise : one of {"additive", "multiplicative", "poisson"}, default="additive"
         "multiplicative" suits power spectra, and "poisson" counts. Both even out the noise first,
         and return to the input's units without bias.
-    nan_policy : {"raise", "omit", "fill"}, default="raise"
+    nan_policy : one of {"raise", "omit", "fill"}, default="raise"
         What to do with NaN and masked points. "omit" ignores them and returns NaN there, and "fill"
         estimates them.
     n_jobs : int, optional

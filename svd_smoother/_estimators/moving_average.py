@@ -35,15 +35,15 @@ class MovingAverageDenoiser(BaseDenoiser):
     window : odd int, optional
         The kernel's length. It cuts off a Gaussian, whose `sigma` is then ``window / 5`` by
         default. For the other kernels it overrides `sigma`.
-    kernel : {"gaussian", "uniform", "binomial"}, default="gaussian"
+    kernel : one of {"gaussian", "uniform", "binomial"}, default="gaussian"
         The shape of the weights.
-    mode : {"linear", "reflect", "mirror", "nearest", "wrap"}, default="linear"
+    mode : one of {"linear", "reflect", "mirror", "nearest", "wrap"}, default="linear"
         "linear" fits a weighted straight line near the ends, so a slope is not shifted there.
         The others extend the spectrum as `scipy.ndimage` does.
-    noise : {"additive", "multiplicative", "poisson"}, default="additive"
+    noise : one of {"additive", "multiplicative", "poisson"}, default="additive"
         "multiplicative" suits power spectra, and "poisson" counts. Both even out the noise first,
         and return to the input's units without bias.
-    nan_policy : {"raise", "omit", "fill"}, default="raise"
+    nan_policy : one of {"raise", "omit", "fill"}, default="raise"
         What to do with NaN and masked points. "omit" ignores them and returns NaN there, and "fill"
         estimates them.
     n_jobs : int, optional

@@ -36,16 +36,16 @@ class PooledSVDDenoiser(BaseDenoiser):
     m : int or float, optional
         The length of the filter's building blocks; a float in (0, 1] is a share of the length n.
         None is n/4, and at most 1024.
-    threshold : float or "auto", default="auto"
+    threshold : float or the string "auto", default="auto"
         Components are kept until the normalised mean total variation (NMTV) of a left vector
         reaches this number in (0, 1]. "auto" is the paper's 0.1, but keeps more where that would
         discard more than noise.
     rank : int, optional
         Keep exactly this many components, whatever the threshold.
-    noise : {"additive", "multiplicative", "poisson"}, default="additive"
+    noise : one of {"additive", "multiplicative", "poisson"}, default="additive"
         "multiplicative" suits power spectra, and "poisson" counts. Both even out the noise first,
         and return to the input's units without bias.
-    nan_policy : {"raise", "omit", "fill"}, default="raise"
+    nan_policy : one of {"raise", "omit", "fill"}, default="raise"
         What to do with NaN and masked points. "omit" ignores them and returns NaN there, and "fill"
         estimates them.
     n_jobs : int, optional

@@ -65,7 +65,7 @@ class SpikeRemover(BaseTransformer):
         means 3, with two additions if `fit` sees at least five rows that share few narrow features.
         Tracks of up to 15 points count too, if they have sheer edges. And if all lines are far
         wider, it means up to 5, as for spikes that resampling has widened.
-    nan_policy : {"omit", "fill", "raise"}, default="omit"
+    nan_policy : one of {"omit", "fill", "raise"}, default="omit"
         Missing points pass through by default, for the next step to deal with.
     n_jobs : int, optional
         The number of threads; -1 takes all cores.

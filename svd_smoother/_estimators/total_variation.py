@@ -29,10 +29,10 @@ class TotalVariationDenoiser(BaseDenoiser):
     alpha : float, optional
         In the data's units (stabilised ones under a noise model); larger gives fewer steps.
         None gives each row the value that suits its noise, by Stein's risk estimate.
-    noise : {"additive", "multiplicative", "poisson"}, default="additive"
+    noise : one of {"additive", "multiplicative", "poisson"}, default="additive"
         "multiplicative" suits power spectra, and "poisson" counts. Both even out the noise first,
         and return to the input's units without bias.
-    nan_policy : {"raise", "omit", "fill"}, default="raise"
+    nan_policy : one of {"raise", "omit", "fill"}, default="raise"
         What to do with NaN and masked points. "omit" ignores them and returns NaN there, and "fill"
         estimates them.
     n_jobs : int, optional

@@ -44,10 +44,10 @@ class WaveletGarroteDenoiser(BaseDenoiser):
         Any discrete wavelet of PyWavelets.
     level : int, optional
         Levels of details to shrink. None is as many as the length allows.
-    noise : {"additive", "multiplicative", "poisson"}, default="additive"
+    noise : one of {"additive", "multiplicative", "poisson"}, default="additive"
         "multiplicative" suits power spectra, and "poisson" counts. Both even out the noise first,
         and return to the input's units without bias.
-    nan_policy : {"raise", "omit", "fill"}, default="raise"
+    nan_policy : one of {"raise", "omit", "fill"}, default="raise"
         What to do with NaN and masked points. "omit" ignores them and returns NaN there, and "fill"
         estimates them.
     n_jobs : int, optional

@@ -38,7 +38,7 @@ class Decomposition:
         The number of rows of the matrix.
     rank : int
         The number of leading components that `denoise` keeps.
-    rule : {"paper", "extended", "manual"}
+    rule : one of {"paper", "extended", "manual"}
         What set the rank: the NMTV threshold; ``threshold="auto"``, because that would have
         discarded more than noise; or the `rank` argument.
     noise_std : float
@@ -128,11 +128,11 @@ def decompose(
     ----------
     x : array_like of shape (n_points,)
         One spectrum.
-    m : int, float or "smoothest", optional
+    m : int, float or the string "smoothest", optional
         The number of rows of the matrix; a float in (0, 1] is a share of the length n. None is n/4,
         and at most 1024. "smoothest" takes the `m` within 0.1n–0.4n that gives the smoothest
         result.
-    threshold : float or "auto", default="auto"
+    threshold : float or the string "auto", default="auto"
         Components are kept until the normalised mean total variation (NMTV) of a left vector
         reaches this number in (0, 1]. "auto" is the paper's 0.1, but keeps more where that would
         discard more than noise.
@@ -140,9 +140,9 @@ def decompose(
         Keep exactly this many components, whatever the threshold.
     detrend : bool, default=True
         Close a gap between the two ends with a straight line first, to prevent ringing.
-    solver : {"auto", "lanczos", "dense"}, default="auto"
+    solver : one of {"auto", "lanczos", "dense"}, default="auto"
         "lanczos" finds only the leading components, and "dense" all. It changes only the speed.
-    noise : {"additive", "multiplicative", "poisson"}, default="additive"
+    noise : one of {"additive", "multiplicative", "poisson"}, default="additive"
         "multiplicative" suits power spectra, and "poisson" counts. Both even out the noise first,
         and return to the input's units without bias.
 

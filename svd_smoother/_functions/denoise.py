@@ -89,7 +89,7 @@ def denoise(
     x : array_like
         One spectrum, or any stack of them. The adaptive and joint methods also take complex ones,
         such as an FID or its Fourier transform.
-    m : int, float or "smoothest", optional
+    m : int, float or the string "smoothest", optional
         The number of rows of the matrix; a float in (0, 1] is a share of the length n. None is n/4,
         and at most 1024. "smoothest" takes the `m` within 0.1n–0.4n that gives the smoothest
         result.
@@ -109,7 +109,7 @@ def denoise(
         Known errors for the adaptive and joint methods: a number, one for each point of a
         spectrum, or an array that broadcasts to `x`. Its labels and its unit count. For complex
         data it is that of both parts together, as `numpy.std` gives it.
-    threshold : float or "auto", default="auto"
+    threshold : float or the string "auto", default="auto"
         Components are kept until the normalised mean total variation (NMTV) of a left vector
         reaches this number in (0, 1]. "auto" is the paper's 0.1, but keeps more where that would
         discard more than noise.
@@ -117,7 +117,7 @@ def denoise(
         The number of components to keep, for the circulant and the joint method.
     detrend : bool, default=True
         Close a gap between the two ends with a straight line first, to prevent ringing.
-    solver : {"auto", "lanczos", "dense"}, default="auto"
+    solver : one of {"auto", "lanczos", "dense"}, default="auto"
         "lanczos" finds only the leading components, and "dense" all. It changes only the speed.
     noise : str, optional
         "additive", "multiplicative" for power spectra, or "poisson" for counts. None is the

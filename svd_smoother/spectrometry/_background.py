@@ -78,7 +78,7 @@ def estimate_background(
         recipe, which is the circulant SVD of the log. The paper takes 290 for 1639 points.
     rank : int, optional
         The number of components that this recipe keeps. The paper takes 2.
-    noise : {"multiplicative", "poisson"}, default="multiplicative"
+    noise : one of {"multiplicative", "poisson"}, default="multiplicative"
         "poisson" takes counts, zeros included. The paper's recipe does not.
 
     Returns
@@ -141,7 +141,7 @@ def net_area(
         By default as from `estimate_background`, fitted to the other bins.
     bin_width : float, default=1.0
         The width of a bin, by which the sum is multiplied.
-    noise : {"multiplicative", "poisson"}, default="multiplicative"
+    noise : one of {"multiplicative", "poisson"}, default="multiplicative"
         "poisson" takes counts, zeros included.
     return_std : bool, default=False
         Return ``(area, std)``. The standard error counts the noise of the bins, and that of the

@@ -143,7 +143,7 @@ def detect_peaks(
         A strictly monotonic axis, such as frequency, for positions and widths.
     false_alarm : float, default=0.05
         The chance that a spectrum without peaks has any marked significant.
-    noise : {"multiplicative", "poisson"}, default="multiplicative"
+    noise : one of {"multiplicative", "poisson"}, default="multiplicative"
         "poisson" takes counts, zeros included. The paper's recipe does not.
     n_jobs : int, optional
         The number of threads; -1 takes all cores. The result does not depend on it.

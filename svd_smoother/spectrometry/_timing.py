@@ -162,10 +162,10 @@ def time_pulse(
         One trace, or any stack of them.
     dt : float, default=1.0
         The time between samples.
-    denoiser : transformer, "auto" or None, default="auto"
+    denoiser : transformer, the string "auto" or None, default="auto"
         A copy is fitted to the traces and applied first. "auto" is `AdaptiveSVDDenoiser`, and
         None times the traces as they are.
-    polarity : {"auto", "negative", "positive"}, default="auto"
+    polarity : one of {"auto", "negative", "positive"}, default="auto"
         The direction of the pulses. "auto" finds it for each trace.
     false_alarm : float, default=0.01
         The most that a trace of noise alone is likely to be found, whatever the denoiser.
