@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import linalg, ndimage
 
-from .arrays import Array, unit_of
+from .arrays import Array, bridge_gaps, unit_of
 from .noise import WHITE, Noise, NoiseModel, estimate, slow_gain
 
 _REFILLS = 3
@@ -13,7 +13,7 @@ _SHORT_GAP = 4  # Points; a curve is drawn through these, and a straight line th
 _ANCHOR_WIDTH = 2.0  # Points, over which the ends of that line are averaged.
 _RIDGE = 1e-9  # Keeps a spline's equations solvable where it has too few real points.
 # A spline of this order restores smoothed noise in short gaps, but not white noise.
-_HIGH_ORDER, _FEWEST_FOR_HIGH_ORDER = 5, 17
+_RESTORING_ORDER, _FEWEST_RESTORED = 5, 17
 # The spline itself smooths white noise a little. Noise counts as smoothed from this density at
 # frequency 0, over the variance, and this correlation of adjacent points.
 _SMOOTHED_GAIN, _SMOOTHED_CORRELATION = 2.8, 0.8
@@ -66,16 +66,12 @@ def _spline(rows: Array, gaps: Array, order: int = 2) -> Array:
     return linalg.solveh_banded(bands, -pull[gaps], lower=True)
 
 
-def _bridge(rows: Array, gaps: Array, long: Array) -> Array:
-    """Return the values at the `long` gaps of straight lines between local means."""
+def _bridges(rows: Array, gaps: Array) -> Array:
+    """Return local means of the real points, with straight lines across the gaps."""
     sums, weights = (
         ndimage.gaussian_filter1d(np.where(gaps, 0.0, part), _ANCHOR_WIDTH) for part in (rows, 1.0)
     )
-    lines = []
-    for total, weight, known, wanted in zip(sums, weights, ~gaps, long, strict=True):
-        means = total[known] / weight[known]
-        lines.append(np.interp(np.flatnonzero(wanted), np.flatnonzero(known), means))
-    return np.concatenate(lines)
+    return bridge_gaps(sums / np.where(gaps, 1.0, weights), gaps)
 
 
 def interpolate_gaps(rows: Array, missing: Array) -> Array:
@@ -89,7 +85,7 @@ def interpolate_gaps(rows: Array, missing: Array) -> Array:
     for way in np.s_[:, :], np.s_[:, ::-1]:  # A spline would swing freely in a gap at an end.
         long[way] |= np.logical_and.accumulate(gaps[way], axis=1)
     if (bridged := long.any(axis=1)).any():
-        values[long] = _bridge(values[bridged], gaps[bridged], long[bridged])
+        values[long] = _bridges(values[bridged], gaps[bridged])[long[bridged]]
     if (short := gaps & ~long).any():
         values[short] = _spline(values, short)
     filled[gapped] = np.where(gaps, levels + values, rows[gapped])
@@ -137,8 +133,8 @@ def estimate_with_gaps(filled: Array, missing: Array, model: NoiseModel) -> Nois
             array[kept[group]].reshape(len(group), -1)
             for array in (filled[group] - filled[group, :1], missing[group])
         )
-        if series.shape[1] >= _FEWEST_FOR_HIGH_ORDER and short.any():
-            series[short] = _spline(series, short, _HIGH_ORDER)
+        if series.shape[1] >= _FEWEST_RESTORED and short.any():
+            series[short] = _spline(series, short, _RESTORING_ORDER)
         read(group, series, kept)
     rough = (slow_gain(correlation) < _SMOOTHED_GAIN) | (correlation[:, 1] < _SMOOTHED_CORRELATION)
     for group in _by_length(rows[rough[rows]], real):

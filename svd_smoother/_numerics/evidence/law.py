@@ -4,18 +4,23 @@ The three laws are compared by the likelihood of high differences, which hold li
 as Box and Cox compare power transforms.
 """
 
-from math import comb
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ..arrays import NORMAL_MAD, TINIEST, Array
-from ..noise import ADDITIVE, MULTIPLICATIVE, POISSON, NoiseModel, whole_count_sizes
+from ..noise import (
+    ADDITIVE,
+    HIGH_ORDER,
+    HIGH_ORDER_GAIN,
+    MULTIPLICATIVE,
+    POISSON,
+    NoiseModel,
+    whole_count_sizes,
+)
 
 _SHORTEST = 16  # Points.
-_ORDER = 4  # Of the differences.
-_GAIN = comb(2 * _ORDER, _ORDER)  # Their variance in unit white noise.
 _LEVEL_WIDTH = 2.0  # Of the Gaussian mean that gives the signal's level, in points.
 _CAP = 4.0  # Times their mean size. Larger differences are lines or spikes, and count no more.
 # Log likelihood for each point. With less, the noise differs by under a fifth from one place to
@@ -56,7 +61,7 @@ def noise_law(rows: Array) -> Law:
         return Law(ADDITIVE)
     rows = rows / largest
     levels = ndimage.gaussian_filter1d(rows, _LEVEL_WIDTH, truncate=2)[:, 2:-2]
-    bends, values = np.abs(np.diff(rows, _ORDER)), rows[~np.isnan(rows)]
+    bends, values = np.abs(np.diff(rows, HIGH_ORDER)), rows[~np.isnan(rows)]
     counted = whole_count_sizes(values[None])[0] > 0
     # Padding and saturation have no noise, and would suit any law that gives them least.
     real = (levels > 0) & ((bends > 1e-12 * levels) | counted)
@@ -64,7 +69,7 @@ def noise_law(rows: Array) -> Law:
         return Law(ADDITIVE)
     levels, bends = np.where(real, levels, 1.0), np.where(real, bends, 0.0)
     even, counts, powers = (_likelihood(bends, levels**p, real) for p in (0, 0.5, 1))
-    spread = float(np.median((bends / levels)[real])) / NORMAL_MAD / np.sqrt(_GAIN)
+    spread = float(np.median((bends / levels)[real])) / NORMAL_MAD / np.sqrt(HIGH_ORDER_GAIN)
     if counted:
         return Law(POISSON, counts - even, spread)
     gain = max(counts, powers) - even

@@ -10,6 +10,8 @@ noise for its error.
 """
 
 from .description import (
+    HIGH_ORDER,
+    HIGH_ORDER_GAIN,
     MEDIAN_BEND,
     MEDIAN_SQUARE,
     NOISE_LAGS,
@@ -40,6 +42,8 @@ from .whole_counts import whole_count_sizes
 __all__ = [
     "ADDITIVE",
     "DEAD_RUN",
+    "HIGH_ORDER",
+    "HIGH_ORDER_GAIN",
     "MEDIAN_BEND",
     "MEDIAN_SQUARE",
     "MULTIPLICATIVE",

@@ -1,5 +1,6 @@
 """The one description of noise that every method uses: a level at each point, and a spectrum."""
 
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..correlation import two_sided
 NOISE_LAGS = 128
 WHITE = np.eye(1, NOISE_LAGS)[0]
 MEDIAN_SQUARE = 0.455  # Of a unit normal variable.
+HIGH_ORDER = 4  # Differences of this order hardly see lines.
+HIGH_ORDER_GAIN = comb(2 * HIGH_ORDER, HIGH_ORDER)  # Their variance in unit white noise.
 MEDIAN_BEND = 6 * MEDIAN_SQUARE  # The median squared second difference of unit white noise.
 _FINE_GRID = 8 * NOISE_LAGS  # Frequencies, between which the density is as good as straight.
 

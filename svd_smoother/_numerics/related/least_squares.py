@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, row_blocks
 from .sketch import SKETCH_ROWS, leading, noise_edge
 
 _VALUES_AT_ONCE = 2**17  # They stay in the processor's cache.
@@ -21,9 +21,8 @@ def regressed(rows: Array, weights: Array, terms: Array, prior: float = 1.0) -> 
     The amounts have a normal prior about 0, whose inverse variance is `prior`.
     """
     amounts, freedom = np.empty((len(rows), len(terms))), np.empty(len(rows))
-    step, diagonal = max(_VALUES_AT_ONCE // max(terms.size, 1), 1), np.arange(len(terms))
-    for start in range(0, len(rows), step):
-        part = slice(start, start + step)
+    diagonal = np.arange(len(terms))
+    for part in row_blocks(rows, _VALUES_AT_ONCE // max(len(terms), 1)):
         weighted = terms * weights[part, None]
         gram = weighted @ terms.T
         gram[:, diagonal, diagonal] += prior + _RIDGE * gram[:, diagonal, diagonal]

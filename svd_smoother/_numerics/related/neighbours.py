@@ -23,7 +23,7 @@ _WIDTHS = (1.3, 3.0, 7.0, 16.0)  # Of the Gaussian means around a row, in rows.
 _LIKENESS = (0.5, 1.5, 4.0)  # Ranges of the bilateral filter, as squared distances for each score.
 FEWEST_ADJACENT = 30  # Fewer would fit their own noise with the regression's terms.
 _PROBE_STEP = 0.2
-_REFITS, _EDGE = 3, 3.0  # In those refits, a score that is missed by so many σ counts half.
+_REFITS, _EDGE = 3, 3.0  # Of the prediction. A score that it misses by 3 σ counts half.
 _REACH = {1: 6, 2: 2}  # Of the bilateral filter, by the batch's axes: 12 and 24 neighbours.
 _MOST_DIAGONAL_AXES = 3  # Diagonal neighbours triple in number with each further axis.
 

@@ -1,15 +1,12 @@
 """The noise against which a spike is judged. It is read quickly, and spikes do not sway it."""
 
-from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import TINIEST, Array
-from ..noise import MEDIAN_SQUARE, find_flat_runs, whole_count_sizes
+from ..noise import HIGH_ORDER, HIGH_ORDER_GAIN, MEDIAN_SQUARE, find_flat_runs, whole_count_sizes
 
-_ORDER = 4  # Of the differences. They span twice as many points, since they skip every second one.
-_GAIN = comb(2 * _ORDER, _ORDER)  # Their variance in unit white noise.
 _BLOCK = 48  # Points. With the blocks beside it, a median gives the level to about 12 %.
 _ALIKE = (0.7, 1.3)  # A block this near the row's typical one has that one's level.
 _FLICKER = 0.6  # Of a quantum. With this much noise, a step of up to 3 quanta is no spike.
@@ -32,17 +29,17 @@ def local_std(rows: Array) -> Array:
         steps = np.diff(rows) if n > 1 else np.zeros((count, 1))
         return np.sqrt(np.median(steps**2, axis=1) / 2 / MEDIAN_SQUARE)[:, None].repeat(n, axis=1)
     bends = rows
-    for _ in range(_ORDER):
+    for _ in range(HIGH_ORDER):
         bends = bends[:, 2:] - bends[:, :-2]
     length = bends.shape[1]
     blocks, size = max(length // _BLOCK, 1), min(_BLOCK, length)
     starts = np.linspace(0, length - size, blocks + (length > blocks * size)).astype(int)
     sizes = np.sort(np.abs(bends)[:, starts[:, None] + np.arange(size)])[..., size // 2]
-    sizes = np.pad(sizes / np.sqrt(_GAIN * MEDIAN_SQUARE), [(0, 0), (1, 1)], "edge")
+    sizes = np.pad(sizes / np.sqrt(HIGH_ORDER_GAIN * MEDIAN_SQUARE), [(0, 0), (1, 1)], "edge")
     sizes = (sizes[:, :-2] + 2 * sizes[:, 1:-1] + sizes[:, 2:]) / 4
     typical = np.median(sizes, axis=1, keepdims=True)
     sizes = np.where((sizes > _ALIKE[0] * typical) & (sizes < _ALIKE[1] * typical), typical, sizes)
-    place = np.interp(np.arange(n), starts + _ORDER + size / 2, np.arange(len(starts)))
+    place = np.interp(np.arange(n), starts + HIGH_ORDER + size / 2, np.arange(len(starts)))
     low, share = place.astype(int), place % 1
     return sizes[:, low] * (1 - share) + sizes[:, np.minimum(low + 1, len(starts) - 1)] * share
 
