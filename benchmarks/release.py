@@ -20,7 +20,7 @@ import numpy as np
 from scipy import ndimage, signal
 from scipy.stats import gmean
 
-LAST_RELEASE = "31015e0"
+LAST_RELEASE = "7190a39"
 CLONE = Path(__file__).parents[1]
 ROUNDS = 5
 
@@ -150,7 +150,7 @@ def speed(old: str, clone: Path) -> None:
 
 
 @contextmanager
-def _checked_out(commit: str) -> Iterator[str]:
+def checked_out(commit: str) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", commit, "svd_smoother"], cwd=CLONE)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
@@ -163,7 +163,7 @@ def denoised_by(commit: str, inputs: list[np.ndarray], **options: object) -> lis
         "import pickle, sys, svd_smoother; inputs, options = pickle.load(sys.stdin.buffer);"
         "pickle.dump([svd_smoother.denoise(x, **options) for x in inputs], sys.stdout.buffer)"
     )
-    with _checked_out(commit) as folder:
+    with checked_out(commit) as folder:
         command = [sys.executable, "-W", "ignore", "-c", program]
         job = pickle.dumps((inputs, options))
         return pickle.loads(subprocess.check_output(command, input=job, cwd=folder))
@@ -178,7 +178,7 @@ def main() -> None:
     if options.child:
         pickle.dump(_results() if options.section == "results" else _speed(), sys.stdout.buffer)
         return
-    with _checked_out(options.against) as old:
+    with checked_out(options.against) as old:
         for section in results, speed:
             if options.section in (None, section.__name__):
                 section(old, CLONE)

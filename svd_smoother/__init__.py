@@ -22,7 +22,7 @@ from ._functions.uncertainty import estimate_uncertainty
 
 _compat.register_old_modules()
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AdaptiveSVDDenoiser",

@@ -3,6 +3,7 @@
 import json
 import pickle
 import pickletools
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -20,9 +21,11 @@ from sklearn.utils.estimator_checks import check_estimator
 from svd_smoother._base import BaseDenoiser
 
 import svd_smoother as sv
+from svd_smoother.plotting import plot_diagnosis
 from svd_smoother.spectrometry import Prewhitener
 
 RECORDS = sorted(Path(__file__).with_name("released").glob("format_*"))
+NUMBERS = re.compile(r"\d+(?:\.\d+)?")
 UNSET_BY_NONE = ("noise", "nan_policy", "neighbours")
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
@@ -41,9 +44,15 @@ def stored(release):
     return load(release)
 
 
+@pytest.fixture(params=RECORDS[1:], ids=lambda path: path.name)
+def recent(request):
+    """What the releases since the joint denoiser stored."""
+    return load(request.param)
+
+
 @pytest.fixture
-def learnt():
-    return load(RECORDS[1])["learnt"]
+def learnt(recent):
+    return recent["learnt"]
 
 
 def test_signatures_only_gain_optional_keywords(release):
@@ -80,11 +89,10 @@ def test_transformers_load_clone_and_transform(stored):
             assert np.std(result - released) <= 0.6 * np.std(noisy - released), transformer
 
 
-def test_unfitted_transformers_load_and_fit():
-    stored = load(RECORDS[1])
-    for transformer in stored["unfitted"]:
-        expected = type(transformer)().fit_transform(stored["noisy"])
-        assert_array_equal(transformer.fit_transform(stored["noisy"]), expected)
+def test_unfitted_transformers_load_and_fit(recent):
+    for transformer in recent["unfitted"]:
+        expected = type(transformer)().fit_transform(recent["noisy"])
+        assert_array_equal(transformer.fit_transform(recent["noisy"]), expected)
 
 
 def test_learnt_models_give_what_they_gave(learnt):
@@ -94,11 +102,25 @@ def test_learnt_models_give_what_they_gave(learnt):
             assert change < 0.05 * np.nanstd(rows - released), name
 
 
+def test_descriptions_and_diagnoses_load_whole():
+    learnt = load(RECORDS[2])["learnt"]
+    for name, released in learnt["descriptions"].items():
+        today = learnt["models"][name][0].describe()
+        assert set(NUMBERS.findall(released)) <= set(NUMBERS.findall(today)), name
+    assert "neighbours=True" in learnt["models"]["auto, neighbours"][0].describe()
+    (sound, _), (damaged, text) = learnt["diagnoses"]
+    assert sound.ok
+    assert damaged.findings
+    assert all(finding.message in text and finding.remedy in text for finding in damaged.findings)
+    assert all(finding.message in str(damaged) for finding in damaged.findings)
+    assert plot_diagnosis(damaged) is not None
+
+
 def test_a_joint_model_resumes(learnt):
     begun, rows, _ = learnt["models"]["joint, begun"]
     resumed, _, released = learnt["models"]["joint, resumed"]
     begun.partial_fit(learnt["later_rows"])
-    # The rows have three components. The release found a fourth in their noise.
+    # The rows have three components. The second release found a fourth in their noise.
     assert (begun.n_samples_seen_, begun.rank_) == (140, 3)
     assert_allclose(begun.mean_, resumed.mean_, atol=0.1)
     assert np.std(begun.transform(rows) - released) < 0.12 * np.std(rows - released)

@@ -85,11 +85,33 @@ def learnt_models():
         "derivative": (sv.Derivative(denoiser=joint()).fit(plain), plain),
         "pipeline": (make_pipeline(sv.SpikeRemover(), joint()).fit(spiked), spiked),
     }
+    fitted |= {f"auto, {noise}": (sv.AutoDenoiser().fit(x), x) for noise, x in rows.items()}
+    cube = plain[:, ::2].reshape(10, 14, -1)
+    fitted |= {
+        "auto, spikes": (sv.AutoDenoiser().fit(spiked[:40]), spiked),
+        "auto, gaps": (sv.AutoDenoiser(nan_policy="fill").fit(gapped), gapped),
+        "auto, one row": (sv.AutoDenoiser().fit(plain[:1]), plain),
+        "auto, neighbours": (
+            sv.denoise(cube, method="auto", neighbours=True, return_denoiser=True)[1],
+            plain[:, ::2],
+        ),
+    }
     models = {}
     for name, (model, x) in fitted.items():
         x = np.asarray(x)[:10]
         models[name] = model, x, model.transform(x)
-    return {"models": models, "clean": clean[:10], "later_rows": plain[70:]}
+    return {
+        "models": models,
+        "clean": clean[:10],
+        "later_rows": plain[70:],
+        "descriptions": {
+            name: model.describe() for name, (model, _) in fitted.items() if "auto" in name
+        },
+        "diagnoses": [
+            (found := sv.diagnose(plain, result), str(found))
+            for result in (clean, sv.MovingAverageDenoiser(6).transform(plain))
+        ],
+    }
 
 
 def stored_objects():
