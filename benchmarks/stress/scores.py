@@ -1,0 +1,84 @@
+"""The automatic methods and their yardstick, on one measurement."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import svd_smoother as sv
+from svd_smoother._numerics.arrays import bridge_gaps
+
+from ..batches import smoothed_pca
+from .measurements import Measurement, draw
+
+METHODS = ("auto", "joint", "adaptive", "circulant")
+YARDSTICK = "tuned"
+HARM = 1.1  # Times the raw error.
+
+
+class Result(NamedTuple):
+    method: str
+    values: np.ndarray
+    warnings: list[str]
+
+
+class Score(NamedTuple):
+    seed: int
+    method: str
+    error: float
+    warnings: list[str]
+    has_spikes: bool
+
+
+def _denoised(given: np.ndarray, **options: Any) -> tuple[np.ndarray, Any, list[str]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", sv.DenoisingWarning)
+        warnings.simplefilter("error", RuntimeWarning)
+        values, used = sv.denoise(given, nan_policy="omit", return_denoiser=True, **options)
+    return values, used, [str(warning.message) for warning in caught]
+
+
+def _tuned(measurement: Measurement) -> np.ndarray:
+    """Return smoothing and PCA at the settings nearest to the truth; complex rows go by parts."""
+    case, missing = measurement.case, np.isnan(measurement.case.noisy)
+    real, *imaginary = (
+        smoothed_pca(
+            case._replace(
+                noisy=bridge_gaps(part(case.noisy), missing), reference=part(case.reference)
+            )
+        )
+        for part in (np.real, np.imag)[: 1 + np.iscomplexobj(case.noisy)]
+    )
+    return real + 1j * imaginary[0] if imaginary else real
+
+
+def results(measurement: Measurement, methods: Iterable[str]) -> Iterator[Result]:
+    """Run the methods. The joint and the adaptive one get the noise model that auto chose."""
+    given, declared = measurement.given(), measurement.options()
+    automatic = None
+    for method in methods:
+        if method in ("auto", "joint", "adaptive"):
+            automatic = automatic or _denoised(given, method="auto", **declared)
+        if method == "auto":
+            yield Result(method, *automatic[::2])
+        elif method in ("joint", "adaptive"):
+            options = {"noise": automatic[1].noise_} | (declared if method == "joint" else {})
+            yield Result(method, *_denoised(given, method=method, **options)[::2])
+        elif method == YARDSTICK:
+            yield Result(method, _tuned(measurement), [])
+        elif not np.iscomplexobj(given):
+            yield Result(method, *_denoised(given)[::2])
+
+
+def scores(seed: int, methods: Iterable[str]) -> list[Score]:
+    measurement = draw(seed)
+    has_spikes = measurement.kinds["flaw"] == "spikes"
+    try:
+        return [
+            Score(seed, method, measurement.error(values), told, has_spikes)
+            for method, values, told in results(measurement, methods)
+        ]
+    except Exception as error:
+        error.add_note(f"Replay it with: python -m benchmarks.stress --replay {seed}")
+        raise
