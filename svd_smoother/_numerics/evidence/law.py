@@ -1,6 +1,6 @@
 """How the noise's variance grows with the signal: not at all, in proportion, or as its square.
 
-The three laws are compared by the likelihood of high differences, which hold little signal, much
+The three laws are compared by the likelihood of eighth differences, which hold little signal, much
 as Box and Cox compare power transforms.
 """
 
@@ -29,6 +29,9 @@ _LEAST_GAIN = 0.01
 _LEAST_EVIDENCE = 8.0  # The same for all points together.
 _BLOCK, _MOST_UNEVEN = 32, 3.5  # In even noise, the deciles of such blocks differ by a factor of 2.
 _FAINTEST = 1e-3  # Noise below this share of the level cannot be told from the signal's own detail.
+# The highest fifth of the points must have this share of the others' roughness. On the stress
+# benchmark, less lets tall lines pass for shot noise, and more turns true counts away.
+_TOP, _AS_ROUGH = 0.8, 0.7
 
 
 class Law(NamedTuple):
@@ -55,25 +58,37 @@ def _is_even(sizes: Array, real: Array) -> bool:
     return bool(high < _MOST_UNEVEN * low)
 
 
+def _is_as_rough_on_top(fine: Array, coarse: Array, levels: Array) -> bool:
+    """Tell whether the highest points differ as the others do. Lines are smoother than noise."""
+    roughness, top = fine / (coarse + TINIEST), levels >= np.quantile(levels, _TOP)
+    return bool(top.all() or np.median(roughness[top]) > _AS_ROUGH * np.median(roughness[~top]))
+
+
 def noise_law(rows: Array) -> Law:
     """Judge a sample of rows without negative values. They may have gaps."""
     if rows.shape[1] < _SHORTEST or not (largest := np.fmax.reduce(rows, axis=None)) > 0:
         return Law(ADDITIVE)
     rows = rows / largest
-    levels = ndimage.gaussian_filter1d(rows, _LEVEL_WIDTH, truncate=2)[:, 2:-2]
-    bends, values = np.abs(np.diff(rows, HIGH_ORDER)), rows[~np.isnan(rows)]
-    counted = whole_count_sizes(values[None])[0] > 0
-    # Padding and saturation have no noise, and would suit any law that gives them least.
-    real = (levels > 0) & ((bends > 1e-12 * levels) | counted)
+    if not (counted := whole_count_sizes(rows[~np.isnan(rows)][None])[0] > 0):
+        rows = np.where(rows > 0, rows, np.nan)  # Those zeros are padding, or under a threshold.
+    inner = np.s_[:, HIGH_ORDER // 2 : -HIGH_ORDER // 2]
+    levels = ndimage.gaussian_filter1d(rows, _LEVEL_WIDTH, truncate=2)[inner][inner]
+    coarse = np.diff(rows, HIGH_ORDER)
+    fine, coarse = np.abs(np.diff(coarse, HIGH_ORDER)), np.abs(coarse[inner])
+    # Saturation has no noise, and would suit any law that gives them least.
+    real = (levels > 0) & ((fine > 1e-11 * levels) | counted)
     if real.sum() < _SHORTEST:
         return Law(ADDITIVE)
-    levels, bends = np.where(real, levels, 1.0), np.where(real, bends, 0.0)
-    even, counts, powers = (_likelihood(bends, levels**p, real) for p in (0, 0.5, 1))
-    spread = float(np.median((bends / levels)[real])) / NORMAL_MAD / np.sqrt(HIGH_ORDER_GAIN)
+    levels, fine = np.where(real, levels, 1.0), np.where(real, fine, 0.0)
+    even, counts, powers = (_likelihood(fine, levels**p, real) for p in (0, 0.5, 1))
+    spread = float(np.median((coarse / levels)[real])) / NORMAL_MAD / np.sqrt(HIGH_ORDER_GAIN)
     if counted:
         return Law(POISSON, counts - even, spread)
     gain = max(counts, powers) - even
     if gain < max(_LEAST_GAIN, _LEAST_EVIDENCE / real.sum()) or spread < _FAINTEST:
         return Law(ADDITIVE)
     model, power = (MULTIPLICATIVE, 1) if powers > counts else (POISSON, 0.5)
-    return Law(model, gain, spread) if _is_even(bends / levels**power, real) else Law(ADDITIVE)
+    is_noise = _is_even(fine / levels**power, real) and _is_as_rough_on_top(
+        fine[real], coarse[real], levels[real]
+    )
+    return Law(model, gain, spread) if is_noise else Law(ADDITIVE)

@@ -13,6 +13,7 @@ FLICKER_VARIANCE = 0.12
 _ONE_STEP, _TWO_STEPS, _SMALL_STEP = 1.5, 2.5, 3.5
 _LONG_RUN = 100  # Points. Noise that flickers does so within a shorter run.
 _OFTEN_EMPTY = 0.2  # With this share of empty bins, the rate is under 1.6.
+_FEWEST_ALONE = 3  # The tip of a line may stand alone above a threshold.
 
 
 def flicker_variances(quanta: Array) -> Array:
@@ -61,6 +62,18 @@ def _dead_points(row: Array) -> tuple[Array, float]:
     return dead, quantum
 
 
+def _single_count(above: Array) -> float:
+    """Return the height of one count if bins are often empty, and else 0.
+
+    Rare counts stand alone, and are alike in height. Lines between zeros are neither.
+    """
+    padded = np.pad(above, 1)
+    alone = above[(above > 0) & (padded[2:] == 0) & (padded[:-2] == 0)]
+    enough = np.clip(np.count_nonzero(above), 1, _FEWEST_ALONE)
+    sparse = alone.size >= enough and np.mean(above == 0) > _OFTEN_EMPTY
+    return float(alone.min()) if sparse and np.median(alone) <= 2 * alone.min() else 0.0
+
+
 def find_flat_runs(rows: Array, counts: bool) -> tuple[Array | None, Array]:
     """Return the points without noise (None if there are none), and each row's quantum or 0.
 
@@ -70,9 +83,7 @@ def find_flat_runs(rows: Array, counts: bool) -> tuple[Array | None, Array]:
     repeats = (rows[:, 1:] == rows[:, :-1]).sum(axis=1)
     for row in (repeats >= DEAD_RUN - 1).nonzero()[0]:
         if counts:
-            above = rows[row] - rows[row].min()
-            quanta[row] = np.quantile(above[above > 0], 0.25) if above.any() else 0.0
-            quanta[row] *= np.mean(above == 0) > _OFTEN_EMPTY
+            quanta[row] = _single_count(rows[row] - rows[row].min())
             if quanta[row]:
                 continue
         points, quanta[row] = _dead_points(rows[row])

@@ -21,8 +21,11 @@ class NoiseModel:
     counts = False  # The values are whole multiples of one count, or were.
     logarithmic = False  # The values are positive, and their log is denoised.
 
-    def stabilise(self, rows: Array) -> tuple[Array, Restore]:
-        """Return rows with additive noise, and the way back for their smoothed form."""
+    def stabilise(self, rows: Array, real: Array | bool = True) -> tuple[Array, Restore]:
+        """Return rows with additive noise, and the way back for their smoothed form.
+
+        That way corrects a bias, which it reads from the `real` points.
+        """
         return rows, lambda smooth: smooth
 
     def forbids(self, values: Array) -> Array:
@@ -46,13 +49,19 @@ class NoiseModel:
         """
         return lambda: truth + unit * noise.draw(rng.standard_normal(rows.shape))
 
-    def run(self, rows: Array, ordinary: bool, method: Callable[[Array, Array], Array]) -> Array:
+    def run(
+        self,
+        rows: Array,
+        ordinary: bool,
+        method: Callable[[Array, Array], Array],
+        real: Array | bool = True,
+    ) -> Array:
         """Stabilise, call ``method(scaled_rows, unit)`` and restore.
 
         `scaled_rows · unit` is the stabilised data. `ordinary` promises that no row is huge or
         tiny, which saves the scaling.
         """
-        stable, restore = self.stabilise(rows)
+        stable, restore = self.stabilise(rows, real)
         if ordinary:
             return restore(method(stable, np.ones(len(rows))))
         unit = unit_of(stable)
@@ -67,9 +76,9 @@ class _Multiplicative(NoiseModel):
     name = "multiplicative"
     logarithmic = True
 
-    def stabilise(self, rows: Array) -> tuple[Array, Restore]:
+    def stabilise(self, rows: Array, real: Array | bool = True) -> tuple[Array, Restore]:
         logs = np.log(rows)
-        return logs, lambda smooth: from_log(logs, smooth)
+        return logs, lambda smooth: from_log(logs, smooth, real)
 
     def variance(self, order: float) -> float:
         return float(polygamma(1, order))
@@ -93,12 +102,12 @@ class _Poisson(NoiseModel):
     name = "poisson"
     counts = True
 
-    def stabilise(self, rows: Array) -> tuple[Array, Restore]:
+    def stabilise(self, rows: Array, real: Array | bool = True) -> tuple[Array, Restore]:
         size = count_size(rows)
         counts = rows / size
         return (
             anscombe(counts) * np.sqrt(size),
-            lambda smooth: from_anscombe(counts, smooth / np.sqrt(size)) * size,
+            lambda smooth: from_anscombe(counts, smooth / np.sqrt(size), real) * size,
         )
 
     def for_mixtures(self) -> NoiseModel:

@@ -17,6 +17,9 @@ _ORDERS = np.geomspace(1e14, 0.2, 800)  # Numbers of averaged spectra, for a tab
 _LOG_WEAKENING = 0.65  # This turns the 0.3 of a Hann window's logs into the 0.44 of its powers.
 _CAP, _CAP_ROUNDS = 9, 8  # Of a square over its mean, which is 3 σ.
 _SAME_VALUE = 1e-6  # Of the largest gap. A smaller one is the rounding of single precision.
+# In steps. Single precision or a text file moves a value by less than the first. Differences beyond
+# the second are not tested, since the step's own error grows with them.
+_OFF_THE_LATTICE, _FURTHEST_MULTIPLE = 0.1, 30
 _MOST_SCATTER = 2.5  # Over the values' spacing. With more, that spacing is not one count.
 # Above a rate of 60, the inverse's bias has reached its limit of 1/4.
 _RATES, _COUNTS = np.geomspace(1e-4, 60, 300)[:, None], np.arange(160)
@@ -43,21 +46,23 @@ def plain_inverse(roots: Array) -> Array:
     return roots**2 / 4 - _ANSCOMBE_SHIFT
 
 
-def from_log(logs: Array, smooth: Array) -> Array:
+def from_log(logs: Array, smooth: Array, real: Array | bool = True) -> Array:
     """Undo the log, scaled by the mean ratio of data to fit (Duan's smearing estimate).
 
-    That needs no knowledge of the distribution, so it suits any number of averaged spectra.
+    That needs no knowledge of the distribution, so it suits any number of averaged spectra. Only
+    the `real` points count.
     """
     residual = logs - smooth
-    centre = np.median(residual, axis=1, keepdims=True)
-    spread = np.abs(residual - centre).mean(axis=1, keepdims=True)
+    median = np.median if np.all(real) else np.nanmedian
+    centre = median(np.where(real, residual, np.nan), axis=1, keepdims=True)
+    spread = np.abs(residual - centre).mean(axis=1, keepdims=True, where=real)
     # A peak that the smoother cut is no noise, and must not lift the whole row.
     capped = np.minimum(residual - centre, np.minimum(_MOST_DEVIATIONS * spread, _MOST_LOG))
-    bias = centre + np.log(np.exp(capped).mean(axis=1, keepdims=True))
+    bias = centre + np.log(np.exp(capped).mean(axis=1, keepdims=True, where=real))
     top = smooth.max(axis=1, keepdims=True)
     height = np.exp(smooth - top)
     # Smoothing a log also rounds off tall bands. Their power is put back where the fit is high.
-    missing = (height * np.expm1(capped + centre - bias)).sum(axis=1, keepdims=True)
+    missing = (height * np.expm1(capped + centre - bias)).sum(axis=1, keepdims=True, where=real)
     gain = np.clip(missing / (height**2).sum(axis=1, keepdims=True), *_GAINS)
     return np.exp(np.minimum(smooth + bias + np.log1p(gain * height), np.log(_LARGEST) - 1e-9))
 
@@ -95,10 +100,13 @@ def dispersion(rows: Array) -> Array:
 
 
 def lattice_step(rows: Array) -> Array:
-    """Return the least difference between each row's values and 0, or 0 if all are 0."""
+    """Return the step of which each row's values are multiples, or 0 if they show none."""
     gaps = np.diff(np.sort(rows, axis=1), prepend=0.0)
     least = np.where(gaps > _SAME_VALUE * gaps.max(axis=1, keepdims=True), gaps, np.inf).min(axis=1)
-    return np.where(np.isfinite(least), least, 0.0)[:, None]
+    # The few values of a thresholded row have a large least difference, but are no multiples of it.
+    multiples = np.minimum(gaps / least[:, None], _FURTHEST_MULTIPLE)
+    regular = np.abs(multiples - multiples.round()).max(axis=1) < _OFF_THE_LATTICE
+    return np.where(np.isfinite(least) & regular, least, 0.0)[:, None]
 
 
 def count_size(rows: Array) -> Array:
@@ -122,24 +130,24 @@ def _anscombe_bias() -> tuple[Array, Array]:
     return mean, rates[:, 0] - plain_inverse(mean)
 
 
-def from_anscombe(counts: Array, smooth: Array) -> Array:
+def from_anscombe(counts: Array, smooth: Array, real: Array | bool = True) -> Array:
     """Undo the Anscombe transform.
 
     The algebraic inverse is right for unsmoothed counts, and the exact unbiased one, which maps
     the transform's mean back to the rate, for perfectly smoothed counts. Both are described at
     https://en.wikipedia.org/wiki/Anscombe_transform. We take neither alone: each row gets the
-    mixture that matches its faint parts' total.
+    mixture that matches the total of its faint and `real` points.
     """
     plain = np.maximum(plain_inverse(np.maximum(smooth, 0)), 0)
     lack = np.interp(smooth, *_anscombe_bias(), left=0.0)
-    weight = 1 / np.maximum(plain, _FAINT_RATE)
+    weight = real / np.maximum(plain, _FAINT_RATE)
     missing = (weight * (counts - plain)).sum(axis=1, keepdims=True)
     share = missing / np.maximum((weight * lack).sum(axis=1, keepdims=True), TINIEST)
     mixed = plain + np.clip(share, *_SHARES) * lack
     # Read noise and rare counts leave more to make up, but at most the residual's own power.
     rest = (weight * (counts - mixed)).sum(axis=1) / weight.sum(axis=1)
     residual = np.minimum(np.abs(anscombe(counts) - smooth), _MOST_RESIDUAL)
-    return mixed + np.clip(rest, 0, np.mean(residual**2, axis=1) / 4)[:, None]
+    return mixed + np.clip(rest, 0, np.mean(residual**2, axis=1, where=real) / 4)[:, None]
 
 
 def expected_anscombe(rows: Array, rates: Array) -> Array:

@@ -12,6 +12,7 @@ from .row_levels import FEWEST_ROWS, TINY, BatchNoise
 
 _RAREST_COUNT = 3.0  # One count's scaled energy stays this far below rows + columns, the edge.
 _COUNTS_IN_A_WIDTH = 60.0  # Of the Gaussian that smooths the variance; its error is then 7 %.
+_ROUNDED = 2.0  # A size is read too low by less than this factor.
 _AGREEMENT = 1.25  # A scatter within this factor of the values' spacing confirms it as one count.
 
 
@@ -77,7 +78,8 @@ def read_counts(sample: Array, n_rows: float) -> tuple[Counts, Array]:
     # The floors raised `std` over the noise of such counts by this much.
     share = np.mean(plain.size * np.outer(brightness, mean) / std**2)
     size = plain.size * float(np.average(found.slow_std() ** 2, weights=mean) / share)
-    if size < step * _AGREEMENT:  # Whole counts have at least their own noise.
+    # Whole counts have at least their own noise. Far less shows that the step is one of rounding.
+    if step / _ROUNDED < size < step * _AGREEMENT:
         return Counts.of(step, level, n_rows, n), WHITE
     profile = found.variances / np.average(found.variances, weights=mean)
     return Counts.of(size, level, n_rows, n)._replace(profile=profile), found.correlation
