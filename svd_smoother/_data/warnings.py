@@ -30,9 +30,9 @@ def checks_wanted() -> bool:
     return not _silenced.get()
 
 
-def warn(message: str | None) -> None:
+def warn(message: str | None, even_if_silenced: bool = False) -> None:
     """Give the warning, if any, at the first line outside this package and scikit-learn."""
-    if not message or not checks_wanted():
+    if not message or not (even_if_silenced or checks_wanted()):
         return
     modules = (
         frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())

@@ -18,13 +18,18 @@ def take_rows(by_row: dict[str, Array], rows: Any) -> dict[str, Array]:
     return {name: values[rows] for name, values in by_row.items()}
 
 
+class Outcome(NamedTuple):
+    values: Array
+    n_guarded: float = 0.0  # The rows' worth of points at which a guard overruled the method.
+
+
 class PlainJob(NamedTuple):
     """A method that gets the rows as they are: unscaled, and with their gaps."""
 
     method: Callable[[Array], Array]
 
-    def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
-        return self.method(rows)
+    def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Outcome:
+        return Outcome(self.method(rows))
 
 
 class Job(NamedTuple):
@@ -35,13 +40,29 @@ class Job(NamedTuple):
     # Takes rows, their units and their gaps, and returns a better first guess than interpolation.
     # The method then takes `observed` too, which is each row's share of real points.
     guess: BlockMethod | None = None
+    # Takes rows, their units, the method's result and the gaps. It returns a result that is safe,
+    # and the share of each row that it changed.
+    guard: Callable[..., tuple[Array, Array]] | None = None
     # Lines without noise go around the method: the columns that have a value here and not NaN,
     # and constant rows if asked.
     dead_values: Array | None = None
     skips_constant_rows: bool = False
 
-    def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
+    def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Outcome:
         """Process float64 rows. An infinite `noise_std` in `by_row` marks a missing point too."""
+        if (guard := self.guard) is None:
+            return Outcome(self._around_dead_lines(rows, ordinary, by_row))
+        changed = []
+
+        def counted(*arguments: Array, **known: Any) -> tuple[Array, Array]:
+            values, shares = guard(*arguments, **known)
+            changed.append(float(shares.sum()))
+            return values, shares
+
+        values = self._replace(guard=counted)._around_dead_lines(rows, ordinary, by_row)
+        return Outcome(values, sum(changed))
+
+    def _around_dead_lines(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
         if self.dead_values is None:
             return self._run(rows, ordinary, by_row)
         live = np.isnan(self.dead_values)
@@ -76,7 +97,8 @@ class Job(NamedTuple):
             out[~gapped] = self.model.run(rows[~gapped], ordinary, complete)
         if some.any():
             method = partial(self._with_gaps, missing=missing[some], **take_rows(by_row, some))
-            out[some] = self.model.run(mirror_into_gaps(rows[some], missing[some]), False, method)
+            mirrored = mirror_into_gaps(rows[some], missing[some])
+            out[some] = self.model.run(mirrored, False, method, ~missing[some])
         if self.nan_policy == "omit":
             out[missing] = np.nan
         return out
@@ -84,7 +106,10 @@ class Job(NamedTuple):
     def _complete(self, rows: Array, unit: Array, **known: Any) -> Array:
         if self.reads_noise:
             known["noise"] = estimate(rows, self.model)
-        return self.method(rows, unit, **known)
+        result = self.method(rows, unit, **known)
+        if self.guard:
+            return self.guard(rows, unit, result, np.zeros(rows.shape, bool), **known)[0]
+        return result
 
     def _with_gaps(self, rows: Array, unit: Array, missing: Array, **known: Any) -> Array:
         filled = interpolate_gaps(rows, missing)
@@ -92,4 +117,5 @@ class Job(NamedTuple):
             known["noise"] = estimate_with_gaps(filled, missing, self.model)
         if self.guess:
             filled, known["observed"] = self.guess(filled, unit, missing), 1 - missing.mean(axis=1)
-        return refill(lambda values: self.method(values, unit, **known), filled, missing)
+        result = refill(lambda values: self.method(values, unit, **known), filled, missing)
+        return self.guard(filled, unit, result, missing, **known)[0] if self.guard else result

@@ -60,7 +60,7 @@ def _adaptive(step: AdaptiveSVDDenoiser, spectra: Spectra) -> Array:
         block_points=_BLOCK_POINTS,
         n_jobs=step.n_jobs,
         progress=Progress(type(step).__name__, len(rows), "spectra", bool(step.verbose)),
-    )
+    ).values
     return spectra.but(rows=pairs.view(rows.dtype)).in_given_order()
 
 

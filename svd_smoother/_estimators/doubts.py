@@ -1,9 +1,11 @@
-"""Signs that a method has done nothing, or had the wrong noise model."""
+"""Signs that a method has done nothing, had the wrong noise model, or was overruled."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._data.labels import are_positions
 from .._data.spectra import Spectra
+from .._data.warnings import warn
 from .._numerics.arrays import BLOCK_POINTS, Array, bridge_gaps, row_energy, unit_of
 from .._numerics.evidence import noise_law
 from .._numerics.noise import estimate
@@ -16,6 +18,50 @@ _LAW_POINTS = 2**11
 # Noise that is this share of the level, and follows its law by this gain, makes the additive model
 # leave 1.3 times the error or more.
 _PLAIN_SPREAD, _PLAIN_GAIN = 0.15, 0.08
+_MOST_NAMED = 5
+_MUCH_GUARDED = 1 / 3  # Of a batch's points. With less, most of the joint method's gain remains.
+
+
+def tell_of_the_guard(spectra: Spectra, n_guarded: float) -> None:
+    """Warn if the guard overruled the joint method in much of the batch, or of this chunk."""
+    if (share := n_guarded / len(spectra.rows)) < _MUCH_GUARDED:
+        return
+    # Any chunk may be the one. They all say the same, which Python shows once.
+    is_chunk = spectra.places is not None
+    warn(
+        f"In {'part' if is_chunk else f'{share:.0%}'} of the batch, the joint method would have "
+        "removed more than each spectrum's own noise, so the spectra were denoised alone there. "
+        "Their lines may shift or differ too much to be shared. Check the result with diagnose. "
+        "Pass noise_std if you know the errors; method='adaptive' silences this warning.",
+        even_if_silenced=is_chunk,
+    )
+
+
+def tell_of_spikes(spectra: Spectra, rows: Array, points: Array, heights: Array) -> None:
+    """Warn of the removal of these features, which may have been real. The tallest are named."""
+    named = []
+    for index in np.argsort(-heights)[:_MOST_NAMED]:
+        row, point = rows[index], points[index]
+        given = point if spectra.order is None else np.argsort(spectra.order)[point]
+        place = f"{heights[index]:.3g} high at point {given}"
+        if spectra.labels is not None and not are_positions(spectra.labels):
+            place += f" ({spectra.labels[point]})"
+        if spectra.places is not None:
+            place += f" of spectrum {spectra.places[row]}"
+        elif len(spectra.rows) > 1:
+            at = tuple(map(int, np.unravel_index(row, spectra.batch_shape)))
+            place += f" of spectrum {at if at[1:] else at[0]}"
+        named.append(place)
+    if named:
+        more = f"; and {len(rows) - len(named)} more" * (len(rows) > len(named))
+        what = f"{len(rows)} narrow features were removed as spikes"
+        what = what if len(rows) > 1 else "A narrow feature was removed as a spike"
+        warn(
+            f"{what}, but may be real: {'; '.join(named)}{more}. Pass "
+            "despike=False to keep narrow features, or despike=True to remove them all without "
+            "this warning.",
+            even_if_silenced=spectra.places is not None,
+        )
 
 
 def left_as_they_were(rows: Array, result: Array) -> bool:

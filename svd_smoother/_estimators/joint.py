@@ -19,7 +19,7 @@ from .._numerics.arrays import Array, safe_unit
 from .._numerics.memory import PRIOR_ROWS, SAMPLE_POINTS
 from . import large
 from .denoiser import DenoiserWithErrors
-from .joint_blocks import guess_block, joint_block
+from .joint_blocks import guard_block, guess_block, joint_block
 from .overview import overview_of
 
 _ROUNDS = 3  # Of learning, for rows with gaps or with errors of their own.
@@ -34,8 +34,9 @@ class JointSVDDenoiser(DenoiserWithErrors):
     `fit` learns the batch's noise, the components that stand above it, and how the rows spread
     along them. `transform` fits each row with these, and gives back whatever significant
     feature the fit misses. A row that gains nothing from the others, such as a new kind of
-    spectrum, is treated as `AdaptiveSVDDenoiser` would. Constant rows and columns, such as a
-    masked border or dead bands, are left out and come back unchanged.
+    spectrum, is treated as `AdaptiveSVDDenoiser` would. So is any stretch that would lose more
+    than the row's own noise, and a warning tells if that is much of the batch. Constant rows and
+    columns, such as a masked border or dead bands, are left out and come back unchanged.
 
     A batch of over about four million points is fitted a chunk at a time, in memory that does not
     grow with it. It may be a Dask, Zarr, HDF5 or memory-mapped array, which `fit` reads twice.
@@ -305,10 +306,15 @@ class JointSVDDenoiser(DenoiserWithErrors):
 
     def _job(self, spectra: Spectra) -> Job:
         job = super()._job(spectra)
-        guess = partial(guess_block, model=related.model_from(self._model), model_unit=self._unit)
+        fitted: dict[str, Any] = {
+            "model": related.model_from(self._model),
+            "model_unit": self._unit,
+        }
         return job._replace(
             model=job.model.for_mixtures(),
-            guess=guess,
+            guess=partial(guess_block, **fitted),
+            # Known errors are each row's own already, and its fit has been held against them.
+            guard=partial(guard_block, **fitted) if spectra.errors is None else None,
             dead_values=self._dead_values,
             skips_constant_rows=not self._sparse,
         )

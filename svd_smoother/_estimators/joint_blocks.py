@@ -22,6 +22,11 @@ def _scales(unit: Array, model_unit: float) -> tuple[Array, Array]:
     return near, np.ldexp(1.0, exponents[near, None])
 
 
+def _flicker(scores: Array, model: related.Model) -> Array | None:
+    flicker = related.from_table(scores)[1]
+    return flicker @ model.basis * model.noise.slow_std() if flicker.any() else None
+
+
 def joint_block(
     rows: Array, unit: Array, model: related.Model, model_unit: float, **by_row: Array
 ) -> Array:
@@ -29,9 +34,9 @@ def joint_block(
     out, known = np.empty(rows.shape), take_rows(by_row, near)
     scaled, scores = rows[near] * scale, None
     if "scores" in known:
-        scores, flicker = related.from_table(known["scores"])
-        if flicker.any():
-            scaled -= flicker @ model.basis * model.noise.slow_std()
+        scores = related.from_table(known["scores"])[0]
+        if (flicker := _flicker(known["scores"], model)) is not None:
+            scaled -= flicker
     if near.any() and "noise_std" in known:
         variances = finite_variances(known["noise_std"], np.full(len(scale), model_unit))
         out[near] = related.denoise_with_errors(scaled, variances, model, scores) / scale
@@ -41,6 +46,28 @@ def joint_block(
     if not near.all():  # Rows of an utterly different size have nothing in common with the model.
         noise = POISSON if model.counts else ADDITIVE
         out[~near] = noise.run(rows[~near], False, partial(_alone, model=noise))
+    return out
+
+
+def guard_block(
+    rows: Array,
+    unit: Array,
+    result: Array,
+    missing: Array,
+    model: related.Model,
+    model_unit: float,
+    **by_row: Array,
+) -> related.Guarded:
+    near, scale = _scales(unit, model_unit)  # The others were denoised alone.
+    flicker = _flicker(by_row["scores"][near], model) if "scores" in by_row else None
+    if near.all() and (scale == 1).all():  # As is usual. It saves several copies.
+        return related.guarded(rows, result, missing, flicker, model)
+    out = related.Guarded(result.copy(), np.zeros(len(rows)))
+    if near.any():
+        values, out.shares[near] = related.guarded(
+            rows[near] * scale, result[near] * scale, missing[near], flicker, model
+        )
+        out.values[near] = values / scale
     return out
 
 

@@ -25,6 +25,7 @@ from .._engine.batches import Progress, denoise_batch
 from .._engine.job import Job, PlainJob
 from .._numerics.arrays import BLOCK_POINTS, Array
 from . import large
+from .doubts import tell_of_the_guard
 
 
 def _apply_to_chunk(transformer: "BaseTransformer", chunk: Spectra, *scores: Array) -> Array:
@@ -107,7 +108,7 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
         return self._run_job(spectra, self._by_row(spectra))
 
     def _run_job(self, spectra: Spectra, by_row: dict[str, Array]) -> Array:
-        return denoise_batch(
+        values, n_guarded = denoise_batch(
             spectra.rows,
             spectra.ranges.magnitudes,
             self._job(spectra),
@@ -118,6 +119,8 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
                 type(self).__name__, len(spectra.rows), "spectra", bool(self.verbose)
             ),
         )
+        tell_of_the_guard(spectra, n_guarded)
+        return values
 
     def _doubt(self, spectra: Spectra, result: Array) -> str | None:
         """Return why the result may not be what the caller wanted, and what to do then."""

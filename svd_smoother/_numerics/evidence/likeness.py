@@ -4,9 +4,11 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import TINIEST, Array, row_blocks, unit_of
-from ..related import FEWEST_ADJACENT, Cells
+from ..related import FEWEST_ADJACENT, Cells, noise_edge
 
 _RELATED = 0.15  # The mean squared correlation of the signals in two rows.
+_CLEAR = 1.5  # Times the noise's edge. Noise that receivers share passes the edge, but by less.
+_NOISE_FREE = 1e-24  # Of a row's energy.
 _BANDS, _LEADING = 64, 6
 _POOLS = (1, 3, 8)  # Rows along each axis that are averaged, to show faint and broad regions.
 _FEWEST_PAIRS = 12
@@ -19,14 +21,17 @@ _HELPFUL = 0.1  # A lower correlation between neighbours saves under 1 % of the 
 
 
 def are_related(rows: Array) -> bool:
-    """Tell whether complex rows have much the same signal, but for a factor."""
+    """Tell whether complex rows have much the same signal, in few components."""
     rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), TINIEST)
     # The signal fills few points, of either the record or its transform.
     floors = (np.median(np.abs(x) ** 2, axis=1) for x in (rows, fft.fft(rows, norm="ortho")))
     noise = np.minimum(*floors) * rows.shape[1] / np.log(2)
     signal, others = np.clip(1 - noise, 0, 1), ~np.eye(len(rows), dtype=bool)
     likeness = np.abs(rows @ rows.conj().T)[others] ** 2 - 1 / rows.shape[1]
-    return bool(likeness.sum() > _RELATED * np.outer(signal, signal)[others].sum())
+    scaled = rows * np.sqrt(rows.shape[1] / np.maximum(noise, _NOISE_FREE))[:, None]
+    rank = np.sum(np.linalg.svd(scaled, compute_uv=False) > _CLEAR * noise_edge(*rows.shape))
+    alike = likeness.sum() > _RELATED * np.outer(signal, signal)[others].sum()
+    return bool(alike and 2 * rank <= len(rows))
 
 
 def _band_sums(rows: Array, unit: float) -> tuple[Array, Array]:

@@ -3,12 +3,14 @@
 `description` is the answer's form, and `estimator` finds it in steps. `flat_runs` sets padding
 aside, `bands` splits the rest by frequency and place, and `quiet` reads each band away from peaks.
 That is enough for noise that is plainly `white`, be it under some `tones`. For all other rows, the
-`reader` gives their `features` to a small `network`. `whole_counts` need no reading.
+`reader` gives their `features` to a small `network`. `whole_counts` need no reading. A quick
+second reading by `cells` serves to check results.
 
 The `models` make counts and powers additive, by their `transforms`. `risk` probes a denoiser with
 noise for its error.
 """
 
+from .cells import CELL_POINTS, cell_means, median_of_five, second_difference_variances
 from .description import (
     HIGH_ORDER,
     HIGH_ORDER_GAIN,
@@ -24,7 +26,7 @@ from .description import (
 )
 from .estimator import estimate
 from .features import SHORTEST_ROW
-from .flat_runs import DEAD_RUN, find_flat_runs
+from .flat_runs import DEAD_RUN, FLICKER_VARIANCE, find_flat_runs
 from .models import ADDITIVE, MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
 from .risk import relative_risk
 from .transforms import (
@@ -41,7 +43,9 @@ from .whole_counts import whole_count_sizes
 
 __all__ = [
     "ADDITIVE",
+    "CELL_POINTS",
     "DEAD_RUN",
+    "FLICKER_VARIANCE",
     "HIGH_ORDER",
     "HIGH_ORDER_GAIN",
     "MEDIAN_BEND",
@@ -55,6 +59,7 @@ __all__ = [
     "Noise",
     "NoiseModel",
     "anscombe",
+    "cell_means",
     "count_size",
     "dispersion",
     "estimate",
@@ -63,10 +68,12 @@ __all__ = [
     "finite_variances",
     "gamma_order",
     "lattice_step",
+    "median_of_five",
     "plain_inverse",
     "power_correlation",
     "relative_density",
     "relative_risk",
+    "second_difference_variances",
     "slow_gain",
     "taper",
     "whole_count_sizes",

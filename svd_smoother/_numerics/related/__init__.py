@@ -6,8 +6,9 @@ and `counts` do so for their kinds of row. In `learning`, a `sketch` sums up any
 fixed size, and finds the components that stand above that noise, `local` ones too. `model` cleans
 those, alone and by `windows`, and learns the `mixture` that their scores follow. `projection` fits
 a row with the model, and `residual` gives back what the fit missed. `weighted` fits rows with gaps
-or known errors, by `least_squares`. `state` is the plain form in which an estimator keeps what was
-learnt. Of a large batch, only a sample is learnt in that way, and `sums` over all rows complete it.
+or known errors, by `least_squares`. The `guard` holds each result against the row's own noise.
+`state` is the plain form in which an estimator keeps what was learnt. Of a large batch, only a
+sample is learnt in that way, and `sums` over all rows complete it.
 
 Rows on a `grid` are `adjacent`. `pooling` them shows further components, their scores borrow from
 their `neighbours`, `regions` keep their differences, and a series loses its `flicker`.
@@ -26,6 +27,7 @@ from .batch_noise import read_additive
 from .constant import Blanks, find_blanks
 from .copies import Sharing
 from .grid import Cells
+from .guard import Guarded, guarded
 from .learning import absorb, widened
 from .model import Model, Summary, design
 from .neighbours import FEWEST_ADJACENT
@@ -43,6 +45,7 @@ __all__ = [
     "Batch",
     "Blanks",
     "Cells",
+    "Guarded",
     "Model",
     "Scores",
     "Sharing",
@@ -56,6 +59,7 @@ __all__ = [
     "design",
     "find_blanks",
     "from_table",
+    "guarded",
     "guess_gaps",
     "joint_denoise",
     "model_from",

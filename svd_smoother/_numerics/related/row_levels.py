@@ -35,7 +35,7 @@ class BatchNoise(NamedTuple):
         return Noise.from_variances(np.outer(factors**2, self.variances), self.correlation)
 
 
-def _differences(n: int, correlation: Array, order: int) -> tuple[int, int, float]:
+def differences(n: int, correlation: Array, order: int) -> tuple[int, int, float]:
     """Return the lag and order of differences that see the noise, and their gain."""
     lag = max(min(round(0.6 * float(slow_gain(correlation))), n // 3, 30), 1)
     order = order if lag == 1 else 2  # A higher one would look beyond smoothed noise.
@@ -47,7 +47,7 @@ def _differences(n: int, correlation: Array, order: int) -> tuple[int, int, floa
 
 def squared_bends(rows: Array, correlation: Array) -> Array:
     """Return squared high differences that have the noise's variance as their mean."""
-    lag, order, gain = _differences(rows.shape[1], correlation, 6)
+    lag, order, gain = differences(rows.shape[1], correlation, 6)
     for _ in range(order):
         rows = rows[:, lag:] - rows[:, :-lag]
     return rows**2 / gain
@@ -91,7 +91,7 @@ def row_variances(scaled: Array, correlation: Array) -> Array:
     n, out = scaled.shape[1], np.zeros(len(scaled))
     if n < 3:
         return out
-    lag, _, gain = _differences(n, correlation, 2)
+    lag, _, gain = differences(n, correlation, 2)
     step = max(n // 330, 1) | 1
     squares = np.empty(len(range(2 * lag, n, step)))
     _bend_variances(np.ascontiguousarray(scaled), lag, step, squares, out)

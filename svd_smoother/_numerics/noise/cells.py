@@ -1,0 +1,54 @@
+"""A quick and local reading of the noise, by cells of a few points.
+
+It is independent of the reader's, and follows sudden changes that the reader smooths over. But it
+scatters by about a third, and crowded lines raise it.
+"""
+
+import numpy as np
+
+from ..arrays import Array, for_kernel
+from ..jit import compiled
+
+CELL_POINTS = 5  # The second differences of one narrow line reach two such cells at most.
+
+
+def cell_means(values: Array) -> Array:
+    """Return the means of (rows, points) in each cell. The last one is completed by mirroring."""
+    if rest := -values.shape[1] % CELL_POINTS:
+        values = np.hstack([values, values[:, : -rest - 1 : -1]])
+    means = values.reshape(-1, CELL_POINTS) @ np.full(CELL_POINTS, 1 / CELL_POINTS)
+    return means.reshape(len(values), -1)
+
+
+def median_of_five(cells: Array, step: int = 1) -> Array:
+    """Return the running median of five cells, `step` apart. Sorting would take far longer."""
+    n = cells.shape[1]
+    padded = cells.take(np.arange(-2 * step, n + 2 * step), axis=1, mode="clip")
+    a, b, c, d, e = (padded[:, k * step : k * step + n] for k in range(5))
+    # These are the middle two of the first four.
+    one = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    other = np.minimum(np.maximum(a, b), np.maximum(c, d))
+    return np.maximum(np.minimum(one, other), np.minimum(np.maximum(one, other), e))
+
+
+@compiled
+def _second_difference_sizes(rows: Array, lag: int, out: Array) -> None:
+    last = rows.shape[1] - 2 * lag - CELL_POINTS
+    for row in range(len(rows)):
+        x = rows[row]
+        for cell in range(out.shape[1]):
+            start, total = min(max(CELL_POINTS * cell - lag, 0), last), 0.0
+            for k in range(CELL_POINTS):
+                i = np.uint64(start + k)
+                total += abs(x[i] + x[i + np.uint64(2 * lag)] - 2 * x[i + np.uint64(lag)])
+            out[row, cell] = total
+
+
+def second_difference_variances(rows: Array, lag: int) -> Array:
+    """Return the variance of the second differences in each cell, from their mean size.
+
+    The rows need a cell more than two lags.
+    """
+    sizes = np.empty((len(rows), -(-rows.shape[1] // CELL_POINTS)))
+    _second_difference_sizes(for_kernel(rows), lag, sizes)
+    return np.pi / 2 / CELL_POINTS**2 * sizes**2

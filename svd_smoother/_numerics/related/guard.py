@@ -1,0 +1,170 @@
+"""The last step of the joint method: what was removed from a row must be able to be its noise.
+
+Every step before trusts the batch's reading of the noise, so one wrong reading could do any
+damage. This one asks the row alone. With r for what was removed, and v for the row's own variance,
+
+    excess = mean(r² / v) over a stretch, over what noise reaches there by chance.
+
+As the excess goes from 1 to 2, the row's own estimate takes over in that stretch.
+
+v is the larger of two readings, since each can be too low. The noise reader misses sudden changes
+of the level, and reads low in doubt. The running median of second differences scatters, but it is
+quick: a row that passes by that alone, as nearly all do, is never given to the reader.
+
+A batch whose rows have next to nothing in common has no reading of its own to go by. Its rows get
+their own estimates throughout.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from ..arrays import FAR_OFF, Array
+from ..coherent import beneath_tones, best_estimate
+from ..gaps import estimate_with_gaps
+from ..noise import (
+    ADDITIVE,
+    CELL_POINTS,
+    FLICKER_VARIANCE,
+    POISSON,
+    anscombe,
+    cell_means,
+    median_of_five,
+    second_difference_variances,
+)
+from .model import Model
+from .row_levels import FEWEST_POINTS, FEWEST_ROWS, TINY, differences
+from .sketch import noise_edge
+
+_STRETCHES = (1, 3, 15)  # In cells.
+_FALSE_ALARM = 1e-3  # For each row and length of stretch.
+_LEVEL_ERROR = 1.5  # How far the variance may be read too low.
+# In pure noise, the quick reading's median is 0.9 of the variance. A tenth of it is under a half,
+# and in short rows or smoothed noise, now and then under a sixth.
+_OVER_MEDIAN, _QUIET, _OVER_QUIET, _AGREEMENT = 1.1, 0.1, 6.0, 3.0
+# For each row. On the stress benchmark, rows do as well alone from the first, and better from the
+# second.
+_MANY_COMPONENTS = (0.6, 0.9)
+_WIDE = 4  # Cells between the medians whose median gives a steadier reading.
+
+
+class Guarded(NamedTuple):
+    values: Array
+    shares: Array  # Of each row, which its own estimate took over.
+
+
+def _near(cells: Array) -> Array:
+    """Return running medians. Noise often rises at an end, but one low cell there is chance."""
+    near, ends = median_of_five(cells), min(2, (cells.shape[1] - 1) // 2)
+    for side in near, near[:, ::-1]:
+        np.maximum(side[:, :ends], side[:, [ends]], out=side[:, :ends])
+    return near
+
+
+def _steady(near: Array) -> Array:
+    """Raise the running medians where chance has made them lower than those around."""
+    return np.maximum(near, median_of_five(near, _WIDE))
+
+
+def _quick_variances(rows: Array, removed: Array, profile: Array, correlation: Array) -> Array:
+    """Read the noise by cell. It is in the rows and in what was removed, but signal only in one.
+
+    The batch's `profile` along the row steadies this reading, where the two agree. Crowded lines
+    are in both arrays, so a cell is also no louder than that profile and the quiet parts allow.
+    """
+    lag, _, gain = differences(rows.shape[1], correlation, 2)
+    cells = np.minimum(*(second_difference_variances(x, lag) for x in (rows, removed)))
+    near, profile = _near(cells) / gain, cell_means(profile[None])
+    levels, own = np.sort(near / profile), _steady(near)
+    quiet, usual = (levels[:, [int(share * near.shape[1])]] for share in (_QUIET, 0.5))
+    own = np.clip(_OVER_MEDIAN * usual * profile, own, _AGREEMENT * own)
+    return np.minimum(own, _OVER_QUIET * quiet * profile)
+
+
+def _excesses(ratios: Array, correlation: Array) -> list[tuple[int, Array]]:
+    """Return each length of stretch, and the excess of the one around each cell."""
+    n_cells, found = ratios.shape[1], []
+    for cells in (min(length, n_cells) for length in _STRETCHES):
+        points = CELL_POINTS * cells
+        lags = np.arange(1, points)
+        dof = points / (1 + 2 * correlation[lags] ** 2 @ (1 - lags / points))
+        limit = _LEVEL_ERROR * special.chdtri(dof, _FALSE_ALARM * cells / n_cells) / dof
+        means = ndimage.uniform_filter1d(ratios, cells) if cells > 1 else ratios
+        found.append((cells, means / limit))
+    return found
+
+
+def _over(energies: Array, variances: Array) -> Array:
+    return np.minimum(energies, FAR_OFF * variances) / variances
+
+
+def _weights(ratios: Array, correlation: Array, n: int) -> Array:
+    """Return the own estimate's weight at each point. It fades out beside a stretch."""
+    excess = np.max(
+        [ndimage.maximum_filter1d(e, cells + 2) for cells, e in _excesses(ratios, correlation)], 0
+    )
+    weights = np.repeat(np.clip(excess - 1, 0, 1), CELL_POINTS, axis=1)[:, :n]
+    return ndimage.correlate1d(weights, np.full(CELL_POINTS, 1 / CELL_POINTS))
+
+
+def _least_steps(rows: Array) -> Array:
+    """Return the step of rounding, or the size of a count: tiny if none, infinite if constant."""
+    steps = np.abs(np.diff(rows))
+    return steps.min(axis=1, keepdims=True, where=steps > 0, initial=np.inf)
+
+
+def _unshared(model: Model) -> float:
+    """Return 1 if nearly every row took a strong component, down to 0 if far fewer did.
+
+    The noise of a batch is read from what its components leave, so it was then read from signal.
+    """
+    edge = noise_edge(model.n_rows, len(model.mean))
+    taken = np.sum(model.energies > edge**2) / max(model.n_rows - 1, 1)
+    return float(np.interp(taken, _MANY_COMPONENTS, (0, 1))) * (model.n_rows >= FEWEST_ROWS)
+
+
+def guarded(
+    rows: Array, result: Array, missing: Array, flicker: Array | None, model: Model
+) -> Guarded:
+    """Hold a `result` against its `rows`, whose gaps are filled. All are of shape (rows, points).
+
+    `flicker` was removed on purpose, though one row shows it as signal. So its broad level counts
+    as noise.
+    """
+    (count, n), steps, unshared = rows.shape, _least_steps(rows), _unshared(model)
+    if n < FEWEST_POINTS:
+        return Guarded(result, np.zeros(count))
+    law, even, fit, floors = ADDITIVE, rows, result, FLICKER_VARIANCE * steps**2
+    if model.counts:
+        law, size = POISSON, model.counts.size
+        even, fit = (anscombe(np.maximum(x, 0) / size) * np.sqrt(size) for x in (rows, result))
+        floors = np.minimum(steps, size)
+    removed = np.where(missing, 0, even - fit) if missing.any() else even - fit
+    energies, correlation = cell_means(removed**2), model.noise.correlation
+    profile = np.ones(n) * model.counts.profile if model.counts else model.noise.variances
+    quick = np.maximum(_quick_variances(even, removed, profile, correlation), floors + TINY)
+    allowed = np.zeros(energies.shape)
+    if flicker is not None:
+        allowed = _steady(_near(cell_means(flicker**2)))
+    excesses = _excesses(_over(energies, quick + allowed), correlation)
+    largest = np.max([excess.max(axis=1) for _, excess in excesses], 0)
+    suspects = np.flatnonzero((largest > 1) | (unshared > 0))
+    if not suspects.size:
+        return Guarded(result, np.zeros(count))
+
+    stable = law.stabilise(rows[suspects])[0]
+    noise = beneath_tones(stable, estimate_with_gaps(stable, missing[suspects], law))
+    # The reader gives padding no noise, but what spreads into it is judged as anywhere else.
+    own = cell_means(noise.variance[:, None] * np.where(noise.profile > 0, noise.profile, 1))
+    variances = np.maximum(quick[suspects], own) + allowed[suspects]
+    weights = _weights(_over(energies[suspects], variances), correlation, n)
+    out = Guarded(result.copy(), np.zeros(count))
+    out.shares[suspects] = weights.mean(axis=1)
+    weights += unshared * (1 - weights)
+    if (failed := np.flatnonzero(weights.any(axis=1))).size:
+        harmed, weights = suspects[failed], weights[failed]
+        stable, restore = law.stabilise(rows[harmed], ~missing[harmed])
+        alone = restore(best_estimate(stable, noise.take(failed)).values)
+        out.values[harmed] = weights * alone + (1 - weights) * result[harmed]
+    return out
