@@ -34,7 +34,8 @@ class CirculantSVDDenoiser(BaseDenoiser):
         Components are kept until a left vector's NMTV reaches this, so a larger value keeps
         finer detail. A number is the paper's rule to the letter, and 0.1 flattens anything
         narrower than about 20 points. "auto" is 0.1, unless that discards more than noise;
-        then the further components that stand above the noise are kept too.
+        then the further components that stand above the noise are kept too. Under uneven noise,
+        it also keeps the noise of loud stretches out of quiet ones.
     rank : int, optional
         Keep exactly this many components, whatever the threshold. 0 leaves mean and trend.
     detrend : bool, default=True

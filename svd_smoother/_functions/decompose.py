@@ -15,6 +15,7 @@ from .._numerics.circulant import (
     dropped_part,
     eigenpairs,
     filter_taps,
+    removed_shares,
     require_dense_memory,
     run_method,
     singular_values,
@@ -63,6 +64,7 @@ class Decomposition:
     trend: Array = field(repr=False)
     _spectrum: Array = field(repr=False)
     _noise: str = field(repr=False)
+    _removed_shares: Array | None = field(default=None, repr=False)
 
     def reconstruct(self, components: Any = None) -> Array:
         """Rebuild the spectrum, with its trend, from some components.
@@ -70,14 +72,17 @@ class Decomposition:
         Parameters
         ----------
         components : index, indices, slice or boolean mask, optional
-            By default the first `rank`. An empty choice gives the mean level and the trend.
+            By default the first `rank`, which gives what `denoise` does: under uneven noise, quiet
+            parts then keep more. An empty choice gives the mean level and the trend.
         """
         vectors = self.left_vectors.T[np.unique(self._indices(components))]
 
         def rebuild(rows: Array, unit: Array) -> Array:
             sequence = rows - self.trend / unit
             mean = sequence.mean(axis=1)
-            return rows - dropped_part(sequence - mean, mean, filter_taps(vectors)[None])
+            dropped = dropped_part(sequence - mean, mean, filter_taps(vectors)[None])
+            shares = self._removed_shares if components is None else None
+            return rows - (dropped if shares is None else shares * dropped)
 
         return NOISE_MODELS[self._noise].run(self._spectrum[None], False, rebuild)[0]
 
@@ -178,7 +183,7 @@ def decompose(
     with one_blas_thread():
         found = estimate(stable / unit, NOISE_MODELS[noise]) if settings.auto else None
         best = settings.at(smoothest_m(stable / unit, settings, found))
-        fit, _, extended = run_method(stable / unit, best, found)
+        fit, dropped, extended = run_method(stable / unit, best, found)
     pairs = eigenpairs(fit.gram, 0)
     size = len(pairs.values)
     return Decomposition(
@@ -192,4 +197,5 @@ def decompose(
         trend=trend(fit.rise, n)[0] * unit,
         _spectrum=rows[0].copy(),
         _noise=noise,
+        _removed_shares=found and removed_shares(stable / unit, dropped, found),
     )

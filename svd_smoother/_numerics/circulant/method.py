@@ -7,6 +7,7 @@ from ..noise import Noise
 from .auto_threshold import NOISE_FREE, extend
 from .choice_of_m import LARGEST_DEFAULT_M
 from .paper_rule import Fit, Settings, dropped_part, fit_rows
+from .quiet_parts import removed_shares
 
 _POINTS_AT_ONCE = 2**16  # Of all the candidates that are tried together.
 
@@ -41,14 +42,20 @@ def smoothest_m(rows: Array, settings: Settings, noise: Noise | None) -> Array:
     return sizes[roughness.argmin(axis=1)]
 
 
+def _removed(rows: Array, settings: Settings, noise: Noise | None) -> Array:
+    dropped = run_method(rows, settings, noise)[1]
+    shares = None if noise is None else removed_shares(rows, dropped, noise)
+    return dropped if shares is None else shares * dropped
+
+
 def _at_smoothest(rows: Array, settings: Settings, noise: Noise | None) -> Array:
     if len(settings.sizes) == 1:
-        return rows - run_method(rows, settings, noise)[1]
+        return rows - _removed(rows, settings, noise)
     # Run alone, the winner gives the same bits as when the caller names that m.
     out, best = rows.copy(), smoothest_m(rows, settings, noise)
     for m in np.unique(best):
         own = best == m
-        out[own] -= run_method(rows[own], settings.at(m), noise and noise.take(own))[1]
+        out[own] -= _removed(rows[own], settings.at(m), noise and noise.take(own))
     return out
 
 
