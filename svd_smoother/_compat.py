@@ -14,7 +14,7 @@ import numpy as np
 
 State = dict[str, Any]
 
-FORMAT = 3  # Of a pickled estimator. Formats 1 and 2 carry no number.
+FORMAT = 4  # Of a pickled estimator. Formats 1 and 2 carry no number.
 
 # The old modules, and the names that were sought in them. All but the base class are public.
 _MOVED = {
@@ -93,7 +93,14 @@ def _from_unnumbered(state: State, kinds: set[str]) -> None:
         state["_sums"], state["_evidence"] = sums[: m + 1], np.array([sums[:m], noise])
 
 
-_MIGRATIONS: dict[int, Callable[[State, set[str]], None]] = {2: _from_unnumbered}
+def _from_format_3(state: State, kinds: set[str]) -> None:
+    if "AutoDenoiser" in kinds and "_report" in state:
+        # Neither was asked then, so removals warn now, and a plain table gets no neighbours.
+        state["_spikes_are_proven"] = state["_order_was_given"] = False
+        state["_report"] = state["_report"] | {"judged_spikes": False, "alike_in_a_table": False}
+
+
+_MIGRATIONS: dict[int, Callable[[State, set[str]], None]] = {2: _from_unnumbered, 3: _from_format_3}
 
 
 def numbered(state: State) -> State:

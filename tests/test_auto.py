@@ -4,11 +4,15 @@ import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from mixtures import CLEAN, NOISE, NOISY, T, peak, rms
 from numpy.testing import assert_array_equal
+from sklearn.decomposition import PCA
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 import svd_smoother as sv
@@ -162,10 +166,113 @@ def test_unshared_narrow_lines_on_a_background_stay(count, width, rng):
     assert rms(result - clean) < 0.7
 
 
-def test_removing_what_may_be_a_line_is_told():
-    row = NOISE[0] + 30 * peak(100, 8)
-    with pytest.warns(sv.DenoisingWarning, match="despike=False"):
-        assert auto(row + 80 * peak(300, 0.9))[0][300] < 10
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        assert auto(row + 80 * np.isin(T, (300, 301)))[0][300] < 10
+def test_each_narrow_feature_of_one_spectrum_is_judged_and_its_removal_told():
+    row = NOISY[0] + 200 * peak(100, 1.2) + 60 * (T == 350)
+    with pytest.warns(sv.DenoisingWarning, match=r"6\d\.\d high at point 350.*despike=False"):
+        result, chosen = auto(row)
+    assert result[100] > 190
+    assert result[350] < 5
+    with pytest.warns(sv.DenoisingWarning):
+        assert_array_equal(explicit_call(chosen, row)(), result)
+    with warnings.catch_warnings(action="error"):
+        assert auto(row, despike=False)[0][350] > 50
+        assert auto(row, despike=True)[0][350] < 5
+    with pytest.raises(ValueError, match="has no despike"):
+        sv.denoise(row, despike=True)
+
+
+@pytest.mark.parametrize(
+    "feature",
+    [
+        80 * (T == 0),
+        80 * (T == 399),
+        300 * np.exp(-np.abs(T - 280) / 0.7),
+        300 * peak(280, 3) * (T < 280),
+        300 * (T == 280) - 20 * (T > 280),
+    ],
+    ids=["first bin", "last bin", "cusp", "cut off", "on a step"],
+)
+@pytest.mark.parametrize("count", [1, 40])
+def test_a_feature_in_doubt_stays(feature, count):
+    rows = NOISY[:count].copy()
+    rows[0] += feature
+    with warnings.catch_warnings(action="error"):
+        assert np.abs(auto(rows)[0] - rows).max() < 6
+
+
+def test_only_a_batch_with_wider_lines_removes_spikes_silently():
+    spikes = 60 * (np.arange(40)[:, None] * 9 + 15 == T) * (np.arange(40) % 4 == 0)[:, None]
+    lines = 150 * peak(np.arange(40)[:, None] * 7 + 33.3, 1.1) * (np.arange(40) % 4 == 1)[:, None]
+    with warnings.catch_warnings(action="error"):
+        chosen = sv.AutoDenoiser().fit(NOISY[:40] + spikes)
+        assert np.abs(chosen.transform(NOISY[:1] + spikes[:1]) - CLEAN[:1]).max() < 3
+    # As many real lines stay, and a background proves nothing about the width of lines.
+    with warnings.catch_warnings(action="ignore"):
+        assert np.abs(auto(NOISY[:40] + spikes + lines)[0] - FEW - lines).max() < 5
+    with pytest.warns(sv.DenoisingWarning, match=r"10 narrow features.* of spectrum \d"):
+        auto(NOISE[:40] + T / 5 + spikes)
+
+
+def test_a_removal_is_told_by_label_and_from_a_lazy_map():
+    rows = NOISE[:24] + T / 5
+    rows[17, 100] += 90
+    cube = xr.DataArray(rows.reshape(4, 6, -1), dims=("y", "x", "nm"), coords={"nm": 500 + T / 2})
+    with pytest.warns(sv.DenoisingWarning, match=r"point 100 \(550.0\) of spectrum \(2, 5\)"):
+        auto(cube)
+    with warnings.catch_warnings(action="ignore"):
+        result = auto(cube.chunk(y=1))[0]
+    with pytest.warns(sv.DenoisingWarning, match="point 100 of spectrum 17"):
+        result.compute()
+
+
+def test_centroids_keep_their_total(rng):
+    sticks = rng.exponential(10, (30, 400)) * (rng.random((30, 400)) < 0.05)
+    sticks[np.arange(30)[:, None], rng.integers(400, size=(30, 5))] += rng.uniform(
+        200, 2000, (30, 5)
+    )
+    assert auto(sticks)[0].sum() == pytest.approx(sticks.sum(), rel=0.01)
+
+
+CLASSES = np.arange(200) >= 100
+SORTED = NOISE[:200] + 10 * peak(60, 5) + 0.4 * peak(140, 14) * CLASSES[:, None]
+SECONDS = pd.date_range("2020", periods=200, freq="s")
+
+
+@pytest.mark.parametrize(
+    ("x", "declared"),
+    [
+        (SORTED, False),
+        (SORTED[None], False),
+        (pd.DataFrame(SORTED), False),
+        (pd.DataFrame(SORTED, np.arange(200) * 3), False),
+        (pd.DataFrame(SORTED, pd.Index(np.arange(200) // 100, name="class")), False),
+        (pd.DataFrame(SORTED, [f"s{k:03}" for k in range(200)]), False),
+        (xr.DataArray(SORTED, dims=("sample", "nm")), False),
+        (
+            xr.DataArray(SORTED.reshape(2, 100, -1), {"kind": ["a", "b"]}, ("kind", "i", "nm")),
+            False,
+        ),
+        (pd.DataFrame(SORTED, np.linspace(20, 80, 200)), True),
+        (pd.DataFrame(SORTED, SECONDS), True),
+        (xr.DataArray(SORTED, {"scan": np.arange(200)}, ("scan", "nm")), True),
+        (SORTED.reshape(10, 20, -1), True),
+    ],
+)
+def test_neighbours_need_a_declared_order(x, declared):
+    x = x + 3 * peak(140, 14) * CLASSES.reshape(*x.shape[:-1], 1)
+    result, chosen = auto(x)
+    assert_array_equal(result, sv.denoise(x, method="joint", neighbours=declared))
+    assert ("sorted by class" in chosen.describe()) != declared
+
+
+def test_sorted_classes_do_not_leak():
+    classifier = make_pipeline(PCA(3), LinearDiscriminantAnalysis())
+
+    def accuracy(**options):
+        return cross_val_score(classifier, auto(SORTED, **options)[0], CLASSES).mean()
+
+    assert accuracy() < 0.89  # The best possible is 0.84, and chance adds 0.03 to that.
+    assert accuracy(neighbours=True) > 0.95
+    on_a_map = auto((SORTED + peak(140, 14) * CLASSES[:, None]).reshape(10, 20, -1))[1]
+    assert "neighbours=True" in on_a_map.describe()
+    assert_array_equal(sv.denoise(SORTED, method=on_a_map), on_a_map.transform(SORTED))

@@ -23,7 +23,7 @@ from .containers import (
     unwrap,
 )
 from .errors import arranged_errors, errors_by_row
-from .labels import in_order, places_of
+from .labels import declare_an_order, in_order, places_of
 from .parameters import check_integer
 from .stores import deferred
 from .units import in_unit
@@ -53,6 +53,7 @@ class Spectra:
     masked: bool = False  # The gaps came as a mask.
     # Spectra that are adjacent in the batch are to help one another. None leaves that to a step.
     adjacent: bool | None = False
+    ordered: bool = False  # The container shows that they are a map or a series.
     noise_is_assumed: bool = False  # The caller has not said of which kind the noise is.
     judged: bool = False  # Any warning about how they are arranged has been given.
     source: Any = None  # The user's container.
@@ -106,6 +107,7 @@ class Spectra:
             )
         if number != len(shape) - 1 and not isinstance(values, Deferred):
             values = np.moveaxis(values, number, -1)
+        along = enumerate(contents.labels or [None] * len(shape))
         spectra = cls(
             values.reshape(-1, shape[number]) if isinstance(values, np.ndarray) else values,
             values.shape[:-1],
@@ -114,6 +116,7 @@ class Spectra:
             unit=contents.unit,
             masked=contents.masked,
             adjacent=adjacent,
+            ordered=declare_an_order([own for k, own in along if k != number and shape[k] > 1]),
             source=data,
             axis=number,
         )

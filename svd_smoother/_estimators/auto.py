@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.arrangement import errors_from_the_data
 from .._data.parameters import check_choice, check_flag
 from .._data.spectra import Spectra
-from .._data.warnings import silenced, warn
+from .._data.warnings import silenced
 from .._engine.job import Job, PlainJob
 from .._numerics import evidence
 from .._numerics.arrays import Array, safe_unit
@@ -20,10 +20,11 @@ from .._numerics.spikes import starts_of
 from . import large
 from .adaptive import AdaptiveSVDDenoiser
 from .denoiser import DenoiserWithErrors
+from .doubts import tell_of_spikes
 from .joint import JointSVDDenoiser
 from .overview import overview_of
 from .report import Report
-from .spikes import SpikeRemover
+from .spikes import SpikeRemover, removed_spikes
 from .transformer import BaseTransformer
 
 _SAMPLE_POINTS = 2**15
@@ -50,8 +51,8 @@ class AutoDenoiser(DenoiserWithErrors):
 
     `fit` finds whether the noise is additive or that of counts or of powers, and whether there are
     cosmic rays. It takes `AdaptiveSVDDenoiser` for one spectrum, and `JointSVDDenoiser` for more,
-    which treats unrelated rows as the adaptive one does. In `denoise` it also finds whether
-    adjacent spectra help, and takes complex data.
+    which treats unrelated rows as the adaptive one does. In `denoise` it also takes complex data,
+    and finds whether adjacent spectra help in a map, or in a series with a coordinate.
 
     Parameters
     ----------
@@ -59,8 +60,9 @@ class AutoDenoiser(DenoiserWithErrors):
         "additive", "poisson" for counts, or "multiplicative" for power spectra. None chooses. A
         later row with values that the chosen model forbids is then denoised alone, as "additive".
     despike : bool, optional
-        Run a `SpikeRemover` first. None does so if the data have spikes. A real line of under
-        2 points at half height is taken for one, unless other spectra share it; pass False then.
+        True runs a `SpikeRemover` first, and False keeps every narrow feature. None judges each
+        on its own, and keeps it in doubt. It warns of a removal, with the place and the height,
+        unless the other spectra lack the feature, it has sheer sides, and their lines are wider.
     noise_std : float or array_like of shape (n_features,), optional
         The known standard deviation of independent noise; infinity marks a missing point. `fit`
         and `transform` also take one for every point. With it, `noise=None` means "additive".
@@ -92,6 +94,7 @@ class AutoDenoiser(DenoiserWithErrors):
 
     denoiser_: AdaptiveSVDDenoiser | JointSVDDenoiser
     _remover: SpikeRemover | None
+    _spikes_are_proven: bool
     _uses_neighbours = _fits_by_chunks = True
 
     def __init__(
@@ -135,26 +138,24 @@ class AutoDenoiser(DenoiserWithErrors):
         if self.despike is not None and not self.despike:
             return None, 0
         remover = SpikeRemover(threshold=evidence.spike_threshold(law))
-        verdict = evidence.Verdict(True)
         # A large batch is read for spikes only if the rows that were seen of it have some.
         for rows in [spectra] if self.despike or seen is spectra else [seen, spectra]:
             survey = self._running(remover)._survey(rows)
-            verdict = verdict if self.despike else evidence.judge_spikes(survey, law)
-            if not verdict.spikes:
+            if not (self.despike or (verdict := evidence.judge_spikes(survey, law))):
                 return None, 0
-        if verdict.like_lines:
-            warn(
-                "Narrow features were removed as spikes, since the other lines are far wider. But "
-                "they have the profile of real lines. AutoDenoiser(despike=False) keeps them, and "
-                "despike=True silences this warning."
-            )
         remover._adopt(survey)
+        if not self.despike and verdict:
+            remover.threshold, remover._spared, self._spikes_are_proven = verdict
         return remover, len(survey.unshared()[0])
 
     def _choose_method(self, spectra: Spectra, seen: Spectra, joint: bool) -> None:
-        self._neighbours = bool(spectra.adjacent)
-        if joint and spectra.adjacent is None:
-            self._neighbours = _are_adjacent_alike(spectra)
+        # Whether rows are a series, or samples sorted by class, cannot be read from their values.
+        alike = joint and not spectra.adjacent and _are_adjacent_alike(spectra)
+        self._order_was_given = bool(spectra.adjacent)
+        self._neighbours = self._order_was_given or (
+            alike and spectra.adjacent is None and spectra.ordered
+        )
+        self._alike_in_a_table = alike and not spectra.ordered
         kind = JointSVDDenoiser if joint or self._neighbours else AdaptiveSVDDenoiser
         self.denoiser_ = kind(noise=self.noise_, noise_std=self.noise_std)
         if seen.ranges.gapped.any():
@@ -201,6 +202,8 @@ class AutoDenoiser(DenoiserWithErrors):
             _KEPT_POINTS,
             noise_was_given=self.noise is not None,
             neighbours=self._neighbours,
+            alike_in_a_table=self._alike_in_a_table,
+            judged_spikes=self.despike is None and self.despike_,
             spike_threshold=self._remover.threshold if self._remover else None,
             n_spikes=n_spikes,
             spikes_were_counted=not spectra.is_lazy,
@@ -221,13 +224,20 @@ class AutoDenoiser(DenoiserWithErrors):
         return [self._running(step) for step in (self._remover, self.denoiser_) if step]
 
     def _with_neighbours(self, spectra: Spectra) -> Spectra:
-        return spectra.but(adjacent=self._neighbours) if spectra.adjacent is None else spectra
+        if spectra.adjacent is not None:
+            return spectra
+        return spectra.but(adjacent=self._neighbours and (spectra.ordered or self._order_was_given))
 
     def _despiked(self, spectra: Spectra) -> Spectra:
         if not self._remover or spectra.despiked:
             return spectra
         with silenced():
-            return spectra.but(rows=self._running(self._remover)._apply(spectra).rows)
+            calm = spectra.but(rows=self._running(self._remover)._apply(spectra).rows)
+        if self.despike is None and not spectra.is_lazy:
+            *found, like_lines = removed_spikes(spectra.rows, calm.rows)
+            doubtful = like_lines | (not self._spikes_are_proven)
+            tell_of_spikes(spectra, *(field[doubtful] for field in found))
+        return calm
 
     def _job(self, spectra: Spectra) -> Job | PlainJob:  # type: ignore[override]
         return self._chosen_steps()[-1]._job(spectra)

@@ -74,6 +74,8 @@ class Report(NamedTuple):
     spike_threshold: float | None
     n_spikes: int
     spikes_were_counted: bool  # Those of lazy spectra have only been surveyed.
+    judged_spikes: bool  # Each on its own, which no `SpikeRemover` would repeat.
+    alike_in_a_table: bool  # Adjacent rows are alike, but no order was declared.
 
     @classmethod
     def of(cls, fitted: Any, spectra: Spectra, kept_points: int, **choices: Any) -> "Report":
@@ -133,16 +135,24 @@ class Report(NamedTuple):
             spikes = spikes if self.spikes_were_counted else f"about {spikes}"
             sentences.append(f"Beforehand, {spikes} removed and replaced by interpolation.")
         elif self.sought_spikes:
-            sentences.append("No spikes were found, so 0 were removed.")
+            sentences.append("No feature was surely a spike, so 0 were removed.")
         if self.n_missing:
             points = _counted(self.n_missing, "missing point was", "missing points were")
             sentences.append(f"The {points} {'filled' if nan_policy == 'fill' else 'left out'}.")
         return sentences
 
+    def _on_order(self) -> list[str]:
+        return [
+            "Adjacent spectra are alike, which was not used: neighbours=True helps a series, but "
+            "leaks between samples that are sorted by class."
+        ] * self.alike_in_a_table
+
     def _call(self, nan_policy: str) -> str:
         name = "adaptive" if self.rank is None else "joint"
         arguments = {"method": repr(name)}
-        if self.spike_threshold is not None:
+        if self.judged_spikes:
+            arguments["method"] = "'auto'"
+        elif self.spike_threshold is not None:
             own = f"threshold={self.spike_threshold}" * (self.spike_threshold != THRESHOLD)
             steps = f"SpikeRemover({own}), {name.title()}SVDDenoiser()"
             arguments["method"] = f"make_pipeline({steps})"
@@ -150,7 +160,7 @@ class Report(NamedTuple):
             "axis": self.axis is not None and str(self.axis),
             "noise": repr(self.noise),
             "noise_std": self.errors_were_given and "noise_std",
-            "neighbours": self.neighbours and "True",
+            "neighbours": (self.neighbours or self.judged_spikes) and str(self.neighbours),
             "nan_policy": (self.n_missing or self.errors_were_given) and repr(nan_policy),
         }
         arguments |= {key: text for key, text in wanted.items() if isinstance(text, str)}
@@ -158,4 +168,5 @@ class Report(NamedTuple):
 
     def text(self, nan_policy: str) -> str:
         sentences = [self._on_method(), self._on_noise(), *self._on_flaws(nan_policy)]
+        sentences += self._on_order()
         return f"{' '.join(sentences)} This call gives the same result:\n{self._call(nan_policy)}"

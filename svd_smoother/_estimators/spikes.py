@@ -12,7 +12,17 @@ from .._engine.threads import one_blas_thread
 from .._numerics.arrays import Array, unit_of
 from .._numerics.gaps import mirror_into_gaps, stabilised_with_gaps
 from .._numerics.noise import ADDITIVE, whole_count_sizes
-from .._numerics.spikes import THRESHOLD, Found, Rule, Shared, Survey, find_spikes
+from .._numerics.spikes import (
+    THRESHOLD,
+    Found,
+    Rule,
+    Runs,
+    Shared,
+    Survey,
+    are_like_lines,
+    find_spikes,
+    noise_levels,
+)
 from .large import reduced, running_of
 from .transformer import BaseTransformer
 
@@ -35,6 +45,17 @@ def _search(rows: Array, rule: Rule, limits: Array | float, shared: Shared | Non
         mask, replaced = find_spikes(filled, real, rule, limits / unit, shared)
     # In the safe unit, a tiny value may have become 0.
     return Found(mask, np.fmax(replaced * unit, np.fmin.reduce(rows, axis=1, keepdims=True)))
+
+
+def removed_spikes(before: Array, after: Array) -> tuple[Array, Array, Array, Array]:
+    """Return the row, the highest point and the height of each, and whether it is like a line."""
+    if not (hit := np.flatnonzero((after < before).any(axis=1))).size:
+        return hit, hit, np.zeros(0), np.zeros(0, bool)
+    filled, _, unit = _scaled(before[hit])
+    runs = Runs.of(after[hit] < before[hit], filled)
+    with np.errstate(over="ignore"):
+        heights = runs.height * unit[runs.row, 0]
+    return hit[runs.row], runs.top, heights, are_like_lines(filled, noise_levels(filled), runs)
 
 
 def _repair_block(rows: Array, search: partial[Found], fill: bool) -> Array:
@@ -91,6 +112,7 @@ class SpikeRemover(BaseTransformer):
     max_width: int | None = None
     _learnt_width, _tracks = Rule().max_width, False
     _shared: dict[str, Array] | None = None
+    _spared = 0.0  # See `Rule`. Only the automatic denoiser sets it.
 
     def __init__(
         self,
@@ -139,6 +161,7 @@ class SpikeRemover(BaseTransformer):
         rule = self._given_rule()
         if self.max_width is None:
             rule = rule._replace(max_width=self._learnt_width, tracks=self._tracks)
+        rule = rule._replace(spared=self._spared)
         shared = Shared(**self._shared) if self._shared else None
         return partial(_search, rule=rule, limits=getattr(self, "line_limits_", 0.0), shared=shared)
 

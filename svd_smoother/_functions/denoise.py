@@ -67,6 +67,7 @@ def denoise(
     axis: int | str = -1,
     method: Any = "circulant",
     neighbours: bool | None = None,
+    despike: bool | None = None,
     threshold: float | str = "auto",
     rank: int | None = None,
     detrend: bool = True,
@@ -103,8 +104,12 @@ def denoise(
         shape.
     neighbours : bool, optional
         With the joint method, also use the spectra that are adjacent along the other axes, as
-        in a map or a time series. Edges and rare spectra are kept. None means False, unless the
-        method is "auto".
+        in a map or a time series. Edges and rare spectra are kept. Never use it on samples that
+        are sorted by class: it leaks their labels. None means False, but "auto" may choose it for a
+        map, or for a batch with a numeric or time coordinate.
+    despike : bool, optional
+        For "auto": True removes all spikes, and False none. None judges each narrow feature, keeps
+        it in doubt, and warns of any removal that the batch does not prove right.
     noise_std : float or array_like, optional
         Known errors for the adaptive and joint methods: a number, one for each point of a
         spectrum, or an array that broadcasts to `x`. Its labels and its unit count. For complex
@@ -160,6 +165,7 @@ def denoise(
         )
     options = {"m": m, "threshold": threshold, "rank": rank, "detrend": detrend, "solver": solver}
     options |= {"noise": noise, "nan_policy": nan_policy, "n_jobs": n_jobs, "verbose": verbose}
+    options |= {"despike": despike}
     steps, defaults = _copied_steps(method), {"m": None, **(denoise.__kwdefaults__ or {})}
     if not any(isinstance(step, AutoDenoiser) for step, _ in steps):
         defaults |= _FOR_AUTO_ONLY

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from ..arrays import Array, row_blocks
-from ..spikes import THRESHOLD, Survey, noise_levels
+from ..arrays import TINIEST, Array, row_blocks
+from ..spikes import THRESHOLD, Rule, Survey, noise_levels
 from .law import Law
 
 _LEVEL_ERROR = 1.15  # The factor by which a local reading of the noise may be low.
@@ -14,24 +14,28 @@ _LEVEL_ERROR = 1.15  # The factor by which a local reading of the noise may be l
 # 1 + ln(N / _POINTS) / _SLOPE.
 _POINTS, _SLOPE = 150, 10
 _MOST_IN_A_ROW = 6  # Events in 1000 points or fewer. More are taken for lines.
-_FEW_IN_A_ROW, _FEW_ROWS = 2, 5
+_FEW_ROWS = 5  # Fewer do not show that a feature is one row's alone.
 # A median over so many points leaves only wider features, and of noise a range of about 2.3 σ.
 _WIDE, _WIDE_RANGE = 11, 3.2
 # The share of features with a line's profile is under 0.2 for measured cosmic rays, and over 0.7
-# for lines of 1.8 points or more.
-_LIKE_LINES = 0.6
+# for lines of 1.8 points or more. As many of each would give 0.45 or more.
+_LIKE_LINES = 1 / 3
+_FAR_WIDER = 2
 
 
 class Verdict(NamedTuple):
-    spikes: bool
-    like_lines: bool = False  # They may as well be real, as spikes that resampling has widened do.
+    """Which narrow features are to go. See `spikes.Rule` for the first two."""
+
+    threshold: float
+    spared: float
+    proven: bool  # The batch shows that a sheer feature of one row is no line.
 
 
 def spike_threshold(law: Law) -> float:
     """Return the height in σ that this noise passes as rarely as normal noise the usual one."""
     if not law.model.logarithmic:
         return THRESHOLD
-    order = max(law.spread**-2, 1)
+    order = np.clip(law.spread, 1e-6, 1) ** -2
     highest = special.gammainccinv(order, special.ndtr(-THRESHOLD))
     return round(float(_LEVEL_ERROR * (highest - order) / np.sqrt(order)), 1)
 
@@ -49,22 +53,34 @@ def sharpness(rows: Array) -> Array:
 
 
 def _has_wider_signal(rows: Array) -> bool:
-    rows = rows / np.abs(rows).max(axis=1, keepdims=True)
+    rows = rows / (np.abs(rows).max(axis=1, keepdims=True) + TINIEST)
     wide = ndimage.median_filter(rows, (1, _WIDE))
     heights = np.ptp(wide, axis=1) / np.median(noise_levels(rows).std, axis=1)
     return bool(np.median(heights) > _WIDE_RANGE)
 
 
-def judge_spikes(survey: Survey, law: Law) -> Verdict:
-    """Tell whether some features are surely no noise, and are not the rows' own kind of line."""
+def judge_spikes(survey: Survey, law: Law) -> Verdict | None:
+    """Return None unless some features are surely no noise, sheer, and not all that the rows hold.
+
+    One with a line's profile stays. Only where a batch shows that nearly all such features are
+    cosmic rays is a tall one taken for another, since a ray has that profile now and then.
+    """
     (scores, like_lines), n = survey.unshared(), survey.sample.shape[1]
-    surely = spike_threshold(law) * (1 + max(np.log(survey.n_rows * n / _POINTS), 0) / _SLOPE)
+    threshold = spike_threshold(law)
+    surely = threshold * (1 + max(np.log(survey.n_rows * n / _POINTS), 0) / _SLOPE)
     if law.model.logarithmic:  # On a line, the noise of few averages is read far too low.
         surely *= 1 + law.spread
-    each = len(scores) / survey.n_rows
-    if not np.any(scores > surely) or each > _MOST_IN_A_ROW * max(n / 1000, 1):
-        return Verdict(False)
-    if like_lines.mean() > _LIKE_LINES:
-        return Verdict(each <= _FEW_IN_A_ROW and survey.has_only_wide_lines(), True)
-    rare = survey.n_rows >= _FEW_ROWS and each <= _FEW_IN_A_ROW
-    return Verdict(rare or _has_wider_signal(survey.sample[:_FEW_ROWS]))
+    like_lines, many = like_lines[scores > surely], _MOST_IN_A_ROW * max(n / 1000, 1)
+    if like_lines.all() or len(scores) > many * survey.n_rows:
+        return None
+    rows = survey.sample / np.abs(survey.sample).max()
+    # Among a few counts, only the mean shows any signal.
+    if not (_has_wider_signal(rows[:_FEW_ROWS]) or _has_wider_signal(rows.mean(axis=0)[None])):
+        return None
+    resolution = survey.resolution() if survey.n_rows >= _FEW_ROWS else 0.0
+    proven = resolution > Rule().max_width
+    # Laplace's rule of succession, so that a few sheer features do not speak for all.
+    mostly_rays = like_lines.sum() + 1 < _LIKE_LINES * (len(like_lines) + 2)
+    if mostly_rays and resolution > _FAR_WIDER * Rule().max_width:
+        return Verdict(threshold, float(surely), proven)
+    return Verdict(threshold if proven else float(surely), np.inf, proven)

@@ -2,21 +2,24 @@
 
 `runs` scores the short runs of points that no line could make, against the noise of `levels`.
 `lines` learns what a batch shows to be real. `removal` finds a row's spikes with that, and
-replaces them.
+replaces them, unless their `profiles` are to spare them.
 """
 
 from .levels import local_std, noise_levels
 from .lines import Survey
-from .removal import Found, Shared, find_spikes, starts_of
-from .runs import LONGEST_TRACK, THRESHOLD, Rule
+from .profiles import Runs, are_like_lines
+from .removal import Found, Shared, find_spikes
+from .runs import LONGEST_TRACK, THRESHOLD, Rule, starts_of
 
 __all__ = [
     "LONGEST_TRACK",
     "THRESHOLD",
     "Found",
     "Rule",
+    "Runs",
     "Shared",
     "Survey",
+    "are_like_lines",
     "find_spikes",
     "local_std",
     "noise_levels",

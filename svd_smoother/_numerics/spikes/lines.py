@@ -9,9 +9,9 @@ from scipy import ndimage, special
 from ..arrays import FWHM, TINIEST, Array
 from ..related import noise_edge
 from .levels import local_std, noise_levels
-from .profiles import are_like_lines
-from .removal import MARGIN, MOST_SPIKES, TALLER_ONES, Shared, bends, find_spikes, fitted, starts_of
-from .runs import Rule, narrow_runs
+from .profiles import Runs, are_like_lines
+from .removal import MARGIN, MOST_SPIKES, TALLER_ONES, Shared, bends, find_spikes, fitted
+from .runs import Rule, narrow_runs, starts_of
 
 _SAMPLE_ROWS, _SAMPLE_POINTS = 128, 2**19
 _FEWEST_ROWS = 5  # Fewer say too little about what is usual.
@@ -65,14 +65,19 @@ def _are_shared(mask: Array) -> bool:
     return bool(recur or starts_of(mask).sum() > _MOST_IN_A_ROW * len(mask))
 
 
-def _narrowest_width(rows: Array) -> float:
-    """Return the width at half height of the narrower lines of despiked rows, or 0 if none."""
+def _line_widths(rows: Array) -> Array:
+    """Return the widths at half height of the prominent peaks in these rows."""
     from scipy.signal import find_peaks
 
     smooth, found = ndimage.gaussian_filter1d(rows, 1), []
     for row, std in zip(smooth, noise_levels(rows).std, strict=True):
         found += [*find_peaks(row, prominence=_PROMINENT * std, width=0)[1]["widths"]]
-    widths = np.sqrt(np.maximum(np.square(found) - FWHM**2, 0))
+    return np.sqrt(np.maximum(np.square(found) - FWHM**2, 0))
+
+
+def _narrowest_width(rows: Array) -> float:
+    """Return the width at half height of the narrower lines of despiked rows, or 0 if none."""
+    widths = _line_widths(rows)
     # Spikes that are still there are among the narrowest, but lines that narrow would be common.
     wide = widths[widths > _WIDEST + 1]
     if len(wide) < max(len(rows), len(widths)) / 2:
@@ -116,10 +121,11 @@ class Survey(NamedTuple):
         levels = noise_levels(rows)
         scores, heights = narrow_runs(rows, rows, levels, rule)
         narrow = (scores > 0) & real
+        tall = narrow & (scores > rule.threshold)
         with np.errstate(over="ignore"):
-            heights, firsts = heights * unit, starts_of(narrow & (scores > rule.threshold))
+            heights, firsts = heights * unit, starts_of(tall)
         sample = (rows * unit)[np.ptp(rows, axis=1) > 0]
-        alike = are_like_lines(rows, levels, firsts)
+        alike = are_like_lines(rows, levels, Runs.of(tall, rows))
         events = np.array([firsts.nonzero()[1], heights[firsts], scores[firsts], alike])
         return cls(len(rows), narrow.nonzero()[1], heights[narrow], events, sample)
 
@@ -155,11 +161,16 @@ class Survey(NamedTuple):
         own = heights > self._limits()[columns.astype(int)] if scores.size else slice(None)
         return scores[own], alike[own] > 0
 
-    def has_only_wide_lines(self) -> bool:
-        """Tell whether, spikes aside, the rows have lines, and all far wider than any spike."""
-        rows = self.sample[:_MEASURED_ROWS] / np.abs(self.sample).max()
-        calm = find_spikes(rows, np.ones(rows.shape, bool), Rule(), 0.0, None).replaced
-        return 2 * _WIDEST < _narrowest_width(calm) < _BACKGROUND * rows.shape[1]
+    def resolution(self) -> float:
+        """Return the width of the narrower lines, sheer spikes aside; 0 if the rows show none."""
+        rows, rule = self.sample[:_MEASURED_ROWS] / np.abs(self.sample).max(), Rule(spared=np.inf)
+        widths = _line_widths(
+            find_spikes(rows, np.ones(rows.shape, bool), rule, 0.0, None).replaced
+        )
+        widths = widths[widths < _BACKGROUND * rows.shape[1]]
+        if len(widths) < _FEWEST_SHARING or np.mean(self._limits() > 0) >= _FEW_COLUMNS:
+            return 0.0
+        return float(np.quantile(widths, _NARROWER_ONES))
 
     def lines(self, rule: Rule, may_widen: bool) -> Lines:
         """Return what the batch shows. If asked, widen the rule where no line is narrow."""

@@ -2,11 +2,13 @@
 
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, bridge_gaps
 from .levels import Levels
+from .runs import starts_of
 
 _REACH = 5  # Points on each side of the top.
 # At half height, in points. A spectrometer is built to spread its narrowest line over two.
@@ -16,6 +18,10 @@ _LORENTZIAN_SHARES = (0.0, 0.5, 1.0)
 _LONGEST_RUN = 3
 _CHANCE = 4.0  # In variances: the χ² of one more parameter passes it 1 time in 20.
 _ROOM = 0.07  # Of the height, for lines between those tried, or a little lopsided.
+# A ray leaves the points around it as they were. A step across it, between the means of so many
+# points, counts from this share of its height plus this many σ.
+_SIDE, _STEP_SHARE, _STEP_BY_CHANCE = 4, 0.01, 4.0
+_FOOT = 0.25  # Of the height. Charge spreads from a ray into one point at most, under this.
 
 
 def _without_baseline(shapes: Array) -> Array:
@@ -36,17 +42,63 @@ def _models() -> tuple[Array, Array]:
     return shapes / np.linalg.norm(shapes, axis=1, keepdims=True), bases
 
 
-def are_like_lines(rows: Array, levels: Levels, firsts: Array) -> Array:
-    """Tell, for each run that `firsts` starts, whether a line fits as well as free points do."""
-    row, first = firsts.nonzero()
+class Runs(NamedTuple):
+    """The runs of a mask, in order. Their heights are over a straight line across each."""
 
-    def around(places: Array, steps: Array) -> Array:
-        return rows[row[:, None], np.clip(places[:, None] + steps, 0, rows.shape[1] - 1)]
+    row: Array
+    first: Array
+    last: Array
+    top: Array
+    height: Array
+    foot: Array  # The points on its longer side that are under a quarter of that height.
 
-    top = first + around(first, np.arange(_LONGEST_RUN)).argmax(axis=1)
-    windows, (lines, runs) = around(top, np.arange(-_REACH, _REACH + 1)), _models()
+    @classmethod
+    def of(cls, mask: Array, rows: Array) -> "Runs":
+        if not mask.any():
+            return cls(*np.zeros((6, 0), int))
+        (row, point), excess = mask.nonzero(), (rows - bridge_gaps(rows, mask))[mask]
+        begins = starts_of(mask)[mask]
+        starts, run = np.flatnonzero(begins), np.cumsum(begins) - 1
+        first, last = point[starts], np.maximum.reduceat(point, starts)
+        highest = np.lexsort((-excess, run))[starts]
+        body = np.where(excess >= _FOOT * excess[highest][run], point, point[highest][run])
+        feet = np.minimum.reduceat(body, starts) - first, last - np.maximum.reduceat(body, starts)
+        return cls(row[starts], first, last, point[highest], excess[highest], np.maximum(*feet))
+
+
+def _around(rows: Array, runs: Runs, places: Array) -> Array:
+    return rows[runs.row[:, None], np.clip(places, 0, rows.shape[1] - 1)]
+
+
+def _fit_a_line(rows: Array, levels: Levels, runs: Runs) -> Array:
+    """Tell at which runs a line fits as well as a few free points do."""
+    windows = _around(rows, runs, runs.top[:, None] + np.arange(-_REACH, _REACH + 1))
+    lines, free = _models()
     as_line = np.max(windows @ lines.T, axis=1, initial=0) ** 2
-    as_run = np.max(np.sum((runs @ windows.T) ** 2, axis=1), axis=0)
+    as_run = np.max(np.sum((free @ windows.T) ** 2, axis=1), axis=0)
     heights = np.ptp(windows, axis=1)
-    variances = levels.std[row, first] ** 2 + levels.sizes[row] * heights / 2
+    variances = levels.std[runs.row, runs.first] ** 2 + levels.sizes[runs.row] * heights / 2
     return as_run - as_line < _CHANCE * variances + (_ROOM * heights) ** 2
+
+
+def _steps_across(rows: Array, runs: Runs) -> Array:
+    """Return how far the level changes across each run, beyond a slope that both sides have."""
+    places = np.arange(_SIDE)
+    left = _around(rows, runs, runs.first[:, None] - _SIDE + places)
+    right = _around(rows, runs, runs.last[:, None] + 1 + places)
+    slopes = [(side[:, -1] - side[:, 0]) / (_SIDE - 1) for side in (left, right)]
+    across, distance = right.mean(axis=1) - left.mean(axis=1), runs.last - runs.first + 1 + _SIDE
+    return np.abs(across - distance * np.median([*slopes, 0 * across], axis=0))
+
+
+def are_like_lines(rows: Array, levels: Levels, runs: Runs) -> Array:
+    """Tell which runs may be lines. The others fall sheer, to one level on both sides.
+
+    A line need not have a usual profile: a log sharpens it, and padding or an end cuts it off.
+    """
+    # Busy signal around a run reads as noise, and is a reason for doubt itself.
+    std = np.minimum(levels.std[runs.row, runs.first], np.median(levels.std, axis=1)[runs.row])
+    most = _STEP_SHARE * runs.height + _STEP_BY_CHANCE * (std + levels.sizes[runs.row])
+    on_a_step = _steps_across(rows, runs) > most
+    at_an_end = (runs.first == 0) | (runs.last == rows.shape[1] - 1)
+    return _fit_a_line(rows, levels, runs) | (runs.foot > 1) | on_a_step | at_an_end

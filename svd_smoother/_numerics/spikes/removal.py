@@ -7,7 +7,8 @@ from scipy import ndimage
 
 from ..arrays import Array, bridge_gaps
 from .levels import Levels, local_std, noise_levels
-from .runs import LONGEST_TRACK, Rule, narrow_runs
+from .profiles import Runs, are_like_lines
+from .runs import LONGEST_TRACK, Rule, narrow_runs, starts_of
 
 MARGIN = 3.0  # A spike has to be this much taller than real features that are as narrow.
 TALLER_ONES = 0.9  # The quantile that gives their height. The tallest may be spikes themselves.
@@ -32,11 +33,6 @@ class Shared(NamedTuple):
 class Found(NamedTuple):
     mask: Array
     replaced: Array  # The rows, with other values under the mask.
-
-
-def starts_of(mask: Array) -> Array:
-    """Return the first point of each run."""
-    return mask & ~np.pad(mask, [(0, 0), (1, 0)])[:, :-1]
 
 
 def _with_flanks(mask: Array, rows: Array, std: Array, reach: int) -> Array:
@@ -128,9 +124,18 @@ def find_spikes(
     if shared is not None:
         fit = fitted(bridge_gaps(rows, mask), shared)
         mask = _in_residual(rows, mask, fit, real, levels, rule, limits, shared)
+    if rule.spared and mask.any():
+        mask = _without_lines(mask, rows, levels, rule.spared)
     if not mask.any():
         return Found(mask, rows)
     return Found(mask, _replaced(rows, mask, fit, levels.sizes))
+
+
+def _without_lines(mask: Array, rows: Array, levels: Levels, spared: float) -> Array:
+    runs, mask = Runs.of(mask, rows), mask.copy()
+    low = runs.height / levels.std[runs.row, runs.top] < spared
+    mask[mask] = np.repeat(~(low & are_like_lines(rows, levels, runs)), runs.last - runs.first + 1)
+    return mask
 
 
 def _replaced(rows: Array, mask: Array, fit: Array, sizes: Array) -> Array:

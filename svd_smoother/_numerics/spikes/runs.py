@@ -30,6 +30,12 @@ class Rule(NamedTuple):
     threshold: float = THRESHOLD
     max_width: int = 3  # Lines have one point more at half height.
     tracks: bool = False  # So do longer runs with sheer edges.
+    spared: float = 0.0  # In σ. A lower run stays if it has the profile of a line.
+
+
+def starts_of(mask: Array) -> Array:
+    """Return the first point of each run."""
+    return mask & ~np.pad(mask, [(0, 0), (1, 0)])[:, :-1]
 
 
 @lru_cache(maxsize=16)
