@@ -2,6 +2,7 @@
 
 ``python -m benchmarks.stress [--seed N] [--cases N] [--against COMMIT]`` takes the seeds from N on.
 ``python -m benchmarks.stress --replay SEED [--plot FILE]`` shows one of them.
+``python -m benchmarks.stress --measured [--against COMMIT]`` runs the measured sets instead.
 """
 
 import argparse
@@ -12,23 +13,29 @@ import sys
 
 from joblib import Parallel, delayed
 
+from .. import measured
 from ..release import CLONE, checked_out
+from . import measured_sets
 from .report import replay, summarise
-from .scores import METHODS, YARDSTICK, Score, scores
+from .scores import METHODS, YARDSTICK, scores
 
 
-def _scored(seeds: range, methods: list[str]) -> list[Score]:
-    found = Parallel(-1)(delayed(scores)(seed, methods) for seed in seeds)
+def _run(options: argparse.Namespace) -> list:
+    if options.measured:
+        return Parallel(-1)(map(delayed(measured_sets.outcome), measured_sets.trials()))
+    seeds = range(options.seed, options.seed + options.cases)
+    found = Parallel(-1)(delayed(scores)(seed, options.methods) for seed in seeds)
     return [score for case in found for score in case]
 
 
-def _scored_by(commit: str, seeds: range, methods: list[str]) -> list[Score]:
-    command = [sys.executable, "-m", __package__, "--child", "--methods", *methods]
-    command += ["--seed", str(seeds.start), "--cases", str(len(seeds))]
-    with checked_out(commit) as folder:  # The working folder comes first on the path.
+def _run_by_the_other_commit(options: argparse.Namespace) -> list:
+    methods = [method for method in options.methods if method != YARDSTICK]
+    command = [sys.executable, "-m", __package__, *sys.argv[1:], "--child", "--methods", *methods]
+    with checked_out(options.against) as folder:  # The working folder comes first on the path.
         environment = {**os.environ, "PYTHONPATH": str(CLONE)}
-        found = pickle.loads(subprocess.check_output(command, cwd=folder, env=environment))
-    return [score._replace(method=f"{score.method} {commit}") for score in found]
+        if options.measured:
+            environment["SVD_SMOOTHER_DATA"] = str(measured.folder().resolve())
+        return pickle.loads(subprocess.check_output(command, cwd=folder, env=environment))
 
 
 def main() -> None:
@@ -38,18 +45,23 @@ def main() -> None:
     parser.add_argument("--cases", type=int, default=2000)
     parser.add_argument("--methods", nargs="+", choices=everything, default=everything)
     parser.add_argument("--against", metavar="COMMIT", help="run that commit too")
+    parser.add_argument("--measured", action="store_true", help="run the measured sets")
     parser.add_argument("--replay", type=int, metavar="SEED")
     parser.add_argument("--plot", metavar="FILE", help="save the replay's plot, and do not show it")
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.replay is not None:
         return replay(options.replay, options.methods, options.plot)
-    seeds = range(options.seed, options.seed + options.cases)
-    found = _scored(seeds, options.methods)
+    if options.measured and not measured.folder():
+        parser.error(measured.SKIP_REASON)
+    found = _run(options)
     if options.child:
         return pickle.dump(found, sys.stdout.buffer)
-    if options.against:
-        found += _scored_by(options.against, seeds, [m for m in options.methods if m != YARDSTICK])
+    other = {options.against: _run_by_the_other_commit(options)} if options.against else {}
+    if options.measured:
+        return measured_sets.tabulate({"now": found} | other)
+    for commit, own in other.items():
+        found += [score._replace(method=f"{score.method} {commit}") for score in own]
     summarise(found)
 
 

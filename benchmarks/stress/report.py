@@ -15,10 +15,11 @@ _HEADINGS = "cases", "mean", "silent", "> 1.5", "told", "worst", "warned", "/ tu
 
 def _row(own: list[Score], tuned: dict[int, float]) -> list[str]:
     errors, told = np.array([s.error for s in own]), np.array([bool(s.warnings) for s in own])
-    harmed, sound = errors > HARM, ~np.array([s.has_spikes for s in own])
+    harmed = errors > HARM
+    fine = ~harmed & ~np.array([s.has_spikes for s in own])
     shares = [np.mean(harmed & ~told), np.mean((errors > _RUIN) & ~told), np.mean(harmed & told)]
     cells = [str(len(own)), f"{gmean(errors):.4f}", *(f"{share:.2%}" for share in shares)]
-    cells += [f"{errors.max():.2f}", f"{told[sound & ~harmed].mean():.1%}"]
+    cells += [f"{errors.max():.2f}", f"{np.sum(told & fine) / max(fine.sum(), 1):.1%}"]
     if tuned:
         ratios = errors / [tuned[score.seed] for score in own]
         cells += [f"{gmean(ratios):.3f}", f"{np.mean(ratios > _LOSS):.1%}"]

@@ -1,0 +1,181 @@
+"""No automatic method leaves more error than the raw data had."""
+
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+from mixtures import CLEAN, NOISE, NOISY, T, peak, rms
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
+from scipy.stats import gmean
+
+import svd_smoother as sv
+from benchmarks.stress import measurements, report, scores
+from svd_smoother._numerics import related
+from svd_smoother._numerics.noise import lattice_step, median_of_five
+
+pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
+TALL = 1e4 * peak(50, 2) + 2e3 * peak(150, 2) + 100 * peak(230, 2) + 300 * peak(360, 2)
+TOLD = "removed more than each spectrum's own noise"
+
+
+def own_lines(rng, count=60):
+    return 1000 * peak(rng.uniform(0, 400, (12, count, 1)), 2).sum(axis=0)
+
+
+def ratio(result, noisy, clean, weight=1):
+    return rms(weight * abs(result - clean)) / rms(weight * abs(noisy - clean))
+
+
+@pytest.fixture
+def unguarded(monkeypatch):
+    def denoise(x, **options):
+        with monkeypatch.context() as patch:
+            patch.setattr(related, "guarded", lambda rows, result, *_: (result, np.zeros(1)))
+            return sv.denoise(x, method="joint", **options)
+
+    return denoise
+
+
+@pytest.mark.parametrize("first", range(0, 160, 40))
+def test_a_slice_of_the_stress_benchmark(first):
+    seeds = [s for s in range(first, first + 40) if measurements.draw(s).case.noisy.size < 6000]
+    found = [score for seed in seeds for score in scores.scores(seed, scores.METHODS)]
+    for method in scores.METHODS:
+        own = [score for score in found if score.method == method]
+        silent = [score for score in own if not score.warnings]
+        assert gmean([score.error for score in own]) < (0.9 if method == "circulant" else 0.7)
+        assert sum(score.error > scores.HARM for score in silent) <= 1, method
+        if method in ("auto", "joint"):
+            assert max(score.error for score in silent) < 1.5, method
+
+
+def test_the_benchmark_reports_and_replays(tmp_path, capsys):
+    found = [score for seed in (1, 2) for score in scores.scores(seed, ["auto", scores.YARDSTICK])]
+    report.summarise([*found, found[0]._replace(error=7.0, warnings=[])])
+    assert "33.33%" in capsys.readouterr().out
+    report.replay(1, ["auto"], tmp_path / "plot.png")
+    assert f"{found[0].error:.3f}" in capsys.readouterr().out
+    assert (tmp_path / "plot.png").stat().st_size
+
+
+@pytest.mark.parametrize("route", ["plain", "new rows", "gaps", "neighbours", "lazy", "tiny"])
+def test_lines_of_each_rows_own_are_guarded_and_told(route, rng):
+    clean = own_lines(rng, 100)
+    noisy, seen = clean + NOISE[:100], rng.random(clean.shape) > 0.01 * (route == "gaps")
+    joint = sv.JointSVDDenoiser(nan_policy="fill")
+    run = {
+        "plain": lambda: sv.denoise(noisy, method="auto"),
+        "new rows": lambda: joint.fit(own_lines(rng, 100) + NOISE[100:200]).transform(noisy),
+        "gaps": lambda: joint.fit_transform(np.where(seen, noisy, np.nan)),
+        "neighbours": lambda: sv.denoise(noisy, method=joint, neighbours=True),
+        "lazy": lambda: sv.denoise(xr.DataArray(noisy).chunk(dim_0=40), method=joint).values,
+        "tiny": lambda: joint.fit_transform(1e-200 * noisy) * 1e200,
+    }[route]
+    with pytest.warns(sv.DenoisingWarning, match=TOLD):
+        result = run()
+    assert ratio(result, noisy, clean, seen) < (0.8 if route == "gaps" else 0.63)
+
+
+def test_complex_rows_are_guarded(rng, unguarded):
+    clean = own_lines(rng, 50) + 1j * own_lines(rng, 50)
+    noisy = clean + NOISE[:50] + 1j * NOISE[50:100]
+    assert ratio(unguarded(noisy), noisy, clean) > 1.2
+    with pytest.warns(sv.DenoisingWarning, match=TOLD):
+        assert ratio(sv.denoise(noisy, method="joint"), noisy, clean) < 0.7
+
+
+def test_lines_that_shift_are_denoised_as_well_as_alone(rng):
+    places = rng.uniform(0, 400, (12, 1, 1)) + rng.normal(0, 1.5, (12, 12, 1))
+    clean = np.sum(10 ** rng.uniform(1, 4, (12, 1, 1)) / (1 + ((T - places) / 2) ** 2), axis=0)
+    noisy = clean + NOISE[:12]
+    alone, auto = (rms(sv.denoise(noisy, method=m) - clean) for m in ("adaptive", "auto"))
+    assert auto < 1.02 * alone < 0.85
+
+
+def test_complex_rows_with_a_shared_line_among_their_own_go_alone(rng):
+    time, rates = np.arange(512), np.append(rng.uniform(-3, 3, (8, 4)), np.ones((8, 1)), axis=1)
+    clean = np.exp((1j * rates[..., None] - 0.005) * time).transpose(0, 2, 1) @ [20, 20, 20, 20, 90]
+    noisy = clean + rng.normal(size=clean.shape) + 1j * rng.normal(size=clean.shape)
+    assert_array_equal(sv.denoise(noisy, method="auto"), sv.denoise(noisy, method="adaptive"))
+
+
+@pytest.mark.parametrize("kind", ["white", "uneven", "smoothed", "counts"])
+def test_the_guard_leaves_good_results_alone(kind, rng, unguarded):
+    x = {
+        "white": NOISY,
+        "uneven": CLEAN + NOISE * np.geomspace(0.2, 5, 400),
+        "smoothed": CLEAN + 2 * ndimage.gaussian_filter1d(NOISE, 1.2),
+        "counts": rng.poisson(CLEAN / 5 + 0.05),
+    }[kind]
+    noise = "poisson" if kind == "counts" else "additive"
+    with warnings.catch_warnings(action="error"):
+        result = sv.denoise(x, method="joint", noise=noise)
+    assert np.mean(result != unguarded(x, noise=noise)) < 0.002
+
+
+def test_a_guarded_row_does_not_depend_on_the_others_of_its_call(rng):
+    noisy = own_lines(rng) + NOISE[:60]
+    joint = sv.JointSVDDenoiser().fit(noisy)
+    assert_allclose(joint.transform(noisy[7:9]), joint.transform(noisy)[7:9], atol=1e-6)
+
+
+def test_an_absorbance_is_not_harmed():
+    clean = CLEAN[:100] / 3 + 0.05
+    noisy = -np.log10(np.maximum(10**-clean + 1e-3 * NOISE[:100], 1e-5))
+    assert ratio(sv.denoise(noisy, method="auto"), noisy, clean, clean < 1.5) < 0.77
+
+
+@pytest.mark.parametrize("count", [1, 40])
+def test_thresholded_lines_keep_their_height(count):
+    noisy = TALL + 4 * NOISE[:count]
+    noisy[noisy < 12] = 0
+    assert ratio(sv.denoise(noisy, method="auto"), noisy, TALL, TALL > 20) < 1.001
+
+
+def test_padding_is_not_taken_for_rare_counts(rng):
+    clean = (300 * CLEAN[:4] + 2000) * (T < 250)
+    noisy = rng.poisson(clean) * np.linspace(1, 1.001, 400)
+    result = sv.denoise(noisy, method="adaptive", noise="poisson")
+    assert ratio(result, noisy, clean) < 0.6
+
+
+def test_a_few_values_are_no_lattice():
+    assert_array_equal(lattice_step(np.array([[0, 37, 425, 0], [0, 37, 111, 0.0]])), [[0], [37]])
+
+
+def test_gaps_do_not_bias_the_way_back_from_the_log(rng):
+    clean = np.exp(T / 40)
+    noisy = clean * rng.normal(1, 1e-3, (5, 400))
+    seen = np.abs(T - 360) > 30
+    gapped = np.where(seen, noisy, np.nan)
+    result = sv.denoise(gapped, method="adaptive", noise="multiplicative", nan_policy="fill")
+    assert ratio(result, noisy, clean, seen / clean) < 0.5
+
+
+def test_the_circulant_default_spares_quiet_parts():
+    std = 1 + 100 * np.linspace(-1, 1, 400) ** 12
+    clean = 5 * CLEAN[:50]
+    noisy = clean + std * NOISE[:50]
+    result = sv.denoise(noisy)
+    assert ratio(result, noisy, clean, 1 / std) < 1
+    assert ratio(result, noisy, clean) < 0.8  # The loud ends are still smoothed.
+    assert_allclose(sv.decompose(noisy[0]).reconstruct(), result[0], atol=1e-6)
+    assert ratio(sv.denoise(noisy, threshold=0.1), noisy, clean, 1 / std) > 2
+
+
+@pytest.mark.parametrize("step", [1, 4])
+def test_the_median_of_five(step, rng):
+    cells, footprint = rng.normal(size=(3, 30)), [np.arange(4 * step + 1) % step == 0]
+    expected = ndimage.median_filter(cells, footprint=footprint, mode="nearest")
+    assert_array_equal(median_of_five(cells, step), expected)
+
+
+def test_measured_lines_stay_in_single_rows_and_cosmic_rays_go(measured):
+    for row in measured.load("otdr_raman")[:, 0], measured.load("radio_hydrogen")[:3]:
+        for x in row:
+            assert np.abs(sv.denoise(x, method="auto") - x).max() < 0.03 * x.max() ** 0.5 + 12
+    cube, marked = (measured.load("cl_spikes_map", key) for key in ("Y", "spikes"))
+    excess = sv.denoise(cube, method="auto") - measured.load("cl_spikes_map", "reference")
+    assert excess[marked > 0].max() < 100
