@@ -64,7 +64,7 @@ class Decomposition:
     trend: Array = field(repr=False)
     _spectrum: Array = field(repr=False)
     _noise: str = field(repr=False)
-    _removed_shares: Array | None = field(default=None, repr=False)
+    _removed_shares: Array | None = field(default=None, repr=False, kw_only=True)
 
     def reconstruct(self, components: Any = None) -> Array:
         """Rebuild the spectrum, with its trend, from some components.

@@ -26,6 +26,18 @@ def run_method(rows: Array, settings: Settings, noise: Noise | None) -> tuple[Fi
     return fit, dropped, extend(fit, dropped, settings, noise)
 
 
+def _removed(rows: Array, settings: Settings, noise: Noise | None) -> Array:
+    """Return what the method takes away; by row, then m."""
+    dropped = run_method(rows, settings, noise)[1]
+    if noise is None:
+        return dropped
+    if len(dropped) > len(rows):
+        each = np.repeat(np.arange(len(rows)), len(settings.sizes))
+        rows, noise = rows[each], noise.take(each)
+    shares = removed_shares(rows, dropped, noise)
+    return dropped if shares is None else shares * dropped
+
+
 def smoothest_m(rows: Array, settings: Settings, noise: Noise | None) -> Array:
     """Return the first m that leaves each row with the least NMTV."""
     (n_rows, n), sizes = rows.shape, settings.sizes
@@ -37,15 +49,9 @@ def smoothest_m(rows: Array, settings: Settings, noise: Noise | None) -> Array:
         step, tried = max(_POINTS_AT_ONCE // (n * len(group)), 1), settings.at(sizes[group])
         for start in range(0, n_rows, step):
             block = slice(start, start + step)
-            dropped = run_method(rows[block], tried, noise and noise.take(block))[1]
+            dropped = _removed(rows[block], tried, noise and noise.take(block))
             roughness[block, group] = nmtv(rows[block, None] - dropped.reshape(-1, len(group), n))
     return sizes[roughness.argmin(axis=1)]
-
-
-def _removed(rows: Array, settings: Settings, noise: Noise | None) -> Array:
-    dropped = run_method(rows, settings, noise)[1]
-    shares = None if noise is None else removed_shares(rows, dropped, noise)
-    return dropped if shares is None else shares * dropped
 
 
 def _at_smoothest(rows: Array, settings: Settings, noise: Noise | None) -> Array:
