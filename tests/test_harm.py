@@ -13,7 +13,7 @@ from scipy.stats import gmean
 import svd_smoother as sv
 from benchmarks.stress import measurements, report, scores
 from svd_smoother._numerics import related
-from svd_smoother._numerics.noise import lattice_step, median_of_five
+from svd_smoother._numerics.noise import Noise, lattice_step, median_of_five, under_the_ceiling
 
 pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
 TALL = 1e4 * peak(50, 2) + 2e3 * peak(150, 2) + 100 * peak(230, 2) + 300 * peak(360, 2)
@@ -172,10 +172,44 @@ def test_the_median_of_five(step, rng):
     assert_array_equal(median_of_five(cells, step), expected)
 
 
-def test_measured_lines_stay_in_single_rows_and_cosmic_rays_go(measured):
-    for row in measured.load("otdr_raman")[:, 0], measured.load("radio_hydrogen")[:3]:
-        for x in row:
-            assert np.abs(sv.denoise(x, method="auto") - x).max() < 0.03 * x.max() ** 0.5 + 12
-    cube, marked = (measured.load("cl_spikes_map", key) for key in ("Y", "spikes"))
-    excess = sv.denoise(cube, method="auto") - measured.load("cl_spikes_map", "reference")
-    assert excess[marked > 0].max() < 100
+@pytest.mark.parametrize("method", ["adaptive", "joint"])
+def test_the_quiet_peaks_of_decibels_are_not_harmed(method, rng):
+    places = rng.uniform(0, 400, (5, 8, 1))
+    power = 20 + np.sum(3000 / (1 + ((T - places) / 4) ** 2), axis=0)
+    noisy, clean = 10 * np.log10(power + NOISE[:8]), 10 * np.log10(power)
+    assert ratio(sv.denoise(noisy, method=method), noisy, clean, power) < 0.9
+
+
+def test_the_ceiling_follows_a_quiet_stretch_and_spares_even_noise():
+    quiet = np.abs(T - 200) < 30
+    rows = CLEAN[:200] + NOISE[:200] * np.where(quiet & (np.arange(200) < 20)[:, None], 0.01, 1)
+    found = under_the_ceiling(rows, Noise.from_variances(np.ones(rows.shape))).variances()
+    assert found[:20, 185:215].max() < 0.01 < 0.5 < np.median(found[:20, ~quiet])
+    assert np.mean(found[20:].min(axis=1) < 1) < 0.03
+
+
+@pytest.mark.parametrize("kind", ["sticks in uneven noise", "threshold", "end of padding"])
+def test_what_only_looks_like_a_spike_stays(kind):
+    x = {
+        "sticks in uneven noise": NOISE[0] * np.where(T > 300, 15, 1) + 900 * (T % 90 == 40),
+        "threshold": np.where(NOISE[0] + 20 * CLEAN[0] > 2.3, NOISE[0] + 20 * CLEAN[0], 0),
+        "end of padding": (NOISY[0] + 60 * peak(300, 0.8)) * (T <= 300),
+    }[kind]
+    assert not sv.denoise(x, method="auto", return_denoiser=True)[1].despike_
+
+
+def test_measured_lines_stay_in_single_rows(measured):
+    for x in *measured.load("otdr_raman")[:, 0], *measured.load("radio_hydrogen")[:3]:
+        assert not sv.denoise(x, method="auto", return_denoiser=True)[1].despike_
+
+
+@pytest.mark.parametrize("name", ["cl_spikes_map", "raman_pork_repeats"])
+def test_measured_cosmic_rays_go(name, measured):
+    raw, reference = measured.load(name), measured.load(name, "reference")
+    excess = raw - reference
+    if name == "cl_spikes_map":
+        rays = measured.load(name, "spikes") > 0
+    else:
+        rays = excess > 20 * np.median(np.abs(excess), axis=-1, keepdims=True)
+    left = (sv.denoise(raw, method="auto") - reference)[rays] / excess[rays]
+    assert np.mean(left < 0.2) > 0.95

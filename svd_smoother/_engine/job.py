@@ -38,7 +38,7 @@ class Job(NamedTuple):
     reads_noise: bool = False  # The method takes the estimated `noise`.
     nan_policy: str = "raise"
     # Takes rows, their units and their gaps, and returns a better first guess than interpolation.
-    # The method then takes `observed` too, which is each row's share of real points.
+    # The method then takes `real` too, which marks the points that were measured.
     guess: BlockMethod | None = None
     # Takes rows, their units, the method's result and the gaps. It returns a result that is safe,
     # and the share of each row that it changed.
@@ -116,6 +116,6 @@ class Job(NamedTuple):
         if self.reads_noise:
             known["noise"] = estimate_with_gaps(filled, missing, self.model)
         if self.guess:
-            filled, known["observed"] = self.guess(filled, unit, missing), 1 - missing.mean(axis=1)
+            filled, known["real"] = self.guess(filled, unit, missing), ~missing
         result = refill(lambda values: self.method(values, unit, **known), filled, missing)
         return self.guard(filled, unit, result, missing, **known)[0] if self.guard else result

@@ -41,8 +41,7 @@ def joint_block(
         variances = finite_variances(known["noise_std"], np.full(len(scale), model_unit))
         out[near] = related.denoise_with_errors(scaled, variances, model, scores) / scale
     elif near.any():
-        observed = known.get("observed", 1.0)
-        out[near] = related.joint_denoise(scaled, model, scores, observed) / scale
+        out[near] = related.joint_denoise(scaled, model, scores, known.get("real")) / scale
     if not near.all():  # Rows of an utterly different size have nothing in common with the model.
         noise = POISSON if model.counts else ADDITIVE
         out[~near] = noise.run(rows[~near], False, partial(_alone, model=noise))

@@ -13,8 +13,8 @@ from ..noise import (
     CELL_POINTS,
     Noise,
     cell_means,
+    difference_variances,
     median_of_five,
-    second_difference_variances,
     slow_gain,
 )
 from .auto_threshold import NOISE_FREE
@@ -33,7 +33,7 @@ def _local_variances(rows: Array, noise: Noise) -> Array:
     exact = read <= NOISE_FREE * usual  # As padding is.
     read = np.where(exact, usual, read)
     curvature = np.pad(np.diff(rows, 2), [(0, 0), (1, 1)], "reflect")
-    cells = second_difference_variances(curvature, 1) / read
+    cells = difference_variances(curvature, 2, 1) / read
     cells = np.maximum(cells, median_of_five(cells))
     # They are taken against their own usual size, and scatter the more the smoother the noise is.
     typical = np.median(cells, axis=1, keepdims=True)

@@ -55,7 +55,9 @@ def sharpness(rows: Array) -> Array:
 def _has_wider_signal(rows: Array) -> bool:
     rows = rows / (np.abs(rows).max(axis=1, keepdims=True) + TINIEST)
     wide = ndimage.median_filter(rows, (1, _WIDE))
-    heights = np.ptp(wide, axis=1) / np.median(noise_levels(rows).std, axis=1)
+    heights = np.ptp(
+        (wide - np.median(wide, axis=1, keepdims=True)) / noise_levels(rows).std, axis=1
+    )
     return bool(np.median(heights) > _WIDE_RANGE)
 
 

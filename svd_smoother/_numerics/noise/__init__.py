@@ -4,13 +4,14 @@
 aside, `bands` splits the rest by frequency and place, and `quiet` reads each band away from peaks.
 That is enough for noise that is plainly `white`, be it under some `tones`. For all other rows, the
 `reader` gives their `features` to a small `network`. `whole_counts` need no reading. A quick
-second reading by `cells` serves to check results.
+second reading by `cells` puts a `ceiling` on that one, and serves to check results.
 
 The `models` make counts and powers additive, by their `transforms`. `risk` probes a denoiser with
 noise for its error.
 """
 
-from .cells import CELL_POINTS, cell_means, median_of_five, second_difference_variances
+from .ceiling import under_the_ceiling
+from .cells import CELL_POINTS, cell_means, difference_variances, median_of_five
 from .description import (
     HIGH_ORDER,
     HIGH_ORDER_GAIN,
@@ -61,6 +62,7 @@ __all__ = [
     "anscombe",
     "cell_means",
     "count_size",
+    "difference_variances",
     "dispersion",
     "estimate",
     "expected_anscombe",
@@ -73,8 +75,8 @@ __all__ = [
     "power_correlation",
     "relative_density",
     "relative_risk",
-    "second_difference_variances",
     "slow_gain",
     "taper",
+    "under_the_ceiling",
     "whole_count_sizes",
 ]

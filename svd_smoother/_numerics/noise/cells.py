@@ -5,6 +5,7 @@ scatters by about a third, and crowded lines raise it.
 """
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array, for_kernel
 from ..jit import compiled
@@ -17,7 +18,7 @@ def cell_means(values: Array) -> Array:
     if rest := -values.shape[1] % CELL_POINTS:
         values = np.hstack([values, values[:, : -rest - 1 : -1]])
     means = values.reshape(-1, CELL_POINTS) @ np.full(CELL_POINTS, 1 / CELL_POINTS)
-    return means.reshape(len(values), -1)
+    return means.reshape(len(values), values.shape[1] // CELL_POINTS)
 
 
 def median_of_five(cells: Array, step: int = 1) -> Array:
@@ -32,23 +33,27 @@ def median_of_five(cells: Array, step: int = 1) -> Array:
 
 
 @compiled
-def _second_difference_sizes(rows: Array, lag: int, out: Array) -> None:
-    last = rows.shape[1] - 2 * lag - CELL_POINTS
+def _difference_sizes(rows: Array, taps: tuple[float, ...], lag: int, out: Array) -> None:
+    reach = (len(taps) - 1) * lag
+    last = rows.shape[1] - reach - CELL_POINTS
     for row in range(len(rows)):
         x = rows[row]
         for cell in range(out.shape[1]):
-            start, total = min(max(CELL_POINTS * cell - lag, 0), last), 0.0
-            for k in range(CELL_POINTS):
-                i = np.uint64(start + k)
-                total += abs(x[i] + x[i + np.uint64(2 * lag)] - 2 * x[i + np.uint64(lag)])
+            start, total = min(max(CELL_POINTS * cell - reach // 2, 0), last), 0.0
+            for point in range(CELL_POINTS):
+                difference = 0.0
+                for k in range(len(taps)):
+                    difference += taps[k] * x[np.uint64(start + point + k * lag)]
+                total += abs(difference)
             out[row, cell] = total
 
 
-def second_difference_variances(rows: Array, lag: int) -> Array:
-    """Return the variance of the second differences in each cell, from their mean size.
+def difference_variances(rows: Array, order: int, lag: int) -> Array:
+    """Return the variance of the differences in each cell, from their mean size.
 
-    The rows need a cell more than two lags.
+    The rows need a cell more than `order` lags.
     """
-    sizes = np.empty((len(rows), -(-rows.shape[1] // CELL_POINTS)))
-    _second_difference_sizes(for_kernel(rows), lag, sizes)
+    sizes, places = np.empty((len(rows), -(-rows.shape[1] // CELL_POINTS))), np.arange(order + 1)
+    taps = (-1) ** places * special.comb(order, places)
+    _difference_sizes(for_kernel(rows), tuple(taps), lag, sizes)  # A tuple unrolls the loop.
     return np.pi / 2 / CELL_POINTS**2 * sizes**2

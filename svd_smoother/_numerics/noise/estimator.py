@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from ..arrays import Array, row_means
 from .bands import band_count, band_energies
+from .ceiling import under_the_ceiling
 from .description import MEDIAN_BEND, WHITE, Noise, slow_gain
 from .features import SHORTEST_ROW
 from .flat_runs import find_flat_runs, flicker_variances, only_flickers
@@ -112,7 +113,7 @@ def _without_padding(rows: Array, floors: Array) -> Noise:
             noise.variance[row], rest[row] = under.variance[0], not plain[0]
     if rest.any():
         noise.put(rest, _learnt(rows[rest], floors[rest]))
-    return noise
+    return under_the_ceiling(rows, noise, floors[:, None])
 
 
 def _around_padding(row: Array, dead: Array, floor: Array) -> Noise:

@@ -28,10 +28,11 @@ from ..noise import (
     CELL_POINTS,
     FLICKER_VARIANCE,
     POISSON,
+    Noise,
     anscombe,
     cell_means,
+    difference_variances,
     median_of_five,
-    second_difference_variances,
 )
 from .model import Model
 from .row_levels import FEWEST_POINTS, FEWEST_ROWS, TINY, differences
@@ -46,6 +47,7 @@ _OVER_MEDIAN, _QUIET, _OVER_QUIET, _AGREEMENT = 1.1, 0.1, 6.0, 3.0
 # For each row. On the stress benchmark, rows do as well alone from the first, and better from the
 # second.
 _MANY_COMPONENTS = (0.6, 0.9)
+_SMOOTHED, _FAIR_SHARE = (0.2, 0.5), (0.15, 0.3)  # A correlation at lag 1, and a share of variance.
 _WIDE = 4  # Cells between the medians whose median gives a steadier reading.
 
 
@@ -74,7 +76,7 @@ def _quick_variances(rows: Array, removed: Array, profile: Array, correlation: A
     are in both arrays, so a cell is also no louder than that profile and the quiet parts allow.
     """
     lag, _, gain = differences(rows.shape[1], correlation, 2)
-    cells = np.minimum(*(second_difference_variances(x, lag) for x in (rows, removed)))
+    cells = np.minimum(*(difference_variances(x, 2, lag) for x in (rows, removed)))
     near, profile = _near(cells) / gain, cell_means(profile[None])
     levels, own = np.sort(near / profile), _steady(near)
     quiet, usual = (levels[:, [int(share * near.shape[1])]] for share in (_QUIET, 0.5))
@@ -124,6 +126,16 @@ def _unshared(model: Model) -> float:
     return float(np.interp(taken, _MANY_COMPONENTS, (0, 1))) * (model.n_rows >= FEWEST_ROWS)
 
 
+def _trust(noise: Noise, energies: Array, variances: Array) -> Array:
+    """Return how far each row's own reading is believed against the batch's, from 0 to 1.
+
+    Smoothed noise may be signal, unless the batch took a fair share of that much for noise too.
+    """
+    taken = energies.sum(axis=1) / (variances.sum(axis=1) + TINY)
+    white = np.interp(noise.correlation[:, 1], _SMOOTHED, (1, 0))
+    return np.maximum(white, np.interp(taken, _FAIR_SHARE, (0, 1)))[:, None]
+
+
 def guarded(
     rows: Array, result: Array, missing: Array, flicker: Array | None, model: Model
 ) -> Guarded:
@@ -143,7 +155,8 @@ def guarded(
     removed = np.where(missing, 0, even - fit) if missing.any() else even - fit
     energies, correlation = cell_means(removed**2), model.noise.correlation
     profile = np.ones(n) * model.counts.profile if model.counts else model.noise.variances
-    quick = np.maximum(_quick_variances(even, removed, profile, correlation), floors + TINY)
+    quick = _quick_variances(even, removed, profile, correlation)
+    quick = np.maximum(quick, floors + TINY)
     allowed = np.zeros(energies.shape)
     if flicker is not None:
         allowed = _steady(_near(cell_means(flicker**2)))
@@ -156,12 +169,12 @@ def guarded(
     stable = law.stabilise(rows[suspects])[0]
     noise = beneath_tones(stable, estimate_with_gaps(stable, missing[suspects], law))
     # The reader gives padding no noise, but what spreads into it is judged as anywhere else.
-    own = cell_means(noise.variance[:, None] * np.where(noise.profile > 0, noise.profile, 1))
+    own = noise.variance[:, None] / cell_means(1 / np.where(noise.profile > 0, noise.profile, 1))
     variances = np.maximum(quick[suspects], own) + allowed[suspects]
     weights = _weights(_over(energies[suspects], variances), correlation, n)
     out = Guarded(result.copy(), np.zeros(count))
     out.shares[suspects] = weights.mean(axis=1)
-    weights += unshared * (1 - weights)
+    weights += unshared * _trust(noise, energies[suspects], own) * (1 - weights)
     if (failed := np.flatnonzero(weights.any(axis=1))).size:
         harmed, weights = suspects[failed], weights[failed]
         stable, restore = law.stabilise(rows[harmed], ~missing[harmed])

@@ -6,7 +6,15 @@ import numpy as np
 
 from ..adaptive import Estimate
 from ..arrays import FAR_OFF, TINIEST, Array
-from ..noise import POISSON, anscombe, estimate, expected_anscombe, plain_inverse, slow_gain
+from ..noise import (
+    POISSON,
+    anscombe,
+    estimate,
+    expected_anscombe,
+    plain_inverse,
+    slow_gain,
+    under_the_ceiling,
+)
 from .mixture import fit_mixture
 from .model import Model
 from .residual import given_back, has_local_feature, has_oscillation, refine
@@ -14,6 +22,7 @@ from .row_levels import FEWEST_POINTS, row_factors, row_variances, without_tones
 
 # A fit that takes this share of the freedom of the row denoised alone may be no better.
 _LITTLE_GAIN = 0.3
+_MOST_OVER_BATCH = 10.0  # A row whose counts seem so much larger than the batch's has fine signal.
 
 
 class Scores(NamedTuple):
@@ -125,23 +134,29 @@ def _needs_more(rows: Array, fit: Array, scores: Scores, freedom: Array, model: 
     )
 
 
-def _refined(rows: Array, fit: Array, scores: Scores, model: Model) -> Array:
+def _refined(rows: Array, fit: Array, scores: Scores, model: Model, real: Array | bool) -> Array:
     spread = (model.basis**2).sum(axis=0) / max(len(model.basis), 1)
     freedom = np.outer(scores.freedom, spread) + _leverages(scores, model) @ model.freedom
     freedom += 1 / rows.shape[1]
     if not model.counts:
-        return refine(rows, Estimate(fit, freedom), model.noise.of_rows(scores.factors))
+        noise = under_the_ceiling(rows, model.noise.of_rows(scores.factors), real=real)
+        return refine(rows, Estimate(fit, freedom), noise)
     stable, restore = POISSON.stabilise(rows)
     shared = Estimate(expected_anscombe(rows, fit), freedom)
-    return restore(refine(stable, shared, estimate(stable, POISSON)))
+    own, size = estimate(stable, POISSON), model.counts.size * np.mean(model.counts.profile)
+    own = own._replace(variance=np.minimum(own.variance, _MOST_OVER_BATCH * size))
+    return restore(refine(stable, shared, own))
 
 
 def joint_denoise(
-    rows: Array, model: Model, scores: Scores | None = None, observed: Array | float = 1.0
+    rows: Array, model: Model, scores: Scores | None = None, real: Array | None = None
 ) -> Array:
-    """Fit each row, by shrunk `scores` if given, and give back what the fit misses."""
+    """Fit each row, by shrunk `scores` if given, and give back what the fit misses.
+
+    `real` marks the points that were measured, if others were filled in.
+    """
     if scores is None:
-        scores = project(rows, model, observed)
+        scores = project(rows, model, 1.0 if real is None else real.mean(axis=1))
         values, freedom = model.prior.shrink(scores.values)
         scores = scores._replace(values=values, freedom=freedom)
     fit = rebuild(scores, model)
@@ -151,5 +166,6 @@ def joint_denoise(
         rows - fit
     )
     if more.any():
-        out[more] = _refined(rows[more], fit[more], scores.take(more), model)
+        measured = True if real is None else real[more]
+        out[more] = _refined(rows[more], fit[more], scores.take(more), model, measured)
     return out

@@ -9,7 +9,7 @@ from scipy import ndimage, special
 from ..arrays import FWHM, TINIEST, Array
 from ..related import noise_edge
 from .levels import local_std, noise_levels
-from .profiles import Runs, are_like_lines
+from .profiles import Runs, are_like_lines, over_surroundings
 from .removal import MARGIN, MOST_SPIKES, TALLER_ONES, Shared, bends, find_spikes, fitted
 from .runs import Rule, narrow_runs, starts_of
 
@@ -125,8 +125,10 @@ class Survey(NamedTuple):
         with np.errstate(over="ignore"):
             heights, firsts = heights * unit, starts_of(tall)
         sample = (rows * unit)[np.ptp(rows, axis=1) > 0]
-        alike = are_like_lines(rows, levels, Runs.of(tall, rows))
-        events = np.array([firsts.nonzero()[1], heights[firsts], scores[firsts], alike])
+        runs = Runs.of(tall, rows)
+        with np.errstate(over="ignore"):
+            scores = np.minimum(scores[firsts], over_surroundings(rows, runs))
+        events = np.array([runs.first, heights[firsts], scores, are_like_lines(rows, levels, runs)])
         return cls(len(rows), narrow.nonzero()[1], heights[narrow], events, sample)
 
     @classmethod

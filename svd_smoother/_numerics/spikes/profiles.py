@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, bridge_gaps
+from ..arrays import TINIEST, Array, bridge_gaps
 from .levels import Levels
 from .runs import starts_of
 
@@ -21,6 +21,7 @@ _ROOM = 0.07  # Of the height, for lines between those tried, or a little lopsid
 # A ray leaves the points around it as they were. A step across it, between the means of so many
 # points, counts from this share of its height plus this many σ.
 _SIDE, _STEP_SHARE, _STEP_BY_CHANCE = 4, 0.01, 4.0
+_NEAR, _LARGEST_BEND = 17, 5.5  # Points on each side, and what white noise reaches there, in σ.
 _FOOT = 0.25  # Of the height. Charge spreads from a ray into one point at most, under this.
 
 
@@ -81,24 +82,40 @@ def _fit_a_line(rows: Array, levels: Levels, runs: Runs) -> Array:
     return as_run - as_line < _CHANCE * variances + (_ROOM * heights) ** 2
 
 
+def _sides(rows: Array, runs: Runs, size: int = _SIDE, apart: int = 0) -> Array:
+    """Return the points before and after each run, in the shape (2, runs, size)."""
+    starts = runs.first - apart - size, runs.last + apart + 1
+    return np.array([_around(rows, runs, start[:, None] + np.arange(size)) for start in starts])
+
+
 def _steps_across(rows: Array, runs: Runs) -> Array:
     """Return how far the level changes across each run, beyond a slope that both sides have."""
-    places = np.arange(_SIDE)
-    left = _around(rows, runs, runs.first[:, None] - _SIDE + places)
-    right = _around(rows, runs, runs.last[:, None] + 1 + places)
+    left, right = _sides(rows, runs)
     slopes = [(side[:, -1] - side[:, 0]) / (_SIDE - 1) for side in (left, right)]
     across, distance = right.mean(axis=1) - left.mean(axis=1), runs.last - runs.first + 1 + _SIDE
     return np.abs(across - distance * np.median([*slopes, 0 * across], axis=0))
 
 
+def over_surroundings(rows: Array, runs: Runs) -> Array:
+    """Return each run's height, in the σ that the largest second difference near it suggests.
+
+    That allows for noise which rises suddenly, or has long tails.
+    """
+    largest = np.abs(np.diff(_sides(rows, runs, _NEAR, apart=1), 2)).max(axis=(0, 2))
+    return _LARGEST_BEND * runs.height / (largest + TINIEST)
+
+
 def are_like_lines(rows: Array, levels: Levels, runs: Runs) -> Array:
     """Tell which runs may be lines. The others fall sheer, to one level on both sides.
 
-    A line need not have a usual profile: a log sharpens it, and padding or an end cuts it off.
+    A line need not have a usual profile: a log sharpens it, and padding, a threshold or an end
+    cuts it off.
     """
     # Busy signal around a run reads as noise, and is a reason for doubt itself.
     std = np.minimum(levels.std[runs.row, runs.first], np.median(levels.std, axis=1)[runs.row])
     most = _STEP_SHARE * runs.height + _STEP_BY_CHANCE * (std + levels.sizes[runs.row])
     on_a_step = _steps_across(rows, runs) > most
     at_an_end = (runs.first == 0) | (runs.last == rows.shape[1] - 1)
-    return _fit_a_line(rows, levels, runs) | (runs.foot > 1) | on_a_step | at_an_end
+    flat = np.ptp(_sides(rows, runs), axis=2).min(axis=0) == 0
+    cut_off = flat & (levels.sizes[runs.row] == 0)
+    return _fit_a_line(rows, levels, runs) | (runs.foot > 1) | on_a_step | at_an_end | cut_off

@@ -1,0 +1,95 @@
+"""Where a reading of the noise is too high, as a row's finest detail shows.
+
+Signal can only add to the sixth differences. So their variance r, over the one that the reading
+predicts, is a ceiling on the noise. It scatters widely, and is believed in two cases: where
+adjacent cells agree on a very low one, and where it follows the signal's level x as
+
+    ln r = a + b x,
+
+which is the law of decibels and absorbances.
+"""
+
+import numpy as np
+from scipy import ndimage, special
+
+from ..arrays import TINIEST, Array
+from .cells import CELL_POINTS, cell_means, difference_variances, median_of_five
+from .description import Noise
+
+_ORDER, _FEWEST_CELLS = 6, 7
+_LAGS = np.arange(_ORDER + 1)
+# These turn the noise's correlation into the variance of its differences.
+_WEIGHTS = (-1.0) ** _LAGS * special.comb(2 * _ORDER, _ORDER + _LAGS) * np.where(_LAGS, 2, 1)
+_LOG_MEAN, _LOG_STD = -0.3, 1.25  # Of a cell's ln r in white noise, allowing for its neighbours.
+_BY_CHANCE = 30.0  # There, a running median is this much too low once in 100,000 points.
+_SURE = (3.0, 5.0)  # In standard errors. Between these, the law comes to be believed.
+_SIGNAL, _ROUNDS = 1.5 * _LOG_STD, 3  # A cell so far above the law holds signal, and is left out.
+_MARGIN = 2.5  # A variance that is too high by less does no harm.
+_COLOUR_DOUBT = 3.0  # Times what the colour adds to the log of the differences' variance.
+_MOSTLY = 0.7  # A cell counts if at most one of its points was filled in.
+_LEAST = 1e-6
+
+
+def _log_ratios(rows: Array, variances: Array, correlation: Array) -> tuple[Array, Array]:
+    """Return ln r by cell, and the cells that have noise. It is 0 in the others."""
+    gain = np.maximum((correlation[:, _LAGS] * _WEIGHTS).sum(axis=1, keepdims=True), _LEAST)
+    fine, read = difference_variances(rows, _ORDER, 1), variances * (gain * np.exp(_LOG_MEAN))
+    live = (read > _LEAST**2 * fine) & (fine > _LEAST**2 * read)
+    live = ndimage.minimum_filter1d(live, 3)  # Beside a flat run, part of a cell is flat too.
+    logs = np.log(np.divide(fine, read, out=np.ones(fine.shape), where=live))
+    # Smoothed noise may have far less fine detail than its reading says, but then throughout.
+    if (doubt := _COLOUR_DOUBT * np.abs(np.log(gain / _WEIGHTS[0]))).any():
+        middle = logs.shape[1] // 2
+        logs -= np.clip(np.sort(logs)[:, [middle]], -doubt, 0) * live
+    return logs, live
+
+
+def _dot(one: Array, other: Array) -> Array:
+    return (one * other).sum(axis=1, keepdims=True)
+
+
+def _line(logs: Array, levels: Array, live: Array) -> tuple[Array, Array, Array]:
+    """Return a and b of the `live` cells, and by how many standard errors they lower the noise."""
+    count = np.maximum(np.count_nonzero(live, axis=1, keepdims=True), 1)
+    centre, mean = (_dot(x, live) / count for x in (levels, logs))
+    levels = (levels - centre) * live
+    spread = np.sqrt(_dot(levels, levels)) + TINIEST
+    slope = _dot(logs, levels) / spread
+    score = np.hypot(np.minimum(mean + np.log(_MARGIN), 0) * np.sqrt(count), slope) / _LOG_STD
+    return mean - slope / spread * centre, slope / spread, score
+
+
+def under_the_ceiling(
+    rows: Array, noise: Noise, floors: Array | float = 0.0, real: Array | bool = True
+) -> Noise:
+    """Return the noise of (rows, points), lowered where need be, but not under the `floors`.
+
+    Only the `real` points show the noise. The others were filled in.
+    """
+    if (n := rows.shape[1]) < _FEWEST_CELLS * CELL_POINTS:
+        return noise
+    read, levels = noise.variances(), cell_means(rows)
+    measured = real is True or cell_means(np.asarray(real)) > _MOSTLY
+    logs, live = _log_ratios(rows, cell_means(read) * measured, noise.correlation)
+    local = median_of_five(logs) + np.log(_BY_CHANCE)
+    a, b, score = _line(logs, levels, live & (logs < _SIGNAL))
+    some = np.flatnonzero((score[:, 0] > _SURE[0]) | (local.min(axis=1) < 0))
+    if not some.size:
+        return noise
+    logs, live, levels, local, a, b, score = (
+        x[some] for x in (logs, live, levels, local, a, b, score)
+    )
+    for _ in range(_ROUNDS):  # Where the noise falls, more cells turn out to hold signal.
+        a, b, _ = _line(logs, levels, live & (logs < np.minimum(a + b * levels, 0) + _SIGNAL))
+    law = a + b * ndimage.uniform_filter1d(rows[some], 3) + np.log(_MARGIN)
+    # The further a local ceiling lies beyond chance, the less room it is given.
+    local = np.maximum(2 * local, local + np.log(_MARGIN / _BY_CHANCE))
+    lowest = np.minimum(
+        np.interp(score, _SURE, (0, 1)) * law, np.repeat(local, CELL_POINTS, axis=1)[:, :n]
+    )
+    lowered = read.copy()
+    lowered[some] *= np.exp(np.clip(lowest, np.log(_LEAST), 0))
+    lowered = np.clip(floors, lowered, read)
+    changed, out = (lowered < read).any(axis=1), Noise(*map(np.copy, noise))
+    out.put(changed, Noise.from_variances(lowered[changed], noise.correlation[changed]))
+    return out
