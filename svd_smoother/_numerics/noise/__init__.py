@@ -11,7 +11,7 @@ noise for its error.
 """
 
 from .ceiling import under_the_ceiling
-from .cells import CELL_POINTS, cell_means, difference_variances, median_of_five
+from .cells import CELL_POINTS, cell_means, difference_variances, median_of_five, running_medians
 from .description import (
     HIGH_ORDER,
     HIGH_ORDER_GAIN,
@@ -75,6 +75,7 @@ __all__ = [
     "power_correlation",
     "relative_density",
     "relative_risk",
+    "running_medians",
     "slow_gain",
     "taper",
     "under_the_ceiling",

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import TINIEST, Array
-from .cells import CELL_POINTS, cell_means, difference_variances, median_of_five
+from .cells import CELL_POINTS, cell_means, difference_variances, running_medians
 from .description import Noise
 
 _ORDER, _FEWEST_CELLS = 6, 7
@@ -21,7 +21,7 @@ _LAGS = np.arange(_ORDER + 1)
 # These turn the noise's correlation into the variance of its differences.
 _WEIGHTS = (-1.0) ** _LAGS * special.comb(2 * _ORDER, _ORDER + _LAGS) * np.where(_LAGS, 2, 1)
 _LOG_MEAN, _LOG_STD = -0.3, 1.25  # Of a cell's ln r in white noise, allowing for its neighbours.
-_BY_CHANCE = 30.0  # There, a running median is this much too low once in 100,000 points.
+_BY_CHANCE = 30.0  # There, a running median is this much too low less than once in 100,000 points.
 _SURE = (3.0, 5.0)  # In standard errors. Between these, the law comes to be believed.
 _SIGNAL, _ROUNDS = 1.5 * _LOG_STD, 3  # A cell so far above the law holds signal, and is left out.
 _MARGIN = 2.5  # A variance that is too high by less does no harm.
@@ -71,7 +71,7 @@ def under_the_ceiling(
     read, levels = noise.variances(), cell_means(rows)
     measured = real is True or cell_means(np.asarray(real)) > _MOSTLY
     logs, live = _log_ratios(rows, cell_means(read) * measured, noise.correlation)
-    local = median_of_five(logs) + np.log(_BY_CHANCE)
+    local = running_medians(logs) + np.log(_BY_CHANCE)
     a, b, score = _line(logs, levels, live & (logs < _SIGNAL))
     some = np.flatnonzero((score[:, 0] > _SURE[0]) | (local.min(axis=1) < 0))
     if not some.size:
@@ -90,6 +90,6 @@ def under_the_ceiling(
     lowered = read.copy()
     lowered[some] *= np.exp(np.clip(lowest, np.log(_LEAST), 0))
     lowered = np.clip(floors, lowered, read)
-    changed, out = (lowered < read).any(axis=1), Noise(*map(np.copy, noise))
+    changed, out = np.flatnonzero((lowered < read).any(axis=1)), Noise(*map(np.copy, noise))
     out.put(changed, Noise.from_variances(lowered[changed], noise.correlation[changed]))
     return out

@@ -32,6 +32,14 @@ def median_of_five(cells: Array, step: int = 1) -> Array:
     return np.maximum(np.minimum(one, other), np.minimum(np.maximum(one, other), e))
 
 
+def running_medians(cells: Array) -> Array:
+    """Return running medians. Noise often rises at an end, but one low cell there is chance."""
+    near, ends = median_of_five(cells), min(2, (cells.shape[1] - 1) // 2)
+    for side in near, near[:, ::-1]:
+        np.maximum(side[:, :ends], side[:, [ends]], out=side[:, :ends])
+    return near
+
+
 @compiled
 def _difference_sizes(rows: Array, taps: tuple[float, ...], lag: int, out: Array) -> None:
     reach = (len(taps) - 1) * lag

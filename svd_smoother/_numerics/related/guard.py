@@ -33,6 +33,7 @@ from ..noise import (
     cell_means,
     difference_variances,
     median_of_five,
+    running_medians,
 )
 from .model import Model
 from .row_levels import FEWEST_POINTS, FEWEST_ROWS, TINY, differences
@@ -48,20 +49,14 @@ _OVER_MEDIAN, _QUIET, _OVER_QUIET, _AGREEMENT = 1.1, 0.1, 6.0, 3.0
 # second.
 _MANY_COMPONENTS = (0.6, 0.9)
 _SMOOTHED, _FAIR_SHARE = (0.2, 0.5), (0.15, 0.3)  # A correlation at lag 1, and a share of variance.
+_WHOLE_ROW = (0.25, 0.5)  # Where so much of a row fails, the rest only escaped notice.
+_OVER_FINE = 5.0  # Single cells scatter more than medians, and a correlation is not exact.
 _WIDE = 4  # Cells between the medians whose median gives a steadier reading.
 
 
 class Guarded(NamedTuple):
     values: Array
     shares: Array  # Of each row, which its own estimate took over.
-
-
-def _near(cells: Array) -> Array:
-    """Return running medians. Noise often rises at an end, but one low cell there is chance."""
-    near, ends = median_of_five(cells), min(2, (cells.shape[1] - 1) // 2)
-    for side in near, near[:, ::-1]:
-        np.maximum(side[:, :ends], side[:, [ends]], out=side[:, :ends])
-    return near
 
 
 def _steady(near: Array) -> Array:
@@ -77,9 +72,15 @@ def _quick_variances(rows: Array, removed: Array, profile: Array, correlation: A
     """
     lag, _, gain = differences(rows.shape[1], correlation, 2)
     cells = np.minimum(*(difference_variances(x, 2, lag) for x in (rows, removed)))
-    near, profile = _near(cells) / gain, cell_means(profile[None])
+    near, profile = running_medians(cells) / gain, cell_means(profile[None])
     levels, own = np.sort(near / profile), _steady(near)
     quiet, usual = (levels[:, [int(share * near.shape[1])]] for share in (_QUIET, 0.5))
+    if (
+        lag > 1
+    ):  # The batch may have taken lines for smoothed noise. Adjacent points then differ less.
+        fine_gain = max(float(correlation[:3] @ np.array([6, -8, 2])), TINY)
+        fine = np.sort(difference_variances(rows, 2, 1) / profile)[:, [int(_QUIET * near.shape[1])]]
+        quiet = np.minimum(quiet, _OVER_FINE * fine / fine_gain)
     own = np.clip(_OVER_MEDIAN * usual * profile, own, _AGREEMENT * own)
     return np.minimum(own, _OVER_QUIET * quiet * profile)
 
@@ -159,7 +160,7 @@ def guarded(
     quick = np.maximum(quick, floors + TINY)
     allowed = np.zeros(energies.shape)
     if flicker is not None:
-        allowed = _steady(_near(cell_means(flicker**2)))
+        allowed = _steady(running_medians(cell_means(flicker**2)))
     excesses = _excesses(_over(energies, quick + allowed), correlation)
     largest = np.max([excess.max(axis=1) for _, excess in excesses], 0)
     suspects = np.flatnonzero((largest > 1) | (unshared > 0))
@@ -172,6 +173,7 @@ def guarded(
     own = noise.variance[:, None] / cell_means(1 / np.where(noise.profile > 0, noise.profile, 1))
     variances = np.maximum(quick[suspects], own) + allowed[suspects]
     weights = _weights(_over(energies[suspects], variances), correlation, n)
+    weights = np.maximum(weights, np.interp(weights.mean(axis=1), _WHOLE_ROW, (0, 1))[:, None])
     out = Guarded(result.copy(), np.zeros(count))
     out.shares[suspects] = weights.mean(axis=1)
     weights += unshared * _trust(noise, energies[suspects], own) * (1 - weights)

@@ -11,6 +11,7 @@ from ..noise import (
     anscombe,
     estimate,
     expected_anscombe,
+    lattice_step,
     plain_inverse,
     slow_gain,
     under_the_ceiling,
@@ -144,7 +145,9 @@ def _refined(rows: Array, fit: Array, scores: Scores, model: Model, real: Array 
     stable, restore = POISSON.stabilise(rows)
     shared = Estimate(expected_anscombe(rows, fit), freedom)
     own, size = estimate(stable, POISSON), model.counts.size * np.mean(model.counts.profile)
-    own = own._replace(variance=np.minimum(own.variance, _MOST_OVER_BATCH * size))
+    # A batch can read counts that are spread over points as less than their step.
+    most = _MOST_OVER_BATCH * np.maximum(size, lattice_step(rows * real)[:, 0])
+    own = own._replace(variance=np.minimum(own.variance, most))
     return restore(refine(stable, shared, own))
 
 
