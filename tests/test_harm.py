@@ -215,3 +215,10 @@ def test_measured_cosmic_rays_go(name, measured):
         rays = excess > 20 * np.median(np.abs(excess), axis=-1, keepdims=True)
     left = (sv.denoise(raw, method="auto") - reference)[rays] / excess[rays]
     assert np.mean(left < 0.2) > 0.95
+
+
+def test_saturated_lines_that_shift_are_not_taken_for_loud_columns(rng):
+    places = np.array([90, 110, 135, 300])[:, None, None] + rng.uniform(0, 6, (4, 40, 1))
+    clean = np.sum(3000 / (1 + ((T - places) / 4) ** 2), axis=0)
+    noisy, clean = np.minimum(clean + NOISE[:40], 1500), np.minimum(clean, 1500)
+    assert ratio(sv.denoise(noisy, method="auto"), noisy, clean) < 1

@@ -5,7 +5,8 @@ damage. This one asks the row alone. With r for what was removed, and v for the 
 
     excess = mean(r² / v) over a stretch, over what noise reaches there by chance.
 
-As the excess goes from 1 to 2, the row's own estimate takes over in that stretch.
+As the excess goes from 1 to 2, the row's own estimate takes over in that stretch. If much of a row
+fails, it takes over in all of it.
 
 v is the larger of two readings, since each can be too low. The noise reader misses sudden changes
 of the level, and reads low in doubt. The running median of second differences scatters, but it is
@@ -51,12 +52,13 @@ _MANY_COMPONENTS = (0.6, 0.9)
 _SMOOTHED, _FAIR_SHARE = (0.2, 0.5), (0.15, 0.3)  # A correlation at lag 1, and a share of variance.
 _WHOLE_ROW = (0.25, 0.5)  # Where so much of a row fails, the rest only escaped notice.
 _OVER_FINE = 5.0  # Single cells scatter more than medians, and a correlation is not exact.
+_SHARP = 4.0  # A cell whose second differences have so many times the noise's holds signal.
 _WIDE = 4  # Cells between the medians whose median gives a steadier reading.
 
 
 class Guarded(NamedTuple):
     values: Array
-    shares: Array  # Of each row, which its own estimate took over.
+    shares: Array  # Of each row, in which more than its noise was removed.
 
 
 def _steady(near: Array) -> Array:
@@ -71,18 +73,21 @@ def _quick_variances(rows: Array, removed: Array, profile: Array, correlation: A
     are in both arrays, so a cell is also no louder than that profile and the quiet parts allow.
     """
     lag, _, gain = differences(rows.shape[1], correlation, 2)
-    cells = np.minimum(*(difference_variances(x, 2, lag) for x in (rows, removed)))
-    near, profile = running_medians(cells) / gain, cell_means(profile[None])
+    whole, taken = (difference_variances(x, 2, lag) for x in (rows, removed))
+    near, profile = running_medians(np.minimum(whole, taken)) / gain, cell_means(profile[None])
     levels, own = np.sort(near / profile), _steady(near)
     quiet, usual = (levels[:, [int(share * near.shape[1])]] for share in (_QUIET, 0.5))
-    if (
-        lag > 1
-    ):  # The batch may have taken lines for smoothed noise. Adjacent points then differ less.
+    if lag > 1:
+        # The batch may have taken lines for smoothed noise. Adjacent points then differ less.
         fine_gain = max(float(correlation[:3] @ np.array([6, -8, 2])), TINY)
         fine = np.sort(difference_variances(rows, 2, 1) / profile)[:, [int(_QUIET * near.shape[1])]]
         quiet = np.minimum(quiet, _OVER_FINE * fine / fine_gain)
     own = np.clip(_OVER_MEDIAN * usual * profile, own, _AGREEMENT * own)
-    return np.minimum(own, _OVER_QUIET * quiet * profile)
+    own = np.minimum(own, _OVER_QUIET * quiet * profile)
+    # Beside sharp signal, both arrays and the profile may be loud for that reason alone.
+    sharp = ndimage.maximum_filter1d(whole > _SHARP * np.maximum(taken, gain * own), 3)
+    typical = np.sort(own)[:, [own.shape[1] // 2]]
+    return np.where(sharp, np.minimum(own, typical), own)
 
 
 def _excesses(ratios: Array, correlation: Array) -> list[tuple[int, Array]]:
@@ -156,8 +161,7 @@ def guarded(
     removed = np.where(missing, 0, even - fit) if missing.any() else even - fit
     energies, correlation = cell_means(removed**2), model.noise.correlation
     profile = np.ones(n) * model.counts.profile if model.counts else model.noise.variances
-    quick = _quick_variances(even, removed, profile, correlation)
-    quick = np.maximum(quick, floors + TINY)
+    quick = np.maximum(_quick_variances(even, removed, profile, correlation), floors + TINY)
     allowed = np.zeros(energies.shape)
     if flicker is not None:
         allowed = _steady(running_medians(cell_means(flicker**2)))
@@ -173,9 +177,9 @@ def guarded(
     own = noise.variance[:, None] / cell_means(1 / np.where(noise.profile > 0, noise.profile, 1))
     variances = np.maximum(quick[suspects], own) + allowed[suspects]
     weights = _weights(_over(energies[suspects], variances), correlation, n)
-    weights = np.maximum(weights, np.interp(weights.mean(axis=1), _WHOLE_ROW, (0, 1))[:, None])
     out = Guarded(result.copy(), np.zeros(count))
     out.shares[suspects] = weights.mean(axis=1)
+    weights = np.maximum(weights, np.interp(out.shares[suspects], _WHOLE_ROW, (0, 1))[:, None])
     weights += unshared * _trust(noise, energies[suspects], own) * (1 - weights)
     if (failed := np.flatnonzero(weights.any(axis=1))).size:
         harmed, weights = suspects[failed], weights[failed]
