@@ -222,3 +222,11 @@ def test_saturated_lines_that_shift_are_not_taken_for_loud_columns(rng):
     clean = np.sum(3000 / (1 + ((T - places) / 4) ** 2), axis=0)
     noisy, clean = np.minimum(clean + NOISE[:40], 1500), np.minimum(clean, 1500)
     assert ratio(sv.denoise(noisy, method="auto"), noisy, clean) < 1
+
+
+def test_a_steeply_rising_end_is_not_taken_for_signal(rng):
+    std = 0.1 + 40 * np.exp(-T[:56] / 1.5)
+    clean = rng.random((30, 1)) * 8 * peak(12, 5)[:56] + 3000 * np.exp(-T[:56] / 2)
+    noisy = clean + std * NOISE[:30, :56]
+    with warnings.catch_warnings(action="error"):
+        assert ratio(sv.denoise(noisy, method="joint"), noisy, clean, 1 / std) < 0.7

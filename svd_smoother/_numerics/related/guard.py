@@ -86,6 +86,7 @@ def _quick_variances(rows: Array, removed: Array, profile: Array, correlation: A
     own = np.minimum(own, _OVER_QUIET * quiet * profile)
     # Beside sharp signal, both arrays and the profile may be loud for that reason alone.
     sharp = ndimage.maximum_filter1d(whole > _SHARP * np.maximum(taken, gain * own), 3)
+    sharp[:, :2] = sharp[:, -2:] = False  # Noise that rises steeply at an end looks the same.
     typical = np.sort(own)[:, [own.shape[1] // 2]]
     return np.where(sharp, np.minimum(own, typical), own)
 
