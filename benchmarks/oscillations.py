@@ -13,14 +13,14 @@ from scipy import fft, optimize
 from scipy.stats import gmean
 
 import svd_smoother as sv
-from svd_smoother._numerics.coherent import (
+from svd_smoother._numerics.noise import estimate
+from svd_smoother._numerics.oscillations import (
     beneath_tones,
     best_estimate,
     complex_noise,
     from_reading,
 )
-from svd_smoother._numerics.coherent.rows import plain_estimate
-from svd_smoother._numerics.noise import estimate
+from svd_smoother._numerics.oscillations.rows import plain_estimate
 from svd_smoother.datasets import make_fid
 
 from . import measured, noises, signals

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import ndimage
 
 import svd_smoother as sv
-from svd_smoother._numerics.coherent import best_estimate
+from svd_smoother._numerics.oscillations import best_estimate
 from svd_smoother._numerics.related.copies import Sharing
-from svd_smoother._numerics.related.row_levels import RowGauge
+from svd_smoother._numerics.related.row_levels import RowNoiseScale
 
 from . import groups, noises
 
@@ -166,7 +166,9 @@ STAGES = {
     "pooled lags": Stage(noise_with_a_time_constant, "batch_noise._is_normal", lambda *_: False),
     "shared noise": Stage(an_enlarged_map, "batch.find_sharing", lambda *_: Sharing()),
     "gauge's halves": Stage(
-        bright_rows_with_sharp_lines, "row_levels.RowGauge.of", lambda _, noise: RowGauge(noise, [])
+        bright_rows_with_sharp_lines,
+        "row_levels.RowNoiseScale.of",
+        lambda _, noise: RowNoiseScale(noise, []),
     ),
     "windows": Stage(lines_that_vary_on_their_own, "model.denoise_together", _each_alone),
     "mixture prior": Stage(three_kinds_of_sample, "projection.fit_mixture", _second),

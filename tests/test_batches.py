@@ -21,7 +21,7 @@ from svd_smoother import (
     estimate_uncertainty,
 )
 from svd_smoother._engine import threads
-from svd_smoother._numerics.coherent import beneath
+from svd_smoother._numerics.oscillations import beneath
 from svd_smoother.datasets import make_spectra
 
 NOISY = make_spectra(400, 500, random_state=0)[0]

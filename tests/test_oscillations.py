@@ -14,8 +14,8 @@ from sklearn.pipeline import make_pipeline
 import svd_smoother as sv
 from benchmarks import noises, oscillations
 from benchmarks.cadzow import cadzow
-from svd_smoother._numerics.coherent import hankel, tones
 from svd_smoother._numerics.noise import estimate
+from svd_smoother._numerics.oscillations import hankel, tones
 from svd_smoother.datasets import make_fid
 
 adaptive = partial(sv.denoise, method="adaptive")

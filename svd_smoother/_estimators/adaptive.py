@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from .._engine.job import BlockMethod
 from .._numerics.adaptive import adaptive_bytes
 from .._numerics.arrays import BLOCK_POINTS, Array
-from .._numerics.coherent import best_estimate, from_reading
 from .._numerics.memory import memory_limit, require_memory
 from .._numerics.noise import Noise, finite_variances
+from .._numerics.oscillations import best_estimate, from_reading
 from .denoiser import DenoiserWithErrors
 
 

@@ -12,15 +12,15 @@ from .._data.parameters import check_choice, check_flag
 from .._data.spectra import Spectra
 from .._data.warnings import silenced
 from .._engine.job import Job, PlainJob
-from .._numerics import evidence
+from .._numerics import selection
 from .._numerics.arrays import Array, safe_unit
-from .._numerics.coherent import mixing_of
 from .._numerics.noise import ADDITIVE, NOISE_MODELS, POISSON, NoiseModel
+from .._numerics.oscillations import mixing_of
 from .._numerics.spikes import starts_of
 from . import large
 from .adaptive import AdaptiveSVDDenoiser
+from .checks import tell_of_spikes
 from .denoiser import DenoiserWithErrors
-from .doubts import tell_of_spikes
 from .joint import JointSVDDenoiser
 from .overview import overview_of
 from .report import Report
@@ -34,10 +34,10 @@ _KEPT_POINTS = 2**13  # Of one spectrum, to read its noise from if `describe` is
 def _are_adjacent_alike(spectra: Spectra) -> bool:
     if spectra.overview:
         coarse, middle = spectra.overview.bands, spectra.overview.middle
-        return evidence.are_cells_alike(coarse) or _are_adjacent_alike(middle)
+        return selection.are_cells_alike(coarse) or _are_adjacent_alike(middle)
     rows = np.abs(spectra.rows) if spectra.is_complex else spectra.rows
     unit = float(safe_unit(spectra.ranges.magnitudes.max()))
-    return evidence.are_adjacent_alike(rows, spectra.batch_shape, unit)
+    return selection.are_adjacent_alike(rows, spectra.batch_shape, unit)
 
 
 def _without(spectra: Spectra, rows: Array) -> Spectra:
@@ -121,27 +121,27 @@ class AutoDenoiser(DenoiserWithErrors):
 
     # The choice.
 
-    def _law(self, spectra: Spectra) -> evidence.Law:
+    def _law(self, spectra: Spectra) -> selection.Law:
         lowest = np.fmin.reduce(spectra.ranges.low)
         if self.noise == "additive" or spectra.errors is not None or not lowest >= 0:
-            return evidence.Law(self._noise_model())
-        law = evidence.noise_law(spectra.sample(_SAMPLE_POINTS)[:, : 8 * _SAMPLE_POINTS])
+            return selection.Law(self._noise_model())
+        law = selection.noise_law(spectra.sample(_SAMPLE_POINTS)[:, : 8 * _SAMPLE_POINTS])
         if self.noise is not None:
             return law._replace(model=self._noise_model())
         # Zeros have no log, and the model of counts is the next best for powers.
         return law._replace(model=POISSON) if law.model.logarithmic and lowest == 0 else law
 
     def _fitted_remover(
-        self, spectra: Spectra, seen: Spectra, law: evidence.Law
+        self, spectra: Spectra, seen: Spectra, law: selection.Law
     ) -> tuple[SpikeRemover | None, int]:
         """Return a remover if one is called for, and about how many spikes it will find."""
         if self.despike is not None and not self.despike:
             return None, 0
-        remover = SpikeRemover(threshold=evidence.spike_threshold(law))
+        remover = SpikeRemover(threshold=selection.spike_threshold(law))
         # A large batch is read for spikes only if the rows that were seen of it have some.
         for rows in [spectra] if self.despike or seen is spectra else [seen, spectra]:
             survey = self._running(remover)._survey(rows)
-            if not (self.despike or (verdict := evidence.judge_spikes(survey, law))):
+            if not (self.despike or (verdict := selection.judge_spikes(survey, law))):
                 return None, 0
         remover._adopt(survey)
         if not self.despike and verdict:
@@ -166,7 +166,7 @@ class AutoDenoiser(DenoiserWithErrors):
         self.n_features_in_ = spectra.check(gaps=self.nan_policy != "raise").n_points
         rows = np.nan_to_num(spectra.rows[:: -(-len(spectra.rows) // 64)])
         rows = rows / (unit := safe_unit(spectra.ranges.magnitudes.max()))
-        self._choose_method(spectra, spectra, len(rows) > 1 and evidence.are_related(rows))
+        self._choose_method(spectra, spectra, len(rows) > 1 and selection.are_related(rows))
         if self._neighbours and spectra.adjacent is None and not spectra.ranges.gapped.any():
             # Coils that share their noise look alike too, and gain more from having it unmixed.
             self._neighbours = mixing_of(spectra.rows / unit) is None

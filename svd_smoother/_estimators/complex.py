@@ -11,8 +11,8 @@ from .._data.spectra import Spectra
 from .._engine.batches import Progress, denoise_batch
 from .._engine.job import Job
 from .._numerics.arrays import Array, safe_unit
-from .._numerics.coherent import denoise_complex, from_parts, largest_phase, mixing_of, parts_of
 from .._numerics.noise import finite_variances
+from .._numerics.oscillations import denoise_complex, from_parts, largest_phase, mixing_of, parts_of
 from .adaptive import AdaptiveSVDDenoiser
 from .auto import AutoDenoiser
 from .joint import JointSVDDenoiser

@@ -11,7 +11,7 @@ from .._data.spectra import Spectra
 from .._engine.job import BlockMethod, Job
 from .._numerics.arrays import Array
 from .._numerics.noise import NOISE_MODELS, NoiseModel
-from .doubts import left_as_they_were, other_noise
+from .checks import left_as_they_were, other_noise
 from .transformer import BaseTransformer, _Unlabelled
 
 

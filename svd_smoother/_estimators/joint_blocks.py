@@ -7,8 +7,8 @@ import numpy as np
 from .._engine.job import take_rows
 from .._numerics import related
 from .._numerics.arrays import Array
-from .._numerics.coherent import from_reading
 from .._numerics.noise import ADDITIVE, POISSON, NoiseModel, estimate, finite_variances
+from .._numerics.oscillations import from_reading
 
 
 def _alone(rows: Array, unit: Array, model: NoiseModel) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from .._data.spectra import Spectra
 from .._data.values import Ranges
 from .._engine.chunks import Running
-from .._numerics import evidence, related
+from .._numerics import related, selection
 from .._numerics.arrays import Array
 from .._numerics.deferred import Shape
 from .._numerics.memory import sample_rows
@@ -55,7 +55,7 @@ def _odd(rows: _Rows, ranges: Ranges) -> _Rows:
     keys = [ranges.low, -ranges.high, np.where(ranges.gapped, rows.places, np.inf)]
     firsts = [np.argsort(key, kind="stable")[:1] for key in keys]
     sharpest = [
-        np.argsort(-key, kind="stable")[:_SHARPEST] for key in evidence.sharpness(rows.values)
+        np.argsort(-key, kind="stable")[:_SHARPEST] for key in selection.sharpness(rows.values)
     ]
     return rows.take(np.unique(np.concatenate(firsts + sharpest)))
 
@@ -83,7 +83,7 @@ def _look(shape: Shape, most: int, block: Spectra) -> _Seen:
         np.fmin.reduce(varying, dtype=float, initial=np.nan),
         np.fmax.reduce(varying, dtype=float, initial=np.nan),
         int(np.isnan(block.rows[ranges.gapped]).sum()),
-        evidence.pooled_bands(block.rows, block.places, shape),
+        selection.pooled_bands(block.rows, block.places, shape),
         block.but(rows=block.rows.copy(), errors=None) if is_middle else None,
     )
 
@@ -108,7 +108,7 @@ class Overview:
     with_odd: Spectra  # Those, and the few rows that have the extremes, a gap, or perhaps a spike.
     constants: Array  # The one value of each column, and NaN where it has several.
     n_missing: int
-    bands: related.Cells  # For `evidence.are_cells_alike`.
+    bands: related.Cells  # For `selection.are_cells_alike`.
     middle: Spectra  # A block of adjacent rows.
 
 

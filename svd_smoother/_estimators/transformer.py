@@ -25,7 +25,7 @@ from .._engine.batches import Progress, denoise_batch
 from .._engine.job import Job, PlainJob
 from .._numerics.arrays import BLOCK_POINTS, Array
 from . import large
-from .doubts import tell_of_the_guard
+from .checks import tell_of_the_guard
 
 
 def _apply_to_chunk(transformer: "BaseTransformer", chunk: Spectra, *scores: Array) -> Array:

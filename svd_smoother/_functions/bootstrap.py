@@ -19,9 +19,9 @@ from .._estimators.joint import JointSVDDenoiser
 from .._estimators.spikes import SpikeRemover
 from .._estimators.steps import has_learnt, run_step, steps_of
 from .._numerics.arrays import Array, safe_unit, unit_of
-from .._numerics.coherent import beneath_tones, complex_noise, largest_phase
 from .._numerics.gaps import estimate_with_gaps, mirror_into_gaps, stabilised_with_gaps
 from .._numerics.noise import NOISE_MODELS, Noise, NoiseModel, finite_variances
+from .._numerics.oscillations import beneath_tones, complex_noise, largest_phase
 from .rerun import rerun
 
 

@@ -13,7 +13,7 @@ from .._engine.chunks import Running
 from .._engine.threads import one_blas_thread
 from .._estimators import large
 from .._numerics.arrays import Array, safe_unit
-from .._numerics.removed import Evidence, Sign, standardised
+from .._numerics.diagnostics import Evidence, Sign, standardised
 from .diagnosis import Diagnosis, Finding, worded
 
 _SHORTEST = 8  # Points.

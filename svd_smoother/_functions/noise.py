@@ -11,8 +11,8 @@ from .._engine.threads import one_blas_thread
 from .._estimators.complex import as_parts
 from .._numerics import related
 from .._numerics.arrays import Array, safe_unit, unit_of
-from .._numerics.coherent import beneath_tones, complex_noise
 from .._numerics.noise import ADDITIVE, estimate
+from .._numerics.oscillations import beneath_tones, complex_noise
 
 
 def _alone(spectra: Spectra, per_point: bool) -> Array:

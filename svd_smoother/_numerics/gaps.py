@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from .arrays import Array, bridge_gaps, unit_of
-from .noise import WHITE, Noise, NoiseModel, estimate, slow_gain
+from .noise import WHITE, Noise, NoiseModel, estimate, long_run_ratio
 
 _REFILLS = 3
 _SHORT_GAP = 4  # Points; a curve is drawn through these, and a straight line through more.
@@ -136,7 +136,9 @@ def estimate_with_gaps(filled: Array, missing: Array, model: NoiseModel) -> Nois
         if series.shape[1] >= _FEWEST_RESTORED and short.any():
             series[short] = _spline(series, short, _RESTORING_ORDER)
         read(group, series, kept)
-    rough = (slow_gain(correlation) < _SMOOTHED_GAIN) | (correlation[:, 1] < _SMOOTHED_CORRELATION)
+    rough = (long_run_ratio(correlation) < _SMOOTHED_GAIN) | (
+        correlation[:, 1] < _SMOOTHED_CORRELATION
+    )
     for group in _by_length(rows[rough[rows]], real):
         read(group, np.array([_closed_up(filled[r], missing[r], model) for r in group]), real)
     return Noise.from_variances(variances, correlation)

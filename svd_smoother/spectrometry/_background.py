@@ -15,7 +15,7 @@ from .._estimators.svd_parameters import circulant_settings
 from .._estimators.transformer import BaseTransformer
 from .._numerics.arrays import TINIEST, Array, bridge_gaps, row_blocks
 from .._numerics.circulant import Settings, circulant_denoise
-from .._numerics.noise import MULTIPLICATIVE, NOISE_MODELS, estimate, slow_gain
+from .._numerics.noise import MULTIPLICATIVE, NOISE_MODELS, estimate, long_run_ratio
 from ._floor import find_floor
 
 _MEAN_LOG = -30.0  # Of the power that the paper's recipe is run on.
@@ -108,7 +108,7 @@ def _area_and_error(
         variance = max(values.sum() / unit, floor.level[part].sum() / unit) / (scatter.order * unit)
     else:  # For a gamma variable of order K, x² / (K + 1) is unbiased for the variance.
         variance = np.sum((values / unit) ** 2 / (scatter.within(part).orders() + 1))
-    error = unit * np.sqrt(variance * slow_gain(scatter.correlation))
+    error = unit * np.sqrt(variance * long_run_ratio(scatter.correlation))
     error *= 1 + _LOW_SUM_ALLOWANCE * min(
         error / max(values.sum(), error, TINIEST), _MOST_RELATIVE_ERROR
     )

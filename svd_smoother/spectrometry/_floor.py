@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import TINIEST, Array
-from .._numerics.noise import NoiseModel, anscombe, slow_gain
+from .._numerics.noise import NoiseModel, anscombe, long_run_ratio
 from ._lines import covered, find_lines
 from ._scatter import Scatter, windows
 
@@ -48,7 +48,7 @@ class Floor(NamedTuple):
         level, scatter = self.level[part], self.scatter.within(part)
         precision = (
             scatter.orders().mean()
-            / slow_gain(scatter.correlation)
+            / long_run_ratio(scatter.correlation)
             * (level.mean() if scatter.counts else 1)
         )
         if self.terms is None:

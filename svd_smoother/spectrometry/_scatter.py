@@ -22,8 +22,8 @@ from .._numerics.noise import (
     count_size,
     estimate,
     gamma_order,
+    long_run_ratio,
     power_correlation,
-    slow_gain,
 )
 
 _MEASURED_LAGS = 24
@@ -209,7 +209,7 @@ class Scatter(NamedTuple):
         if (share := misses @ misses / free.sum()) <= 0:
             return self
         correlation = _correlation(misses)
-        louder = share * slow_gain(correlation) > _CLEARLY * slow_gain(self.correlation)
+        louder = share * long_run_ratio(correlation) > _CLEARLY * long_run_ratio(self.correlation)
         # A single spectrum's order is known exactly, and the estimate scatters around it.
         order = self.order / (share if louder or not self.counts else 1)
         order = 1.0 if not self.counts and order < _CLEARLY else order
@@ -225,7 +225,7 @@ class Scatter(NamedTuple):
         return (
             self.orders()
             * window.bins
-            / np.maximum(slow_gain(self.correlation * window.overlap), 1)
+            / np.maximum(long_run_ratio(self.correlation * window.overlap), 1)
         )
 
     def deviate(self, ratio: Array, worth: Array, floor: Array) -> Array:
@@ -252,7 +252,7 @@ class Scatter(NamedTuple):
             if self.counts
             else (r := spectrum / floor) - 1 - np.log(r)
         )
-        return 2 * self.orders() * half / slow_gain(self.correlation)
+        return 2 * self.orders() * half / long_run_ratio(self.correlation)
 
     def limit(self, n: int, false_alarm: float) -> float:
         """Return the deviate that pure noise exceeds with that probability, by Rice's formula.
@@ -261,7 +261,7 @@ class Scatter(NamedTuple):
         exp(−z²/2) / (2π·√2·w). The rates of all filters are added, which errs on the safe side.
         """
         widths = np.array([window.width for window in windows(n)])
-        most = _MOST_CROSSINGS / np.sqrt(slow_gain(self.correlation))
+        most = _MOST_CROSSINGS / np.sqrt(long_run_ratio(self.correlation))
         rate = n * np.minimum(1 / (2 * np.pi * np.sqrt(2) * widths), most).sum()
 
         def surplus(z: float) -> float:

@@ -12,7 +12,7 @@ from .._data.spectra import Spectra
 from .._engine.threads import one_blas_thread
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import NORMAL_MAD, TINIEST, Array, row_blocks, unit_of
-from .._numerics.noise import MEDIAN_BEND, NOISE_LAGS, Noise, estimate, slow_gain
+from .._numerics.noise import MEDIAN_BEND, NOISE_LAGS, Noise, estimate, long_run_ratio
 
 _SIGNS = {"auto": 0, "negative": -1, "positive": 1}
 _LEAST_DEPTH = 3.0  # In standard deviations of the raw noise.
@@ -83,7 +83,7 @@ def _edge_scores(trace: Array, noise: Noise) -> list[tuple[int, Array]]:
         overlap = np.where(lags <= width, 2 * width - 3 * lags, np.minimum(lags - 2 * width, 0)) / (
             2 * width
         )
-        variance = (powers[2 * width :] - powers[: -2 * width]) * slow_gain(
+        variance = (powers[2 * width :] - powers[: -2 * width]) * long_run_ratio(
             noise.correlation[0] * overlap
         )
         steps = sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]
@@ -103,7 +103,7 @@ def _first_edge(trace: Array, noise: Noise, false_alarm: float) -> int | None:
     # Bonferroni's bound over both signs, with Student's law since the noise is an estimate too.
     trials = 2 * sum(min(_TRIALS_IN_A_WIDTH / width, 1) * len(scores) for width, scores in edges)
     freedom = max(
-        len(trace) / (_POINTS_FOR_A_DEGREE * slow_gain(noise.correlation[0])), _LEAST_FREEDOM
+        len(trace) / (_POINTS_FOR_A_DEGREE * long_run_ratio(noise.correlation[0])), _LEAST_FREEDOM
     )
     limit = -special.stdtrit(freedom, false_alarm / max(trials, 2))
     strongest = max((np.abs(scores).max() for _, scores in edges), default=0.0)

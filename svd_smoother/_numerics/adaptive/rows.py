@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, is_straight
-from ..noise import DEAD_RUN, Noise, slow_gain
+from ..noise import DEAD_RUN, Noise, long_run_ratio
 from .blend import Estimate, blend
 from .shrink import is_smoothed, shrink, workspace
 
@@ -38,7 +38,7 @@ def adaptive_bytes(n: int) -> int:
 
 def _all_sizes(rows: Array, correlation: Array, variances: Array) -> Estimate:
     n = rows.shape[1]
-    slow = variances * slow_gain(correlation)[:, None]
+    slow = variances * long_run_ratio(correlation)[:, None]
     sizes = _SIZES[max(_LONGEST_WINDOW * n, min(n, _SIZES[0])) >= _SIZES].tolist()
     sizes = sizes[1:] if sizes[1:] and is_smoothed(correlation).all() else sizes
     step = min(max(_POINTS_AT_ONCE // n, 1), len(rows))
@@ -160,7 +160,7 @@ def blend_estimates(
 ) -> Estimate:
     """Mix estimates like those of `adaptive_estimate`; `handicaps` is by row and estimate."""
     out = Estimate(rows.copy(), np.ones(rows.shape))
-    level = noise.variance * slow_gain(noise.correlation)
+    level = noise.variance * long_run_ratio(noise.correlation)
     slow = np.maximum(noise.profile, _QUIETEST) * level[:, None]
     noisy = _has_noise(rows, noise)
     values, shares = (np.stack(field, axis=-1)[noisy] for field in zip(*estimates, strict=True))

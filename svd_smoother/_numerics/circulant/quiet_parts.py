@@ -14,8 +14,8 @@ from ..noise import (
     Noise,
     cell_means,
     difference_variances,
+    long_run_ratio,
     median_of_five,
-    slow_gain,
 )
 from .auto_threshold import NOISE_FREE
 
@@ -37,7 +37,7 @@ def _local_variances(rows: Array, noise: Noise) -> Array:
     cells = np.maximum(cells, median_of_five(cells))
     # They are taken against their own usual size, and scatter the more the smoother the noise is.
     typical = np.median(cells, axis=1, keepdims=True)
-    margin = _CELL_ERROR * np.maximum(slow_gain(noise.correlation), 1)[:, None]
+    margin = _CELL_ERROR * np.maximum(long_run_ratio(noise.correlation), 1)[:, None]
     shares = np.divide(margin * cells, typical, out=np.ones(cells.shape), where=typical > 0)
     return read * np.clip(shares * ~exact, 1 / _MOST_QUIETER, 1)
 

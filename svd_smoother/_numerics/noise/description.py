@@ -59,7 +59,7 @@ class Noise(NamedTuple):
 
     def slow_variance(self) -> Array:
         """Return the density at frequency 0, which is the noise that smoothing has to fight."""
-        return self.mean_variance() * slow_gain(self.correlation)
+        return self.mean_variance() * long_run_ratio(self.correlation)
 
     def draw(self, white: Array) -> Array:
         """Turn unit white noise of the rows' shape into noise like theirs."""
@@ -75,7 +75,7 @@ def taper() -> Array:
     return np.exp(-8 * (np.arange(NOISE_LAGS) / NOISE_LAGS) ** 2)
 
 
-def slow_gain(correlation: Array) -> Array:
+def long_run_ratio(correlation: Array) -> Array:
     """Return the density at frequency 0 over the variance, for lags along the last axis."""
     return 2 * correlation.sum(axis=-1) - 1
 

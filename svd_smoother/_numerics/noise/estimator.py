@@ -6,7 +6,7 @@ from scipy import ndimage
 from ..arrays import Array, row_means
 from .bands import band_count, band_energies
 from .ceiling import under_the_ceiling
-from .description import MEDIAN_BEND, WHITE, Noise, slow_gain
+from .description import MEDIAN_BEND, WHITE, Noise, long_run_ratio
 from .features import SHORTEST_ROW
 from .flat_runs import find_flat_runs, flicker_variances, only_flickers
 from .models import ADDITIVE, NoiseModel
@@ -54,7 +54,7 @@ def _of_short_rows(rows: Array, floors: Array) -> Array:
 def _joined(pieces: list[Noise]) -> Noise:
     """Put the noise of consecutive pieces together. The median piece sets the colour."""
     correlations = np.array([piece.correlation for piece in pieces])
-    middle = np.argsort(slow_gain(correlations), axis=0)[(len(pieces) - 1) // 2]
+    middle = np.argsort(long_run_ratio(correlations), axis=0)[(len(pieces) - 1) // 2]
     variances = np.hstack([piece.variances() for piece in pieces])
     return Noise.from_variances(variances, correlations[middle, np.arange(len(middle))])
 
@@ -92,7 +92,7 @@ def _learnt(rows: Array, floors: Array) -> Noise:
     for row in np.flatnonzero(wide).tolist():
         found = _levelled(rows[[row]], floors[[row]])
         # Levelled peaks look like smoothed noise, but never like white noise.
-        if abs(slow_gain(found.correlation[0]) - 1) < _NEARLY_WHITE:
+        if abs(long_run_ratio(found.correlation[0]) - 1) < _NEARLY_WHITE:
             noise.put([row], found)
     return noise
 

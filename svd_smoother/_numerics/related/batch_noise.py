@@ -9,14 +9,14 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..arrays import Array
-from ..noise import NOISE_LAGS, SHORTEST_ROW, WHITE, estimate, slow_gain, taper
+from ..noise import NOISE_LAGS, SHORTEST_ROW, WHITE, estimate, long_run_ratio, taper
 from .column_levels import column_profile, without_lone_bumps
 from .few_bands import floor_variances
 from .row_levels import (
     FEWEST_ROWS,
     TINY,
     BatchNoise,
-    RowGauge,
+    RowNoiseScale,
     capped_means,
     row_factors,
     squared_bends,
@@ -37,7 +37,7 @@ _NEARLY_WHITE = 0.15  # The density at the highest frequencies is this near the 
 def _typical(rows: Array) -> BatchNoise:
     """Read a few rows alone, and return the mean noise of the middle half by loudness."""
     noise = estimate(rows[:: -(-len(rows) // _READ_ROWS)])
-    order = np.argsort(noise.variance * slow_gain(noise.correlation))
+    order = np.argsort(noise.variance * long_run_ratio(noise.correlation))
     middle = noise.take(order[len(order) // 4 : len(order) - len(order) // 4])
     return BatchNoise(_positive(middle.variances().mean(axis=0)), middle.correlation.mean(axis=0))
 
@@ -78,10 +78,10 @@ def _of_residual(rows: Array, components: Array) -> BatchNoise:
         if abs(plain - fine) < _NEARLY_WHITE * plain:
             return BatchNoise(np.full(n, plain), WHITE)
     alone = _typical(rows)
-    gain = float(slow_gain(alone.correlation))
+    gain = float(long_run_ratio(alone.correlation))
     if gain > 1 + _NEARLY_WHITE:
         lags = _pooled_lags(rows, components)
-        near = lags[0] > 0 and 0 < lags[0] * slow_gain(lags / lags[0]) < _MOST_ABOVE * np.mean(
+        near = lags[0] > 0 and 0 < lags[0] * long_run_ratio(lags / lags[0]) < _MOST_ABOVE * np.mean(
             alone.slow_std() ** 2
         )
         if near and _is_normal(rows, gain):
@@ -124,7 +124,7 @@ def read_additive(sample: Array) -> tuple[BatchNoise, Callable[..., Array]]:
         first = beneath_components(sample - sample.mean(axis=0), WHITE, sample.mean(axis=0))
     else:
         first = _typical(sample)
-    gauge = RowGauge.of(sample, first)
+    gauge = RowNoiseScale.of(sample, first)
     typical = max(np.median(gauge.variances(sample)), TINY)
 
     def factors(rows: Array, observed: Array | float = 1.0) -> Array:

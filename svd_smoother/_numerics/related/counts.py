@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array
-from ..noise import WHITE, count_size, dispersion, lattice_step, slow_gain
+from ..noise import WHITE, count_size, dispersion, lattice_step, long_run_ratio
 from .batch_noise import beneath_components, read_additive
 from .row_levels import FEWEST_ROWS, TINY, BatchNoise
 
@@ -47,7 +47,7 @@ class Counts(NamedTuple):
             enough = 4 * width * sharper > wanted * mean.mean()
             smooth = np.where(enough, np.maximum(sharper, smooth), smooth)
         slow = self.size * self.profile * (smooth + self.floor * self.level)
-        return BatchNoise(np.maximum(slow / slow_gain(correlation), TINY), correlation)
+        return BatchNoise(np.maximum(slow / long_run_ratio(correlation), TINY), correlation)
 
 
 def _confirms(step: float, scatter: float) -> bool:

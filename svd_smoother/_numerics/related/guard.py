@@ -22,7 +22,6 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import FAR_OFF, Array
-from ..coherent import beneath_tones, best_estimate
 from ..gaps import estimate_with_gaps
 from ..noise import (
     ADDITIVE,
@@ -36,6 +35,7 @@ from ..noise import (
     median_of_five,
     running_medians,
 )
+from ..oscillations import beneath_tones, best_estimate
 from .model import Model
 from .row_levels import FEWEST_POINTS, FEWEST_ROWS, TINY, differences
 from .sketch import noise_edge

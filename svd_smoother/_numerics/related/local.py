@@ -15,7 +15,7 @@ from scipy import ndimage, special
 
 from ..arrays import FAR_OFF, Array
 from ..jit import compiled
-from ..noise import relative_density, slow_gain
+from ..noise import long_run_ratio, relative_density
 
 FALSE_ALARM = 0.05  # The share of batches in which noise may give a component, at most.
 _WIDTHS = (1.4, 2.0)  # In bins. Each level doubles the bins, so widths are half an octave apart.
@@ -101,7 +101,9 @@ class Atoms(NamedTuple):
         for level, bins in enumerate(levels):
             size = (len(taps), bins.shape[1])
             density = relative_density(correlation[None], frequencies / 2**level)[0]
-            colour = np.maximum(gains @ density / gains.sum(axis=1) / slow_gain(correlation), 0.05)
+            colour = np.maximum(
+                gains @ density / gains.sum(axis=1) / long_run_ratio(correlation), 0.05
+            )
             free = np.maximum(1 - _energies(bins, np.ones(size), np.inf)[0], _LEAST_FREE)
             # Neighbouring atoms overlap, and err together about half of the time.
             chance = np.broadcast_to(2 * shares[:, None] / len(levels) / size[1], size)

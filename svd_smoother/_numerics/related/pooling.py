@@ -13,7 +13,7 @@ from scipy import ndimage, sparse, special
 from ..adaptive import adaptive_denoise
 from ..arrays import Array
 from ..memory import SAMPLE_POINTS
-from ..noise import slow_gain
+from ..noise import long_run_ratio
 from .batch import Batch
 from .grid import Cells, coarsened
 from .local import FALSE_ALARM, Atoms, Test, can_scan
@@ -80,7 +80,7 @@ def _lone_region(
     log_odds = special.ndtri(FALSE_ALARM * share * atoms.chance / len(windows)) ** 2 / 2
     peaks = np.sqrt(atoms.scan(windows, np.inf)[1])
     if model.counts:  # Bernstein's bound, since a few counts have long tails.
-        size = model.counts.size * model.counts.profile / slow_gain(model.noise.correlation)
+        size = model.counts.size * model.counts.profile / long_run_ratio(model.noise.correlation)
         one = _TALLEST_TAP * atoms.of_points(size / model.noise.slow_std()) / np.median(sizes)
         log_odds = log_odds * (1 + one * peaks / 3)
     best = np.argmax(peaks**2 / log_odds, keepdims=True)
@@ -98,7 +98,7 @@ def _widespread(
     weights = above_noise(misses, correlation, [Test(np.ones(len(misses)), count, share)], 1)[0].T
     if not weights.size:
         return None
-    noise = BatchNoise(np.full(misses.shape[1], 1 / slow_gain(correlation)), correlation)
+    noise = BatchNoise(np.full(misses.shape[1], 1 / long_run_ratio(correlation)), correlation)
     return weights[0], adaptive_denoise(weights @ misses, noise.of_rows(np.ones(1)))[0]
 
 
@@ -115,7 +115,7 @@ def pooled_shapes(cells: Cells, model: Model, copies: float) -> Array:
         misses, count = blocks.sums @ pooled, int(np.count_nonzero(blocks.counts))
         # Noise that adjacent rows share does not average out.
         level = np.median(row_variances(misses[blocks.counts > 0], correlation))
-        scale = np.sqrt(max(level * slow_gain(correlation), 1))
+        scale = np.sqrt(max(level * long_run_ratio(correlation), 1))
         while len(shapes) < _MOST_FOUND:
             misses = blocks.sums @ pooled / scale
             new = _widespread(misses, count, correlation, share)

@@ -12,8 +12,8 @@ from ..noise import (
     estimate,
     expected_anscombe,
     lattice_step,
+    long_run_ratio,
     plain_inverse,
-    slow_gain,
     under_the_ceiling,
 )
 from .mixture import fit_mixture
@@ -75,7 +75,7 @@ def project(
             row_variances(misses, correlation), row_variances(rows / std, correlation)
         )
         variances = without_tones(misses, variances, correlation)
-        factors = row_factors(variances * slow_gain(correlation) / observed, rows.shape[1])
+        factors = row_factors(variances * long_run_ratio(correlation) / observed, rows.shape[1])
         values /= factors[:, None]
     return Scores(factors, values, np.full(len(rows), float(values.shape[1])))
 
@@ -119,7 +119,7 @@ def scaled_misses(
     """Return the residuals over each point's noise, and one count in those units, if counted."""
     std, quanta = np.outer(scores.factors, np.sqrt(model.noise.variances)), None
     if model.counts:
-        size = model.counts.size * model.counts.profile / slow_gain(model.noise.correlation)
+        size = model.counts.size * model.counts.profile / long_run_ratio(model.noise.correlation)
         std = np.sqrt(np.maximum(size * fit, std**2 / 2))
         quanta = size / std
     return np.clip((rows - fit) / std, -FAR_OFF, FAR_OFF), quanta

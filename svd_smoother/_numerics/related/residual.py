@@ -5,8 +5,8 @@ from scipy import fft
 
 from ..adaptive import Estimate, adaptive_estimate, blend_estimates
 from ..arrays import FAR_OFF, Array
-from ..coherent import best_estimate
 from ..noise import SHORTEST_ROW, Noise, relative_density
+from ..oscillations import best_estimate
 from .row_levels import TINY
 
 # Log odds for the shared fit, for each factor e of freedom that it saves. On the cases of

@@ -8,7 +8,7 @@ from scipy import fft, special
 
 from ..arrays import Array
 from ..jit import compiled, inner
-from ..noise import SHORTEST_ROW, Noise, relative_density, slow_gain
+from ..noise import SHORTEST_ROW, Noise, long_run_ratio, relative_density
 from .unshared import components_of, leading_rows
 
 TINY = 1e-80  # A variance that stands for none, for rows within 2**±100.
@@ -28,7 +28,7 @@ class BatchNoise(NamedTuple):
 
     def slow_std(self) -> Array:
         """Return each column's noise as smooth components meet it."""
-        return np.sqrt(self.variances * slow_gain(self.correlation))
+        return np.sqrt(self.variances * long_run_ratio(self.correlation))
 
     def of_rows(self, factors: Array) -> Noise:
         """Describe rows whose standard deviations are larger by these factors."""
@@ -37,7 +37,7 @@ class BatchNoise(NamedTuple):
 
 def differences(n: int, correlation: Array, order: int) -> tuple[int, int, float]:
     """Return the lag and order of differences that see the noise, and their gain."""
-    lag = max(min(round(0.6 * float(slow_gain(correlation))), n // 3, 30), 1)
+    lag = max(min(round(0.6 * float(long_run_ratio(correlation))), n // 3, 30), 1)
     order = order if lag == 1 else 2  # A higher one would look beyond smoothed noise.
     # The stencil's autocorrelation is the stencil of twice the order.
     weights = [(-1) ** k * math.comb(2 * order, order + k) for k in range(1, order + 1)]
@@ -100,7 +100,7 @@ def row_variances(scaled: Array, correlation: Array) -> Array:
 
 def without_tones(scaled: Array, variances: Array, correlation: Array) -> Array:
     """Lower the variances of loud rows to what their spectra show. A fast tone bends like noise."""
-    n, loud = scaled.shape[1], variances > np.exp(_SAME_LEVEL) / slow_gain(correlation)
+    n, loud = scaled.shape[1], variances > np.exp(_SAME_LEVEL) / long_run_ratio(correlation)
     if n < SHORTEST_ROW or not loud.any():
         return variances
     window, density = np.hanning(n), relative_density(correlation[None], fft.rfftfreq(n))[0]
@@ -123,7 +123,7 @@ def row_factors(variances: Array, n: int) -> Array:
     return np.where((logs > limit) | (logs < lowest), np.exp(logs / 2), 1.0)
 
 
-class RowGauge(NamedTuple):
+class RowNoiseScale(NamedTuple):
     """Measures a row's noise against a batch's, past the signal that the batch shares."""
 
     noise: BatchNoise
@@ -132,7 +132,7 @@ class RowGauge(NamedTuple):
     halves: list[tuple[Array, Array]]
 
     @classmethod
-    def of(cls, sample: Array, noise: BatchNoise) -> "RowGauge":
+    def of(cls, sample: Array, noise: BatchNoise) -> "RowNoiseScale":
         halves = []
         for half in (sample[::2], sample[1::2]) if len(sample) >= FEWEST_ROWS else ():
             scaled = (half - half.mean(axis=0)) / noise.slow_std()

@@ -12,8 +12,8 @@ from scipy import fft, linalg, ndimage
 
 from ..adaptive import Estimate, adaptive_estimate
 from ..arrays import Array
-from ..coherent import best_estimate
 from ..noise import Noise
+from ..oscillations import best_estimate
 from .row_levels import BatchNoise
 from .sketch import noise_edge
 

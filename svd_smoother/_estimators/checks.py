@@ -7,8 +7,8 @@ from .._data.labels import are_positions
 from .._data.spectra import Spectra
 from .._data.warnings import warn
 from .._numerics.arrays import BLOCK_POINTS, Array, bridge_gaps, row_energy, unit_of
-from .._numerics.evidence import noise_law
 from .._numerics.noise import estimate
+from .._numerics.selection import noise_law
 
 _SAMPLED_ROWS, _STRETCH = 15, 2**11
 _IDLE_SHARE = 0.05  # Of the noise's variance; a method that removes less has done nothing.

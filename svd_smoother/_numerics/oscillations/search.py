@@ -5,7 +5,7 @@ from scipy import fft
 
 from ..adaptive import Estimate
 from ..arrays import Array
-from ..noise import Noise, slow_gain
+from ..noise import Noise, long_run_ratio
 from .hankel import find_poles
 from .screen import densities, limit, prominences
 from .tones import Fit, Record, bounded
@@ -20,7 +20,7 @@ _UNREFINED = 0.3  # Before its pole is refined, a tone may explain only this sha
 
 def total_risk(row: Array, estimate: Estimate, noise: Noise) -> float:
     """Return Stein's estimate of the summed error over the slow noise, but for a constant."""
-    slow = np.maximum(noise.variances()[0], 1e-12 * noise.variance[0]) * slow_gain(
+    slow = np.maximum(noise.variances()[0], 1e-12 * noise.variance[0]) * long_run_ratio(
         noise.correlation
     )
     return float(np.sum(np.abs(row - estimate.values) ** 2 / slow + COST * estimate.freedom))
@@ -67,7 +67,7 @@ def _shrunk(record: Record, fit: Fit, noise: Noise) -> Estimate:
     """Return the tones under their Wiener gains, with freedom as a share of the slow noise."""
     gains = np.maximum(1 - 2 / np.maximum(_heights(fit, record, noise), 1e-9), 0)
     values, freedom = record.estimate(fit, gains)
-    colour = _noise_at(fit.poles, noise).mean() / slow_gain(noise.correlation[0])
+    colour = _noise_at(fit.poles, noise).mean() / long_run_ratio(noise.correlation[0])
     return Estimate(values, np.maximum(freedom * colour, 1e-3 / len(values)))
 
 

@@ -12,7 +12,7 @@ from scipy import fft
 from ..adaptive import Estimate
 from ..arrays import Array
 from ..gaps import estimate_with_gaps, interpolate_gaps, refill
-from ..noise import ADDITIVE, Noise, slow_gain
+from ..noise import ADDITIVE, Noise, long_run_ratio
 from ..stein import stein_weights
 from .beneath import beneath_tones
 from .rows import SHORTEST, best_estimate
@@ -78,7 +78,7 @@ def _by_the_transform(row: Array, noise: Noise, known: bool) -> tuple[Array, flo
 def _total(freedom: Array, noise: Noise) -> float:
     """Return an estimate's summed covariance with the noise, over the noise's mean variance."""
     profile = noise.profile[0]
-    return float(slow_gain(noise.correlation[0]) * (freedom @ profile) / profile.mean())
+    return float(long_run_ratio(noise.correlation[0]) * (freedom @ profile) / profile.mean())
 
 
 def _best_mix(row: Array, noise: Noise, known: bool) -> Array:

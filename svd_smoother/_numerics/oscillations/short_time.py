@@ -5,7 +5,7 @@ from scipy import fft, ndimage
 
 from ..adaptive import Estimate
 from ..arrays import TINIEST, Array
-from ..noise import Noise, slow_gain
+from ..noise import Noise, long_run_ratio
 from .screen import densities
 
 _OVERLAP = 4  # Windows over each point. Their squares then sum to a constant.
@@ -37,7 +37,7 @@ def short_time_estimate(row: Array, noise: Noise, width: int) -> Estimate:
     )
     gains = 1 - (_KEEP_ABOVE / np.maximum(energies, _KEEP_ABOVE)) ** 2
     # A gain that is still rising follows the noise, which costs more than the gain.
-    spent = ((gains + (1 - gains) * (gains > 0) / 2) * colour).mean(axis=1) / slow_gain(
+    spent = ((gains + (1 - gains) * (gains > 0) / 2) * colour).mean(axis=1) / long_run_ratio(
         noise.correlation[0]
     )
     freedom = np.maximum(overlapped(np.outer(spent, window**2)), 0.1 / n)

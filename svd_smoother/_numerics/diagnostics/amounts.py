@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
-from ..noise import slow_gain
+from ..noise import long_run_ratio
 from .gauge import Removed, Sign
 
 # Shares of the noise's variance that were removed. A result whose error is e times the raw one has
@@ -28,7 +28,7 @@ def _shares(squares: Array, real: Array, gain: float, axis: int | None) -> tuple
 
 def wrong_amounts(removed: Removed) -> list[Sign]:
     """Return signs that most of the noise is still there, or that far more than it is gone."""
-    n, gain = removed.residual.shape[1], max(float(slow_gain(removed.correlation**2)), 1)
+    n, gain = removed.residual.shape[1], max(float(long_run_ratio(removed.correlation**2)), 1)
     squares = np.minimum(removed.residual**2, _CAP * (1 + 3 * removed.tails) ** 2)
     # At a low rate, hardly any bin has the count that its variance stands for.
     real = removed.real & (removed.tails < 1)

@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 
 from ..adaptive import Estimate
 from ..arrays import Array
-from ..noise import Noise, estimate, slow_gain
+from ..noise import Noise, estimate, long_run_ratio
 from .rows import SHORTEST, best_estimate
 from .screen import densities, has_lines
 from .search import completed, first_fit, lone_tones
@@ -65,7 +65,9 @@ def _white(row: Array, unit: Noise) -> Noise | None:
     # A fit that takes much of the noise leaves notches, and fails here. That is as well: it would
     # also fit crowded peaks, and take the finest of them for noise.
     again = estimate(misses.real[None].copy())
-    white = abs(slow_gain(again.correlation[0]) - 1) < _NEARLY and np.ptp(again.profile) < _NEARLY
+    white = (
+        abs(long_run_ratio(again.correlation[0]) - 1) < _NEARLY and np.ptp(again.profile) < _NEARLY
+    )
     found = again.variance[0] > (1 - _NEARLY) * misses.real.var()
     return Noise(np.array([variance]), unit.profile, again.correlation) if white and found else None
 
