@@ -230,3 +230,12 @@ def test_a_steeply_rising_end_is_not_taken_for_signal(rng):
     noisy = clean + std * NOISE[:30, :56]
     with warnings.catch_warnings(action="error"):
         assert ratio(sv.denoise(noisy, method="joint"), noisy, clean, 1 / std) < 0.7
+
+
+def test_filled_gaps_do_not_turn_the_guard_against_rare_counts(rng):
+    clean = np.tile(0.3 * np.exp(-T[:100] / 15), (600, 1))
+    counts, seen = rng.poisson(clean), rng.random(clean.shape) > 0.03
+    gapped = np.where(seen, counts, np.nan)
+    result = sv.denoise(gapped, method="joint", noise="poisson", nan_policy="fill")
+    whole = sv.denoise(counts, method="joint", noise="poisson")
+    assert ratio(result, whole, clean, seen) < 1.2

@@ -117,9 +117,9 @@ def _weights(ratios: Array, correlation: Array, n: int) -> Array:
     return ndimage.correlate1d(weights, np.full(CELL_POINTS, 1 / CELL_POINTS))
 
 
-def _least_steps(rows: Array) -> Array:
+def _least_steps(rows: Array, missing: Array) -> Array:
     """Return the step of rounding, or the size of a count: tiny if none, infinite if constant."""
-    steps = np.abs(np.diff(rows))
+    steps = np.abs(np.diff(np.where(missing, np.nan, rows) if missing.any() else rows))
     return steps.min(axis=1, keepdims=True, where=steps > 0, initial=np.inf)
 
 
@@ -151,7 +151,7 @@ def guarded(
     `flicker` was removed on purpose, though one row shows it as signal. So its broad level counts
     as noise.
     """
-    (count, n), steps, unshared = rows.shape, _least_steps(rows), _unshared(model)
+    (count, n), steps, unshared = rows.shape, _least_steps(rows, missing), _unshared(model)
     if n < FEWEST_POINTS:
         return Guarded(result, np.zeros(count))
     law, even, fit, floors = ADDITIVE, rows, result, FLICKER_VARIANCE * steps**2
