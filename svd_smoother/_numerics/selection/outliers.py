@@ -79,10 +79,11 @@ def judge_spikes(survey: Survey, law: Law) -> Verdict | None:
     # Among a few counts, only the mean shows any signal.
     if not (_has_wider_signal(rows[:_FEW_ROWS]) or _has_wider_signal(rows.mean(axis=0)[None])):
         return None
-    resolution = survey.resolution() if survey.n_rows >= _FEW_ROWS else 0.0
-    proven = resolution > Rule().max_width
+    if survey.n_rows < _FEW_ROWS:
+        return Verdict(float(surely), np.inf, False)
+    proven = Rule().max_width < survey.resolution(np.inf) < np.inf
     # Laplace's rule of succession, so that a few sheer features do not speak for all.
     mostly_rays = like_lines.sum() + 1 < _LIKE_LINES * (len(like_lines) + 2)
-    if mostly_rays and resolution > _FAR_WIDER * Rule().max_width:
+    if mostly_rays and survey.resolution(surely) > _FAR_WIDER * Rule().max_width:
         return Verdict(threshold, float(surely), proven)
     return Verdict(threshold if proven else float(surely), np.inf, proven)

@@ -69,8 +69,9 @@ def _line_widths(rows: Array) -> Array:
     """Return the widths at half height of the prominent peaks in these rows."""
     from scipy.signal import find_peaks
 
-    smooth, found = ndimage.gaussian_filter1d(rows, 1), []
-    for row, std in zip(smooth, noise_levels(rows).std, strict=True):
+    smooth, levels, found = ndimage.gaussian_filter1d(rows, 1), noise_levels(rows), []
+    # Among rare counts the level reads 0, and each count would be a line.
+    for row, std in zip(smooth, np.maximum(levels.std, levels.sizes[:, None] / 2), strict=True):
         found += [*find_peaks(row, prominence=_PROMINENT * std, width=0)[1]["widths"]]
     return np.sqrt(np.maximum(np.square(found) - FWHM**2, 0))
 
@@ -163,15 +164,17 @@ class Survey(NamedTuple):
         own = heights > self._limits()[columns.astype(int)] if scores.size else slice(None)
         return scores[own], alike[own] > 0
 
-    def resolution(self) -> float:
-        """Return the width of the narrower lines, sheer spikes aside; 0 if the rows show none."""
-        rows, rule = self.sample[:_MEASURED_ROWS] / np.abs(self.sample).max(), Rule(spared=np.inf)
+    def resolution(self, spared: float) -> float:
+        """Return the width of the narrower lines, once spikes are gone; infinity if none is left."""
+        if np.mean(self._limits() > 0) >= _FEW_COLUMNS:
+            return 0.0
+        rows, rule = self.sample[:_MEASURED_ROWS] / np.abs(self.sample).max(), Rule(spared=spared)
         widths = _line_widths(
             find_spikes(rows, np.ones(rows.shape, bool), rule, 0.0, None).replaced
         )
         widths = widths[widths < _BACKGROUND * rows.shape[1]]
-        if len(widths) < _FEWEST_SHARING or np.mean(self._limits() > 0) >= _FEW_COLUMNS:
-            return 0.0
+        if len(widths) < _FEWEST_SHARING:
+            return np.inf
         return float(np.quantile(widths, _NARROWER_ONES))
 
     def lines(self, rule: Rule, may_widen: bool) -> Lines:

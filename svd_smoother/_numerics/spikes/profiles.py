@@ -91,9 +91,9 @@ def _sides(rows: Array, runs: Runs, size: int = _SIDE, apart: int = 0) -> Array:
 def _steps_across(rows: Array, runs: Runs) -> Array:
     """Return how far the level changes across each run, beyond a slope that both sides have."""
     left, right = _sides(rows, runs)
-    slopes = [(side[:, -1] - side[:, 0]) / (_SIDE - 1) for side in (left, right)]
     across, distance = right.mean(axis=1) - left.mean(axis=1), runs.last - runs.first + 1 + _SIDE
-    return np.abs(across - distance * np.median([*slopes, 0 * across], axis=0))
+    slopes = np.sign(across) * [(side[:, -1] - side[:, 0]) / (_SIDE - 1) for side in (left, right)]
+    return np.abs(across) - distance * slopes.max(axis=0) * (slopes.min(axis=0) > 0)
 
 
 def over_surroundings(rows: Array, runs: Runs) -> Array:
