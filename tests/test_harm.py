@@ -239,3 +239,29 @@ def test_filled_gaps_do_not_turn_the_guard_against_rare_counts(rng):
     result = sv.denoise(gapped, method="joint", noise="poisson", nan_policy="fill")
     whole = sv.denoise(counts, method="joint", noise="poisson")
     assert ratio(result, whole, clean, seen) < 1.2
+
+
+def test_a_row_of_rare_counts_with_gaps_and_a_feature_is_still_smoothed(rng):
+    clean = np.tile(0.3 * np.exp(-T[:100] / 15), (600, 1))
+    clean[:20] += 1.5 * peak(80, 2)[:100]
+    counts, seen = rng.poisson(clean), T[:100] % 30 != 7
+    joint = sv.JointSVDDenoiser(noise="poisson", nan_policy="fill").fit(counts[20:])
+    gapped, whole = (joint.transform(x[:20]) for x in (np.where(seen, counts, np.nan), counts))
+    assert ratio(gapped, whole, clean[:20], seen) < 1.1
+
+
+def test_single_counts_do_not_lower_the_noise_on_their_peaks(rng):
+    clean = 0.07 + 7 * np.exp(-(((np.arange(1000) % 330 - 200) / 20) ** 2))
+    found = sv.estimate_noise(rng.poisson(clean, (20, 1000)), per_point=True) / np.sqrt(clean)
+    assert np.median(found[:, (clean > 1) & (clean < 4)], axis=1).min() > 0.6
+
+
+@pytest.mark.parametrize("top", [1, 1e4])
+def test_rays_on_decays_go(top, rng):
+    clean = top * np.exp(-T / rng.uniform(40, 90, (200, 1))) + 0.05
+    counts, places = rng.poisson(clean), rng.integers(5, 200, 100)
+    rays = np.zeros(clean.shape)
+    for row, place, width in zip(rays[::2], places, rng.integers(1, 4, 100), strict=True):
+        row[place : place + width] = np.round(30 * (1 + np.sqrt(clean[0, place])))
+    left = (sv.denoise(counts + rays, method="auto") - clean)[rays > 0] / rays[rays > 0]
+    assert np.mean(left < 0.2) > 0.97

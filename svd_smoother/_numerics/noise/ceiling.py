@@ -70,8 +70,10 @@ def under_the_ceiling(
         return noise
     read, levels = noise.variances(), cell_means(rows)
     measured = real is True or cell_means(np.asarray(real)) > _MOSTLY
-    logs, live = _log_ratios(rows, cell_means(read) * measured, noise.correlation)
+    cells = cell_means(read) * measured
+    logs, live = _log_ratios(rows, cells, noise.correlation)
     local = running_medians(logs) + np.log(_BY_CHANCE)
+    live &= np.exp(logs) * cells > _MARGIN * floors  # Single steps and counts follow no such law.
     a, b, score = _line(logs, levels, live & (logs < _SIGNAL))
     some = np.flatnonzero((score[:, 0] > _SURE[0]) | (local.min(axis=1) < 0))
     if not some.size:

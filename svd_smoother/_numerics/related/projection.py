@@ -142,11 +142,14 @@ def _refined(rows: Array, fit: Array, scores: Scores, model: Model, real: Array 
     if not model.counts:
         noise = under_the_ceiling(rows, model.noise.of_rows(scores.factors), real=real)
         return refine(rows, Estimate(fit, freedom), noise)
+    step = lattice_step(rows * real)
+    if not np.all(real):  # A row's own reading knows rare counts by their being whole.
+        rows = np.where(real | (step == 0), rows, step * np.round(rows / np.maximum(step, TINIEST)))
     stable, restore = POISSON.stabilise(rows)
     shared = Estimate(expected_anscombe(rows, fit), freedom)
     own, size = estimate(stable, POISSON), model.counts.size * np.mean(model.counts.profile)
     # A batch can read counts that are spread over points as less than their step.
-    most = _MOST_OVER_BATCH * np.maximum(size, lattice_step(rows * real)[:, 0])
+    most = _MOST_OVER_BATCH * np.maximum(size, step[:, 0])
     own = own._replace(variance=np.minimum(own.variance, most))
     return restore(refine(stable, shared, own))
 
