@@ -165,7 +165,7 @@ class Survey(NamedTuple):
         return scores[own], alike[own] > 0
 
     def resolution(self, spared: float) -> float:
-        """Return the width of the narrower lines, once spikes are gone; infinity if none is left."""
+        """Return the width of the narrower lines, once spikes are gone; infinity if none."""
         if np.mean(self._limits() > 0) >= _FEW_COLUMNS:
             return 0.0
         rows, rule = self.sample[:_MEASURED_ROWS] / np.abs(self.sample).max(), Rule(spared=spared)
