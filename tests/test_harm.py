@@ -265,3 +265,8 @@ def test_rays_on_decays_go(top, rng):
         row[place : place + width] = np.round(30 * (1 + np.sqrt(clean[0, place])))
     left = (sv.denoise(counts + rays, method="auto") - clean)[rays > 0] / rays[rays > 0]
     assert np.mean(left < 0.2) > 0.97
+
+
+@pytest.mark.parametrize("seed", [879, 1146])
+def test_a_spike_takes_no_signal_that_the_batch_lacks_along(seed):
+    assert scores.scores(seed, ["auto"])[0].error < 0.7

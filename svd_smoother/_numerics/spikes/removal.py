@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array, bridge_gaps
+from ..arrays import NORMAL_MAD, Array, bridge_gaps
 from .levels import Levels, local_std, noise_levels
 from .profiles import Runs, are_like_lines
 from .runs import LONGEST_TRACK, Rule, narrow_runs, starts_of
@@ -70,7 +70,9 @@ def _whole_tracks(mask: Array, misses: Array, std: Array) -> Array:
     """Add the raised points that touch a tall spike, unless they are too many for a track."""
     for row, place in zip(*starts_of(mask).nonzero(), strict=True):
         near = slice(max(place - 2 * LONGEST_TRACK, 0), place + 2 * LONGEST_TRACK)
-        excess = (misses[row, near] - np.median(misses[row, near])) / std[row, near]
+        excess = misses[row, near] - np.median(misses[row, near])
+        # Where the fit misses real signal, points are raised for that reason.
+        excess /= np.maximum(std[row, near], np.median(np.abs(excess)) / NORMAL_MAD)
         runs = ndimage.label((excess > _FLANK) | mask[row, near])[0]
         track = runs == runs[place - near.start]
         if track.sum() <= LONGEST_TRACK and excess[track].max() > _TALL:
