@@ -12,7 +12,6 @@ from sklearn.decomposition import PCA
 from threadpoolctl import threadpool_limits
 
 import svd_smoother as sv
-from svd_smoother._numerics import related
 
 from . import batches, measured, signals
 from .timing import peak_megabytes, seconds
@@ -177,7 +176,9 @@ def guard() -> None:
         for _ in range(7):
             with threadpool_limits(1):
                 guarded = seconds(run, rows)
-                with patch.object(related, "guarded", lambda _, fit, *__: (fit, np.zeros(1))):
+                with patch(
+                    "svd_smoother._numerics.joint.guarded", lambda _, fit, *__: (fit, np.zeros(1))
+                ):
                     times.append(guarded / seconds(run, rows))
         print(f"{count} × 500, {noise}: the guard adds {np.median(times) - 1:.0%}")
 

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import ndimage
 
 import svd_smoother as sv
+from svd_smoother._numerics.batch_noise.rows import RowNoiseScale
+from svd_smoother._numerics.joint.copies import Sharing
 from svd_smoother._numerics.oscillations import best_estimate
-from svd_smoother._numerics.related.copies import Sharing
-from svd_smoother._numerics.related.row_levels import RowNoiseScale
 
 from . import groups, noises
 
@@ -39,11 +39,11 @@ class Trial(NamedTuple):
 
 class Stage(NamedTuple):
     draw: Callable[[Rng], Trial]
-    name: str  # Of what is replaced to switch it off, within the joint numerics.
+    name: str  # Of what is replaced to switch it off, within the numerics.
     without: Any
 
     def error(self, on: bool = True, draws: int = 3) -> float:
-        target = f"svd_smoother._numerics.related.{self.name}"
+        target = f"svd_smoother._numerics.{self.name}"
         with nullcontext() if on else patch(target, self.without):
             trials = (self.draw(np.random.default_rng(seed)) for seed in range(draws))
             return float(np.mean([trial.error() for trial in trials]))
@@ -159,25 +159,35 @@ def _each_alone(rows: np.ndarray, noise: Any) -> Any:
 
 
 STAGES = {
-    "low bands": Stage(a_faint_smooth_shape, "sketch._BANDS", (1,)),
-    "past bright rows": Stage(a_few_bright_rows, "learning._past_bright_rows", _first),
-    "level under tones": Stage(fast_tones_in_a_few_rows, "projection.without_tones", _second),
-    "own tones": Stage(a_faint_tone_in_one_row, "residual._with_own_tones", _second),
-    "pooled lags": Stage(noise_with_a_time_constant, "batch_noise._is_normal", lambda *_: False),
-    "shared noise": Stage(an_enlarged_map, "batch.find_sharing", lambda *_: Sharing()),
+    "low bands": Stage(a_faint_smooth_shape, "joint.subspace._BANDS", (1,)),
+    "past bright rows": Stage(a_few_bright_rows, "joint.learning._past_bright_rows", _first),
+    "level under tones": Stage(fast_tones_in_a_few_rows, "joint.transform.under_tones", _second),
+    "own tones": Stage(a_faint_tone_in_one_row, "joint.residual._with_own_tones", _second),
+    "pooled lags": Stage(
+        noise_with_a_time_constant, "batch_noise.reading._is_normal", lambda *_: False
+    ),
+    "shared noise": Stage(an_enlarged_map, "joint.batch.find_sharing", lambda *_: Sharing()),
     "gauge's halves": Stage(
         bright_rows_with_sharp_lines,
-        "row_levels.RowNoiseScale.of",
+        "batch_noise.rows.RowNoiseScale.of",
         lambda _, noise: RowNoiseScale(noise, []),
     ),
-    "windows": Stage(lines_that_vary_on_their_own, "model.denoise_together", _each_alone),
-    "mixture prior": Stage(three_kinds_of_sample, "projection.fit_mixture", _second),
-    "local atoms": Stage(a_weak_peak_in_half_of_the_rows, "sketch.with_local_directions", _second),
-    "pooling": Stage(a_faint_spot, "with_pooled_components", _second),
-    "regions": Stage(a_region_with_a_little_more, "neighbours.lost_in_regions", lambda *_: 0),
-    "relearning": Stage(a_faint_and_smooth_map, "relearnt", _first),
-    "lone bumps": Stage(sticks_that_vary_on_their_own, "batch_noise.without_lone_bumps", _first),
-    "flicker": Stage(a_flickering_series, "adjacent.find_flicker", lambda *_: None),
+    "windows": Stage(
+        lines_that_vary_on_their_own, "joint.components.denoise_together", _each_alone
+    ),
+    "mixture prior": Stage(three_kinds_of_sample, "joint.transform.fit_mixture", _second),
+    "local atoms": Stage(
+        a_weak_peak_in_half_of_the_rows, "joint.subspace.with_local_directions", _second
+    ),
+    "pooling": Stage(a_faint_spot, "joint.with_pooled_components", _second),
+    "regions": Stage(
+        a_region_with_a_little_more, "joint.spatial.neighbours.lost_in_regions", lambda *_: 0
+    ),
+    "relearning": Stage(a_faint_and_smooth_map, "joint.relearnt", _first),
+    "lone bumps": Stage(
+        sticks_that_vary_on_their_own, "batch_noise.reading.without_lone_bumps", _first
+    ),
+    "flicker": Stage(a_flickering_series, "joint.spatial.adjacent.find_flicker", lambda *_: None),
 }
 
 

@@ -36,8 +36,8 @@ _MOVED = {
 _PRIVATE_HOMES = {"BaseDenoiser": "._estimators.denoiser"}
 
 # The named tuples that format 2 pickled in a joint model, with the fields that they had then.
+# Today's `joint` must have no modules of these names.
 _RETIRED_TUPLES = {
-    "_numerics.joint": {},
     "_numerics.joint.batch_noise": {
         "BatchNoise": "variances correlation",
         "Counts": "size level floor",

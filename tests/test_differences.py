@@ -10,7 +10,7 @@ from scipy.stats import gmean
 from benchmarks import batches, conclusions, groups, noises
 from benchmarks.groups import Groups
 from svd_smoother import JointSVDDenoiser, denoise
-from svd_smoother._numerics.related import local
+from svd_smoother._numerics.joint import local
 
 
 def joint(rows, **options):

@@ -12,7 +12,6 @@ from scipy.stats import gmean
 
 import svd_smoother as sv
 from benchmarks.stress import measurements, report, scores
-from svd_smoother._numerics import related
 from svd_smoother._numerics.noise import Noise, lattice_step, median_of_five, under_the_ceiling
 
 pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
@@ -32,7 +31,10 @@ def ratio(result, noisy, clean, weight=1):
 def unguarded(monkeypatch):
     def denoise(x, **options):
         with monkeypatch.context() as patch:
-            patch.setattr(related, "guarded", lambda rows, result, *_: (result, np.zeros(1)))
+            patch.setattr(
+                "svd_smoother._numerics.joint.guarded",
+                lambda rows, result, *_: (result, np.zeros(1)),
+            )
             return sv.denoise(x, method="joint", **options)
 
     return denoise

@@ -20,7 +20,7 @@ from sklearn.pipeline import make_pipeline
 
 import svd_smoother as sv
 from svd_smoother import metrics, spectrometry
-from svd_smoother._numerics import related
+from svd_smoother._numerics import joint
 from svd_smoother._numerics.adaptive import rows as adaptive_rows
 from svd_smoother.datasets import make_related_spectra
 
@@ -184,7 +184,7 @@ def each_sum_only_once(monkeypatch):
 
         return call
 
-    for module, name in (related, "absorb"), (related, "design"), (adaptive_rows, "_all_sizes"):
+    for module, name in (joint, "absorb"), (joint, "design"), (adaptive_rows, "_all_sizes"):
         monkeypatch.setattr(module, name, remembering(getattr(module, name)))
 
 
@@ -218,5 +218,5 @@ def test_the_function_is_the_transformer(option):
     assert_allclose(
         plain_result("denoise, adaptive", option), plain_result("fit_transform", option)
     )
-    joint = function_with(sv.JointSVDDenoiser)(*OPTIONS[option])
-    assert_allclose(joint, plain_result("fit", option))
+    result = function_with(sv.JointSVDDenoiser)(*OPTIONS[option])
+    assert_allclose(result, plain_result("fit", option))

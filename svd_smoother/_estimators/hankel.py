@@ -4,9 +4,7 @@ from functools import partial
 
 from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
-from .._numerics.baselines import (
-    hankel_denoise,
-)
+from .._numerics.baselines import hankel_denoise
 from .._numerics.circulant import smoothest
 from .._numerics.memory import memory_limit, require_memory
 from .denoiser import BaseDenoiser

@@ -14,7 +14,7 @@ from .._data.values import require_some_points
 from .._engine.chunks import map_tiles
 from .._engine.job import BlockMethod, Job
 from .._engine.threads import one_blas_thread
-from .._numerics import related
+from .._numerics import joint
 from .._numerics.arrays import Array, safe_unit
 from .._numerics.memory import PRIOR_ROWS, SAMPLE_POINTS
 from . import large
@@ -87,8 +87,8 @@ class JointSVDDenoiser(DenoiserWithErrors):
     True
     """
 
-    _summary: related.State
-    _model: related.State
+    _summary: joint.State
+    _model: joint.State
     _dead_values: Array
     _sparse: bool
     _seen_only_blanks = False  # A stream may start with a masked border.
@@ -144,19 +144,19 @@ class JointSVDDenoiser(DenoiserWithErrors):
             )
         return spectra
 
-    def _batch(self, spectra: Spectra, blanks: related.Blanks) -> related.Batch:
+    def _batch(self, spectra: Spectra, blanks: joint.Blanks) -> joint.Batch:
         model, gaps = self._noise_model(), bool(spectra.ranges.gapped.any())
-        return related.Batch.of(spectra.rows, spectra.errors, model, self._unit, gaps, blanks)
+        return joint.Batch.of(spectra.rows, spectra.errors, model, self._unit, gaps, blanks)
 
     def _in_model_units(self, values: Array) -> Array:
         return self._noise_model().for_mixtures().stabilise(values)[0] / self._unit
 
-    def _summary_so_far(self, blanks: related.Blanks) -> related.Summary:
+    def _summary_so_far(self, blanks: joint.Blanks) -> joint.Summary:
         """Return the stored summary, with the columns that have come to life since."""
-        summary, values = related.summary_from(self._summary), self._dead_values[blanks.live]
+        summary, values = joint.summary_from(self._summary), self._dead_values[blanks.live]
         if np.isnan(values).all():
             return summary
-        return related.widened(summary, np.isnan(values), self._in_model_units(values))
+        return joint.widened(summary, np.isnan(values), self._in_model_units(values))
 
     def _fit_to(self, spectra: Spectra, resume: bool) -> None:
         check_integer("rank", self.rank, 0, spectra.n_points, optional=True)
@@ -171,7 +171,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         if not resume:
             self._choose_unit(spectra)
         earlier = (self._dead_values, self._sparse) if resume else ()
-        blanks = related.find_blanks(spectra.rows, spectra.ranges.flat, *earlier)
+        blanks = joint.find_blanks(spectra.rows, spectra.ranges.flat, *earlier)
         batch = self._batch(spectra, blanks)
         seen += len(batch.usable) + int(blanks.rows.sum())
         if batch.usable.size or not resume:
@@ -188,31 +188,31 @@ class JointSVDDenoiser(DenoiserWithErrors):
         self._unit = float(safe_unit(np.asarray(largest)))
 
     def _absorb(
-        self, batch: related.Batch, blanks: related.Blanks, resume: bool
-    ) -> tuple[related.Summary, related.Model]:
+        self, batch: joint.Batch, blanks: joint.Blanks, resume: bool
+    ) -> tuple[joint.Summary, joint.Model]:
         require_some_points(len(batch.usable))
         before, model = self._summary_so_far(blanks) if resume else None, None
         self._dead_values, self._sparse = blanks.values, blanks.sparse
         for _ in range(1 if batch.column_means is None else _ROUNDS):
-            summary = related.absorb(before, batch, model, self._rank())
-            model = related.design(summary, self._rank())
+            summary = joint.absorb(before, batch, model, self._rank())
+            model = joint.design(summary, self._rank())
             model = self._adopt(summary, model, None if resume else batch)
         assert model is not None
         return summary, model
 
     def _learn_from_neighbours(
         self,
-        summary: related.Summary,
-        batch: related.Batch,
-        model: related.Model,
+        summary: joint.Summary,
+        batch: joint.Batch,
+        model: joint.Model,
         shape: tuple[int, ...],
     ) -> None:
         if self.rank_:
-            summary = related.relearnt(summary, batch, model, shape)
-            model = related.design(summary, self._rank())
-        if self.rank is None and len(batch.distinct) >= related.FEWEST_ADJACENT:
-            misses = related.pooled_misses(batch, model, np.arange(len(batch.rows)), shape)
-            model = related.with_pooled_components(misses, model, batch.sharing.copies)
+            summary = joint.relearnt(summary, batch, model, shape)
+            model = joint.design(summary, self._rank())
+        if self.rank is None and len(batch.distinct) >= joint.FEWEST_ADJACENT:
+            misses = joint.pooled_misses(batch, model, np.arange(len(batch.rows)), shape)
+            model = joint.with_pooled_components(misses, model, batch.sharing.copies)
         self._adopt(summary, model, batch)
 
     def _fit_by_chunks(self, spectra: Spectra) -> int:
@@ -220,68 +220,66 @@ class JointSVDDenoiser(DenoiserWithErrors):
         overview, shape = overview_of(spectra, large.running_of(self)), spectra.batch_shape
         self._choose_unit(self._accepted(overview.with_odd))
         sample, n_rows = overview.sample, prod(shape)
-        blanks = related.find_blanks(sample.rows, sample.ranges.flat)
+        blanks = joint.find_blanks(sample.rows, sample.ranges.flat)
         blanks.values[blanks.values != overview.constants] = np.nan
         self._dead_values, self._sparse = blanks.values, blanks.sparse
         with one_blas_thread():
             copies = self._batch_of_block(overview.middle).without_copies().sharing.copies
-            sharing = related.Sharing(copies=1 + (copies - 1) * len(sample.rows) / n_rows)
+            sharing = joint.Sharing(copies=1 + (copies - 1) * len(sample.rows) / n_rows)
             batch = self._batch(sample, blanks).without_copies(sharing)
             summary, model = self._absorb(batch, blanks, False)
             self._seen_only_blanks = not blanks.sparse and bool(sample.ranges.flat.all())
             if self._seen_only_blanks:
                 return n_rows
-            of_block = partial(self._for_chunks()._sums, model, related.probes_for(model), n_rows)
+            of_block = partial(self._for_chunks()._sums, model, joint.probes_for(model), n_rows)
             running = large.running_of(self, "fitting")
             again, tables = spectra, []
             if spectra.adjacent and self.rank_ and n_rows < _RELEARNT * len(sample.rows):
                 tables = [self._shared_scores(spectra)]
                 again = large.read_again(spectra, after=tables[0])
-            sums = large.reduced(of_block, related.Sums.merged, again, running, *tables)
-            summary = related.summary_of_all(summary, model, sums, copies)
-            model = related.design(summary, self._rank())
+            sums = large.reduced(of_block, joint.Sums.merged, again, running, *tables)
+            summary = joint.summary_of_all(summary, model, sums, copies)
+            model = joint.design(summary, self._rank())
             if spectra.adjacent and self.rank is None:
                 pool = partial(self._for_chunks()._misses, model, shape)
                 running = large.running_of(self, "pooling")
-                misses = large.reduced(pool, related.Cells.merged, spectra, running)
-                model = related.with_pooled_components(misses, model, copies)
+                misses = large.reduced(pool, joint.Cells.merged, spectra, running)
+                model = joint.with_pooled_components(misses, model, copies)
             self._adopt(summary, model, batch)
         return sums.n_seen
 
-    def _batch_of_block(self, block: Spectra) -> related.Batch:
+    def _batch_of_block(self, block: Spectra) -> joint.Batch:
         blank = block.ranges.flat & (not self._sparse)
-        return self._batch(block, related.Blanks(blank, self._dead_values, self._sparse))
+        return self._batch(block, joint.Blanks(blank, self._dead_values, self._sparse))
 
-    def _distinct(self, block: Spectra) -> related.Batch:
-        return self._batch_of_block(self._accepted(block)).without_copies(related.Sharing())
+    def _distinct(self, block: Spectra) -> joint.Batch:
+        return self._batch_of_block(self._accepted(block)).without_copies(joint.Sharing())
 
     def _sums(
-        self, model: related.Model, probes: Array, n_rows: int, block: Spectra, *table: Array
-    ) -> related.Sums:
+        self, model: joint.Model, probes: Array, n_rows: int, block: Spectra, *table: Array
+    ) -> joint.Sums:
         n_blank = 0 if self._sparse else int(block.ranges.flat.sum())
-        return related.sums_of(self._distinct(block), model, probes, n_rows, n_blank, *table)
+        return joint.sums_of(self._distinct(block), model, probes, n_rows, n_blank, *table)
 
-    def _misses(
-        self, model: related.Model, shape: tuple[int, ...], block: Spectra
-    ) -> related.Cells:
+    def _misses(self, model: joint.Model, shape: tuple[int, ...], block: Spectra) -> joint.Cells:
         assert block.places is not None
-        return related.pooled_misses(self._distinct(block), model, block.places, shape)
+        return joint.pooled_misses(self._distinct(block), model, block.places, shape)
 
     def _rank(self) -> int | None:
         return None if self.rank is None else int(self.rank)
 
     def _adopt(
-        self, summary: related.Summary, model: related.Model, batch: related.Batch | None
-    ) -> related.Model:
+        self, summary: joint.Summary, model: joint.Model, batch: joint.Batch | None
+    ) -> joint.Model:
         """Set the model and the attributes. `batch` has all the rows seen, if they are at hand."""
         if batch is not None:
             most = min(PRIOR_ROWS, max(SAMPLE_POINTS // len(model.mean), 1))
             spread = batch.distinct[:: -(-len(batch.distinct) // most)]
-            model = related.with_fitted_prior(model, batch.chunk(spread, model).rows)
+            model = joint.with_fitted_prior(model, batch.chunk(spread, model).rows)
         loadings = np.sqrt(model.energies)[:, None] * model.basis * model.noise.slow_std()
         components = np.linalg.svd(loadings, full_matrices=False)[2]
         largest = np.take_along_axis(components, np.abs(components).argmax(axis=1)[:, None], 1)
-        self._summary, self._model = related.as_state(summary), related.as_state(model)
+        self._summary, self._model = joint.as_state(summary), joint.as_state(model)
         self._fitted_noise = self.noise
         live = np.isnan(self._dead_values)
         self.rank_, self.components_ = len(components), np.zeros((len(components), len(live)))
@@ -302,12 +300,12 @@ class JointSVDDenoiser(DenoiserWithErrors):
     def _block_method(self, n_points: int) -> BlockMethod:
         check_is_fitted(self, "_model")
         self._check_noise_is_unchanged()
-        return partial(joint_block, model=related.model_from(self._model), model_unit=self._unit)
+        return partial(joint_block, model=joint.model_from(self._model), model_unit=self._unit)
 
     def _job(self, spectra: Spectra) -> Job:
         job = super()._job(spectra)
         fitted: dict[str, Any] = {
-            "model": related.model_from(self._model),
+            "model": joint.model_from(self._model),
             "model_unit": self._unit,
         }
         return job._replace(
@@ -322,16 +320,16 @@ class JointSVDDenoiser(DenoiserWithErrors):
     def _own_scores(self, spectra: Spectra) -> Array:
         batch = self._batch_of_block(self._accepted(spectra))
         with one_blas_thread():
-            return related.own_scores(batch, related.model_from(self._model))
+            return joint.own_scores(batch, joint.model_from(self._model))
 
     def _shared_scores(self, spectra: Spectra) -> Any:
         if not spectra.adjacent:
             return None
-        model, method = related.model_from(self._model), self._for_chunks()._own_scores
-        table = large.mapped(method, large.read_again(spectra), width=related.table_width(model))
+        model, method = joint.model_from(self._model), self._for_chunks()._own_scores
+        table = large.mapped(method, large.read_again(spectra), width=joint.table_width(model))
         if not spectra.is_dask:
             table = large.computed(table, large.running_of(self, "scoring"))
-        shrink = partial(related.by_neighbours, model=model, known=spectra.errors is not None)
+        shrink = partial(joint.by_neighbours, model=model, known=spectra.errors is not None)
         return map_tiles(shrink, table, self.n_jobs)
 
     def _by_row(self, spectra: Spectra) -> dict[str, Array]:

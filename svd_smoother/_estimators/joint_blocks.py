@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._engine.job import take_rows
-from .._numerics import related
+from .._numerics import joint
 from .._numerics.arrays import Array
 from .._numerics.noise import ADDITIVE, POISSON, NoiseModel, estimate, finite_variances
 from .._numerics.oscillations import from_reading
@@ -22,26 +22,26 @@ def _scales(unit: Array, model_unit: float) -> tuple[Array, Array]:
     return near, np.ldexp(1.0, exponents[near, None])
 
 
-def _flicker(scores: Array, model: related.Model) -> Array | None:
-    flicker = related.from_table(scores)[1]
+def _flicker(scores: Array, model: joint.Model) -> Array | None:
+    flicker = joint.from_table(scores)[1]
     return flicker @ model.basis * model.noise.slow_std() if flicker.any() else None
 
 
 def joint_block(
-    rows: Array, unit: Array, model: related.Model, model_unit: float, **by_row: Array
+    rows: Array, unit: Array, model: joint.Model, model_unit: float, **by_row: Array
 ) -> Array:
     near, scale = _scales(unit, model_unit)
     out, known = np.empty(rows.shape), take_rows(by_row, near)
     scaled, scores = rows[near] * scale, None
     if "scores" in known:
-        scores = related.from_table(known["scores"])[0]
+        scores = joint.from_table(known["scores"])[0]
         if (flicker := _flicker(known["scores"], model)) is not None:
             scaled -= flicker
     if near.any() and "noise_std" in known:
         variances = finite_variances(known["noise_std"], np.full(len(scale), model_unit))
-        out[near] = related.denoise_with_errors(scaled, variances, model, scores) / scale
+        out[near] = joint.denoise_with_errors(scaled, variances, model, scores) / scale
     elif near.any():
-        out[near] = related.joint_denoise(scaled, model, scores, known.get("real")) / scale
+        out[near] = joint.joint_denoise(scaled, model, scores, known.get("real")) / scale
     if not near.all():  # Rows of an utterly different size have nothing in common with the model.
         noise = POISSON if model.counts else ADDITIVE
         out[~near] = noise.run(rows[~near], False, partial(_alone, model=noise))
@@ -53,17 +53,17 @@ def guard_block(
     unit: Array,
     result: Array,
     missing: Array,
-    model: related.Model,
+    model: joint.Model,
     model_unit: float,
     **by_row: Array,
-) -> related.Guarded:
+) -> joint.Guarded:
     near, scale = _scales(unit, model_unit)  # The others were denoised alone.
     flicker = _flicker(by_row["scores"][near], model) if "scores" in by_row else None
     if near.all() and (scale == 1).all():  # As is usual. It saves several copies.
-        return related.guarded(rows, result, missing, flicker, model)
-    out = related.Guarded(result.copy(), np.zeros(len(rows)))
+        return joint.guarded(rows, result, missing, flicker, model)
+    out = joint.Guarded(result.copy(), np.zeros(len(rows)))
     if near.any():
-        values, out.shares[near] = related.guarded(
+        values, out.shares[near] = joint.guarded(
             rows[near] * scale, result[near] * scale, missing[near], flicker, model
         )
         out.values[near] = values / scale
@@ -71,9 +71,9 @@ def guard_block(
 
 
 def guess_block(
-    rows: Array, unit: Array, missing: Array, model: related.Model, model_unit: float
+    rows: Array, unit: Array, missing: Array, model: joint.Model, model_unit: float
 ) -> Array:
     near, scale = _scales(unit, model_unit)
     out = np.maximum(rows, 0) if model.counts else rows.copy()
-    out[near] = related.guess_gaps(rows[near] * scale, missing[near], model) / scale
+    out[near] = joint.guess_gaps(rows[near] * scale, missing[near], model) / scale
     return out

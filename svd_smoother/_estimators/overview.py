@@ -10,7 +10,7 @@ import numpy as np
 from .._data.spectra import Spectra
 from .._data.values import Ranges
 from .._engine.chunks import Running
-from .._numerics import related, selection
+from .._numerics import joint, selection
 from .._numerics.arrays import Array
 from .._numerics.deferred import Shape
 from .._numerics.memory import sample_rows
@@ -66,7 +66,7 @@ class _Seen(NamedTuple):
     low: Array  # By column, of the rows that vary.
     high: Array
     n_missing: int
-    bands: related.Cells
+    bands: joint.Cells
     middle: Spectra | None
 
 
@@ -97,7 +97,7 @@ def _merged(shape: Shape, most: int, parts: list[_Seen]) -> _Seen:
         np.fmin.reduce(lows),
         np.fmax.reduce(highs),
         sum(missing),
-        related.Cells.merged(bands),
+        joint.Cells.merged(bands),
         next(filter(None, middles), None),
     )
 
@@ -108,7 +108,7 @@ class Overview:
     with_odd: Spectra  # Those, and the few rows that have the extremes, a gap, or perhaps a spike.
     constants: Array  # The one value of each column, and NaN where it has several.
     n_missing: int
-    bands: related.Cells  # For `selection.are_cells_alike`.
+    bands: joint.Cells  # For `selection.are_cells_alike`.
     middle: Spectra  # A block of adjacent rows.
 
 
@@ -132,7 +132,7 @@ def overview_of(spectra: Spectra, running: Running) -> Overview:
         return some.with_errors(np.asarray(spectra.errors).reshape(1, -1)) if shared else some
 
     drawn, ranges = seen.drawn, Ranges.of(seen.drawn.values)
-    if len(drawn.places) and related.find_blanks(drawn.values, ranges.flat).sparse:
+    if len(drawn.places) and joint.find_blanks(drawn.values, ranges.flat).sparse:
         # Constant rows are measurements then, and the others must not stand in for them.
         drawn = drawn.take(np.flatnonzero(_lots(drawn.places) < most / prod(shape)))
     with_odd = as_spectra(_Rows.joined([drawn, seen.odd]))

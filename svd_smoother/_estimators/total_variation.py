@@ -6,10 +6,7 @@ from typing import Any
 from .._data.parameters import check_number
 from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
-from .._numerics.baselines import (
-    total_variation,
-    tuned_total_variation,
-)
+from .._numerics.baselines import total_variation, tuned_total_variation
 from .denoiser import BaseDenoiser
 
 

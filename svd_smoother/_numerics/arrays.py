@@ -16,6 +16,7 @@ FWHM = 2.355  # A Gaussian's width at half height over its standard deviation: â
 # Rows go through in blocks of about this many points, which stay in the processor's cache.
 BLOCK_POINTS = 2**15
 TINIEST = 1e-300  # It keeps a quotient or a log finite, and changes nothing else.
+TINY = 1e-80  # A variance that stands for none, for rows within 2**Â±100.
 # A miss over the noise, or its square, counts up to this. More would drown the rest of a sum.
 FAR_OFF = 1e6
 NORMAL_MAD = 0.6745  # The median size of a standard normal value.

@@ -2,26 +2,30 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from svd_smoother._numerics.batch_noise.columns import without_lone_bumps
+from svd_smoother._numerics.joint import residual
+from svd_smoother._numerics.joint.prior import Mixture, fit_mixture
+from svd_smoother._numerics.joint.subspace import Sketch, update
 from svd_smoother._numerics.noise import WHITE
-from svd_smoother._numerics.related import column_levels, mixture, residual, sketch
+from svd_smoother._numerics.stats.subspace import noise_edge
 
 
 def test_noise_rarely_crosses_the_edge_but_comes_near(rng):
     largest = np.linalg.norm(rng.normal(size=(100, 40, 150)), 2, axis=(1, 2))
-    assert 0.95 < np.quantile(largest, 0.97) / sketch.noise_edge(40, 150) < 1
+    assert 0.95 < np.quantile(largest, 0.97) / noise_edge(40, 150) < 1
 
 
 def test_sketch_keeps_the_strong_components_of_a_stream(rng):
     rows = rng.normal(size=(600, 2)) @ rng.normal(size=(2, 200)) + rng.normal(size=(600, 200))
-    state = sketch.Sketch.empty(40, 200)
+    state = Sketch.empty(40, 200)
     for seen, part in enumerate(np.split(rows, 6), 1):
-        state = sketch.update(state, part, np.ones(200), WHITE, 100 * seen, 1.0)
+        state = update(state, part, np.ones(200), WHITE, 100 * seen, 1.0)
     assert state.rank == 2
     assert_allclose(np.linalg.norm(state.rows[:2], axis=1), np.linalg.svd(rows)[1][:2], rtol=1e-3)
 
 
 def test_shrinkage_is_the_posterior_mean():
-    prior = mixture.Mixture(
+    prior = Mixture(
         np.array([0.7, 0.3]), np.array([[0.0], [4]]), np.ones((2, 1, 1)), np.array([[1.5], [3]])
     )
     grid = np.linspace(-15, 20, 7001)
@@ -32,11 +36,11 @@ def test_shrinkage_is_the_posterior_mean():
 
 
 def test_clusters_are_found_only_where_they_are(rng):
-    plain = mixture.Mixture.single(np.array([25.0, 25.0]))
-    assert mixture.fit_mixture(rng.normal(0, 5, (500, 2)), plain) is plain
+    plain = Mixture.single(np.array([25.0, 25.0]))
+    assert fit_mixture(rng.normal(0, 5, (500, 2)), plain) is plain
     truth = rng.choice([-5.0, 5.0], (500, 1)) * [1, 1]
     scores = truth + rng.normal(size=truth.shape)
-    assert np.std(mixture.fit_mixture(scores, plain).shrink(scores)[0] - truth) < 0.3
+    assert np.std(fit_mixture(scores, plain).shrink(scores)[0] - truth) < 0.3
 
 
 def test_screens_pass_noise_and_catch_features(rng):
@@ -53,7 +57,7 @@ def test_screens_pass_noise_and_catch_features(rng):
 
 def test_only_a_few_unexplained_loud_columns_are_levelled():
     peak = np.exp(-(((np.arange(300) - 150) / 5) ** 2))
-    assert column_levels.without_lone_bumps(1 + 20 * peak, np.zeros(300)).max() < 1.5
-    assert column_levels.without_lone_bumps(1 + 20 * peak, peak).max() > 15
+    assert without_lone_bumps(1 + 20 * peak, np.zeros(300)).max() < 1.5
+    assert without_lone_bumps(1 + 20 * peak, peak).max() > 15
     striped = np.tile([1.0, 9.0], 150)
-    assert_allclose(column_levels.without_lone_bumps(striped, np.zeros(300)), striped)
+    assert_allclose(without_lone_bumps(striped, np.zeros(300)), striped)

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import FWHM, Array, row_blocks
+from ..batch_noise import FEWEST_ROWS
 from ..noise import MEDIAN_SQUARE
-from ..related import FEWEST_ROWS
 from ..spikes import LONGEST_TRACK, THRESHOLD
 from .atoms import Atoms
 from .gauge import Removed, Sign, sample_of

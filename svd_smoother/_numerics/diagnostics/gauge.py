@@ -6,10 +6,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..arrays import TINIEST, Array, bridge_gaps
+from ..batch_noise import FEWEST_ROWS, read_additive
 from ..gaps import mirror_into_gaps
 from ..noise import ADDITIVE, WHITE, NoiseModel, estimate, taper, whole_count_sizes
 from ..oscillations import beneath_tones
-from ..related import FEWEST_ROWS, read_additive
 from ..selection import noise_law
 from ..spikes import local_std
 

@@ -13,7 +13,7 @@ from ..adaptive import Estimate
 from ..arrays import Array
 from ..gaps import estimate_with_gaps, interpolate_gaps, refill
 from ..noise import ADDITIVE, Noise, long_run_ratio
-from ..stein import stein_weights
+from ..stats import stein_weights
 from .beneath import beneath_tones
 from .rows import SHORTEST, best_estimate
 from .search import COST

@@ -7,11 +7,10 @@ Each reads a sample or a summary, and costs little.
 
 from .law import Law, noise_law
 from .likeness import are_adjacent_alike, are_cells_alike, are_related, pooled_bands
-from .outliers import Verdict, judge_spikes, sharpness, spike_threshold
+from .outliers import judge_spikes, sharpness, spike_threshold
 
 __all__ = [
     "Law",
-    "Verdict",
     "are_adjacent_alike",
     "are_cells_alike",
     "are_related",

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import TINIEST, Array, row_blocks, unit_of
-from ..related import FEWEST_ADJACENT, Cells, noise_edge
+from ..joint import FEWEST_ADJACENT, Cells
+from ..stats import noise_edge
 
 _RELATED = 0.15  # The mean squared correlation of the signals in two rows.
 _CLEAR = 1.5  # Times the noise's edge. Noise that receivers share passes the edge, but by less.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import FWHM, TINIEST, Array
-from ..related import noise_edge
+from ..stats import noise_edge
 from .levels import local_std, noise_levels
 from .profiles import Runs, are_like_lines, over_surroundings
 from .removal import MARGIN, MOST_SPIKES, TALLER_ONES, Shared, bends, find_spikes, fitted

@@ -1,0 +1,53 @@
+"""The noise of rows that are too short to be read alone.
+
+In a few bands, signal is as rough as noise. But it takes up only some directions, and the noise is
+the floor that the singular values of the others share.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import TINY, Array
+from ..stats import noise_edge
+
+_ROUNDS = 60
+_LONE_BAND = 1.5  # A band whose variance exceeds its neighbours' by more may hold a line.
+_SURELY_SIGNAL = 4  # So many loud directions are likelier components than uneven noise.
+
+
+def _floor(scatter: Array, count: int) -> tuple[int, float]:
+    """Return the least rank that leaves only even noise of `count` rows, and that variance."""
+    energies, n = np.maximum(np.linalg.eigvalsh(scatter)[::-1], 0), len(scatter)
+    for rank in range(min(count, n)):
+        variance = energies[rank:].sum() / ((count - rank) * (n - rank))
+        if energies[rank] <= variance * noise_edge(count - rank, n - rank) ** 2:
+            break
+    return rank, variance
+
+
+def _factor_analysis(scatter: Array, count: int, rank: int) -> Array:
+    """Return each band's variance beside `rank` components, over the share that they leave it."""
+    total = np.maximum(np.diag(scatter) / count, TINY)
+    variances = total
+    for _ in range(_ROUNDS):
+        energies, axes = np.linalg.eigh(scatter / np.sqrt(np.outer(variances, variances)))
+        rest = axes[:, : len(axes) - rank] ** 2
+        left = rest @ np.maximum(energies[: len(axes) - rank], 0) / (count - rank)
+        variances = np.clip(variances * left / (rest.sum(axis=1) + 1e-12), 1e-12 * total, total)
+    return variances
+
+
+def floor_variances(centred: Array) -> Array:
+    """Return each band's noise variance. It is the same in all, if that will do."""
+    scatter, count, n = centred.T @ centred, len(centred) - 1, centred.shape[1]
+    even_rank, level = _floor(scatter, count)
+    if even_rank <= min(max(_SURELY_SIGNAL, n // 3), n - 2):
+        return np.full(n, level)
+    for rank in range(even_rank):
+        if (n - rank) ** 2 <= n + rank:  # Ledermann's bound: any covariance would fit.
+            break
+        variances = _factor_analysis(scatter, count, rank)
+        if _floor(scatter / np.sqrt(np.outer(variances, variances)), count)[0] <= rank:
+            padded = np.pad(variances, 1, "reflect")
+            return np.minimum(variances, _LONE_BAND * ndimage.grey_opening(padded, 3)[1:-1])
+    return np.full(n, level)

@@ -1,0 +1,167 @@
+"""A batch as `fit` reads it: in chunks, in the model's units, with gaps and known errors.
+
+Imperfect rows are learnt in rounds, as in the EM algorithm. Each round completes them with the
+model of the round before.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import TINY, Array, bridge_gaps
+from ..batch_noise import FEWEST_ROWS
+from ..gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, stabilised_with_gaps
+from ..memory import SAMPLE_POINTS
+from ..noise import SHORTEST_ROW, NoiseModel
+from .blanks import Blanks
+from .components import Chunk, Model
+from .copies import STRETCH_POINTS, Sharing, distinct_rows, find_sharing
+from .least_squares import weighted_low_rank
+from .weighted import guess_gaps, weighted_fit
+
+_NOISE_ROWS, _NOISE_POINTS = 192, 2**21  # Few enough to decompose at once.
+_FEW_POINTS = 2**17  # They stay in the processor's cache.
+_FEW_BAND_ROWS = 4096  # Short rows say little each, and cost little.
+_LONGEST_STEP = 8.0  # The most by which a precise point's residual is scaled.
+# Rows whose noise has this many times the variance that weights would leave need a weighted start.
+_UNEVEN = 1.5
+
+
+def _is_uneven(steps: Array) -> bool:
+    return bool(np.sum(1 / np.maximum(steps, TINY)) > _UNEVEN * steps.size)
+
+
+class Batch(NamedTuple):
+    rows: Array
+    errors: Array | None
+    model: NoiseModel
+    unit: float
+    columns: Array | slice  # Those that are read; the others are dead.
+    usable: Array  # The indices of the rows that have any point, and are not blank.
+    distinct: Array  # Those of them that are learnt from, as they repeat no other.
+    sharing: Sharing
+    column_means: Array | None  # None if the rows are complete.
+    column_variances: Array | None  # Known ones, for a row whose factor is 1.
+
+    @classmethod
+    def of(
+        cls,
+        rows: Array,
+        errors: Array | None,
+        model: NoiseModel,
+        unit: float,
+        gaps: bool,
+        blanks: Blanks,
+    ) -> "Batch":
+        usable, live = np.flatnonzero(~blanks.rows), blanks.live
+        columns = slice(None) if live.all() else np.flatnonzero(live)
+        batch = cls(rows, errors, model, unit, columns, usable, usable, Sharing(), None, None)
+        if not usable.size or (errors is None and not gaps):
+            return batch
+        present, (total, count, precision) = [], np.zeros((3, live.sum()))
+        for part in batch._parts():
+            values, missing = batch._read(part)
+            present.append(~missing.all(axis=1))
+            total += np.sum(values, axis=0, where=~missing)
+            count += np.count_nonzero(~missing, axis=0)
+            if errors is not None:
+                precision += batch._weights(part, missing).sum(axis=0)
+        dead, seen = (count == 0)[None], np.maximum(count, 1)
+        if errors is not None:
+            variances = bridge_gaps((seen / np.maximum(precision, TINY))[None], dead)[0]
+            batch = batch._replace(column_variances=np.maximum(variances, TINY))
+        if count.min() < len(usable) or (errors is not None and errors.strides[0]):
+            batch = batch._replace(column_means=interpolate_gaps((total / seen)[None], dead)[0])
+        usable = usable[np.concatenate(present)]
+        return batch._replace(usable=usable, distinct=usable)
+
+    def without_copies(self, sharing: Sharing | None = None) -> "Batch":
+        """Leave out the rows that repeat others. Find what the rest are worth, unless told."""
+        distinct, n = distinct_rows(self.rows, self.usable), self.n_points
+        batch, size = self._replace(distinct=distinct), min(STRETCH_POINTS // n, len(distinct))
+        if sharing or n < SHORTEST_ROW or size < 2 * FEWEST_ROWS:
+            return batch._replace(sharing=sharing or Sharing())
+        middle = distinct[(len(distinct) - size) // 2 :][:size]
+        sharing = find_sharing(self._read(middle)[0], middle, self._take(self.rows, middle))
+        return batch._replace(sharing=sharing)
+
+    @property
+    def n_points(self) -> int:
+        return self.rows[0, self.columns].size
+
+    def _parts(self, points: int = SAMPLE_POINTS) -> list[Array]:
+        size, indices = max(points // self.rows.shape[1], 1), self.distinct
+        return [indices[start : start + size] for start in range(0, len(indices), size)]
+
+    def _take(self, array: Array, indices: Array) -> Array:
+        return array[indices][:, self.columns]
+
+    def _read(self, indices: Array) -> tuple[Array, Array]:
+        unknown = False if self.errors is None else np.isinf(self._take(self.errors, indices))
+        values, missing = stabilised_with_gaps(
+            self._take(self.rows, indices), self.model.for_mixtures(), unknown
+        )
+        return values / self.unit if self.unit != 1 else values, missing
+
+    def _weights(self, indices: Array, missing: Array) -> Array:
+        assert self.errors is not None
+        errors = self._take(self.errors, indices)
+        return ~missing / np.clip(errors / self.unit, TINY**0.5, 1e40) ** 2
+
+    def chunk(self, indices: Array, model: Model | None) -> Chunk:
+        """Return these rows, completed by `model`, or without one around the columns' means."""
+        rows, missing = self._read(indices)
+        observed, factors = np.maximum(1 - missing.mean(axis=1), 1e-9), None
+        if self.column_means is not None and missing.any():
+            if model is None:
+                rows = self.column_means + interpolate_gaps(rows - self.column_means, missing)
+                rows = np.maximum(rows, 0) if self.model.counts else rows
+            else:
+                gapped = missing.any(axis=1)
+                rows[gapped] = guess_gaps(rows[gapped], missing[gapped], model)
+        if self.column_variances is not None:
+            weights = self._weights(indices, missing)
+            relative = weights * self.column_variances
+            precision = np.maximum(relative.mean(axis=1) / observed, TINY)[:, None]
+            steps = np.minimum(relative / precision, _LONGEST_STEP)
+            if model is not None:
+                fit = weighted_fit(rows, weights, model)[0]
+                rows = fit + steps * (rows - fit)
+            elif self.column_means is not None and _is_uneven(steps[~missing]):
+                fit = self.column_means + weighted_low_rank(rows - self.column_means, weights)
+                rows = fit + steps * (rows - fit)
+            factors = precision[:, 0] ** -0.5
+        return Chunk(rows, observed, factors)
+
+    def chunks(self, model: Model | None) -> Iterator[Chunk]:
+        """Yield the distinct rows."""
+        return (self.chunk(part, model) for part in self._parts())
+
+    def completed_by(self, model: Model) -> Iterator[tuple[Array, Chunk]]:
+        """Yield a few distinct rows at a time, with their indices. Factors are over the model's."""
+        known = None if self.errors is None else model.noise.slow_std() ** 2
+        batch = self._replace(column_variances=known)
+        return ((part, batch.chunk(part, model)) for part in self._parts(_FEW_POINTS))
+
+    def _sampled(self) -> Array:
+        """Return the indices of evenly spread rows that share no noise."""
+        n, count = self.n_points, len(self.distinct)
+        most = max(min(_NOISE_ROWS, _NOISE_POINTS // n), 2 * FEWEST_ROWS)
+        most = min(_FEW_BAND_ROWS if n < SHORTEST_ROW else most, count)
+        indices = self.distinct[np.linspace(0, count - 1, most).round().astype(int)]
+        return indices[self.sharing.independent(indices)]
+
+    def sample(self, model: Model | None) -> Chunk:
+        """Return a few rows to read the noise from. Filled points get noise like the real ones'."""
+        indices = self._sampled()
+        interpolated, missing = self._read(indices)
+        rows, _, factors = self.chunk(indices, model)
+        if missing.any() and self.model.counts:
+            rows = mirror_into_gaps(rows, missing)
+        elif missing.any():
+            white = np.random.default_rng(0).standard_normal(rows.shape)
+            rows = rows + missing * estimate_with_gaps(interpolated, missing, self.model).draw(
+                white
+            )
+        return Chunk(rows, np.ones(len(rows)), factors)

@@ -1,0 +1,123 @@
+"""Rows that share their noise: exact copies, and the neighbours in an enlarged image."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, linalg
+
+from ..arrays import TINY, Array
+from ..batch_noise import FEWEST_ROWS
+
+STRETCH_POINTS = 2**21  # Of the consecutive rows in which neighbours are compared.
+_HASHED_COLUMNS = 32
+_BUSY = 16  # Rows that change at this many points, or at all of fewer, are not equal by chance.
+_COLUMNS, _ROWS = 128, 128  # From which the signal that rows share is found.
+# Components too weak to be found correlate rows by about 1 / 128 each. Enlarging by a tenth
+# correlates them by 0.2 to 0.3.
+_LEAST_CORRELATION = 0.12
+_SURE = 6.0  # Standard errors.
+_MILD = 0.5  # The correlation that a shift by half a pixel gives.
+_BLOCK = 48  # Rows; in an image enlarged by a tenth with cubic splines, 32 are dependent.
+_ROUNDING = 0.75  # Of the largest rounding error: its standard deviation is 0.58, and scatters.
+
+
+def distinct_rows(rows: Array, among: Array) -> Array:
+    """Return the indices `among` without those of rows that repeat an earlier one."""
+    n = rows.shape[1]
+    columns = np.unique(np.linspace(0, n - 1, _HASHED_COLUMNS).astype(int))
+    keys = np.ascontiguousarray(rows[:, columns][among], dtype=float)
+    odd = 2 * np.random.default_rng(0).integers(2**62, size=len(columns), dtype=np.uint64) + 1
+    bits = keys.view(np.uint64)
+    hashes = (bits ^ bits >> np.uint64(32)) @ odd
+    _, firsts, groups = np.unique(hashes, return_index=True, return_inverse=True)
+    suspects = np.flatnonzero(firsts[groups] != np.arange(len(among)))
+    keep = np.ones(len(among), bool)
+    for part in np.array_split(suspects, len(suspects) * n // STRETCH_POINTS + 1):
+        own, first = rows[among[part]], rows[among[firsts[groups[part]]]]
+        same = ((own == first) | (np.isnan(own) & np.isnan(first))).all(axis=1)
+        keep[part] = ~same | ((own[:, 1:] != own[:, :-1]).sum(axis=1) < min(_BUSY, max(n - 1, 3)))
+    return among[keep]
+
+
+class Sharing(NamedTuple):
+    """How the noise of rows is correlated, by their distance in the batch."""
+
+    lags: frozenset[int] = frozenset()  # The distances at which it is.
+    copies: float = 1.0  # The number of rows that are worth one.
+
+    def independent(self, places: Array) -> Array:
+        """Return the indices of some of these places whose rows share no noise."""
+        kept, barred = [], set[int]()
+        for index, place in enumerate(places.tolist()):
+            if place not in barred:
+                kept.append(index)
+                barred.update(place + lag for lag in self.lags)
+        return np.array(kept) if len(kept) >= FEWEST_ROWS else np.arange(len(places))
+
+
+def _even_bends(rows: Array) -> Array:
+    """Return second differences in some columns, where neither a row nor a column dominates."""
+    step = -(-rows.shape[1] // _COLUMNS)
+    bends = rows[:, 2::step] - 2 * rows[:, 1:-1:step] + rows[:, :-2:step]
+    for axis in 1, 0:
+        bends = bends / (np.abs(bends).mean(axis=axis, keepdims=True) + TINY)
+    return bends
+
+
+def _without_signal(bends: Array, sample: Array) -> Array:
+    """Take out the directions in which `sample` stands above the bulk of its singular values."""
+    energies, axes = linalg.eigh(sample.T @ sample)
+    rank = np.count_nonzero(energies > 1e-11 * energies[-1])
+    if rank < FEWEST_ROWS:
+        return np.zeros(bends.shape)
+    # By the Marchenko–Pastur law, the median energy of noise is near 1 − ratio / 3 of the mean.
+    ratio = min(sample.shape) / max(sample.shape)
+    edge = np.median(energies[-rank:]) / (1 - ratio / 3) * (1 + np.sqrt(ratio)) ** 2
+    signal = axes[:, energies > edge]
+    return bends - (bends @ signal) @ signal.T
+
+
+def _by_lag(noise: Array, places: Array) -> Array:
+    """Return the correlation of rows at the distances 0, 1, …, or 0 where it may be chance."""
+    noise = noise - noise.mean(axis=0)
+    noise = noise / (np.linalg.norm(noise, axis=1, keepdims=True) + TINY)
+    length = places[-1] + 1
+    series = np.zeros((noise.shape[1] + 1, fft.next_fast_len(2 * length, real=True)), np.float32)
+    series[:-1, places], series[-1, places] = noise.T, 1
+    power = np.abs(fft.rfft(series)) ** 2
+    sums, pairs = fft.irfft([power[:-1].sum(axis=0), power[-1]])[:, :length]
+    chance = np.sqrt(np.maximum(pairs, 1) / noise.shape[1])
+    shared = np.abs(sums) > np.maximum(_LEAST_CORRELATION * pairs, _SURE * chance)
+    return np.where(shared & (pairs > len(places) / 3), sums / len(places), 0)
+
+
+def _are_interpolated(given: Array) -> bool:
+    """Tell whether some of these rows follow from the others, but for rounding."""
+    block = np.nan_to_num(given[: min(_BLOCK, given.shape[1] // 2)].astype(float))
+    largest = max(np.abs(block).max(), TINY)
+    rounding = 0.5 / largest if (block == np.round(block)).all() else 0.0
+    if len(block) < FEWEST_ROWS:
+        return False
+    least = linalg.svdvals(block / largest)[-1] / (np.sqrt(block.shape) @ [-1, 1])
+    return least < max(_ROUNDING * rounding, np.finfo(np.float32).eps)
+
+
+def find_sharing(rows: Array, places: Array, given: Array) -> Sharing:
+    """Correlate the fine noise of rows, which stand at these rising places in their batch.
+
+    Replicates of many rough spectra are strongly correlated too, but each has noise of its own. So
+    a strong correlation counts only if the rows, as they were `given`, have none.
+    """
+    bends, places, found = _even_bends(rows), places - places[0], Sharing()
+    spread = np.unique(np.linspace(0, len(rows) - 1, _ROWS).astype(int))
+    # Rows that share noise make it look like signal, so a second look is taken without them.
+    for _ in range(2):
+        sample = bends[spread[found.independent(places[spread])]]
+        correlation = _by_lag(_without_signal(bends, sample), places)[1:]
+        if not correlation.any():
+            return Sharing()
+        copies = 1 + 2 * float(np.maximum(correlation, 0).sum())
+        if not _are_interpolated(given[:: correlation.argmax() + 1]):
+            return Sharing(copies=copies) if correlation.max() < _MILD else Sharing()
+        found = Sharing(frozenset((np.flatnonzero(correlation) + 1).tolist()), copies)
+    return found

@@ -1,0 +1,147 @@
+"""How a batch enters the running summary."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..adaptive import adaptive_estimate
+from ..arrays import TINY, Array, bridge_gaps
+from ..batch_noise import FEWEST_ROWS, BatchNoise, Counts, read_additive, read_counts
+from ..noise import WHITE, NoiseModel, estimate
+from ..stats import noise_edge
+from .batch import Batch
+from .components import PRIVATE, Chunk, Model, Summary
+from .subspace import SKETCH_ROWS, Sketch, update
+
+_TRIAL_ROWS = 4
+_OWNERS = 3  # Of a private component, at most.
+
+
+def _own_freedom(sample: Array, model: NoiseModel) -> float:
+    rows = sample[:: -(-len(sample) // _TRIAL_ROWS)]
+    rows = model.stabilise(rows)[0] if model.counts else rows
+    return float(adaptive_estimate(rows, estimate(rows, model)).freedom.sum(axis=1).mean())
+
+
+def _start(sample: Array, n_rows: float, rank: int | None, model: NoiseModel) -> Summary:
+    n = sample.shape[1]
+    sketch = Sketch.empty(min(max(SKETCH_ROWS, (rank or 0) + 16), n), n)
+    counts, correlation = read_counts(sample, n_rows) if model.counts else (None, WHITE)
+    noise = BatchNoise(np.zeros(n), correlation)
+    return Summary(0, 0.0, np.zeros(n), sketch, noise, counts, 0.0, 0.0)
+
+
+def _add_rows(
+    summary: Summary, rows: Array, brightness: Array, factors: Array, copies: float
+) -> Summary:
+    """Update the mean and the sketch. The shift of the mean enters the sketch as one more row."""
+    factors = factors * np.sqrt(copies)
+    weights = brightness / factors**2
+    exposure = max(float(weights @ brightness), TINY)
+    mean, total = weights @ rows / exposure, summary.exposure + exposure
+    shift = np.sqrt(summary.exposure * exposure / total) * (mean - summary.mean)
+    centred = np.vstack([(rows - np.outer(brightness, mean)) / factors[:, None], shift])
+    mean = summary.mean + (mean - summary.mean) * (exposure / total)
+    count, noise = summary.n_rows + len(rows) / copies, summary.noise
+    if summary.counts:
+        before = summary.mean if summary.scatter is None else summary.scatter
+        scatter = (summary.n_rows * before + factors**-2 @ rows) / count
+        noise = summary.counts.noise(scatter, total, noise.correlation)
+        summary = summary._replace(scatter=scatter)
+    sketch = update(
+        summary.sketch, centred, noise.slow_std(), noise.correlation, max(count - 1, 1), copies
+    )
+    return summary._replace(n_rows=count, exposure=total, mean=mean, sketch=sketch, noise=noise)
+
+
+def _past_bright_rows(
+    summary: Summary, sample: Array, brightness: Array, factors: Array
+) -> Summary:
+    """Mark the components that a few bright rows dominate, but that the others have too."""
+    sketch, std = summary.sketch, summary.noise.slow_std()
+    private = np.flatnonzero(sketch.concentration[: sketch.rank] >= PRIVATE)
+    if not private.size or len(sample) < FEWEST_ROWS:
+        return summary
+    axes = sketch.rows[private] / std
+    scaled = (sample - np.outer(brightness, summary.mean)) / np.outer(factors, std)
+    scores = scaled @ axes.T / (np.linalg.norm(axes, axis=1) + TINY)
+    others = np.sort(scores**2, axis=0)[:-_OWNERS]
+    concentration = sketch.concentration.copy()
+    concentration[private[others.sum(axis=0) > noise_edge(len(others), len(std)) ** 2]] = 0
+    return summary._replace(sketch=sketch._replace(concentration=concentration))
+
+
+def _with_noise_of(summary: Summary, noise: BatchNoise, share: float) -> tuple[Summary, float]:
+    """Merge a reading in. Later rows may be louder throughout; that factor is returned."""
+    louder = noise.variances.mean() / summary.noise.variances.mean() if summary.n_rows else 1.0
+    louder = louder if abs(np.log(louder)) > 0.5 else 1.0
+    new = BatchNoise(noise.variances / louder, noise.correlation)
+    merged = (old + share * (part - old) for old, part in zip(summary.noise, new, strict=True))
+    return summary._replace(noise=BatchNoise(*merged)), np.sqrt(louder)
+
+
+def absorb(summary: Summary | None, batch: Batch, model: Model | None, rank: int | None) -> Summary:
+    """Add a batch to a summary. `model`, from an earlier round, completes imperfect rows."""
+    sample, copies = batch.sample(model), batch.sharing.copies
+    summary = summary or _start(sample.rows, len(batch.distinct) / copies, rank, batch.model)
+    weight = summary.noise_weight + len(sample.rows)
+    share, freedom = len(sample.rows) / weight, _own_freedom(sample.rows, batch.model)
+    freedom = summary.own_freedom + share * (freedom - summary.own_freedom)
+    summary, louder = summary._replace(own_freedom=freedom, noise_weight=weight), 1.0
+    if batch.column_variances is not None:
+        summary, louder = _with_noise_of(summary, BatchNoise(batch.column_variances, WHITE), share)
+    elif not summary.counts:
+        noise, factors_of = read_additive(sample.rows)
+        summary, louder = _with_noise_of(summary, noise, share)
+
+    def weighed(chunk: Chunk, counts: Counts | None = summary.counts) -> tuple[Array, Array, Array]:
+        """Return the rows, their brightness and their noise's factors."""
+        rows, observed, given = chunk
+        if counts:
+            return rows, counts.brightness(rows), counts.factors(counts.brightness(rows))
+        factors = factors_of(rows, observed) if given is None else given
+        return rows, np.ones(len(rows)), louder * factors
+
+    for chunk in batch.chunks(model):
+        summary = _add_rows(summary, *weighed(chunk), copies)
+    return _past_bright_rows(summary, *weighed(sample))
+
+
+def widened(summary: Summary, old: Array, values: Array) -> Summary:
+    """Return the summary with more columns. `old` marks its own; the rest had these `values`."""
+
+    def spread(array: Array, fill: Array | float) -> Array:
+        wide = np.zeros((*array.shape[:-1], len(old))) + fill
+        wide[..., old] = array
+        return wide
+
+    sketch, noise, counts = summary.sketch, summary.noise, summary.counts
+    more = max(min(SKETCH_ROWS, len(old)) - len(sketch.rows), 0)
+    rows = np.pad(spread(sketch.rows, 0), [(0, more), (0, 0)])
+    variances = bridge_gaps(spread(noise.variances[None], 0), ~old[None])[0]
+    if counts:
+        profile = spread(counts.profile * np.ones(old.sum()), 1)
+        counts = counts._replace(level=counts.level * old.mean(), profile=profile)
+    return summary._replace(
+        mean=spread(summary.mean, values),
+        sketch=Sketch(rows, np.pad(sketch.concentration, (0, more)), sketch.rank),
+        noise=noise._replace(variances=variances),
+        counts=counts,
+        scatter=None if summary.scatter is None else spread(summary.scatter, values),
+    )
+
+
+def regressed_on(
+    summary: Summary, chunks: Iterable[Chunk], scores: Array, factors: Array
+) -> Summary:
+    """Return the summary with its components found again, from better scores of all its rows."""
+    weights, done = np.linalg.qr(scores)[0] / factors[:, None], 0
+    loadings = np.zeros((weights.shape[1], len(summary.mean)))
+    for rows, *_ in chunks:
+        brightness = summary.counts.brightness(rows) if summary.counts else np.ones(len(rows))
+        loadings += weights[done : done + len(rows)].T @ (rows - np.outer(brightness, summary.mean))
+        done += len(rows)
+    loadings = (
+        np.linalg.svd(loadings / summary.noise.slow_std(), full_matrices=False)[0].T @ loadings
+    )
+    return summary._replace(sketch=Sketch(loadings, np.zeros(len(loadings)), len(loadings)))

@@ -1,0 +1,110 @@
+"""What the shared components missed in a row: a quick test for it, and the way to keep it."""
+
+import numpy as np
+from scipy import fft
+
+from ..adaptive import Estimate, adaptive_estimate, blend_estimates
+from ..arrays import FAR_OFF, TINY, Array
+from ..noise import SHORTEST_ROW, Noise, relative_density
+from ..oscillations import best_estimate
+
+# Log odds for the shared fit, for each factor e of freedom that it saves. On the cases of
+# `benchmarks.joint`, half as much keeps noise in related rows, and twice harms shifting peaks.
+# It was chosen there, so `benchmarks.reserved` is the check on it.
+_TRUST, _MOST_TRUST = 6.0, 15.0
+_FALSE_ALARM = 0.003  # The share of ordinary rows that take the slow path.
+_GIVEN_BACK = 0.2  # Of the noise that the fit itself keeps, which raises its error by about 2 %.
+_MOST_TONES, _FINER = 4, 16  # They are sought on a grid so much finer than the row resolves.
+_TONE_FREEDOM = 3  # Its amplitude, phase and frequency.
+_LEVEL_ERROR = 1.3  # How far the noise's density may be misread at one frequency.
+_LEAST_DENSITY = 0.05  # Over the variance. Less is not believed.
+_WIDTHS = 8  # Of the stretches that are summed, from one point to a third of the row.
+_LONE_TONE = 10.0  # Its power over that of the frequencies beside it.
+
+
+def _largest_sums(sums: Array, width: int) -> Array:
+    step = max(width // 3, 1)
+    return np.abs(sums[:, width::step] - sums[:, :-width:step]).max(axis=1)
+
+
+def has_local_feature(scaled: Array, correlation: Array, quanta: Array | None) -> Array:
+    """Tell which rows of unit noise have a stretch, of any width, whose sum is no chance.
+
+    For counts, `quanta` is one count at each point, and the limit is Bernstein's.
+    """
+    n = scaled.shape[1]
+    sums = np.zeros((len(scaled), n + 1))
+    np.cumsum(scaled, axis=1, out=sums[:, 1:])
+    log_odds, found = np.log(0.5 * n / _FALSE_ALARM), np.zeros(len(scaled), bool)
+    for width in np.unique(np.geomspace(1, max(n // 3, 1), _WIDTHS).astype(int)):
+        overlap = np.maximum(width - np.arange(len(correlation)), 0)
+        variance = 2 * overlap @ correlation - width
+        if quanta is None:
+            found |= _largest_sums(sums, width) > np.sqrt(2 * log_odds * variance)
+            continue
+        step = max(width // 3, 1)
+        skew = log_odds / 3 * quanta[:, width // 2 :: step]
+        local = np.abs(sums[:, width::step] - sums[:, :-width:step])
+        skew = skew[:, : local.shape[1]]
+        found |= (local * (local - 2 * skew) > 2 * log_odds * variance).any(axis=1)
+    return found
+
+
+def _tone_heights(scaled: Array, correlation: Array, size: int) -> Array:
+    """Return the power at `size` frequencies of the full circle, over what chance gives at most."""
+    n = scaled.shape[1]
+    density = np.maximum(relative_density(correlation[None], fft.rfftfreq(size)), _LEAST_DENSITY)
+    spectra = fft.rfft(scaled.astype(np.float32), size)
+    limits = n * _LEVEL_ERROR * np.log(n / _FALSE_ALARM) * density
+    return (spectra.real**2 + spectra.imag**2) / limits.astype(np.float32)
+
+
+def has_oscillation(scaled: Array, correlation: Array) -> Array:
+    """Tell which rows of unit noise have a frequency that is too strong for chance."""
+    return _tone_heights(scaled, correlation, scaled.shape[1]).max(axis=1) > 1
+
+
+def _with_own_tones(rows: Array, shared: Estimate, noise: Noise) -> Estimate:
+    """Add the steady tones of each row's residual. They are too faint in any one place."""
+    (count, n), out = rows.shape, Estimate(*map(np.copy, shared))
+    std = np.sqrt(np.maximum(noise.variances(), TINY))
+    for row in range(count if n >= SHORTEST_ROW else 0):
+        for _ in range(_MOST_TONES):
+            scaled = np.clip((rows[row] - out.values[row]) / std[row], -FAR_OFF, FAR_OFF)
+            heights = _tone_heights(scaled[None], noise.correlation[row], _FINER * n)[0]
+            # A peak or a broad bump is loud at many frequencies, and a tone at one.
+            best, lobe = heights.argmax(), 2 * _FINER
+            beside = np.append(
+                heights[max(best - 4 * lobe, 0) : max(best - lobe, 0)],
+                heights[best + lobe : best + 4 * lobe],
+            )
+            if best < lobe or heights[best] < max(1, _LONE_TONE * beside.mean()):
+                break
+            phase = 2 * np.pi * best / (_FINER * n) * np.arange(n)
+            waves = np.transpose([np.cos(phase), np.sin(phase)])
+            out.values[row] += (
+                waves @ np.linalg.lstsq(waves / std[row, :, None], scaled, rcond=None)[0]
+            )
+            out.freedom[row] += _TONE_FREEDOM / n
+    return out
+
+
+def given_back(freedom: Array, n: int) -> Array:
+    """Return the share of its residual that each fit gets back, in a column.
+
+    Fits alone have exactly the model's rank, on which a regression with more components fails.
+    """
+    return _GIVEN_BACK * np.sqrt(np.clip(freedom, 1e-3, n) / n)[:, None]
+
+
+def refine(rows: Array, shared: Estimate, noise: Noise) -> Array:
+    """Blend the shared fit, that fit with its denoised residual, and the row denoised alone."""
+    shared = _with_own_tones(rows, shared, noise)
+    rest = adaptive_estimate(rows - shared.values, noise)
+    both = Estimate(shared.values + rest.values, shared.freedom + rest.freedom)
+    alone = best_estimate(rows, noise)
+    # The fewer degrees of freedom the shared fit takes, the more evidence it takes to leave it.
+    saving = np.log(alone.freedom.sum(axis=1) / shared.freedom.sum(axis=1))
+    trust = np.clip(_TRUST * saving, -2, _MOST_TRUST)
+    handicaps = np.column_stack([0 * trust, np.maximum(trust, 1), trust])
+    return blend_estimates(rows, noise, [shared, both, alone], handicaps).values

@@ -1,0 +1,129 @@
+"""Components that show only once adjacent rows are pooled.
+
+What the model leaves is summed over blocks of adjacent rows, at every scale. Blocks have the same
+unit noise as rows, and a difference between regions grows with the root of their size.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, sparse, special
+
+from ...adaptive import adaptive_denoise
+from ...arrays import TINY, Array
+from ...batch_noise import BatchNoise, row_variances
+from ...memory import SAMPLE_POINTS
+from ...noise import long_run_ratio
+from ..batch import Batch
+from ..components import Model
+from ..local import FALSE_ALARM, Atoms, Test, can_scan
+from ..residual import has_local_feature
+from ..subspace import above_noise
+from ..transform import project, rebuild, scaled_misses
+from .grid import Cells, coarsened
+
+_MOST_FOUND = 12
+_WINDOW = 3  # Blocks along each axis. Windows overlap, so that one of them meets any region.
+_PART_OF_IT = 3.0  # A window whose score exceeds this belongs to a region that was found.
+_TALLEST_TAP = 0.63  # Of the narrowest atom.
+
+
+class _Blocks(NamedTuple):
+    """Blocks of adjacent rows, as a matrix whose orthonormal rows sum finer ones."""
+
+    shape: tuple[int, ...]
+    counts: Array  # Of the batch's rows in each.
+    sums: sparse.csr_array
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], counts: Array, side: int) -> "_Blocks":
+        """Join `side` blocks, which hold these `counts` of rows, along each axis."""
+        places = np.arange(len(counts))
+        coarse, labels = coarsened(shape, places, side)
+        totals = np.bincount(labels, counts)
+        shares = np.sqrt(counts / np.maximum(totals[labels], 1))
+        return cls(coarse, totals, sparse.csr_array((shares, (labels, places))))
+
+    def around(self, values: Array) -> Array:
+        """Return the sum over each block's window."""
+        image, sizes = values.reshape(*self.shape, -1), [_WINDOW] * len(self.shape)
+        means = ndimage.uniform_filter(image, [*sizes, 1], mode="constant")
+        return means.reshape(len(values), -1) * np.prod(sizes)
+
+
+def pooled_misses(batch: Batch, model: Model, places: Array, shape: tuple[int, ...]) -> Cells:
+    """Sum what the model leaves of rows at these `places`, in the finest cells that fit."""
+    n = len(model.mean)
+    pool = partial(Cells.of, shape=shape, most=SAMPLE_POINTS // n)
+    parts = [pool(np.zeros((0, n)), places[:0])]
+    for indices, (rows, observed, known) in batch.completed_by(model):
+        scores = project(rows, model, observed, known)
+        fit = rebuild(scores, model)
+        misses = (rows - fit) / np.outer(scores.factors, model.noise.slow_std())
+        scaled, quanta = scaled_misses(rows, fit, scores, model)
+        # Counts are noisier in a region that is brighter in some columns than the rest.
+        misses = np.clip(misses, -np.abs(scaled), np.abs(scaled))
+        # A row's own peak comes back on its own, and must not pass for its region's.
+        misses[has_local_feature(scaled, model.noise.correlation, quanta)] = 0
+        parts.append(pool(misses, places[indices]))
+    return Cells.merged(parts)
+
+
+def _lone_region(
+    blocks: _Blocks, misses: Array, atoms: Atoms, model: Model, share: float
+) -> tuple[Array, Array] | None:
+    """Return weights on the blocks and a shape, if one atom stands out in some window."""
+    roots = np.sqrt(blocks.counts)[:, None]
+    sizes = np.sqrt(np.maximum(blocks.around(roots**2), 1))
+    windows = blocks.around(roots * misses) / sizes
+    log_odds = special.ndtri(FALSE_ALARM * share * atoms.chance / len(windows)) ** 2 / 2
+    peaks = np.sqrt(atoms.scan(windows, np.inf)[1])
+    if model.counts:  # Bernstein's bound, since a few counts have long tails.
+        size = model.counts.size * model.counts.profile / long_run_ratio(model.noise.correlation)
+        one = _TALLEST_TAP * atoms.of_points(size / model.noise.slow_std()) / np.median(sizes)
+        log_odds = log_odds * (1 + one * peaks / 3)
+    best = np.argmax(peaks**2 / log_odds, keepdims=True)
+    if peaks[best] ** 2 <= 2 * log_odds[best]:
+        return None
+    scores = atoms.scores(windows, best)
+    weights = (roots * blocks.around(scores * (np.abs(scores) > _PART_OF_IT) / sizes))[:, 0]
+    return weights, atoms.fitted_near(int(best[0]), weights @ misses)
+
+
+def _widespread(
+    misses: Array, count: int, correlation: Array, share: float
+) -> tuple[Array, Array] | None:
+    """Return weights on the blocks and a shape, if the blocks have a component above the noise."""
+    weights = above_noise(misses, correlation, [Test(np.ones(len(misses)), count, share)], 1)[0].T
+    if not weights.size:
+        return None
+    noise = BatchNoise(np.full(misses.shape[1], 1 / long_run_ratio(correlation)), correlation)
+    return weights[0], adaptive_denoise(weights @ misses, noise.of_rows(np.ones(1)))[0]
+
+
+def pooled_shapes(cells: Cells, model: Model, copies: float) -> Array:
+    """Return the components that pooling shows, in rows and in units of the slow noise."""
+    counts, pooled = cells.of_all()
+    pooled /= np.sqrt(np.maximum(counts, 1) * copies)[:, None]
+    sides = 2 ** np.arange(max(cells.shape).bit_length() - 1)
+    scales = [_Blocks.of(cells.shape, counts, side) for side in sides.tolist()]
+    correlation, n, shapes = model.noise.correlation, pooled.shape[1], list[Array]()
+    atoms = Atoms.beside(model.basis, correlation) if can_scan(2, n) else None
+    share = 0.5 / max(len(scales), 1)  # Of the false alarms, for each of two tests at each scale.
+    for blocks in reversed(scales):
+        misses, count = blocks.sums @ pooled, int(np.count_nonzero(blocks.counts))
+        # Noise that adjacent rows share does not average out.
+        level = np.median(row_variances(misses[blocks.counts > 0], correlation))
+        scale = np.sqrt(max(level * long_run_ratio(correlation), 1))
+        while len(shapes) < _MOST_FOUND:
+            misses = blocks.sums @ pooled / scale
+            new = _widespread(misses, count, correlation, share)
+            new = new or (atoms and _lone_region(blocks, misses, atoms, model, share))
+            if not new:
+                break
+            weights, found = blocks.sums.T @ new[0], new[1] / (np.linalg.norm(new[1]) + TINY)
+            pooled -= np.outer(weights, weights @ pooled) / (weights @ weights)
+            pooled -= np.outer(pooled @ found, found)
+            shapes.append(found)
+    return np.reshape(shapes, (-1, n))

@@ -1,0 +1,101 @@
+"""What all rows of a large batch add to the model of a sample, as sums that merge in any order.
+
+Each row is weighted by its brightness, by its scores on the sample's components, and by its scores
+on some slow cosines. The weighted sums of the rows are one step of subspace iteration over the
+batch. That sharpens the sample's components, and shows smooth ones that the sample missed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, linalg
+
+from ..arrays import Array, row_energy
+from ..batch_noise import FACTOR_RANGE
+from .batch import Batch
+from .components import Model, Summary
+from .local import Test
+from .spatial.adjacent import from_table
+from .subspace import Sketch, above_noise
+from .transform import project
+
+# The cosines reach the lowest sixteenth of the frequencies, as the narrowest band of `sketch` does.
+_BAND, _FEWEST_COSINES, _MOST_SUMS = 16, 128, 2**21
+# The noise is read to a few per cent. A test on more rows would take that error for components.
+_MOST_TRUSTED = 2**13
+_FEWEST_OWNERS = 30  # Rows, that it takes to double the energy that noise has in a direction.
+
+
+class Sums(NamedTuple):
+    gram: Array  # Of the weights.
+    products: Array  # Of the weights with the centred rows, in units of the slow noise.
+    scatter: Array  # See `Summary`.
+    n_distinct: int
+    n_seen: int
+
+    @classmethod
+    def merged(cls, parts: "list[Sums]") -> "Sums":
+        return cls(*(sum(fields) for fields in zip(*parts, strict=True)))  # type: ignore[arg-type]
+
+
+def probes_for(model: Model) -> Array:
+    """Return the model's basis, and after it orthonormal slow shapes that it lacks."""
+    n = len(model.mean)
+    count = min(max(n // _BAND, _FEWEST_COSINES), n, max(_MOST_SUMS // n, 1))
+    cosines = fft.idct(np.eye(count, n), norm="ortho")
+    cosines -= cosines @ model.basis.T @ model.basis
+    energies, mixes = linalg.eigh(cosines @ cosines.T)
+    new = energies > 1e-6
+    return np.vstack([model.basis, (mixes[:, new] / np.sqrt(energies[new])).T @ cosines])
+
+
+def sums_of(
+    batch: Batch, model: Model, probes: Array, n_rows: int, n_blank: int, table: Array | None = None
+) -> Sums:
+    """Sum up one part of a batch of `n_rows`. A `table` gives the better scores of neighbours."""
+    (size, n), rank, std = probes.shape, len(model.basis), model.noise.slow_std()
+    gram, products, scatter = np.zeros((size + 1, size + 1)), np.zeros((size + 1, n)), np.zeros(n)
+    for indices, (rows, observed, known) in batch.completed_by(model):
+        scores = project(rows, model, observed, known)
+        brightness, factors = scores.split(model)[0], np.clip(scores.factors, *FACTOR_RANGE)
+        centred = (rows - np.outer(brightness, model.mean)) / np.outer(factors, std)
+        weights = np.column_stack([brightness / factors, centred @ probes.T])
+        # A row that the model misses by far counts as noisier, or its spike would bend the basis.
+        misses = row_energy(centred) - row_energy(weights[:, 1 : rank + 1])
+        most = 2 * max(np.median(misses), n) + n_rows / _FEWEST_OWNERS
+        louder = np.sqrt(np.maximum(misses / most, 1))[:, None]
+        if table is not None:
+            shrunk, flicker = from_table(table[indices])
+            shrunk = shrunk._replace(values=shrunk.values + flicker / shrunk.factors[:, None])
+            weights[:, 1 : rank + 1] = shrunk.split(model)[1]
+        weights, centred, factors = weights / louder, centred / louder, factors * louder[:, 0]
+        gram += weights.T @ weights
+        products += weights.T @ centred
+        scatter += factors**-2 @ rows
+    return Sums(gram, products, scatter, len(batch.distinct), len(batch.usable) + n_blank)
+
+
+def summary_of_all(summary: Summary, model: Model, sums: Sums, copies: float) -> Summary:
+    """Return the summary of a batch, from the `summary` and `model` of its sample."""
+    rank, std, count = len(model.basis), model.noise.slow_std(), sums.n_distinct / copies
+    norms = np.sqrt(np.diag(sums.gram)) + 1e-150
+    # Cholesky's factor makes each weight orthogonal to those before it: first to the mean's.
+    lower = linalg.cholesky(sums.gram / np.outer(norms, norms) + 1e-11 * np.eye(len(norms)), True)
+    rows = linalg.solve_triangular(lower, sums.products / norms[:, None], lower=True)
+    mean, exposure = model.mean + rows[0] * std / norms[0], norms[0] ** 2 / copies
+    known, rest = np.split(rows[1:] / np.sqrt(copies), [rank])
+    size, worth, spare = len(summary.sketch.rows), min(count, _MOST_TRUSTED), rest[:0]
+    if len(rest) and rank < size:
+        tests = [Test(np.full(len(rest), np.inf), max(worth - 1, 1))]
+        scaled = rest * np.sqrt(worth / count)
+        found, spares = above_noise(scaled, model.noise.correlation, tests, size - rank)
+        weights = linalg.qr(np.hstack([found, *spares])[:, : size - rank], mode="economic")[0]
+        new, spare = np.split(weights.T @ rest, [found.shape[1]])
+        known = np.vstack([known, new])
+    stack = np.vstack([np.linalg.svd(known, full_matrices=False)[0].T @ known, spare]) * std
+    sketch = Sketch(np.pad(stack, [(0, size - len(stack)), (0, 0)]), np.zeros(size), len(known))
+    if summary.counts:
+        scatter = sums.scatter / sums.n_distinct
+        noise = summary.counts.noise(scatter, exposure, summary.noise.correlation)
+        summary = summary._replace(scatter=scatter, noise=noise)
+    return summary._replace(n_rows=count, exposure=exposure, mean=mean, sketch=sketch)

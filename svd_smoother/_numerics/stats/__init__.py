@@ -1,0 +1,11 @@
+"""The statistics that all methods share. Nothing here knows of any denoiser.
+
+`sampling` picks a few of many rows. `scale` reads a variance from differences, past signal, and
+`counts` tells whether values are whole counts. A `periodogram` finds tones, a `scan` finds
+features of any width, and `subspace` finds the components above the noise. `risk` mixes estimates.
+"""
+
+from .risk import stein_weights
+from .subspace import leading, noise_edge
+
+__all__ = ["leading", "noise_edge", "stein_weights"]

@@ -1,0 +1,22 @@
+"""The mix of several estimates that has the least risk, by Stein's unbiased estimate.
+
+For data x with unit normal noise, the expected squared error of an estimate f(x) is that of
+‖x − f(x)‖² + 2·div f(x) − n. The divergence is what this package calls the degrees of freedom.
+Where the same noise has also chosen the estimate, other modules charge more than 2 for each.
+"""
+
+import numpy as np
+from scipy import linalg, optimize
+
+from ..arrays import Array
+
+
+def stein_weights(data: Array, estimates: Array, freedom: Array) -> Array:
+    """Return shares, none negative, for estimates of real or complex data with unit noise."""
+    misses = (estimates - data).reshape(len(estimates), -1)
+    # For shares that sum to 1, the risk is a quadratic form.
+    form = (misses @ misses.conj().T).real + freedom + freedom[:, None]
+    ridge = 1e-6 * np.trace(form) - min(np.linalg.eigvalsh(form)[0], 0) + 1e-12
+    root = linalg.cholesky(form + ridge * np.eye(len(form)))
+    shares = optimize.nnls(root, linalg.solve_triangular(root.T, np.ones(len(form)), lower=True))[0]
+    return shares / shares.sum()
