@@ -71,11 +71,6 @@ def a_faint_smooth_shape(rng: Rng) -> Trial:
     return Trial(rng.normal(clean), clean)
 
 
-def a_few_bright_rows(rng: Rng) -> Trial:
-    clean = _mixtures(rng, 200) * np.where(np.arange(200) < 2, 500, 1)[:, None]
-    return Trial(rng.normal(clean), clean)
-
-
 def fast_tones_in_a_few_rows(rng: Rng) -> Trial:
     tones = 100 * np.sin(rng.uniform(2.3, 2.8, (100, 1)) * _POINTS)
     clean = _mixtures(rng) + (np.arange(100) % 33 == 7)[:, None] * tones
@@ -160,7 +155,6 @@ def _each_alone(rows: np.ndarray, noise: Any) -> Any:
 
 STAGES = {
     "low bands": Stage(a_faint_smooth_shape, "joint.subspace._BANDS", (1,)),
-    "past bright rows": Stage(a_few_bright_rows, "joint.learning._past_bright_rows", _first),
     "level under tones": Stage(fast_tones_in_a_few_rows, "joint.transform.under_tones", _second),
     "own tones": Stage(a_faint_tone_in_one_row, "joint.residual._with_own_tones", _second),
     "pooled lags": Stage(

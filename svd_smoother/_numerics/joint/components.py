@@ -15,7 +15,7 @@ from .subspace import Sketch
 from .windows import denoise_together
 
 # A component this concentrated belongs to one or two rows, which get it back on their own.
-PRIVATE = 0.4
+_PRIVATE = 0.4
 _NEW_SHARE = 0.1  # Of a shape's energy. With less outside the basis, it is nothing new.
 _FAINT = 0.1  # The variance of a score that only pooling shows; more would have shown without.
 _ANY_TOTAL = 1e30  # The prior variance of a row's total, until a mixture is fitted.
@@ -69,7 +69,7 @@ def _shared_rows(summary: Summary, rank: int | None) -> Array:
     # The mean holds 1 / count of a private component. Once that outweighs the noise that one more
     # score brings, the other rows need the component, to be rid of it.
     in_the_mean = np.linalg.norm(rows / summary.noise.slow_std(), axis=1) > count
-    return rows[in_the_mean | (sketch.concentration[: sketch.rank] < PRIVATE + 1 / count)]
+    return rows[in_the_mean | (sketch.concentration[: sketch.rank] < _PRIVATE + 1 / count)]
 
 
 def _normal_prior(variances: Array, counts: Counts | None) -> Mixture:

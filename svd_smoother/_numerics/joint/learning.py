@@ -6,15 +6,13 @@ import numpy as np
 
 from ..adaptive import adaptive_estimate
 from ..arrays import TINY, Array, bridge_gaps
-from ..batch_noise import FEWEST_ROWS, BatchNoise, Counts, read_additive, read_counts
+from ..batch_noise import BatchNoise, Counts, read_additive, read_counts
 from ..noise import WHITE, NoiseModel, estimate
-from ..stats import noise_edge
 from .batch import Batch
-from .components import PRIVATE, Chunk, Model, Summary
+from .components import Chunk, Model, Summary
 from .subspace import SKETCH_ROWS, Sketch, update
 
 _TRIAL_ROWS = 4
-_OWNERS = 3  # Of a private component, at most.
 
 
 def _own_freedom(sample: Array, model: NoiseModel) -> float:
@@ -54,23 +52,6 @@ def _add_rows(
     return summary._replace(n_rows=count, exposure=total, mean=mean, sketch=sketch, noise=noise)
 
 
-def _past_bright_rows(
-    summary: Summary, sample: Array, brightness: Array, factors: Array
-) -> Summary:
-    """Mark the components that a few bright rows dominate, but that the others have too."""
-    sketch, std = summary.sketch, summary.noise.slow_std()
-    private = np.flatnonzero(sketch.concentration[: sketch.rank] >= PRIVATE)
-    if not private.size or len(sample) < FEWEST_ROWS:
-        return summary
-    axes = sketch.rows[private] / std
-    scaled = (sample - np.outer(brightness, summary.mean)) / np.outer(factors, std)
-    scores = scaled @ axes.T / (np.linalg.norm(axes, axis=1) + TINY)
-    others = np.sort(scores**2, axis=0)[:-_OWNERS]
-    concentration = sketch.concentration.copy()
-    concentration[private[others.sum(axis=0) > noise_edge(len(others), len(std)) ** 2]] = 0
-    return summary._replace(sketch=sketch._replace(concentration=concentration))
-
-
 def _with_noise_of(summary: Summary, noise: BatchNoise, share: float) -> tuple[Summary, float]:
     """Merge a reading in. Later rows may be louder throughout; that factor is returned."""
     louder = noise.variances.mean() / summary.noise.variances.mean() if summary.n_rows else 1.0
@@ -104,7 +85,7 @@ def absorb(summary: Summary | None, batch: Batch, model: Model | None, rank: int
 
     for chunk in batch.chunks(model):
         summary = _add_rows(summary, *weighed(chunk), copies)
-    return _past_bright_rows(summary, *weighed(sample))
+    return summary
 
 
 def widened(summary: Summary, old: Array, values: Array) -> Summary:
