@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._numerics.arrays import Array, bridge_gaps, row_energy, unit_of
+from .._numerics.stats import sample_indices
 from .labels import as_numbers
 from .spectra import Spectra
 
@@ -44,7 +45,7 @@ def _some_lines(array: Array, axis: int) -> Array:
     """Return a few evenly spread lines along an axis, in a safe unit."""
     lines = np.moveaxis(array, axis, -1)[..., :_SAMPLED_POINTS]
     count = lines.size // lines.shape[-1]
-    chosen = np.arange(0, count, -(-count // _SAMPLED_LINES))
+    chosen = sample_indices(count, _SAMPLED_LINES)
     sample = np.asarray(lines[np.unravel_index(chosen, lines.shape[:-1])], dtype=float)
     if (missing := np.isnan(sample)).any():
         sample = bridge_gaps(sample, missing)
@@ -125,7 +126,7 @@ def errors_from_the_data(spectra: Spectra) -> str | None:
     """Complain of errors that were computed from each point's own noisy value."""
     if spectra.errors is None or spectra.is_lazy:
         return None
-    sample = slice(None, None, -(-len(spectra.rows) // _SAMPLED_LINES)), slice(_SAMPLED_POINTS)
+    sample = sample_indices(len(spectra.rows), _SAMPLED_LINES), slice(_SAMPLED_POINTS)
     values, errors = np.asarray(spectra.rows[sample], dtype=float), spectra.errors[sample]
     with np.errstate(invalid="ignore", over="ignore"):
         jumps = np.diff(errors) / (errors[:, 1:] + errors[:, :-1]) * 2

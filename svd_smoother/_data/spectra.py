@@ -13,6 +13,7 @@ from .._numerics.arrays import Array, result_dtype, row_blocks
 from .._numerics.deferred import Deferred
 from .._numerics.memory import sample_rows
 from .._numerics.noise import ADDITIVE, NoiseModel
+from .._numerics.stats import sample_indices
 from .containers import (
     Contents,
     axis_number,
@@ -243,7 +244,9 @@ class Spectra:
 
     def sample(self, points: int) -> Array:
         """Return evenly spread rows as float64, with about so many points in all."""
-        return np.asarray(self.rows[:: -(-self.rows.size // points)], dtype=float)
+        return np.asarray(
+            self.rows[sample_indices(len(self.rows), points // self.n_points)], dtype=float
+        )
 
     def floats(self) -> Array:
         """Return all rows as contiguous float64, uncopied if they are so."""

@@ -17,6 +17,7 @@ from .._numerics.arrays import Array, safe_unit
 from .._numerics.noise import ADDITIVE, NOISE_MODELS, POISSON, NoiseModel
 from .._numerics.oscillations import mixing_of
 from .._numerics.spikes import starts_of
+from .._numerics.stats import sample
 from . import large
 from .adaptive import AdaptiveSVDDenoiser
 from .checks import tell_of_spikes
@@ -27,7 +28,7 @@ from .report import Report
 from .spikes import SpikeRemover, removed_spikes
 from .transformer import BaseTransformer
 
-_SAMPLE_POINTS = 2**15
+_SAMPLE_POINTS, _COMPARED_ROWS = 2**15, 64
 _KEPT_POINTS = 2**13  # Of one spectrum, to read its noise from if `describe` is called.
 
 
@@ -164,7 +165,7 @@ class AutoDenoiser(DenoiserWithErrors):
     def _choose_for_complex(self, spectra: Spectra) -> None:
         self.noise_, self.despike_, self._remover = self.noise or "additive", False, None
         self.n_features_in_ = spectra.check(gaps=self.nan_policy != "raise").n_points
-        rows = np.nan_to_num(spectra.rows[:: -(-len(spectra.rows) // 64)])
+        rows = np.nan_to_num(sample(spectra.rows, _COMPARED_ROWS))
         rows = rows / (unit := safe_unit(spectra.ranges.magnitudes.max()))
         self._choose_method(spectra, spectra, len(rows) > 1 and selection.are_related(rows))
         if self._neighbours and spectra.adjacent is None and not spectra.ranges.gapped.any():

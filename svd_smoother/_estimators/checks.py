@@ -9,6 +9,7 @@ from .._data.warnings import warn
 from .._numerics.arrays import BLOCK_POINTS, Array, bridge_gaps, row_energy, unit_of
 from .._numerics.noise import estimate
 from .._numerics.selection import noise_law
+from .._numerics.stats import sample
 
 _SAMPLED_ROWS, _STRETCH = 15, 2**11
 _IDLE_SHARE = 0.05  # Of the noise's variance; a method that removes less has done nothing.
@@ -70,8 +71,9 @@ def left_as_they_were(rows: Array, result: Array) -> bool:
         return False
     if rows.shape[1] >= 2 * BLOCK_POINTS:  # Stretches of one row then stand in for rows.
         rows, result = (sliding_window_view(x[0], _STRETCH)[::_STRETCH] for x in (rows, result))
-    sample = slice(None, None, -(-len(rows) // _SAMPLED_ROWS))
-    before, after = (np.asarray(array[sample], dtype=float) for array in (rows, result))
+    before, after = (
+        np.asarray(sample(array, _SAMPLED_ROWS), dtype=float) for array in (rows, result)
+    )
     if (missing := np.isnan(before) | np.isnan(after)).any():
         before, after = bridge_gaps(before, missing), bridge_gaps(after, missing)
     unit = unit_of(before)

@@ -17,6 +17,7 @@ from .._engine.threads import one_blas_thread
 from .._numerics import joint
 from .._numerics.arrays import Array, safe_unit
 from .._numerics.memory import PRIOR_ROWS, SAMPLE_POINTS
+from .._numerics.stats import sample_indices
 from . import large
 from .denoiser import DenoiserWithErrors
 from .joint_blocks import guard_block, guess_block, joint_block
@@ -274,7 +275,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         """Set the model and the attributes. `batch` has all the rows seen, if they are at hand."""
         if batch is not None:
             most = min(PRIOR_ROWS, max(SAMPLE_POINTS // len(model.mean), 1))
-            spread = batch.distinct[:: -(-len(batch.distinct) // most)]
+            spread = batch.distinct[sample_indices(len(batch.distinct), most)]
             model = joint.with_fitted_prior(model, batch.chunk(spread, model).rows)
         loadings = np.sqrt(model.energies)[:, None] * model.basis * model.noise.slow_std()
         components = np.linalg.svd(loadings, full_matrices=False)[2]

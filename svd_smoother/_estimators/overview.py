@@ -14,9 +14,9 @@ from .._numerics import joint, selection
 from .._numerics.arrays import Array
 from .._numerics.deferred import Shape
 from .._numerics.memory import sample_rows
+from .._numerics.stats import lots
 from .large import reduced
 
-_GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly, and fall in step with no period.
 # A block offers this many times its share of the sample, since others may be blank.
 _SPARE, _FEWEST_OFFERED = 2, 64
 _SHARPEST = 16  # Rows, by each measure.
@@ -38,16 +38,11 @@ class _Rows(NamedTuple):
         return cls(np.concatenate(places), np.vstack(values), own)
 
 
-def _lots(places: Array) -> Array:
-    """Return a number between 0 and 1 for each row, which does not depend on the chunks."""
-    return places * _GOLDEN % 1
-
-
 def _drawn(rows: _Rows, ranges: Ranges, most: int, share: float) -> _Rows:
     """Return the varying rows with the lowest lots, and that `share` of the constant ones."""
-    lots, varying = _lots(rows.places), np.flatnonzero(ranges.low < ranges.high)
-    lowest = varying[np.argsort(lots[varying])[:most]]
-    return rows.take(np.append(lowest, np.flatnonzero(ranges.flat & (lots < share))))
+    drawn, varying = lots(rows.places), np.flatnonzero(ranges.low < ranges.high)
+    lowest = varying[np.argsort(drawn[varying])[:most]]
+    return rows.take(np.append(lowest, np.flatnonzero(ranges.flat & (drawn < share))))
 
 
 def _odd(rows: _Rows, ranges: Ranges) -> _Rows:
@@ -134,7 +129,7 @@ def overview_of(spectra: Spectra, running: Running) -> Overview:
     drawn, ranges = seen.drawn, Ranges.of(seen.drawn.values)
     if len(drawn.places) and joint.find_blanks(drawn.values, ranges.flat).sparse:
         # Constant rows are measurements then, and the others must not stand in for them.
-        drawn = drawn.take(np.flatnonzero(_lots(drawn.places) < most / prod(shape)))
+        drawn = drawn.take(np.flatnonzero(lots(drawn.places) < most / prod(shape)))
     with_odd = as_spectra(_Rows.joined([drawn, seen.odd]))
     assert seen.middle is not None
     return Overview(

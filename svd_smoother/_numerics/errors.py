@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from .arrays import TINIEST, Array
+from .stats import sample
 
 _PLACES = 200  # To which a gap is moved.
 _COVERED = 0.995  # The share of those places that a 95 % band covers. Peaks are few, but matter.
@@ -27,7 +28,7 @@ def _bridge_errors(row: Array, known: Array, length: int, open_ended: bool) -> A
     starts = np.flatnonzero(known[: len(row) - span + 1] & known[span - 1 :])
     if len(starts) < length:  # The gap is most of the row, so anything in its range may lie there.
         return np.full(length, np.ptp(row.real) + np.ptp(row.imag))
-    pieces = row[starts[:: -(-len(starts) // _PLACES), None] + np.arange(span)]
+    pieces = row[sample(starts, _PLACES)[:, None] + np.arange(span)]
     rise = (pieces[:, -1:] - pieces[:, :1]) * np.linspace(0, 1, span) * (not open_ended)
     return np.quantile(np.abs(pieces - pieces[:, :1] - rise)[:, 1:-1], _COVERED, axis=0)
 

@@ -10,6 +10,7 @@ from scipy import fft, ndimage
 
 from ..arrays import TINY, Array
 from ..noise import NOISE_LAGS, SHORTEST_ROW, WHITE, estimate, long_run_ratio, taper
+from ..stats import sample_indices
 from .columns import column_profile, without_lone_bumps
 from .description import BatchNoise
 from .few_bands import floor_variances
@@ -29,7 +30,7 @@ _NEARLY_WHITE = 0.15  # The density at the highest frequencies is this near the 
 
 def _typical(rows: Array) -> BatchNoise:
     """Read a few rows alone, and return the mean noise of the middle half by loudness."""
-    noise = estimate(rows[:: -(-len(rows) // _READ_ROWS)])
+    noise = estimate(rows[sample_indices(len(rows), _READ_ROWS)])
     order = np.argsort(noise.variance * long_run_ratio(noise.correlation))
     middle = noise.take(order[len(order) // 4 : len(order) - len(order) // 4])
     return BatchNoise(_positive(middle.variances().mean(axis=0)), middle.correlation.mean(axis=0))

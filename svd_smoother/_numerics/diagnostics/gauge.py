@@ -12,6 +12,7 @@ from ..noise import ADDITIVE, WHITE, NoiseModel, estimate, taper, whole_count_si
 from ..oscillations import beneath_tones
 from ..selection import noise_law
 from ..spikes import local_std
+from ..stats import sample_indices
 
 _SAMPLE_ROWS, _SAMPLE_POINTS = 192, 2**20
 _LAW_ROWS = 32
@@ -44,8 +45,8 @@ class Removed(NamedTuple):
     correlation: Array
     model: NoiseModel
 
-    def take(self, rows: slice) -> "Removed":
-        residual, raw, real, tails = (field[rows].copy() for field in self[:4])
+    def take(self, rows: Array) -> "Removed":
+        residual, raw, real, tails = (field[rows] for field in self[:4])
         return self._replace(residual=residual, raw=raw, real=real, tails=tails)
 
     def without_outliers(self) -> "Removed":
@@ -55,8 +56,8 @@ class Removed(NamedTuple):
         return self._replace(residual=np.clip(self.residual, -most, most))
 
 
-def sample_of(count: int, n: int) -> slice:
-    return slice(None, None, -(-count // max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // n), FEWEST_ROWS)))
+def sample_of(count: int, n: int) -> Array:
+    return sample_indices(count, max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // n), FEWEST_ROWS))
 
 
 def _read(smooth: Array, residual: Array) -> tuple[Array, Array]:
@@ -87,7 +88,7 @@ def standardised(raw: Array, denoised: Array) -> Removed:
     """Compare rows of an ordinary size, each of which has some points that are in both."""
     real = ~np.isnan(raw + denoised)
     residual, smooth = np.where(real, raw - denoised, 0), bridge_gaps(denoised, ~real)
-    some = slice(None, None, -(-len(raw) // _LAW_ROWS))
+    some = sample_indices(len(raw), _LAW_ROWS)
     law = noise_law(raw[some]) if np.nanmin(raw) >= 0 else None
     model, tails = law.model if law else ADDITIVE, np.zeros(())
     size = whole_count_sizes(raw[some][real[some]][None])[0] if model.counts else 0.0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..stats import sample_indices
 from .amounts import wrong_amounts
 from .features import MOST_SIGNS, Search, Totals
 from .gauge import Removed, Sign
@@ -67,13 +68,13 @@ class Evidence(NamedTuple):
         totals = Totals.of(calm, [np.flatnonzero(labels == group) for group in range(n_groups)])
         signs = search._replace(removed=removed).in_rows() + search.in_adjacent_rows(grid)
         signs += lost_tones(calm, share) + [s for s in wrong_amounts(calm) if s.kind == "too much"]
-        some = slice(None)
+        some = np.arange(len(places))
         if share < 1:  # What a whole part has lost, the batch has lost in one region at least.
             signs += [sign._replace(kind="adjacent") for sign in search.in_mean(totals.of_all())]
             signs = [
                 s._replace(rows=np.arange(len(places))) if s.rows is None else s for s in signs
             ]
-            some = slice(None, None, max(int(len(places) / (share * _MOST_KEPT)), 1))
+            some = sample_indices(len(places), int(np.ceil(share * _MOST_KEPT)))
         signs = [s if s.rows is None else s._replace(rows=places[s.rows]) for s in signs]
         return cls(signs, totals, calm.take(some), labels[some])
 
@@ -83,7 +84,7 @@ class Evidence(NamedTuple):
         fields = (np.vstack(field) for field in zip(*(each[:4] for each in samples), strict=True))
         largest = max(samples, key=lambda each: len(each.raw))
         sample = largest._replace(**dict(zip(Removed._fields, fields, strict=False)))  # type: ignore[arg-type]
-        some = slice(None, None, max(len(sample.raw) // _MOST_KEPT, 1))
+        some = sample_indices(len(sample.raw), 2 * _MOST_KEPT)
         return cls(
             _joined([sign for own in signs for sign in own]),
             Totals(*map(sum, zip(*totals, strict=True))),  # type: ignore[arg-type]

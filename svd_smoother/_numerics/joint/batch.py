@@ -14,6 +14,7 @@ from ..batch_noise import FEWEST_ROWS
 from ..gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, stabilised_with_gaps
 from ..memory import SAMPLE_POINTS
 from ..noise import SHORTEST_ROW, NoiseModel
+from ..stats import sample
 from .blanks import Blanks
 from .components import Chunk, Model
 from .copies import STRETCH_POINTS, Sharing, distinct_rows, find_sharing
@@ -146,10 +147,9 @@ class Batch(NamedTuple):
 
     def _sampled(self) -> Array:
         """Return the indices of evenly spread rows that share no noise."""
-        n, count = self.n_points, len(self.distinct)
+        n = self.n_points
         most = max(min(_NOISE_ROWS, _NOISE_POINTS // n), 2 * FEWEST_ROWS)
-        most = min(_FEW_BAND_ROWS if n < SHORTEST_ROW else most, count)
-        indices = self.distinct[np.linspace(0, count - 1, most).round().astype(int)]
+        indices = sample(self.distinct, _FEW_BAND_ROWS if n < SHORTEST_ROW else most)
         return indices[self.sharing.independent(indices)]
 
     def sample(self, model: Model | None) -> Chunk:

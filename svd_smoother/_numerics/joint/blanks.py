@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, constant_values, row_blocks
+from ..stats import sample_indices
 
 # Where Poisson counts leave fewer lines than this with one count, they leave a seventh as many
 # with none.
@@ -27,7 +28,7 @@ def _by_chance(lines: Array) -> bool:
 
 
 def _some(rows: Array, among: Array) -> Array:
-    return rows[among[:: -(-len(among) // max(_JUDGED_POINTS // rows.shape[1], 16))]]
+    return rows[among[sample_indices(len(among), max(_JUDGED_POINTS // rows.shape[1], 16))]]
 
 
 def _dead_columns(rows: Array, among: Array, known: Array | None) -> Array:

@@ -7,6 +7,7 @@ from scipy import fft, linalg
 
 from ..arrays import TINY, Array
 from ..batch_noise import FEWEST_ROWS
+from ..stats import sample_indices
 
 STRETCH_POINTS = 2**21  # Of the consecutive rows in which neighbours are compared.
 _HASHED_COLUMNS = 32
@@ -24,7 +25,7 @@ _ROUNDING = 0.75  # Of the largest rounding error: its standard deviation is 0.5
 def distinct_rows(rows: Array, among: Array) -> Array:
     """Return the indices `among` without those of rows that repeat an earlier one."""
     n = rows.shape[1]
-    columns = np.unique(np.linspace(0, n - 1, _HASHED_COLUMNS).astype(int))
+    columns = sample_indices(n, _HASHED_COLUMNS)
     keys = np.ascontiguousarray(rows[:, columns][among], dtype=float)
     odd = 2 * np.random.default_rng(0).integers(2**62, size=len(columns), dtype=np.uint64) + 1
     bits = keys.view(np.uint64)
@@ -109,7 +110,7 @@ def find_sharing(rows: Array, places: Array, given: Array) -> Sharing:
     a strong correlation counts only if the rows, as they were `given`, have none.
     """
     bends, places, found = _even_bends(rows), places - places[0], Sharing()
-    spread = np.unique(np.linspace(0, len(rows) - 1, _ROWS).astype(int))
+    spread = sample_indices(len(rows), _ROWS)
     # Rows that share noise make it look like signal, so a second look is taken without them.
     for _ in range(2):
         sample = bends[spread[found.independent(places[spread])]]

@@ -8,6 +8,7 @@ from ..adaptive import adaptive_estimate
 from ..arrays import TINY, Array, bridge_gaps
 from ..batch_noise import BatchNoise, Counts, read_additive, read_counts
 from ..noise import WHITE, NoiseModel, estimate
+from ..stats import sample_indices
 from .batch import Batch
 from .components import Chunk, Model, Summary
 from .subspace import SKETCH_ROWS, Sketch, update
@@ -16,7 +17,7 @@ _TRIAL_ROWS = 4
 
 
 def _own_freedom(sample: Array, model: NoiseModel) -> float:
-    rows = sample[:: -(-len(sample) // _TRIAL_ROWS)]
+    rows = sample[sample_indices(len(sample), _TRIAL_ROWS)]
     rows = model.stabilise(rows)[0] if model.counts else rows
     return float(adaptive_estimate(rows, estimate(rows, model)).freedom.sum(axis=1).mean())
 

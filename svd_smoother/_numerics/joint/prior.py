@@ -7,6 +7,7 @@ from scipy import special
 
 from ..arrays import Array
 from ..memory import PRIOR_ROWS
+from ..stats import sample
 
 _ROUNDS = 25
 _ROWS_PER_AXIS = 10  # A cluster needs this many rows for each axis of its covariance.
@@ -90,7 +91,7 @@ def _cost(mixture: Mixture, scores: Array) -> float:
 
 def fit_mixture(scores: Array, plain: Mixture, vague: bool = False) -> Mixture:
     """Double the clusters while that pays. If one is enough, `plain` stands unless `vague`."""
-    scores = np.asfortranarray(scores[:: -(-len(scores) // PRIOR_ROWS)])
+    scores = np.asfortranarray(sample(scores, PRIOR_ROWS))
     count, size = scores.shape
     affordable = [
         clusters for clusters in (2, 4, 8, 16) if clusters * _ROWS_PER_AXIS * (size + 1) <= count

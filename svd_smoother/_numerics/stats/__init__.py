@@ -6,6 +6,7 @@ features of any width, and `subspace` finds the components above the noise. `ris
 """
 
 from .risk import stein_weights
+from .sampling import lots, sample, sample_indices
 from .subspace import leading, noise_edge
 
-__all__ = ["leading", "noise_edge", "stein_weights"]
+__all__ = ["leading", "lots", "noise_edge", "sample", "sample_indices", "stein_weights"]

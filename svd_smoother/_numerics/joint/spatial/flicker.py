@@ -12,6 +12,7 @@ from ...adaptive import adaptive_denoise
 from ...arrays import TINY, Array, row_blocks
 from ...batch_noise import capped_means
 from ...noise import MEDIAN_SQUARE, SHORTEST_ROW, Noise
+from ...stats import sample
 from ..components import Model
 
 _JUDGED_COLUMNS = 128
@@ -53,7 +54,7 @@ def find_flicker(amounts: Array, model: Model) -> Array | None:
     basis = model.basis
     if len(amounts) < SHORTEST_ROW or not len(basis):
         return None
-    bends = _squared_bends(basis.T[:: -(-basis.shape[1] // _JUDGED_COLUMNS)] @ amounts.T)
+    bends = _squared_bends(sample(basis.T, _JUDGED_COLUMNS) @ amounts.T)
     variances = capped_means(bends)
     if not _FAINTEST < np.median(variances) < _LOUDEST:
         return None
