@@ -8,21 +8,11 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import TINY, Array
-from ..stats import noise_edge
+from ..stats import noise_floor
 
 _ROUNDS = 60
 _LONE_BAND = 1.5  # A band whose variance exceeds its neighbours' by more may hold a line.
 _SURELY_SIGNAL = 4  # So many loud directions are likelier components than uneven noise.
-
-
-def _floor(scatter: Array, count: int) -> tuple[int, float]:
-    """Return the least rank that leaves only even noise of `count` rows, and that variance."""
-    energies, n = np.maximum(np.linalg.eigvalsh(scatter)[::-1], 0), len(scatter)
-    for rank in range(min(count, n)):
-        variance = energies[rank:].sum() / ((count - rank) * (n - rank))
-        if energies[rank] <= variance * noise_edge(count - rank, n - rank) ** 2:
-            break
-    return rank, variance
 
 
 def _factor_analysis(scatter: Array, count: int, rank: int) -> Array:
@@ -40,14 +30,15 @@ def _factor_analysis(scatter: Array, count: int, rank: int) -> Array:
 def floor_variances(centred: Array) -> Array:
     """Return each band's noise variance. It is the same in all, if that will do."""
     scatter, count, n = centred.T @ centred, len(centred) - 1, centred.shape[1]
-    even_rank, level = _floor(scatter, count)
+    even_rank, level = noise_floor(np.linalg.eigvalsh(scatter), count)
     if even_rank <= min(max(_SURELY_SIGNAL, n // 3), n - 2):
         return np.full(n, level)
     for rank in range(even_rank):
         if (n - rank) ** 2 <= n + rank:  # Ledermann's bound: any covariance would fit.
             break
         variances = _factor_analysis(scatter, count, rank)
-        if _floor(scatter / np.sqrt(np.outer(variances, variances)), count)[0] <= rank:
+        energies = np.linalg.eigvalsh(scatter / np.sqrt(np.outer(variances, variances)))
+        if noise_floor(energies, count)[0] <= rank:
             padded = np.pad(variances, 1, "reflect")
             return np.minimum(variances, _LONE_BAND * ndimage.grey_opening(padded, 3)[1:-1])
     return np.full(n, level)

@@ -10,7 +10,7 @@ from ..arrays import TINY, Array
 from ..jit import compiled, inner
 from ..noise import SHORTEST_ROW, long_run_ratio, relative_density
 from .description import BatchNoise
-from .unshared import components_of, leading_rows
+from .unshared import leading_components
 
 FEWEST_ROWS = 12  # A smaller batch has no components to speak of.
 _SAME_LEVEL = 0.3  # A row whose log variance is this near the batch's has the batch's.
@@ -121,8 +121,7 @@ class RowNoiseScale(NamedTuple):
         halves = []
         for half in (sample[::2], sample[1::2]) if len(sample) >= FEWEST_ROWS else ():
             scaled = (half - half.mean(axis=0)) / noise.slow_std()
-            left = leading_rows(scaled, 0, min(scaled.shape) // 3)
-            halves.append((half.mean(axis=0), components_of(scaled, left)))
+            halves.append((half.mean(axis=0), leading_components(scaled)[1]))
         return cls(noise, halves)
 
     def variances(self, rows: Array) -> Array:

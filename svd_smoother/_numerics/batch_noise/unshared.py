@@ -4,18 +4,17 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
-from ..stats import noise_edge
+from ..stats import signal_subspace
 
 
-def leading_rows(scaled: Array, least: int, most: int) -> Array:
-    """Return the left vectors, in columns, of the components that stand above unit noise."""
-    values, left = linalg.eigh(scaled @ scaled.T)
-    above = int(np.count_nonzero(values > noise_edge(*scaled.shape) ** 2))
-    return left[:, len(left) - min(max(above, least), most) :]
+def leading_components(scaled: Array, least: int = 0) -> tuple[Array, Array]:
+    """Return the left vectors above unit noise in columns, and the right ones in rows.
 
-
-def components_of(scaled: Array, left: Array) -> Array:
-    return linalg.qr(scaled.T @ left, mode="economic")[0].T
+    They are at most a third of all, so that the rest can show the noise.
+    """
+    _, left, rank = signal_subspace(scaled, min(scaled.shape) // 3)
+    left = left[:, : max(rank, least)]
+    return left, linalg.qr(scaled.T @ left, mode="economic")[0].T
 
 
 def unshared(scaled: Array, least: int) -> tuple[Array, Array]:
@@ -23,10 +22,8 @@ def unshared(scaled: Array, least: int) -> tuple[Array, Array]:
 
     Rows that they took most of are left out. The components are returned too.
     """
-    count, n = scaled.shape
-    left = leading_rows(scaled, least, min(count, n) // 3)
-    row_share = 1 - 1 / count - (left**2).sum(axis=1)
-    components = components_of(scaled, left)
+    left, components = leading_components(scaled, least)
+    row_share = 1 - 1 / len(scaled) - (left**2).sum(axis=1)
     column_share = np.maximum(1 - (components**2).sum(axis=0), 0.1)
     use = row_share >= min(np.median(row_share), 0.5)
     residual = (scaled - left @ (left.T @ scaled))[use]

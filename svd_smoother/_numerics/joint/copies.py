@@ -7,7 +7,7 @@ from scipy import fft, linalg
 
 from ..arrays import TINY, Array
 from ..batch_noise import FEWEST_ROWS
-from ..stats import sample_indices
+from ..stats import noise_floor, sample_indices
 
 STRETCH_POINTS = 2**21  # Of the consecutive rows in which neighbours are compared.
 _HASHED_COLUMNS = 32
@@ -71,10 +71,7 @@ def _without_signal(bends: Array, sample: Array) -> Array:
     rank = np.count_nonzero(energies > 1e-11 * energies[-1])
     if rank < FEWEST_ROWS:
         return np.zeros(bends.shape)
-    # By the Marchenko–Pastur law, the median energy of noise is near 1 − ratio / 3 of the mean.
-    ratio = min(sample.shape) / max(sample.shape)
-    edge = np.median(energies[-rank:]) / (1 - ratio / 3) * (1 + np.sqrt(ratio)) ** 2
-    signal = axes[:, energies > edge]
+    signal = axes[:, len(axes) - noise_floor(energies[-rank:], max(sample.shape))[0] :]
     return bends - (bends @ signal) @ signal.T
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, row_blocks
-from ..stats import leading, noise_edge
+from ..stats import signal_subspace
 from .subspace import SKETCH_ROWS
 
 _VALUES_AT_ONCE = 2**17  # They stay in the processor's cache.
@@ -57,8 +57,7 @@ def weighted_low_rank(rows: Array, weights: Array) -> Array:
             before = squares
         if scores.shape[1] >= most or not squares:
             return fit
-        values, left = leading(misses, most - scores.shape[1])
-        new = values > max(noise_edge(count, n), _ALIKE * values[0])
-        if not new.any():
+        values, left, rank = signal_subspace(misses, most - scores.shape[1])
+        if not rank:
             return fit
-        scores = np.hstack([scores, left[:, new]])
+        scores = np.hstack([scores, left[:, :rank][:, values[:rank] > _ALIKE * values[0]]])

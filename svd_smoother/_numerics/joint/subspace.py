@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from ..arrays import Array
-from ..stats import leading, noise_edge
+from ..stats import noise_edge, signal_subspace
 from .local import Test, with_local_directions
 
 SKETCH_ROWS = 96
@@ -43,8 +43,7 @@ def _in_bands(
     for width in sorted({max(spectra.shape[1] // k, 1) for k in _BANDS}, reverse=True):
         band, edge = spectra[:, :width], noise_edge(count, width)
         band = band - found @ (found.T @ band) if found.size else band
-        values, left = leading(band, most)
-        above = np.count_nonzero(values > edge)
+        values, left, above = signal_subspace(band, most, edge)
         found = linalg.qr(np.hstack([found, left[:, :above]]), mode="economic")[0][:, :most]
         spares += [left[:, above:][:, :_SPARES], left[:, above + _SPARES :]]
         sure.append(values[:above] > _SURE * edge)

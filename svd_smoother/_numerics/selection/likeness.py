@@ -5,7 +5,7 @@ from scipy import fft
 
 from ..arrays import TINIEST, Array, row_blocks, unit_of
 from ..joint import FEWEST_ADJACENT, Cells
-from ..stats import noise_edge
+from ..stats import signal_subspace
 
 _RELATED = 0.15  # The mean squared correlation of the signals in two rows.
 _CLEAR = 1.5  # Times the noise's edge. Noise that receivers share passes the edge, but by less.
@@ -30,7 +30,7 @@ def are_related(rows: Array) -> bool:
     signal, others = np.clip(1 - noise, 0, 1), ~np.eye(len(rows), dtype=bool)
     likeness = np.abs(rows @ rows.conj().T)[others] ** 2 - 1 / rows.shape[1]
     scaled = rows * np.sqrt(rows.shape[1] / np.maximum(noise, _NOISE_FREE))[:, None]
-    rank = np.sum(np.linalg.svd(scaled, compute_uv=False) > _CLEAR * noise_edge(*rows.shape))
+    rank = signal_subspace(scaled / _CLEAR, len(rows)).rank
     alike = likeness.sum() > _RELATED * np.outer(signal, signal)[others].sum()
     return bool(alike and 2 * rank <= len(rows))
 

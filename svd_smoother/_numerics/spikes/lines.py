@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import FWHM, TINIEST, Array
-from ..stats import noise_edge
+from ..stats import signal_subspace
 from .levels import local_std, noise_levels
 from .profiles import Runs, are_like_lines, over_surroundings
 from .removal import MARGIN, MOST_SPIKES, TALLER_ONES, Shared, bends, find_spikes, fitted
@@ -93,10 +93,9 @@ def _shared(rows: Array) -> Shared:
     std = np.maximum(std, _QUIETEST * std.mean() + 1e-9 * np.abs(rows).max() + TINIEST)
     scales = np.mean(std / std.mean(axis=1, keepdims=True), axis=0)
     scaled = rows / scales / (std / scales).mean(axis=1, keepdims=True)
-    values, left = np.linalg.eigh(scaled @ scaled.T)
-    keep = (values > noise_edge(*rows.shape) ** 2) & ((left**2).max(axis=0) < _PRIVATE)
-    keep[-1] = True
-    shapes = left[:, keep][:, -_MOST_SHAPES:].T @ scaled
+    _, left, rank = signal_subspace(scaled, len(rows))
+    shared_ones = np.flatnonzero((left[:, :rank] ** 2).max(axis=0) < _PRIVATE)
+    shapes = left[:, np.union1d([0], shared_ones)[: min(_MOST_SHAPES, left.shape[1])]].T @ scaled
     shared = Shared(np.linalg.qr(np.vstack([shapes, 1 / scales]).T)[0].T, scales, scales)
     misses = rows - fitted(rows, shared)
     levels = np.maximum((local_std(misses) / scales).mean(axis=1, keepdims=True), 1e-12)

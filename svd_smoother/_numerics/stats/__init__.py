@@ -7,6 +7,14 @@ features of any width, and `subspace` finds the components above the noise. `ris
 
 from .risk import stein_weights
 from .sampling import lots, sample, sample_indices
-from .subspace import leading, noise_edge
+from .subspace import noise_edge, noise_floor, signal_subspace
 
-__all__ = ["leading", "lots", "noise_edge", "sample", "sample_indices", "stein_weights"]
+__all__ = [
+    "lots",
+    "noise_edge",
+    "noise_floor",
+    "sample",
+    "sample_indices",
+    "signal_subspace",
+    "stein_weights",
+]

@@ -5,11 +5,14 @@ https://en.wikipedia.org/wiki/Marchenko%E2%80%93Pastur_distribution. That holds 
 so `noise_edge` adds the scatter of finite ones.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
 
+_ROUNDING = 1e-13  # Of the largest energy.
 _EDGE_MARGIN = 1.015  # For the error of the noise's level.
 
 
@@ -19,12 +22,35 @@ def noise_edge(count: float, width: float) -> float:
     return _EDGE_MARGIN * (np.sqrt(count) + np.sqrt(width)) + 2 * scatter
 
 
-def leading(matrix: Array, most: int) -> tuple[Array, Array]:
-    """Return the largest singular values, and their left vectors in columns."""
+class Subspace(NamedTuple):
+    values: Array  # The largest singular values, falling.
+    left: Array  # Their left vectors, in columns.
+    rank: int  # How many stand above the noise.
+
+
+def signal_subspace(matrix: Array, most: int, edge: float | None = None) -> Subspace:
+    """Return the `most` leading components of (rows, columns) in unit noise.
+
+    The `edge` is by default that of a matrix of this shape.
+    """
     wide = len(matrix) <= matrix.shape[1]
-    gram = matrix @ matrix.T if wide else matrix.T @ matrix
+    gram = matrix @ matrix.conj().T if wide else matrix.conj().T @ matrix
     size = len(gram)
-    values, vectors = linalg.eigh(gram, subset_by_index=(max(size - most, 0), size - 1))
-    real = values > 1e-13 * values[-1]
-    values, vectors = np.sqrt(values[real][::-1]), vectors[:, real][:, ::-1]
-    return values, vectors if wide else matrix @ vectors / values
+    energies, vectors = linalg.eigh(gram, subset_by_index=(max(size - max(most, 1), 0), size - 1))
+    kept = np.flatnonzero(energies > _ROUNDING * energies[-1])[::-1][:most]
+    values, vectors = np.sqrt(energies[kept]), vectors[:, kept]
+    rank = int(np.count_nonzero(values > (edge or noise_edge(*matrix.shape))))
+    return Subspace(values, vectors if wide else matrix @ vectors / values, rank)
+
+
+def noise_floor(energies: Array, count: float) -> tuple[int, float]:
+    """Return the least rank that leaves only even noise, and its variance, which is not known.
+
+    The `energies` are the eigenvalues of the (columns, columns) scatter of `count` rows.
+    """
+    energies, n = np.maximum(np.sort(energies)[::-1], 0), len(energies)
+    for rank in range(int(min(count, n))):
+        variance = energies[rank:].sum() / ((count - rank) * (n - rank))
+        if energies[rank] <= variance * noise_edge(count - rank, n - rank) ** 2:
+            break
+    return rank, variance
