@@ -9,10 +9,11 @@ from .._data.warnings import warn
 from .._numerics.arrays import BLOCK_POINTS, Array, bridge_gaps, row_energy, unit_of
 from .._numerics.noise import estimate
 from .._numerics.selection import noise_law
-from .._numerics.stats import sample
+from .._numerics.stats import differences, sample
 
 _SAMPLED_ROWS, _STRETCH = 15, 2**11
 _IDLE_SHARE = 0.05  # Of the noise's variance; a method that removes less has done nothing.
+_SUSPECT_SHARE = 0.3  # Of its standard deviation, by a quick reading.
 _SHORTEST_JUDGED = 64  # Fewer points say too little about their noise.
 _FAINTEST = 1e-8  # Noise below this share of the variance is not worth a warning.
 _LAW_POINTS = 2**11
@@ -79,8 +80,8 @@ def left_as_they_were(rows: Array, result: Array) -> bool:
     unit = unit_of(before)
     before, after = before / unit, after / unit
     # The second differences are a quick stand-in for the noise, which is rarely needed.
-    bends = np.abs(before[:, 2:] + before[:, :-2] - 2 * before[:, 1:-1]).sum(axis=1)
-    suspects = np.abs(after - before).sum(axis=1) < 0.12 * bends
+    rough = np.abs(differences(before, 2)).sum(axis=1)
+    suspects = np.abs(after - before).sum(axis=1) < _SUSPECT_SHARE * rough
     if 2 * np.count_nonzero(suspects) <= len(suspects):
         return False
     before, after = before[suspects], after[suspects]

@@ -10,7 +10,7 @@ from .._data.parameters import bad_parameter, check_integer, check_number
 from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
 from .._numerics.baselines import garrote, octave_centres, threshold_scales
-from .._numerics.noise import relative_density
+from .._numerics.stats import relative_density
 from .denoiser import BaseDenoiser
 
 

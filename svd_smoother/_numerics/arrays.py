@@ -19,7 +19,6 @@ TINIEST = 1e-300  # It keeps a quotient or a log finite, and changes nothing els
 TINY = 1e-80  # A variance that stands for none, for rows within 2**±100.
 # A miss over the noise, or its square, counts up to this. More would drown the rest of a sum.
 FAR_OFF = 1e6
-NORMAL_MAD = 0.6745  # The median size of a standard normal value.
 
 
 def row_blocks(rows: Array, points: int = BLOCK_POINTS) -> list[slice]:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from .arrays import Array, bridge_gaps, unit_of
-from .noise import WHITE, Noise, NoiseModel, estimate, long_run_ratio
+from .noise import WHITE, Noise, NoiseModel, estimate
+from .stats import long_run_ratio
 
 _REFILLS = 3
 _SHORT_GAP = 4  # Points; a curve is drawn through these, and a straight line through more.

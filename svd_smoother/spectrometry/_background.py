@@ -15,7 +15,8 @@ from .._estimators.svd_parameters import circulant_settings
 from .._estimators.transformer import BaseTransformer
 from .._numerics.arrays import TINIEST, Array, bridge_gaps, row_blocks
 from .._numerics.circulant import Settings, circulant_denoise
-from .._numerics.noise import MULTIPLICATIVE, NOISE_MODELS, estimate, long_run_ratio
+from .._numerics.noise import MULTIPLICATIVE, NOISE_MODELS, estimate
+from .._numerics.stats import long_run_ratio
 from ._floor import find_floor
 
 _MEAN_LOG = -30.0  # Of the power that the paper's recipe is run on.

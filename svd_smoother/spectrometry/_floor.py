@@ -12,7 +12,8 @@ from scipy import ndimage
 
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import TINIEST, Array
-from .._numerics.noise import NoiseModel, anscombe, long_run_ratio
+from .._numerics.noise import NoiseModel, anscombe
+from .._numerics.stats import long_run_ratio
 from ._lines import covered, find_lines
 from ._scatter import Scatter, windows
 

@@ -22,9 +22,9 @@ from .._numerics.noise import (
     count_size,
     estimate,
     gamma_order,
-    long_run_ratio,
     power_correlation,
 )
+from .._numerics.stats import long_run_ratio
 
 _MEASURED_LAGS = 24
 _BLOCK, _FEWEST_BLOCKS = 32, 4
@@ -126,11 +126,11 @@ def _profile(logs: Array) -> Array:
         return np.ones(1)
     smooth = _trend(logs)
     terms = np.exp(np.outer(np.maximum(smooth.min() - smooth, -100), np.arange(3)))
-    bends, known = (
+    squares, known = (
         values[: count * _BLOCK].reshape(count, _BLOCK, -1)
         for values in (np.diff(logs, 2) ** 2, terms[1:])
     )
-    variances, known = np.median(bends, axis=(1, 2)), np.median(known, axis=1)
+    variances, known = np.median(squares, axis=(1, 2)), np.median(known, axis=1)
     if not variances.all():
         return np.ones(1)
     fit = ndimage.median_filter(variances, 3, mode="nearest")

@@ -11,17 +11,18 @@ from .._data.parameters import check_choice, check_number
 from .._data.spectra import Spectra
 from .._engine.threads import one_blas_thread
 from .._numerics.adaptive import adaptive_denoise
-from .._numerics.arrays import NORMAL_MAD, TINIEST, Array, row_blocks, unit_of
-from .._numerics.noise import MEDIAN_BEND, NOISE_LAGS, Noise, estimate, long_run_ratio
+from .._numerics.arrays import TINIEST, Array, row_blocks, unit_of
+from .._numerics.noise import NOISE_LAGS, Noise, estimate
+from .._numerics.stats import NORMAL_MAD, differences, long_run_ratio, median_std
 
 _SIGNS = {"auto": 0, "negative": -1, "positive": 1}
 _LEAST_DEPTH = 3.0  # In standard deviations of the raw noise.
 _LEAST_BASELINE = 3  # Points.
 _EARLY, _LATE = 0.1, 0.9  # The shares of the depth between which the edge is timed.
 _QUIETEST = 0.1  # Of the mean variance. No stretch is believed to be quieter.
-# The median of 21 squared bends passes 5 times the variance only where the noise is louder. Where
+# The median of 21 such squares passes 5 times the variance only where the noise is louder. Where
 # that begins is uncertain, so the loudest within 31 points counts.
-_BEND_WIDTH, _LOUDER, _LOUD_WIDTH = 21, 5, 31
+_LOCAL_WIDTH, _LOUDER, _LOUD_WIDTH = 21, 5, 31
 _FEWEST_WIDTHS = 24  # In a trace, for the scores to show their own scatter.
 _TRIALS_IN_A_WIDTH = 3  # Scores that lie closer than a third of their width repeat one another.
 _POINTS_FOR_A_DEGREE, _LEAST_FREEDOM = 3, 8  # Of the noise's estimate, which uses a part of them.
@@ -70,9 +71,10 @@ def _edge_scores(trace: Array, noise: Noise) -> list[tuple[int, Array]]:
     n, found, excess = len(trace), [], 1.0
     sums = np.concatenate([[0], np.cumsum(trace - trace[0])])
     variances = np.maximum(noise.profile[0], _QUIETEST) * noise.variance[0]
-    # A short loud stretch passes for signal in the estimate, but its bends give it away.
+    # A short loud stretch passes for signal in the estimate, but its differences show it.
     typical = (
-        ndimage.median_filter(np.pad(np.diff(trace, 2) ** 2, 1), min(n, _BEND_WIDTH)) / MEDIAN_BEND
+        ndimage.median_filter(np.pad(differences(trace, 2) ** 2, 1), min(n, _LOCAL_WIDTH))
+        / NORMAL_MAD**2
     )
     loudest = ndimage.maximum_filter1d(
         np.where(typical > _LOUDER * variances, typical, variances), _LOUD_WIDTH
@@ -92,7 +94,7 @@ def _edge_scores(trace: Array, noise: Noise) -> list[tuple[int, Array]]:
         )
         # The noise estimate errs low in doubt, so the scores' own scatter is a check on it.
         if _FEWEST_WIDTHS * width <= n:
-            excess = max(np.median(np.abs(scores - np.median(scores))) / NORMAL_MAD, 1.0)
+            excess = max(median_std(scores - np.median(scores)), 1.0)
         found.append((int(width), scores / excess))
     return found
 

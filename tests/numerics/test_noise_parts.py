@@ -13,7 +13,6 @@ from svd_smoother._numerics.noise import (
     network,
     quiet,
     reader,
-    relative_density,
 )
 from svd_smoother._numerics.noise.estimator import plain_white_noise
 from svd_smoother._numerics.noise.transforms import (
@@ -23,6 +22,7 @@ from svd_smoother._numerics.noise.transforms import (
     gamma_order,
 )
 from svd_smoother._numerics.noise.whole_counts import counting_noise
+from svd_smoother._numerics.stats.periodogram import relative_density
 
 T = np.arange(1000)
 

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, is_straight
-from ..noise import DEAD_RUN, Noise, long_run_ratio
+from ..noise import DEAD_RUN, Noise
+from ..stats import long_run_ratio
 from .blend import Estimate, blend
 from .shrink import is_smoothed, shrink, workspace
 
@@ -106,8 +107,8 @@ def _is_jagged(profile: Array) -> Array:
     """Tell which rows' variances leave their neighbours' trend often, or anywhere by far."""
     beside = np.maximum(profile[:, : -2 * _LONE_REACH], profile[:, 2 * _LONE_REACH :])
     lone = (profile[:, _LONE_REACH:-_LONE_REACH] > _LONE * beside).any(axis=1)
-    bends = profile[:, 2:] * profile[:, :-2] / profile[:, 1:-1] ** 2
-    often = np.count_nonzero(np.maximum(bends, 1 / bends) > _JAGGED, axis=1)
+    kinks = profile[:, 2:] * profile[:, :-2] / profile[:, 1:-1] ** 2
+    often = np.count_nonzero(np.maximum(kinks, 1 / kinks) > _JAGGED, axis=1)
     return lone | (often > _OFTEN * profile.shape[1])
 
 

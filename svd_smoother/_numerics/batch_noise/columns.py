@@ -6,12 +6,12 @@ from scipy import ndimage
 from ..adaptive import adaptive_denoise
 from ..arrays import TINY, Array
 from ..noise import Noise
-from .rows import capped_means, squared_bends
+from ..stats import FINEST_ORDER, differences, robust_variances, spanning_lag
 
 _FEW_COLUMNS = 25
-# Bends and squares are compared over this many columns, plus this many over the number of rows.
+# Differences and squares are compared over this many columns, plus this many over the number of rows.
 _COMPARED_COLUMNS, _COMPARED_VALUES = 2, 30
-_SMOOTHER = 1.25  # A residual whose squares exceed what its bends show by more holds signal.
+_SMOOTHER = 1.25  # A residual that exceeds its differences by more holds signal.
 # The log of a variance from N values has a variance of 2/N. The caps add to that, and real noise
 # changes by a few per cent from column to column to no purpose.
 _LOG_SCATTER, _LEAST_LOG_SCATTER = 3.0, 0.002
@@ -23,17 +23,19 @@ _LOUD, _FLANK = 2.0, 1.4  # Over the plain variance: a column of a bump, and one
 def column_profile(residual: Array, correlation: Array) -> Array:
     """Return the variance by column, up to a factor, smoothed as far as chance explains it.
 
-    Where the residual is smoother than noise, it holds signal, and only its bends count.
+    Where the residual is smoother than noise, it holds signal, and only its differences count.
     """
     count, n = residual.shape
-    plain = capped_means(residual.T**2)
+    plain = robust_variances(residual.T)
     live = plain > 1e-12 * np.median(plain)
     if not live.any():
         return np.ones(n)
-    bends = capped_means(squared_bends(residual, correlation).T)
-    bends = np.pad(bends, (n - len(bends)) // 2, "edge")
+    lag = spanning_lag(n, correlation)
+    order = FINEST_ORDER if lag == 1 else 2  # A higher one would look beyond smoothed noise.
+    fine = robust_variances(differences(residual, order, lag, correlation).T)
+    fine = np.pad(fine, (n - len(fine)) // 2, "edge")
     width = _COMPARED_COLUMNS + _COMPARED_VALUES / count
-    fine, whole = (ndimage.gaussian_filter1d(v, width) + TINY for v in (bends, plain))
+    fine, whole = (ndimage.gaussian_filter1d(v, width) + TINY for v in (fine, plain))
     noise_share = np.minimum(_SMOOTHER * fine / whole, 1)
     variances = np.where(live, plain * noise_share, np.median(plain[live]))
     logs = np.log(np.maximum(variances, TINY))[None]

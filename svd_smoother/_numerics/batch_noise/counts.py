@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import TINY, Array
-from ..noise import WHITE, count_size, dispersion, lattice_step, long_run_ratio
+from ..noise import WHITE, count_size, dispersion, lattice_step
+from ..stats import long_run_ratio
 from .description import BatchNoise
 from .reading import beneath_components, read_additive
 from .rows import FEWEST_ROWS

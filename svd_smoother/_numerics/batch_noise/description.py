@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..noise import Noise, long_run_ratio
+from ..noise import Noise
+from ..stats import long_run_ratio
 
 
 class BatchNoise(NamedTuple):

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..arrays import TINY, Array
-from ..noise import NOISE_LAGS, SHORTEST_ROW, WHITE, estimate, long_run_ratio, taper
-from ..stats import sample_indices
+from ..noise import NOISE_LAGS, SHORTEST_ROW, WHITE, estimate, taper
+from ..stats import FINEST_ORDER, differences, long_run_ratio, robust_variances, sample_indices
 from .columns import column_profile, without_lone_bumps
 from .description import BatchNoise
 from .few_bands import floor_variances
-from .rows import FEWEST_ROWS, RowNoiseScale, capped_means, row_factors, squared_bends
+from .rows import FEWEST_ROWS, RowNoiseScale, row_factors
 from .unshared import unshared
 
 FACTOR_RANGE = (1e-3, 1e6)  # Of a row's noise over the typical one's, lest it outweigh all others.
@@ -67,7 +67,7 @@ def _of_residual(rows: Array, components: Array) -> BatchNoise:
     n = rows.shape[1]
     if n < _SHORT:
         plain, fine = (
-            capped_means(v.reshape(1, -1))[0] for v in (rows**2, squared_bends(rows, WHITE))
+            robust_variances(v.reshape(1, -1))[0] for v in (rows, differences(rows, FINEST_ORDER))
         )
         if abs(plain - fine) < _NEARLY_WHITE * plain:
             return BatchNoise(np.full(n, plain), WHITE)

@@ -8,14 +8,17 @@ the share v / E of that, as in Wiener's filter. Up to twice that share still lea
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import FAR_OFF, Array, row_means
-from ..noise import (
+from ..arrays import Array, row_means
+from ..noise import Noise
+from ..stats import (
     CELL_POINTS,
-    Noise,
+    HIGH_ORDER,
     cell_means,
     difference_variances,
+    faded_to_points,
     long_run_ratio,
     median_of_five,
+    variance_ratios,
 )
 from .auto_threshold import NOISE_FREE
 
@@ -32,8 +35,7 @@ def _local_variances(rows: Array, noise: Noise) -> Array:
     read, usual = cell_means(noise.variances()), noise.variance[:, None]
     exact = read <= NOISE_FREE * usual  # As padding is.
     read = np.where(exact, usual, read)
-    curvature = np.pad(np.diff(rows, 2), [(0, 0), (1, 1)], "reflect")
-    cells = difference_variances(curvature, 2, 1) / read
+    cells = difference_variances(rows, HIGH_ORDER, 1) / read
     cells = np.maximum(cells, median_of_five(cells))
     # They are taken against their own usual size, and scatter the more the smoother the noise is.
     typical = np.median(cells, axis=1, keepdims=True)
@@ -49,12 +51,11 @@ def removed_shares(rows: Array, dropped: Array, noise: Noise) -> Array | None:
     if n < _STRETCH * CELL_POINTS or not uneven.size:
         return None
     variances = _local_variances(rows[uneven], noise.take(uneven))
-    ratios = np.minimum(cell_means(dropped[uneven] ** 2), FAR_OFF * variances) / variances
+    ratios = variance_ratios(cell_means(dropped[uneven] ** 2), variances)
     harm = np.interp(row_means(ratios), _HARM, (0, 1))[:, None]
     if not harm.any():
         return None
     back = 1 - _ROOM / np.maximum(ndimage.uniform_filter1d(ratios, _STRETCH), _ROOM)
     shares = np.ones(rows.shape)
-    by_point = np.repeat(harm * back, CELL_POINTS, axis=1)[:, :n]
-    shares[uneven] -= ndimage.uniform_filter1d(by_point, CELL_POINTS)
+    shares[uneven] -= faded_to_points(harm * back, n)
     return shares

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
-from ..noise import long_run_ratio
+from ..stats import long_run_ratio
 from .gauge import Removed, Sign
 
 # Shares of the noise's variance that were removed. A result whose error is e times the raw one has

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, special
 
 from ..arrays import Array
-from ..noise import relative_density
+from ..stats import relative_density
 
 _NARROWEST, _STEP, _WIDEST = 0.6, 1.8, 1 / 16  # Standard deviations: in points, and of the row.
 _REACH = 4  # Standard deviations.

@@ -13,8 +13,8 @@ from scipy import ndimage
 
 from ..arrays import FWHM, Array, row_blocks
 from ..batch_noise import FEWEST_ROWS
-from ..noise import MEDIAN_SQUARE
 from ..spikes import LONGEST_TRACK, THRESHOLD
+from ..stats import median_std
 from .atoms import Atoms
 from .gauge import Removed, Sign, sample_of
 
@@ -33,10 +33,6 @@ MOST_SIGNS = 5  # Of one kind.
 _FEWEST_PLACES, _LEAST_FREEDOM = 40, 4
 _WIDEST_SPIKE, _TALL = 5, 20.0  # Points at half height; and the σ from which a track counts too.
 _POOLS = (4, 16, 64, 256)  # Adjacent rows.
-
-
-def _robust_std(values: Array, axis: int | None) -> Array:
-    return np.sqrt(np.median(values**2, axis=axis, keepdims=True) / MEDIAN_SQUARE)
 
 
 def _apart(signs: list[Sign]) -> list[Sign]:
@@ -108,12 +104,10 @@ class Search(NamedTuple):
                 responses *= np.sqrt(len(sample) / freedom)
                 # Less one standard error, since only an excess over the reading is taken.
                 scatter[k] = responses.std(axis=0) / (1 + 1 / np.sqrt(2 * freedom))
-                usual[k] = ndimage.uniform_filter1d(
-                    _robust_std(responses, 0)[0], 1 + 1000 // freedom
-                )
+                usual[k] = ndimage.uniform_filter1d(median_std(responses, 0), 1 + 1000 // freedom)
             # The widest atoms have too few places in a few rows to tell noise from a feature.
             if sample.size > _FEWEST_PLACES * atoms.widths[k]:
-                noise[k] = max(noise[k], _robust_std(responses, None).item())
+                noise[k] = max(noise[k], median_std(responses.ravel()))
         usual = np.maximum(usual, noise[:, None])
         return cls(removed, atoms, noise, usual, np.maximum(scatter, noise[:, None]))
 
@@ -165,7 +159,7 @@ class Search(NamedTuple):
         for k, (lost, there) in enumerate(pairs):
             std = self.scatter[k] / np.sqrt(worth)
             if len(lost) >= FEWEST_ROWS:  # Adjacent rows may share their noise.
-                std = std * max(_robust_std(lost / std, None).item(), 1)
+                std = std * max(median_std((lost / std).ravel()), 1)
             scores = self._scores(lost, std, tails, k)
             if scores.max() <= limit:
                 continue

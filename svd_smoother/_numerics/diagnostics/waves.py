@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from ..arrays import TINIEST, Array, row_blocks
-from ..noise import relative_density
+from ..stats import relative_density
 from .features import LEAST_SHARE
 from .gauge import Removed, Sign
 

@@ -7,7 +7,7 @@ from scipy import fft, linalg
 
 from ..arrays import TINY, Array
 from ..batch_noise import FEWEST_ROWS
-from ..stats import noise_floor, sample_indices
+from ..stats import differences, noise_floor, sample_indices
 
 STRETCH_POINTS = 2**21  # Of the consecutive rows in which neighbours are compared.
 _HASHED_COLUMNS = 32
@@ -56,23 +56,23 @@ class Sharing(NamedTuple):
         return np.array(kept) if len(kept) >= FEWEST_ROWS else np.arange(len(places))
 
 
-def _even_bends(rows: Array) -> Array:
+def _fine_detail(rows: Array) -> Array:
     """Return second differences in some columns, where neither a row nor a column dominates."""
-    step = -(-rows.shape[1] // _COLUMNS)
-    bends = rows[:, 2::step] - 2 * rows[:, 1:-1:step] + rows[:, :-2:step]
+    columns = sample_indices(rows.shape[1] - 2, _COLUMNS)
+    detail = differences(rows[:, columns[:, None] + np.arange(3)], 2)[..., 0]
     for axis in 1, 0:
-        bends = bends / (np.abs(bends).mean(axis=axis, keepdims=True) + TINY)
-    return bends
+        detail = detail / (np.abs(detail).mean(axis=axis, keepdims=True) + TINY)
+    return detail
 
 
-def _without_signal(bends: Array, sample: Array) -> Array:
+def _without_signal(detail: Array, sample: Array) -> Array:
     """Take out the directions in which `sample` stands above the bulk of its singular values."""
     energies, axes = linalg.eigh(sample.T @ sample)
     rank = np.count_nonzero(energies > 1e-11 * energies[-1])
     if rank < FEWEST_ROWS:
-        return np.zeros(bends.shape)
+        return np.zeros(detail.shape)
     signal = axes[:, len(axes) - noise_floor(energies[-rank:], max(sample.shape))[0] :]
-    return bends - (bends @ signal) @ signal.T
+    return detail - (detail @ signal) @ signal.T
 
 
 def _by_lag(noise: Array, places: Array) -> Array:
@@ -106,12 +106,12 @@ def find_sharing(rows: Array, places: Array, given: Array) -> Sharing:
     Replicates of many rough spectra are strongly correlated too, but each has noise of its own. So
     a strong correlation counts only if the rows, as they were `given`, have none.
     """
-    bends, places, found = _even_bends(rows), places - places[0], Sharing()
+    detail, places, found = _fine_detail(rows), places - places[0], Sharing()
     spread = sample_indices(len(rows), _ROWS)
     # Rows that share noise make it look like signal, so a second look is taken without them.
     for _ in range(2):
-        sample = bends[spread[found.independent(places[spread])]]
-        correlation = _by_lag(_without_signal(bends, sample), places)[1:]
+        sample = detail[spread[found.independent(places[spread])]]
+        correlation = _by_lag(_without_signal(detail, sample), places)[1:]
         if not correlation.any():
             return Sharing()
         copies = 1 + 2 * float(np.maximum(correlation, 0).sum())

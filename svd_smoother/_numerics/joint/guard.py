@@ -21,23 +21,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from ..arrays import FAR_OFF, TINY, Array
-from ..batch_noise import FEWEST_POINTS, FEWEST_ROWS, differences
+from ..arrays import TINY, Array
+from ..batch_noise import FEWEST_POINTS, FEWEST_ROWS
 from ..gaps import estimate_with_gaps
-from ..noise import (
-    ADDITIVE,
-    CELL_POINTS,
-    FLICKER_VARIANCE,
-    POISSON,
-    Noise,
-    anscombe,
-    cell_means,
-    difference_variances,
-    median_of_five,
-    running_medians,
-)
+from ..noise import ADDITIVE, FLICKER_VARIANCE, POISSON, Noise, anscombe
 from ..oscillations import beneath_tones, best_estimate
-from ..stats import noise_edge
+from ..stats import (
+    CELL_POINTS,
+    cell_means,
+    difference_gain,
+    difference_variances,
+    faded_to_points,
+    median_of_five,
+    noise_edge,
+    running_medians,
+    spanning_lag,
+    variance_ratios,
+)
 from .components import Model
 
 _STRETCHES = (1, 3, 15)  # In cells.
@@ -72,14 +72,15 @@ def _quick_variances(rows: Array, removed: Array, profile: Array, correlation: A
     The batch's `profile` along the row steadies this reading, where the two agree. Crowded lines
     are in both arrays, so a cell is also no louder than that profile and the quiet parts allow.
     """
-    lag, _, gain = differences(rows.shape[1], correlation, 2)
+    lag = spanning_lag(rows.shape[1], correlation)
+    gain = difference_gain(2, lag, correlation)
     whole, taken = (difference_variances(x, 2, lag) for x in (rows, removed))
     near, profile = running_medians(np.minimum(whole, taken)) / gain, cell_means(profile[None])
     levels, own = np.sort(near / profile), _steady(near)
     quiet, usual = (levels[:, [int(share * near.shape[1])]] for share in (_QUIET, 0.5))
     if lag > 1:
         # The batch may have taken lines for smoothed noise. Adjacent points then differ less.
-        fine_gain = max(float(correlation[:3] @ np.array([6, -8, 2])), TINY)
+        fine_gain = max(difference_gain(2, 1, correlation), TINY)
         fine = np.sort(difference_variances(rows, 2, 1) / profile)[:, [int(_QUIET * near.shape[1])]]
         quiet = np.minimum(quiet, _OVER_FINE * fine / fine_gain)
     own = np.clip(_OVER_MEDIAN * usual * profile, own, _AGREEMENT * own)
@@ -104,17 +105,12 @@ def _excesses(ratios: Array, correlation: Array) -> list[tuple[int, Array]]:
     return found
 
 
-def _over(energies: Array, variances: Array) -> Array:
-    return np.minimum(energies, FAR_OFF * variances) / variances
-
-
 def _weights(ratios: Array, correlation: Array, n: int) -> Array:
     """Return the own estimate's weight at each point. It fades out beside a stretch."""
     excess = np.max(
         [ndimage.maximum_filter1d(e, cells + 2) for cells, e in _excesses(ratios, correlation)], 0
     )
-    weights = np.repeat(np.clip(excess - 1, 0, 1), CELL_POINTS, axis=1)[:, :n]
-    return ndimage.correlate1d(weights, np.full(CELL_POINTS, 1 / CELL_POINTS))
+    return faded_to_points(np.clip(excess - 1, 0, 1), n)
 
 
 def _least_steps(rows: Array, missing: Array) -> Array:
@@ -166,7 +162,7 @@ def guarded(
     allowed = np.zeros(energies.shape)
     if flicker is not None:
         allowed = _steady(running_medians(cell_means(flicker**2)))
-    excesses = _excesses(_over(energies, quick + allowed), correlation)
+    excesses = _excesses(variance_ratios(energies, quick + allowed), correlation)
     largest = np.max([excess.max(axis=1) for _, excess in excesses], 0)
     suspects = np.flatnonzero((largest > 1) | (unshared > 0))
     if not suspects.size:
@@ -177,7 +173,7 @@ def guarded(
     # The reader gives padding no noise, but what spreads into it is judged as anywhere else.
     own = noise.variance[:, None] / cell_means(1 / np.where(noise.profile > 0, noise.profile, 1))
     variances = np.maximum(quick[suspects], own) + allowed[suspects]
-    weights = _weights(_over(energies[suspects], variances), correlation, n)
+    weights = _weights(variance_ratios(energies[suspects], variances), correlation, n)
     out = Guarded(result.copy(), np.zeros(count))
     out.shares[suspects] = weights.mean(axis=1)
     weights = np.maximum(weights, np.interp(out.shares[suspects], _WHOLE_ROW, (0, 1))[:, None])

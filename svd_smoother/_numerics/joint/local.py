@@ -15,7 +15,7 @@ from scipy import ndimage, special
 
 from ..arrays import FAR_OFF, Array
 from ..jit import compiled
-from ..noise import long_run_ratio, relative_density
+from ..stats import long_run_ratio, relative_density
 
 FALSE_ALARM = 0.05  # The share of batches in which noise may give a component, at most.
 _WIDTHS = (1.4, 2.0)  # In bins. Each level doubles the bins, so widths are half an octave apart.

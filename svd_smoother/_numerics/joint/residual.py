@@ -5,8 +5,9 @@ from scipy import fft
 
 from ..adaptive import Estimate, adaptive_estimate, blend_estimates
 from ..arrays import FAR_OFF, TINY, Array
-from ..noise import SHORTEST_ROW, Noise, relative_density
+from ..noise import SHORTEST_ROW, Noise
 from ..oscillations import best_estimate
+from ..stats import relative_density
 
 # Log odds for the shared fit, for each factor e of freedom that it saves. On the cases of
 # `benchmarks.joint`, half as much keeps noise in related rows, and twice harms shifting peaks.

@@ -6,6 +6,7 @@ from ..adaptive import Estimate
 from ..arrays import FAR_OFF, TINY, Array
 from ..gaps import interpolate_gaps
 from ..noise import WHITE, Noise
+from ..stats import median_std
 from .components import Model
 from .least_squares import regressed
 from .residual import given_back, has_local_feature, has_oscillation, refine
@@ -33,7 +34,7 @@ def guess_gaps(filled: Array, missing: Array, model: Model) -> Array:
     fit = weighted_fit(filled, ~missing / model.noise.slow_std() ** 2, model)[0]
     misses = interpolate_gaps(filled - fit, missing)
     real = np.abs(misses) > _REAL_MISS * np.maximum(
-        np.sqrt(model.noise.variances), np.median(np.abs(misses), axis=1, keepdims=True) / 0.67
+        np.sqrt(model.noise.variances), median_std(misses, keepdims=True)
     )
     guess = fit + misses * real
     return np.where(missing, np.maximum(guess, 0) if model.counts else guess, filled)

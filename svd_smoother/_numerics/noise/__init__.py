@@ -3,28 +3,15 @@
 `description` is the answer's form, and `estimator` finds it in steps. `flat_runs` sets padding
 aside, `bands` splits the rest by frequency and place, and `quiet` reads each band away from peaks.
 That is enough for noise that is plainly `white`, be it under some `tones`. For all other rows, the
-`reader` gives their `features` to a small `network`. `whole_counts` need no reading. A quick
-second reading by `cells` puts a `ceiling` on that one, and serves to check results.
+`reader` gives their `features` to a small `network`. `whole_counts` need no reading. The finest
+differences put a `ceiling` on any reading.
 
 The `models` make counts and powers additive, by their `transforms`. `risk` probes a denoiser with
 noise for its error.
 """
 
 from .ceiling import under_the_ceiling
-from .cells import CELL_POINTS, cell_means, difference_variances, median_of_five, running_medians
-from .description import (
-    HIGH_ORDER,
-    HIGH_ORDER_GAIN,
-    MEDIAN_BEND,
-    MEDIAN_SQUARE,
-    NOISE_LAGS,
-    WHITE,
-    Noise,
-    finite_variances,
-    long_run_ratio,
-    relative_density,
-    taper,
-)
+from .description import NOISE_LAGS, WHITE, Noise, finite_variances, taper
 from .estimator import estimate
 from .features import SHORTEST_ROW
 from .flat_runs import DEAD_RUN, FLICKER_VARIANCE, find_flat_runs
@@ -44,13 +31,8 @@ from .whole_counts import whole_count_sizes
 
 __all__ = [
     "ADDITIVE",
-    "CELL_POINTS",
     "DEAD_RUN",
     "FLICKER_VARIANCE",
-    "HIGH_ORDER",
-    "HIGH_ORDER_GAIN",
-    "MEDIAN_BEND",
-    "MEDIAN_SQUARE",
     "MULTIPLICATIVE",
     "NOISE_LAGS",
     "NOISE_MODELS",
@@ -60,9 +42,7 @@ __all__ = [
     "Noise",
     "NoiseModel",
     "anscombe",
-    "cell_means",
     "count_size",
-    "difference_variances",
     "dispersion",
     "estimate",
     "expected_anscombe",
@@ -70,13 +50,9 @@ __all__ = [
     "finite_variances",
     "gamma_order",
     "lattice_step",
-    "long_run_ratio",
-    "median_of_five",
     "plain_inverse",
     "power_correlation",
-    "relative_density",
     "relative_risk",
-    "running_medians",
     "taper",
     "under_the_ceiling",
     "whole_count_sizes",

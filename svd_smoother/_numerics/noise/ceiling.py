@@ -10,16 +10,21 @@ which is the law of decibels and absorbances.
 """
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
 from ..arrays import TINIEST, Array
-from .cells import CELL_POINTS, cell_means, difference_variances, running_medians
+from ..stats import (
+    CELL_POINTS,
+    FINEST_ORDER,
+    cell_means,
+    difference_gain,
+    difference_variances,
+    running_medians,
+    to_points,
+)
 from .description import Noise
 
-_ORDER, _FEWEST_CELLS = 6, 7
-_LAGS = np.arange(_ORDER + 1)
-# These turn the noise's correlation into the variance of its differences.
-_WEIGHTS = (-1.0) ** _LAGS * special.comb(2 * _ORDER, _ORDER + _LAGS) * np.where(_LAGS, 2, 1)
+_FEWEST_CELLS = 7
 _LOG_MEAN, _LOG_STD = -0.3, 1.25  # Of a cell's ln r in white noise, allowing for its neighbours.
 _BY_CHANCE = 30.0  # There, a running median is this much too low less than once in 100,000 points.
 _SURE = (3.0, 5.0)  # In standard errors. Between these, the law comes to be believed.
@@ -32,13 +37,13 @@ _LEAST = 1e-6
 
 def _log_ratios(rows: Array, variances: Array, correlation: Array) -> tuple[Array, Array]:
     """Return ln r by cell, and the cells that have noise. It is 0 in the others."""
-    gain = np.maximum((correlation[:, _LAGS] * _WEIGHTS).sum(axis=1, keepdims=True), _LEAST)
-    fine, read = difference_variances(rows, _ORDER, 1), variances * (gain * np.exp(_LOG_MEAN))
+    gain = np.maximum(difference_gain(FINEST_ORDER, 1, correlation), _LEAST)[:, None]
+    fine, read = difference_variances(rows, FINEST_ORDER, 1), variances * (gain * np.exp(_LOG_MEAN))
     live = (read > _LEAST**2 * fine) & (fine > _LEAST**2 * read)
     live = ndimage.minimum_filter1d(live, 3)  # Beside a flat run, part of a cell is flat too.
     logs = np.log(np.divide(fine, read, out=np.ones(fine.shape), where=live))
     # Smoothed noise may have far less fine detail than its reading says, but then throughout.
-    if (doubt := _COLOUR_DOUBT * np.abs(np.log(gain / _WEIGHTS[0]))).any():
+    if (doubt := _COLOUR_DOUBT * np.abs(np.log(gain / difference_gain(FINEST_ORDER)))).any():
         middle = logs.shape[1] // 2
         logs -= np.clip(np.sort(logs)[:, [middle]], -doubt, 0) * live
     return logs, live
@@ -86,9 +91,7 @@ def under_the_ceiling(
     law = a + b * ndimage.uniform_filter1d(rows[some], 3) + np.log(_MARGIN)
     # The further a local ceiling lies beyond chance, the less room it is given.
     local = np.maximum(2 * local, local + np.log(_MARGIN / _BY_CHANCE))
-    lowest = np.minimum(
-        np.interp(score, _SURE, (0, 1)) * law, np.repeat(local, CELL_POINTS, axis=1)[:, :n]
-    )
+    lowest = np.minimum(np.interp(score, _SURE, (0, 1)) * law, to_points(local, n))
     lowered = read.copy()
     lowered[some] *= np.exp(np.clip(lowest, np.log(_LEAST), 0))
     lowered = np.clip(floors, lowered, read)

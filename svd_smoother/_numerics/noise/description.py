@@ -1,21 +1,15 @@
 """The one description of noise that every method uses: a level at each point, and a spectrum."""
 
-from math import comb
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from ..arrays import Array, bridge_gaps, row_means
-from ..correlation import two_sided
+from ..stats import long_run_ratio, relative_density
 
 NOISE_LAGS = 128
 WHITE = np.eye(1, NOISE_LAGS)[0]
-MEDIAN_SQUARE = 0.455  # Of a unit normal variable.
-HIGH_ORDER = 4  # Differences of this order hardly see lines.
-HIGH_ORDER_GAIN = comb(2 * HIGH_ORDER, HIGH_ORDER)  # Their variance in unit white noise.
-MEDIAN_BEND = 6 * MEDIAN_SQUARE  # The median squared second difference of unit white noise.
-_FINE_GRID = 8 * NOISE_LAGS  # Frequencies, between which the density is as good as straight.
 
 
 class Noise(NamedTuple):
@@ -73,21 +67,6 @@ class Noise(NamedTuple):
 def taper() -> Array:
     """Return weights for the lags, with which a spectrum stays positive when they are cut off."""
     return np.exp(-8 * (np.arange(NOISE_LAGS) / NOISE_LAGS) ** 2)
-
-
-def long_run_ratio(correlation: Array) -> Array:
-    """Return the density at frequency 0 over the variance, for lags along the last axis."""
-    return 2 * correlation.sum(axis=-1) - 1
-
-
-def relative_density(correlation: Array, frequencies: Array) -> Array:
-    """Return each row's density over its variance, at frequencies in cycles a point."""
-    density = np.ones((len(correlation), len(frequencies)))
-    if (coloured := correlation[:, 1:].any(axis=1)).any():
-        spectra = np.abs(fft.rfft(two_sided(correlation[coloured]), _FINE_GRID))
-        grid = fft.rfftfreq(_FINE_GRID)
-        density[coloured] = [np.interp(frequencies, grid, spectrum) for spectrum in spectra]
-    return density
 
 
 def finite_variances(std: Array, unit: Array) -> Array:

@@ -4,9 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, row_means
+from ..stats import differences, long_run_ratio, median_std
 from .bands import band_count, band_energies
 from .ceiling import under_the_ceiling
-from .description import MEDIAN_BEND, WHITE, Noise, long_run_ratio
+from .description import WHITE, Noise
 from .features import SHORTEST_ROW
 from .flat_runs import find_flat_runs, flicker_variances, only_flickers
 from .models import ADDITIVE, NoiseModel
@@ -19,9 +20,9 @@ from .whole_counts import counting_noise
 _LONGEST = 2**15  # Longer rows are read in pieces, to bound the memory.
 _PARTS, _SHORTEST_PART = 8, 16  # In which the range of a row's level is judged; in points.
 _WIDEST_RANGE = 50.0**2  # Of the variance in the rows that the network was trained on.
-_LEVEL_WINDOW = 65  # Points. The median of so many bends gives a level to about a fifth.
+_LEVEL_WINDOW = 65  # Points. The median of so many differences scatters by a fifth.
 _NEARLY_WHITE = 0.35  # The density at frequency 0 is this near the variance.
-_NOT_FOUND = 0.1  # A variance under this share of what the bends show is no reading of them.
+_NOT_FOUND = 0.1  # A variance under this share of the differences' is no reading of them.
 
 
 def _as_white(energies: Array, floors: Array, n: int) -> White:
@@ -59,22 +60,22 @@ def _joined(pieces: list[Noise]) -> Noise:
     return Noise.from_variances(variances, correlations[middle, np.arange(len(middle))])
 
 
-def _part_medians(values: Array) -> Array:
+def _in_parts(values: Array) -> Array:
     size = values.shape[1] // _PARTS
-    return np.median(values[:, : _PARTS * size].reshape(len(values), _PARTS, size), axis=2)
+    return values[:, : _PARTS * size].reshape(len(values), _PARTS, size)
 
 
-def _bend_levels(rows: Array) -> tuple[Array, Array]:
+def _part_levels(rows: Array) -> tuple[Array, Array]:
     """Return each part's variance if it were white noise, and which rows range too widely."""
-    levels = _part_medians(np.diff(rows, 2) ** 2) / MEDIAN_BEND
+    levels = median_std(_in_parts(differences(rows, 2))) ** 2
     wide = levels.max(axis=1) > _WIDEST_RANGE * levels.min(axis=1)
     return levels, wide & (rows.shape[1] >= _PARTS * _SHORTEST_PART)
 
 
 def _levelled(rows: Array, floors: Array) -> Noise:
-    """Read rows whose steps were divided by the size of the bends around them, and scale back."""
-    bends = np.pad(np.abs(np.diff(rows, 2)), [(0, 0), (1, 1)], "edge")
-    sizes = np.maximum(ndimage.median_filter(bends, (1, _LEVEL_WINDOW)), 1e-9 * bends.max())
+    """Read rows whose steps were divided by the differences around them, and scale back."""
+    rough = np.pad(np.abs(np.diff(rows, 2)), [(0, 0), (1, 1)], "edge")
+    sizes = np.maximum(ndimage.median_filter(rough, (1, _LEVEL_WINDOW)), 1e-9 * rough.max())
     sizes = np.exp(ndimage.gaussian_filter1d(np.log(sizes), _LEVEL_WINDOW / 4))
     steps = np.diff(rows, prepend=rows[:, :1]) / sizes
     noise = read(steps.cumsum(axis=1), floors / sizes.max(axis=1) ** 2)
@@ -86,9 +87,9 @@ def _learnt(rows: Array, floors: Array) -> Noise:
 
     An absorbance's noise spans decades. Training on such rows teaches it to erase crowded lines.
     """
-    noise, (levels, wide) = read(rows, floors), _bend_levels(rows)
+    noise, (levels, wide) = read(rows, floors), _part_levels(rows)
     if wide.any():
-        wide &= (_part_medians(noise.variances()) < _NOT_FOUND * levels).all(axis=1)
+        wide &= (np.median(_in_parts(noise.variances()), axis=2) < _NOT_FOUND * levels).all(axis=1)
     for row in np.flatnonzero(wide).tolist():
         found = _levelled(rows[[row]], floors[[row]])
         # Levelled peaks look like smoothed noise, but never like white noise.

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import TINIEST, Array, row_energy, unit_of
+from ..stats import differences, median_std
 from .description import Noise
 from .estimator import estimate
 from .transforms import gamma_order, lattice_step, power_correlation
@@ -135,18 +136,18 @@ def _power_probing(rows: Array, log_noise: Noise) -> _Probing:
 
 
 def _by_consensus(rows: Array) -> Noise:
-    """Read each row. One whose reading lies far under the others', for its bends, takes theirs.
+    """Read each row. One whose reading lies far under the others', for its roughness, takes theirs.
 
     In doubt a reading is far too low. That is safe for denoising, but would sway a whole score.
     """
     noise = estimate(rows)
     if rows.shape[1] < 3:
         return noise
-    bends = np.median(np.diff(rows, 2) ** 2, axis=1)
-    ratios = noise.slow_variance() / np.where(bends > 0, bends, np.inf)
+    rough = median_std(differences(rows, 2)) ** 2
+    ratios = noise.slow_variance() / np.where(rough > 0, rough, np.inf)
     typical = np.argsort(ratios)[2 * len(rows) // 3]
-    if (low := (ratios < _FAR_UNDER * ratios[typical]) & (bends > 0)).any():
-        variance = noise.variance[typical] * bends / max(bends[typical], TINIEST)
+    if (low := (ratios < _FAR_UNDER * ratios[typical]) & (rough > 0)).any():
+        variance = noise.variance[typical] * rough / max(rough[typical], TINIEST)
         return Noise(
             np.where(low, variance, noise.variance),
             np.where(low[:, None], 1.0, noise.profile),

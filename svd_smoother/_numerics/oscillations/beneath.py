@@ -7,7 +7,8 @@ from scipy import fft, ndimage
 
 from ..adaptive import Estimate
 from ..arrays import Array
-from ..noise import Noise, estimate, long_run_ratio
+from ..noise import Noise, estimate
+from ..stats import long_run_ratio
 from .rows import SHORTEST, best_estimate
 from .screen import densities, has_lines
 from .search import completed, first_fit, lone_tones

@@ -12,8 +12,8 @@ from scipy import fft
 from ..adaptive import Estimate
 from ..arrays import Array
 from ..gaps import estimate_with_gaps, interpolate_gaps, refill
-from ..noise import ADDITIVE, Noise, long_run_ratio
-from ..stats import stein_weights
+from ..noise import ADDITIVE, Noise
+from ..stats import long_run_ratio, stein_weights
 from .beneath import beneath_tones
 from .rows import SHORTEST, best_estimate
 from .search import COST

@@ -7,7 +7,8 @@ from scipy import fft
 
 from ..arrays import TINIEST, Array, for_kernel
 from ..jit import compiled
-from ..noise import Noise, relative_density
+from ..noise import Noise
+from ..stats import relative_density
 
 FALSE_ALARM = 0.003  # The share of records of noise in which a tone is found.
 LOWEST = 5  # Cycles in the record. Slower waves are a background, which short windows fit as well.

@@ -5,7 +5,8 @@ from scipy import fft
 
 from ..adaptive import Estimate
 from ..arrays import Array
-from ..noise import Noise, long_run_ratio
+from ..noise import Noise
+from ..stats import long_run_ratio
 from .hankel import find_poles
 from .screen import densities, limit, prominences
 from .tones import Fit, Record, bounded

@@ -5,7 +5,8 @@ from scipy import fft, ndimage
 
 from ..adaptive import Estimate
 from ..arrays import TINIEST, Array
-from ..noise import Noise, long_run_ratio
+from ..noise import Noise
+from ..stats import long_run_ratio
 from .screen import densities
 
 _OVERLAP = 4  # Windows over each point. Their squares then sum to a constant.

@@ -9,16 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import NORMAL_MAD, TINIEST, Array
-from ..noise import (
-    ADDITIVE,
-    HIGH_ORDER,
-    HIGH_ORDER_GAIN,
-    MULTIPLICATIVE,
-    POISSON,
-    NoiseModel,
-    whole_count_sizes,
-)
+from ..arrays import TINIEST, Array
+from ..noise import ADDITIVE, MULTIPLICATIVE, POISSON, NoiseModel, whole_count_sizes
+from ..stats import HIGH_ORDER, differences, median_std
 
 _SHORTEST = 16  # Points.
 _LEVEL_WIDTH = 2.0  # Of the Gaussian mean that gives the signal's level, in points.
@@ -40,9 +33,9 @@ class Law(NamedTuple):
     spread: float = 0.0  # The noise over the level, at a typical point.
 
 
-def _likelihood(bends: Array, scales: Array, real: Array) -> float:
+def _likelihood(fine: Array, scales: Array, real: Array) -> float:
     """Return that of Laplace's law with these scales and one factor a row, for each point."""
-    sizes, counts = real * bends / scales, np.maximum(real.sum(axis=1, keepdims=True), 1)
+    sizes, counts = real * fine / scales, np.maximum(real.sum(axis=1, keepdims=True), 1)
     mean = np.full((len(sizes), 1), np.inf)
     for _ in range(3):
         mean = np.minimum(sizes, _CAP * mean).sum(axis=1, keepdims=True) / counts + TINIEST
@@ -50,7 +43,7 @@ def _likelihood(bends: Array, scales: Array, real: Array) -> float:
 
 
 def _is_even(sizes: Array, real: Array) -> bool:
-    """Tell whether a law leaves noise of one size. Sharp lines also bend most where tall."""
+    """Tell whether a law leaves noise of one size. Sharp lines are also roughest where tall."""
     sizes = (sizes / (sizes.sum(axis=1, keepdims=True) + TINIEST))[real]
     size = min(_BLOCK, len(sizes))
     blocks = np.sort(sizes[: len(sizes) // size * size].reshape(-1, size))[:, size // 2]
@@ -73,15 +66,15 @@ def noise_law(rows: Array) -> Law:
         rows = np.where(rows > 0, rows, np.nan)  # Those zeros are padding, or under a threshold.
     inner = np.s_[:, HIGH_ORDER // 2 : -HIGH_ORDER // 2]
     levels = ndimage.gaussian_filter1d(rows, _LEVEL_WIDTH, truncate=2)[inner][inner]
-    coarse = np.diff(rows, HIGH_ORDER)
-    fine, coarse = np.abs(np.diff(coarse, HIGH_ORDER)), np.abs(coarse[inner])
+    coarse = differences(rows, HIGH_ORDER)
+    fine, coarse = np.abs(differences(coarse, HIGH_ORDER)), np.abs(coarse[inner])
     # Saturation has no noise, and would suit any law that gives them least.
-    real = (levels > 0) & ((fine > 1e-11 * levels) | counted)
+    real = (levels > 0) & ((fine > 1e-13 * levels) | counted)
     if real.sum() < _SHORTEST:
         return Law(ADDITIVE)
     levels, fine = np.where(real, levels, 1.0), np.where(real, fine, 0.0)
     even, counts, powers = (_likelihood(fine, levels**p, real) for p in (0, 0.5, 1))
-    spread = float(np.median((coarse / levels)[real])) / NORMAL_MAD / np.sqrt(HIGH_ORDER_GAIN)
+    spread = float(median_std((coarse / levels)[real]))
     if counted:
         return Law(POISSON, counts - even, spread)
     gain = max(counts, powers) - even

@@ -7,6 +7,7 @@ from scipy import ndimage, special
 
 from ..arrays import TINIEST, Array, row_blocks
 from ..spikes import THRESHOLD, Rule, Survey, noise_levels
+from ..stats import differences
 from .law import Law
 
 _LEVEL_ERROR = 1.15  # The factor by which a local reading of the noise may be low.
@@ -41,14 +42,13 @@ def spike_threshold(law: Law) -> float:
 
 
 def sharpness(rows: Array) -> Array:
-    """Return each row's sharpest upward bend, and that over its mean one. Spikes have both high."""
+    """Return each row's sharpest peak, and that over its mean one. Spikes have both high."""
     found = np.zeros((2, len(rows)))
     for block in row_blocks(rows) if rows.shape[1] > 4 else ():
-        part = rows[block] / 8.0
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-            bends = 2 * part[:, 2:-2] - part[:, :-4] - part[:, 4:]
-            found[0, block] = np.fmax.reduce(bends, axis=1)
-            found[1, block] = found[0, block] / np.fmax(bends, 0).sum(axis=1)
+            peaks = differences(rows[block] / -8.0, 2, 2)
+            found[0, block] = np.fmax.reduce(peaks, axis=1)
+            found[1, block] = found[0, block] / np.fmax(peaks, 0).sum(axis=1)
     return found
 
 

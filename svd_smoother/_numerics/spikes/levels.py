@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import TINIEST, Array
-from ..noise import HIGH_ORDER, HIGH_ORDER_GAIN, MEDIAN_SQUARE, find_flat_runs, whole_count_sizes
+from ..noise import find_flat_runs, whole_count_sizes
+from ..stats import HIGH_ORDER, differences, median_std
 
 _BLOCK = 48  # Points. With the blocks beside it, a median gives the level to about 12 %.
 _ALIKE = (0.7, 1.3)  # A block this near the row's typical one has that one's level.
@@ -26,16 +27,14 @@ def local_std(rows: Array) -> Array:
     """
     count, n = rows.shape
     if n < _BLOCK // 2:
-        steps = np.diff(rows) if n > 1 else np.zeros((count, 1))
-        return np.sqrt(np.median(steps**2, axis=1) / 2 / MEDIAN_SQUARE)[:, None].repeat(n, axis=1)
-    bends = rows
-    for _ in range(HIGH_ORDER):
-        bends = bends[:, 2:] - bends[:, :-2]
-    length = bends.shape[1]
+        steps = differences(rows, 1) if n > 1 else np.zeros((count, 1))
+        return median_std(steps, keepdims=True).repeat(n, axis=1)
+    fine = differences(rows, HIGH_ORDER, 2)
+    length = fine.shape[1]
     blocks, size = max(length // _BLOCK, 1), min(_BLOCK, length)
     starts = np.linspace(0, length - size, blocks + (length > blocks * size)).astype(int)
-    sizes = np.sort(np.abs(bends)[:, starts[:, None] + np.arange(size)])[..., size // 2]
-    sizes = np.pad(sizes / np.sqrt(HIGH_ORDER_GAIN * MEDIAN_SQUARE), [(0, 0), (1, 1)], "edge")
+    sizes = median_std(fine[:, starts[:, None] + np.arange(size)])
+    sizes = np.pad(sizes, [(0, 0), (1, 1)], "edge")
     sizes = (sizes[:, :-2] + 2 * sizes[:, 1:-1] + sizes[:, 2:]) / 4
     typical = np.median(sizes, axis=1, keepdims=True)
     sizes = np.where((sizes > _ALIKE[0] * typical) & (sizes < _ALIKE[1] * typical), typical, sizes)

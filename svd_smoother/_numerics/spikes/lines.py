@@ -10,7 +10,7 @@ from ..arrays import FWHM, TINIEST, Array
 from ..stats import signal_subspace
 from .levels import local_std, noise_levels
 from .profiles import Runs, are_like_lines, over_surroundings
-from .removal import MARGIN, MOST_SPIKES, TALLER_ONES, Shared, bends, find_spikes, fitted
+from .removal import MARGIN, MOST_SPIKES, TALLER_ONES, Shared, find_spikes, fitted, over_neighbours
 from .runs import Rule, narrow_runs, starts_of
 
 _SAMPLE_ROWS, _SAMPLE_POINTS = 128, 2**19
@@ -100,7 +100,7 @@ def _shared(rows: Array) -> Shared:
     misses = rows - fitted(rows, shared)
     levels = np.maximum((local_std(misses) / scales).mean(axis=1, keepdims=True), 1e-12)
     # Each column's largest value may be a spike that is still there.
-    squares = np.sort((bends(misses, 2) / levels) ** 2, axis=0)[:-1].sum(axis=0) / 1.5
+    squares = np.sort((over_neighbours(misses) / levels) ** 2, axis=0)[:-1].sum(axis=0) / 1.5
     squares /= len(rows) - 1.4 * np.log(len(rows))  # The largest of N squares is about 1.4 ln N.
     near = ndimage.uniform_filter1d(squares, 2 * -(-_POOLED_VALUES // len(rows)) + 1)
     chance = 1 + _SURELY_LOUDER * np.sqrt(2 / len(rows))

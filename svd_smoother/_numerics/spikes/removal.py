@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import NORMAL_MAD, Array, bridge_gaps
+from ..arrays import Array, bridge_gaps
+from ..stats import median_std
 from .levels import Levels, local_std, noise_levels
 from .profiles import Runs, are_like_lines
 from .runs import LONGEST_TRACK, Rule, narrow_runs, starts_of
@@ -72,7 +73,7 @@ def _whole_tracks(mask: Array, misses: Array, std: Array) -> Array:
         near = slice(max(place - 2 * LONGEST_TRACK, 0), place + 2 * LONGEST_TRACK)
         excess = misses[row, near] - np.median(misses[row, near])
         # Where the fit misses real signal, points are raised for that reason.
-        excess /= np.maximum(std[row, near], np.median(np.abs(excess)) / NORMAL_MAD)
+        excess /= np.maximum(std[row, near], median_std(excess))
         runs = ndimage.label((excess > _FLANK) | mask[row, near])[0]
         track = runs == runs[place - near.start]
         if track.sum() <= LONGEST_TRACK and excess[track].max() > _TALL:
@@ -86,9 +87,10 @@ def fitted(rows: Array, shared: Shared) -> Array:
     return np.einsum("rk,kn->rn", amounts, shared.basis) * shared.scales
 
 
-def bends(rows: Array, lag: int) -> Array:
-    padded = np.pad(rows, [(0, 0), (lag, lag)], "edge")
-    return rows - (padded[:, : -2 * lag] + padded[:, 2 * lag :]) / 2
+def over_neighbours(rows: Array) -> Array:
+    """Return how far each point lies above the mean of the second points to its sides."""
+    padded = np.pad(rows, [(0, 0), (2, 2)], "edge")
+    return rows - (padded[:, :-4] + padded[:, 4:]) / 2
 
 
 def _in_residual(
@@ -108,7 +110,7 @@ def _in_residual(
     std = np.maximum(np.where(own > _UNUSUAL * usual, own, usual), levels.least[:, None])
     more = _flagged(misses, np.abs(fit + misses), levels._replace(std=std), rule, limits, real)
     # A row that merely lacks a dip of the others has no spike there.
-    mask = more & (misses > -bends(fit, 2))
+    mask = more & (misses > -over_neighbours(fit))
     if known.any():  # The other rows may show that the noise is louder there than it seemed.
         tall = known & (rows - fit > rule.threshold * np.minimum(std, usual))
         mask |= ndimage.binary_propagation(tall, _ALONG_ROWS, known)

@@ -16,7 +16,7 @@ _SIDE = 5  # Points on each side of a run that show the spectrum's own shape.
 _NOISE_RANGE = 2.33  # The mean range of five normal values.
 _ROOM = 1.35  # For lines that are not quite Lorentzian, or not centred on the run.
 _LEAST_OF_TRACK = 0.25  # Of its highest point. With that, no Gaussian has a shape above 1.
-_NEAR = 12  # Points on each side whose bends show noise that rises under a peak.
+_NEAR = 12  # Points on each side whose differences show noise that rises under a peak.
 # Their mean size is 1.95 σ in white noise. Three quarters of it pass σ by chance 1 time in 8.
 _NEAR_SHARE = 0.75 / 1.95
 _CALM = 6  # A line's two sides differ in range by less than this factor.

@@ -5,16 +5,57 @@
 features of any width, and `subspace` finds the components above the noise. `risk` mixes estimates.
 """
 
+from .cells import (
+    CELL_POINTS,
+    cell_means,
+    difference_variances,
+    faded_to_points,
+    median_of_five,
+    running_medians,
+    to_points,
+    variance_ratios,
+)
+from .periodogram import long_run_ratio, relative_density
 from .risk import stein_weights
 from .sampling import lots, sample, sample_indices
+from .scale import (
+    FINEST_ORDER,
+    HIGH_ORDER,
+    NORMAL_MAD,
+    difference_gain,
+    differences,
+    median_std,
+    robust_variances,
+    row_variances,
+    spanning_lag,
+)
 from .subspace import noise_edge, noise_floor, signal_subspace
 
 __all__ = [
+    "CELL_POINTS",
+    "FINEST_ORDER",
+    "HIGH_ORDER",
+    "NORMAL_MAD",
+    "cell_means",
+    "difference_gain",
+    "difference_variances",
+    "differences",
+    "faded_to_points",
+    "long_run_ratio",
     "lots",
+    "median_of_five",
+    "median_std",
     "noise_edge",
     "noise_floor",
+    "relative_density",
+    "robust_variances",
+    "row_variances",
+    "running_medians",
     "sample",
     "sample_indices",
     "signal_subspace",
+    "spanning_lag",
     "stein_weights",
+    "to_points",
+    "variance_ratios",
 ]

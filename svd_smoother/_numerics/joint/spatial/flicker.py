@@ -10,9 +10,8 @@ from scipy import ndimage
 
 from ...adaptive import adaptive_denoise
 from ...arrays import TINY, Array, row_blocks
-from ...batch_noise import capped_means
-from ...noise import MEDIAN_SQUARE, SHORTEST_ROW, Noise
-from ...stats import sample
+from ...noise import SHORTEST_ROW, Noise
+from ...stats import differences, median_std, robust_variances, sample
 from ..components import Model
 
 _JUDGED_COLUMNS = 128
@@ -28,8 +27,8 @@ _LEVEL_WIDTH = 4.0  # Rows, over which the flicker's strength is averaged.
 _HIGHEST_LEVEL = 6.0  # Over its usual variance. Larger jumps are events.
 
 
-def _squared_bends(columns: Array) -> Array:
-    return np.pad(np.diff(columns, 2) ** 2 / 6, [(0, 0), (1, 1)], "edge")
+def _fast_part(columns: Array) -> Array:
+    return np.pad(differences(columns, 2), [(0, 0), (1, 1)], "edge")
 
 
 def _widely_spread(amounts: Array, basis: Array) -> Array:
@@ -45,7 +44,7 @@ def _likeness(amounts: Array, model: Model) -> tuple[float, float]:
     axes = np.linalg.svd(amounts - amounts.mean(axis=0), full_matrices=False)[2]
     shapes = np.column_stack([axes[0] @ model.basis, model.mean / model.noise.slow_std()])
     signal = (model.basis @ np.linalg.qr(shapes)[0]).T
-    along, whole = (capped_means(_squared_bends(some @ amounts.T)) for some in (signal, axes))
+    along, whole = (robust_variances(_fast_part(some @ amounts.T)) for some in (signal, axes))
     return along[0] / (np.var(amounts @ axes[0]) + TINY), along.sum() / (whole.sum() + TINY)
 
 
@@ -54,18 +53,18 @@ def find_flicker(amounts: Array, model: Model) -> Array | None:
     basis = model.basis
     if len(amounts) < SHORTEST_ROW or not len(basis):
         return None
-    bends = _squared_bends(sample(basis.T, _JUDGED_COLUMNS) @ amounts.T)
-    variances = capped_means(bends)
+    fast = _fast_part(sample(basis.T, _JUDGED_COLUMNS) @ amounts.T)
+    variances = robust_variances(fast)
     if not _FAINTEST < np.median(variances) < _LOUDEST:
         return None
     disorder, along_signal = _likeness(amounts, model)
     if disorder > _MOST_DISORDER or along_signal > _MOST_ALONG_SIGNAL:
         return None
-    levels = np.median(bends / (variances[:, None] + TINY), axis=0) / MEDIAN_SQUARE
+    levels = median_std(fast / np.sqrt(variances[:, None] + TINY), axis=0) ** 2
     levels = ndimage.gaussian_filter1d(np.minimum(levels, _HIGHEST_LEVEL), _LEVEL_WIDTH)
     flicker = np.zeros(amounts.shape)
     for part in row_blocks(np.broadcast_to(0, (basis.shape[1], len(amounts)))):
         columns = basis.T[part] @ amounts.T
-        noise = Noise.from_variances(1 + np.outer(capped_means(_squared_bends(columns)), levels))
+        noise = Noise.from_variances(1 + np.outer(robust_variances(_fast_part(columns)), levels))
         flicker += (columns - adaptive_denoise(columns, noise)).T @ basis.T[part]
     return _widely_spread(flicker, basis)

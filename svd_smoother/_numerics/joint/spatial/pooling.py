@@ -12,9 +12,9 @@ from scipy import ndimage, sparse, special
 
 from ...adaptive import adaptive_denoise
 from ...arrays import TINY, Array
-from ...batch_noise import BatchNoise, row_variances
+from ...batch_noise import BatchNoise
 from ...memory import SAMPLE_POINTS
-from ...noise import long_run_ratio
+from ...stats import long_run_ratio, row_variances
 from ..batch import Batch
 from ..components import Model
 from ..local import FALSE_ALARM, Atoms, Test, can_scan

@@ -1,13 +1,13 @@
-"""A quick and local reading of the noise, by cells of a few points.
+"""A quick and local reading of the noise: the differences of `scale`, in cells of a few points.
 
-It is independent of the reader's, and follows sudden changes that the reader smooths over. But it
-scatters by about a third, and crowded lines raise it.
+It follows sudden changes of the level. But it scatters by about a third, and crowded lines raise
+it.
 """
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
-from ..arrays import Array, for_kernel
+from ..arrays import FAR_OFF, Array, for_kernel
 from ..jit import compiled
 
 CELL_POINTS = 5  # The second differences of one narrow line reach two such cells at most.
@@ -19,6 +19,19 @@ def cell_means(values: Array) -> Array:
         values = np.hstack([values, values[:, : -rest - 1 : -1]])
     means = values.reshape(-1, CELL_POINTS) @ np.full(CELL_POINTS, 1 / CELL_POINTS)
     return means.reshape(len(values), values.shape[1] // CELL_POINTS)
+
+
+def to_points(cells: Array, n: int) -> Array:
+    return np.repeat(cells, CELL_POINTS, axis=1)[:, :n]
+
+
+def faded_to_points(cells: Array, n: int) -> Array:
+    """Return weights by point, which pass from one cell's to the next along a straight line."""
+    return ndimage.correlate1d(to_points(cells, n), np.full(CELL_POINTS, 1 / CELL_POINTS))
+
+
+def variance_ratios(energies: Array, variances: Array) -> Array:
+    return np.minimum(energies, FAR_OFF * variances) / variances
 
 
 def median_of_five(cells: Array, step: int = 1) -> Array:
