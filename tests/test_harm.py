@@ -12,8 +12,9 @@ from scipy.stats import gmean
 
 import svd_smoother as sv
 from benchmarks.stress import measurements, report, scores
-from svd_smoother._numerics.noise import Noise, lattice_step, under_the_ceiling
+from svd_smoother._numerics.noise import Noise, under_the_ceiling
 from svd_smoother._numerics.stats.cells import median_of_five
+from svd_smoother._numerics.stats.counts import lattice_step
 
 pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
 TALL = 1e4 * peak(50, 2) + 2e3 * peak(150, 2) + 100 * peak(230, 2) + 300 * peak(360, 2)

@@ -9,9 +9,10 @@ from .._data.spectra import Spectra
 from .._numerics.arrays import Array, unit_of
 from .._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
 from .._numerics.joint import model_from
-from .._numerics.noise import NOISE_MODELS, count_size, gamma_order
+from .._numerics.noise import NOISE_MODELS, gamma_order
 from .._numerics.oscillations import beneath_tones, complex_noise
 from .._numerics.spikes import THRESHOLD
+from .._numerics.stats import count_size
 
 _CORRELATED = 0.2  # Between adjacent points. Less is not worth a word.
 _UNEVEN = 1.5  # The factor between the level's deciles that is.

@@ -11,7 +11,7 @@ from .._engine.job import PlainJob
 from .._engine.threads import one_blas_thread
 from .._numerics.arrays import Array, unit_of
 from .._numerics.gaps import mirror_into_gaps, stabilised_with_gaps
-from .._numerics.noise import ADDITIVE, whole_count_sizes
+from .._numerics.noise import ADDITIVE
 from .._numerics.spikes import (
     THRESHOLD,
     Found,
@@ -23,6 +23,7 @@ from .._numerics.spikes import (
     find_spikes,
     noise_levels,
 )
+from .._numerics.stats import whole_count_sizes
 from .large import reduced, running_of
 from .transformer import BaseTransformer
 

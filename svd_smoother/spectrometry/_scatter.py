@@ -19,12 +19,11 @@ from .._numerics.noise import (
     Noise,
     NoiseModel,
     anscombe,
-    count_size,
     estimate,
     gamma_order,
     power_correlation,
 )
-from .._numerics.stats import long_run_ratio
+from .._numerics.stats import count_size, long_run_ratio
 
 _MEASURED_LAGS = 24
 _BLOCK, _FEWEST_BLOCKS = 32, 4

@@ -15,13 +15,9 @@ from svd_smoother._numerics.noise import (
     reader,
 )
 from svd_smoother._numerics.noise.estimator import plain_white_noise
-from svd_smoother._numerics.noise.transforms import (
-    anscombe,
-    anscombe_variance,
-    count_size,
-    gamma_order,
-)
+from svd_smoother._numerics.noise.transforms import anscombe, anscombe_variance, gamma_order
 from svd_smoother._numerics.noise.whole_counts import counting_noise
+from svd_smoother._numerics.stats.counts import count_size
 from svd_smoother._numerics.stats.periodogram import relative_density
 
 T = np.arange(1000)

@@ -9,7 +9,7 @@ from ..noise import Noise
 from ..stats import FINEST_ORDER, differences, robust_variances, spanning_lag
 
 _FEW_COLUMNS = 25
-# Differences and squares are compared over this many columns, plus this many over the number of rows.
+# Differences and squares are compared over so many columns, plus so many over the row count.
 _COMPARED_COLUMNS, _COMPARED_VALUES = 2, 30
 _SMOOTHER = 1.25  # A residual that exceeds its differences by more holds signal.
 # The log of a variance from N values has a variance of 2/N. The caps add to that, and real noise

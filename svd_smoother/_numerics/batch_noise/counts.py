@@ -6,16 +6,16 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import TINY, Array
-from ..noise import WHITE, count_size, dispersion, lattice_step
-from ..stats import long_run_ratio
+from ..noise import WHITE
+from ..stats import count_size, lattice_step, long_run_ratio, whole_count_size
 from .description import BatchNoise
 from .reading import beneath_components, read_additive
 from .rows import FEWEST_ROWS
 
 _RAREST_COUNT = 3.0  # One count's scaled energy stays this far below rows + columns, the edge.
 _COUNTS_IN_A_WIDTH = 60.0  # Of the Gaussian that smooths the variance; its error is then 7 %.
-_ROUNDED = 2.0  # A size is read too low by less than this factor.
-_AGREEMENT = 1.25  # A scatter within this factor of the values' spacing confirms it as one count.
+
+_UNDER_STEP, _OVER_STEP = 2.0, 1.25  # The factors by which the size of whole counts is misread.
 
 
 class Counts(NamedTuple):
@@ -52,10 +52,6 @@ class Counts(NamedTuple):
         return BatchNoise(np.maximum(slow / long_run_ratio(correlation), TINY), correlation)
 
 
-def _confirms(step: float, scatter: float) -> bool:
-    return step / _AGREEMENT < scatter < step * _AGREEMENT
-
-
 def read_counts(sample: Array, n_rows: float) -> tuple[Counts, Array]:
     """Read the size of a count, and the counts' correlation, from a sample of `n_rows`.
 
@@ -65,12 +61,9 @@ def read_counts(sample: Array, n_rows: float) -> tuple[Counts, Array]:
     (count, n), values, level = sample.shape, sample.reshape(1, -1), float(sample.mean())
     if level < np.sqrt(TINY):
         return Counts.of(1.0, 1.0, n_rows, n), WHITE
-    plain, step = (
-        Counts.of(count_size(values).item(), level, n_rows, n),
-        lattice_step(values).item(),
-    )
-    if _confirms(step, dispersion(values).item()):
-        return plain, WHITE
+    if size := whole_count_size(values):
+        return Counts.of(size, level, n_rows, n), WHITE
+    plain = Counts.of(count_size(values).item(), level, n_rows, n)
     brightness, mean = plain.brightness(sample), sample.mean(axis=0)
     std = np.outer(plain.factors(brightness), plain.noise(mean, count, WHITE).slow_std())
     if count < FEWEST_ROWS:
@@ -81,7 +74,7 @@ def read_counts(sample: Array, n_rows: float) -> tuple[Counts, Array]:
     share = np.mean(plain.size * np.outer(brightness, mean) / std**2)
     size = plain.size * float(np.average(found.slow_std() ** 2, weights=mean) / share)
     # Whole counts have at least their own noise. Far less shows that the step is one of rounding.
-    if step / _ROUNDED < size < step * _AGREEMENT:
+    if (step := lattice_step(values).item()) / _UNDER_STEP < size < step * _OVER_STEP:
         return Counts.of(step, level, n_rows, n), WHITE
     profile = found.variances / np.average(found.variances, weights=mean)
     return Counts.of(size, level, n_rows, n)._replace(profile=profile), found.correlation

@@ -8,11 +8,11 @@ from scipy import fft, ndimage
 from ..arrays import TINIEST, Array, bridge_gaps
 from ..batch_noise import FEWEST_ROWS, read_additive
 from ..gaps import mirror_into_gaps
-from ..noise import ADDITIVE, WHITE, NoiseModel, estimate, taper, whole_count_sizes
+from ..noise import ADDITIVE, WHITE, NoiseModel, estimate, taper
 from ..oscillations import beneath_tones
 from ..selection import noise_law
 from ..spikes import local_std
-from ..stats import sample_indices
+from ..stats import sample_indices, whole_count_size
 
 _SAMPLE_ROWS, _SAMPLE_POINTS = 192, 2**20
 _LAW_ROWS = 32
@@ -91,7 +91,7 @@ def standardised(raw: Array, denoised: Array) -> Removed:
     some = sample_indices(len(raw), _LAW_ROWS)
     law = noise_law(raw[some]) if np.nanmin(raw) >= 0 else None
     model, tails = law.model if law else ADDITIVE, np.zeros(())
-    size = whole_count_sizes(raw[some][real[some]][None])[0] if model.counts else 0.0
+    size = whole_count_size(raw[some][real[some]]) if model.counts else 0.0
     if law and model is not ADDITIVE:
         # The slope of the root or the log evens the noise out. Unlike those, it adds no bias.
         around = ndimage.gaussian_filter1d(smooth + residual, 4)

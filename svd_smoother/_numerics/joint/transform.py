@@ -7,16 +7,8 @@ import numpy as np
 from ..adaptive import Estimate
 from ..arrays import FAR_OFF, TINIEST, Array
 from ..batch_noise import FEWEST_POINTS, row_factors, under_tones
-from ..noise import (
-    POISSON,
-    anscombe,
-    estimate,
-    expected_anscombe,
-    lattice_step,
-    plain_inverse,
-    under_the_ceiling,
-)
-from ..stats import long_run_ratio, row_variances
+from ..noise import POISSON, anscombe, estimate, expected_anscombe, plain_inverse, under_the_ceiling
+from ..stats import lattice_step, long_run_ratio, row_variances
 from .components import Model
 from .prior import fit_mixture
 from .residual import given_back, has_local_feature, has_oscillation, refine

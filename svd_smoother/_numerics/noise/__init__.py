@@ -17,17 +17,7 @@ from .features import SHORTEST_ROW
 from .flat_runs import DEAD_RUN, FLICKER_VARIANCE, find_flat_runs
 from .models import ADDITIVE, MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
 from .risk import relative_risk
-from .transforms import (
-    anscombe,
-    count_size,
-    dispersion,
-    expected_anscombe,
-    gamma_order,
-    lattice_step,
-    plain_inverse,
-    power_correlation,
-)
-from .whole_counts import whole_count_sizes
+from .transforms import anscombe, expected_anscombe, gamma_order, plain_inverse, power_correlation
 
 __all__ = [
     "ADDITIVE",
@@ -42,18 +32,14 @@ __all__ = [
     "Noise",
     "NoiseModel",
     "anscombe",
-    "count_size",
-    "dispersion",
     "estimate",
     "expected_anscombe",
     "find_flat_runs",
     "finite_variances",
     "gamma_order",
-    "lattice_step",
     "plain_inverse",
     "power_correlation",
     "relative_risk",
     "taper",
     "under_the_ceiling",
-    "whole_count_sizes",
 ]

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import polygamma
 
 from ..arrays import TINIEST, Array, unit_of
+from ..stats import count_size
 from .description import Noise
-from .transforms import anscombe, count_size, from_anscombe, from_log, gamma_order
+from .transforms import anscombe, from_anscombe, from_log, gamma_order
 
 Restore = Callable[[Array], Array]
 

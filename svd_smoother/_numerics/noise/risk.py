@@ -12,10 +12,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import TINIEST, Array, row_energy, unit_of
-from ..stats import differences, median_std
+from ..stats import differences, median_std, whole_count_size
 from .description import Noise
 from .estimator import estimate
-from .transforms import gamma_order, lattice_step, power_correlation
+from .transforms import gamma_order, power_correlation
 
 # In noise standard deviations. A finite step also feels the jumps of a rank or a threshold.
 _STEP = 0.3
@@ -25,32 +25,8 @@ _FAR_UNDER = 0.3  # Sure readings of one kind of noise scatter by less than this
 _HELD_SHARE = 0.15
 _PROBED_POINTS, _MOST_PROBES = 48_000, 24
 _MOST_REMEMBERED = 2**18  # Points; their trial takes 10 MB.
-_WHOLE = 1e-2  # Of a count: what single precision may have rounded away.
-# Counts scatter within these factors of Poisson's law, in more than so many pairs of bins. Each
-# pair's square is capped at 3 σ.
-_LEAST_SCATTER, _MOST_SCATTER, _FEWEST_PAIRS, _CAP = 0.8, 1.25, 8, 9
 # A Gaussian mean of this variance, over that of the log, gives the expected power.
 _MEAN_VARIANCE, _MEAN_VARIANCES, _REACH = 30, (4, 100), 3
-
-
-def _whole_counts(rows: Array) -> Array | None:
-    """Return the size of a count, if the rows are multiples of it that scatter as counts do."""
-    if rows.min() < 0 or rows.shape[1] < 3:
-        return None
-    size = lattice_step(rows.reshape(1, -1))
-    if size == 0 or rows.max() / 1e15 > size:
-        return None
-    counts = rows / size
-    sums = counts[:, 1:] + counts[:, :-1]
-    dispersion = np.diff(counts)[sums > 0] ** 2 / sums[sums > 0]
-    whole = np.abs(counts - counts.round()).max() < _WHOLE
-    return (
-        size
-        if whole
-        and dispersion.size > _FEWEST_PAIRS
-        and _LEAST_SCATTER < np.minimum(dispersion, _CAP).mean() < _MOST_SCATTER
-        else None
-    )
 
 
 class _Trial(NamedTuple):
@@ -65,7 +41,7 @@ def _over_variance(error: Array, rows: Array) -> Array:
     return error / rows.shape[1] / np.where(variance > 0, variance, np.inf)
 
 
-def _thinning_trial(counts: Array, size: Array, n_copies: int) -> _Trial:
+def _thinning_trial(counts: Array, size: float, n_copies: int) -> _Trial:
     """Split the counts into two independent exposures; denoise one and test on the other."""
     shape = (n_copies, *counts.shape)
     held = np.random.default_rng(0).binomial(counts.astype(np.int64), _HELD_SHARE, shape)
@@ -182,7 +158,7 @@ def _probing_trial(rows: Array, n_probes: int) -> _Trial:
 
 def _trial(rows: Array) -> _Trial:
     n_probes = min(-(-_PROBED_POINTS // rows.size), _MOST_PROBES)
-    if (size := _whole_counts(rows)) is not None:
+    if size := whole_count_size(rows):
         return _thinning_trial(np.round(rows / size), size, 2 * n_probes)
     return _probing_trial(rows, n_probes)
 

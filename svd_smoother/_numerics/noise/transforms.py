@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammaln, polygamma
 
 from ..arrays import TINIEST, Array
+from ..stats import count_size
 
 _LARGEST = np.finfo(float).max
 # With this shift, the variance of the root of a count is constant but for terms in 1 / rate².
@@ -15,12 +16,6 @@ _MOST_DEVIATIONS, _MOST_LOG = 4, 30
 _GAINS = (-0.5, 1)  # The top of a band is at most halved or doubled.
 _ORDERS = np.geomspace(1e14, 0.2, 800)  # Numbers of averaged spectra, for a table.
 _LOG_WEAKENING = 0.65  # This turns the 0.3 of a Hann window's logs into the 0.44 of its powers.
-_CAP, _CAP_ROUNDS = 9, 8  # Of a square over its mean, which is 3 σ.
-_SAME_VALUE = 1e-6  # Of the largest gap. A smaller one is the rounding of single precision.
-# In steps. Single precision or a text file moves a value by less than the first. Differences beyond
-# the second are not tested, since the step's own error grows with them.
-_OFF_THE_LATTICE, _FURTHEST_MULTIPLE = 0.1, 30
-_MOST_SCATTER = 2.5  # Over the values' spacing. With more, that spacing is not one count.
 # Above a rate of 60, the inverse's bias has reached its limit of 1/4.
 _RATES, _COUNTS = np.geomspace(1e-4, 60, 300)[:, None], np.arange(160)
 _FAINT_RATE = 3  # Below it, the two inverses differ by about a tenth or more.
@@ -82,43 +77,6 @@ def power_correlation(log_correlation: Array, order: Array) -> Array:
     return log_correlation * (
         1 + _LOG_WEAKENING * (1 - log_correlation) / np.maximum(order, 1)[:, None]
     )
-
-
-def dispersion(rows: Array) -> Array:
-    """Return each row's variance over its mean, from second differences.
-
-    For counts of size g, ``(a − 2b + c)² / (a + 4b + c)`` has the mean g at any rate.
-    """
-    left, middle, right = rows[:, :-2], rows[:, 1:-1], rows[:, 2:]
-    weight = left + 4 * middle + right
-    ratios = (left - 2 * middle + right) ** 2 / np.where(weight > 0, weight, np.inf)
-    count = np.maximum(np.count_nonzero(weight, axis=1), 1)[:, None]
-    size = np.full((len(rows), 1), np.inf)
-    for _ in range(_CAP_ROUNDS):  # Sharp lines are capped, again and again.
-        size = np.minimum(ratios, _CAP * size).sum(axis=1, keepdims=True) / count
-    return size
-
-
-def lattice_step(rows: Array) -> Array:
-    """Return the step of which each row's values are multiples, or 0 if they show none."""
-    gaps = np.diff(np.sort(rows, axis=1), prepend=0.0)
-    least = np.where(gaps > _SAME_VALUE * gaps.max(axis=1, keepdims=True), gaps, np.inf).min(axis=1)
-    # The few values of a thresholded row have a large least difference, but are no multiples of it.
-    multiples = np.minimum(gaps / least[:, None], _FURTHEST_MULTIPLE)
-    regular = np.abs(multiples - multiples.round()).max(axis=1) < _OFF_THE_LATTICE
-    return np.where(np.isfinite(least) & regular, least, 0.0)[:, None]
-
-
-def count_size(rows: Array) -> Array:
-    """Return the size of one count in each row, which is the detector's gain.
-
-    The spacing of the values gives it exactly, if their scatter agrees with that. Otherwise read
-    noise or averaging has blurred them, and the scatter alone has to do.
-    """
-    unit = np.maximum(rows.max(axis=1, keepdims=True), 1e-290)
-    step, scatter = lattice_step(rows), dispersion(rows / unit) * unit
-    size = np.where(scatter / _MOST_SCATTER < step, step, scatter)
-    return np.maximum(size, 1e-12 * unit)
 
 
 @cache

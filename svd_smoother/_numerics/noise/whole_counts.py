@@ -6,13 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array
+from ..stats import dispersion, lattice_step, whole_count_sizes
 from .flat_runs import FLICKER_VARIANCE
-from .transforms import anscombe_variance, dispersion, lattice_step, plain_inverse
+from .transforms import anscombe_variance, plain_inverse
 
-# Scatter over that of Poisson counts. Sharing between bins lowers it; other noise and sharp lines
-# raise it. Chance keeps 400 points within these limits in 96 % of rows or more.
-_LEAST_SCATTER, _MOST_SCATTER = 0.7, 1.25
-_CHANCE = 6.0  # The scatter of m filled bins is off by less than this over √m.
+_LEAST_DISPERSION = 0.7  # Sharing between bins lowers it. Other noise and sharp lines raise it.
 _RATE_WIDTH = 8.0  # Points. Only rates below about 3 matter, and those need many.
 
 
@@ -28,25 +26,7 @@ def counting_noise(roots: Array) -> CountingNoise:
     size = lattice_step(squares - squares.min(axis=1, keepdims=True))
     counts = plain_inverse(roots / np.sqrt(np.where(size > 0, size, np.inf)))
     counts = np.maximum(counts.round(6), 0)  # Empty bins are to be exactly 0 again.
-    scatter = dispersion(counts)[:, 0]
-    counted, rates = scatter > _LEAST_SCATTER, ndimage.gaussian_filter1d(counts, _RATE_WIDTH)
+    whole, rates = whole_count_sizes(counts) > 0, ndimage.gaussian_filter1d(counts, _RATE_WIDTH)
+    counted = whole | (dispersion(counts)[:, 0] > _LEAST_DISPERSION)
     variances = np.maximum(anscombe_variance(rates), FLICKER_VARIANCE)
-    return CountingNoise(variances * size * counted[:, None], counted & (scatter < _MOST_SCATTER))
-
-
-def whole_count_sizes(rows: Array) -> Array:
-    """Return the size of one count in the rows that hold whole counts, and 0 in the others."""
-    sizes, likely = np.zeros(len(rows)), (rows.min(axis=1) >= 0) & (rows.shape[1] > 2)
-    if likely.any():
-        steps = lattice_step(rows[likely])[:, 0]
-        # Values without a spacing have a tiny least step.
-        spaced = steps * rows.shape[1] ** 1.5 > np.ptp(rows[likely], axis=1)
-        likely[likely], steps = spaced, steps[spaced]
-    if likely.any():
-        scatter, filled = dispersion(rows[likely])[:, 0], np.count_nonzero(rows[likely], axis=1)
-        room = _MOST_SCATTER + _CHANCE / np.sqrt(filled)
-        # Among a few counts, one spike sets the scatter. But nothing else is mostly 0 and 1.
-        singles = np.isclose(rows[likely], steps[:, None], atol=0).sum(axis=1)
-        sparse = (2 * filled < rows.shape[1]) & (4 * singles >= filled)
-        sizes[likely] = steps * (sparse | (scatter < room * steps) & (steps < room * scatter))
-    return sizes
+    return CountingNoise(variances * size * counted[:, None], whole)

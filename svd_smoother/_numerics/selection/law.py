@@ -10,8 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import TINIEST, Array
-from ..noise import ADDITIVE, MULTIPLICATIVE, POISSON, NoiseModel, whole_count_sizes
-from ..stats import HIGH_ORDER, differences, median_std
+from ..noise import ADDITIVE, MULTIPLICATIVE, POISSON, NoiseModel
+from ..stats import HIGH_ORDER, differences, median_std, whole_count_size
 
 _SHORTEST = 16  # Points.
 _LEVEL_WIDTH = 2.0  # Of the Gaussian mean that gives the signal's level, in points.
@@ -62,7 +62,7 @@ def noise_law(rows: Array) -> Law:
     if rows.shape[1] < _SHORTEST or not (largest := np.fmax.reduce(rows, axis=None)) > 0:
         return Law(ADDITIVE)
     rows = rows / largest
-    if not (counted := whole_count_sizes(rows[~np.isnan(rows)][None])[0] > 0):
+    if not (counted := whole_count_size(rows) > 0):
         rows = np.where(rows > 0, rows, np.nan)  # Those zeros are padding, or under a threshold.
     inner = np.s_[:, HIGH_ORDER // 2 : -HIGH_ORDER // 2]
     levels = ndimage.gaussian_filter1d(rows, _LEVEL_WIDTH, truncate=2)[inner][inner]

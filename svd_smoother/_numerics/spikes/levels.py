@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import TINIEST, Array
-from ..noise import find_flat_runs, whole_count_sizes
-from ..stats import HIGH_ORDER, differences, median_std
+from ..noise import find_flat_runs
+from ..stats import HIGH_ORDER, differences, median_std, whole_count_sizes
 
 _BLOCK = 48  # Points. With the blocks beside it, a median gives the level to about 12 %.
 _ALIKE = (0.7, 1.3)  # A block this near the row's typical one has that one's level.

@@ -15,6 +15,7 @@ from .cells import (
     to_points,
     variance_ratios,
 )
+from .counts import count_size, dispersion, lattice_step, whole_count_size, whole_count_sizes
 from .periodogram import long_run_ratio, relative_density
 from .risk import stein_weights
 from .sampling import lots, sample, sample_indices
@@ -37,10 +38,13 @@ __all__ = [
     "HIGH_ORDER",
     "NORMAL_MAD",
     "cell_means",
+    "count_size",
     "difference_gain",
     "difference_variances",
     "differences",
+    "dispersion",
     "faded_to_points",
+    "lattice_step",
     "long_run_ratio",
     "lots",
     "median_of_five",
@@ -58,4 +62,6 @@ __all__ = [
     "stein_weights",
     "to_points",
     "variance_ratios",
+    "whole_count_size",
+    "whole_count_sizes",
 ]
