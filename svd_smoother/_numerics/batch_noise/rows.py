@@ -7,7 +7,7 @@ from scipy import fft, special
 
 from ..arrays import TINY, Array
 from ..noise import SHORTEST_ROW
-from ..stats import long_run_ratio, relative_density, row_variances
+from ..stats import long_run_ratio, periodogram, relative_density, row_variances, white_floor
 from .description import BatchNoise
 from .unshared import leading_components
 
@@ -23,11 +23,9 @@ def under_tones(scaled: Array, variances: Array, correlation: Array) -> Array:
     n, loud = scaled.shape[1], variances > np.exp(_SAME_LEVEL) / long_run_ratio(correlation)
     if n < SHORTEST_ROW or not loud.any():
         return variances
-    window, density = np.hanning(n), relative_density(correlation[None], fft.rfftfreq(n))[0]
-    power = np.abs(fft.rfft(scaled[loud] * window)) ** 2 / (window @ window)
+    density = relative_density(correlation[None], fft.rfftfreq(n))[0]
     seen = density > density.max() / 10
-    # The median of an exponential variable is ln 2 of its mean.
-    floors = np.median(power[:, seen] / density[seen], axis=1) / np.log(2)
+    floors = white_floor(periodogram(scaled[loud], np.hanning(n))[:, seen] / density[seen], 0.5)
     variances = variances.copy()
     variances[loud] = np.where(_TONE * floors < variances[loud], floors, variances[loud])
     return variances

@@ -4,14 +4,14 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from ..arrays import TINIEST, Array, row_blocks
-from ..stats import relative_density
+from ..stats import periodogram, relative_density, side_floor, tone_limit
 from .features import LEAST_SHARE
 from .gauge import Removed, Sign
 
 _FALSE_ALARM = 0.002  # For each of the three searches.
 _SHORTEST, _SLOWEST = 48, 4  # Points, and cycles in the row. Slower waves are features.
 _FINER = 2  # Frequencies for each one that the row resolves.
-_SIDE = 17  # Of those, on each side of a tone, that give its floor.
+_SIDES, _BROAD = (9, 25), 137  # In those frequencies.
 _LEVEL_ERROR = 1.15  # Of the noise's density in one row.
 _LEAST_DENSITY = 0.4  # Of that which was read.
 _FLOOR_ERROR = 1.3  # Of that floor, in the mean power of many rows.
@@ -19,8 +19,7 @@ _FLOOR_ERROR = 1.3  # Of that floor, in the mean power of many rows.
 
 def _powers(rows: Array) -> Array:
     window = np.sin(np.pi * (np.arange(rows.shape[1]) + 0.5) / rows.shape[1])
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    return np.abs(fft.rfft(centred * window, _FINER * len(window))) ** 2 / (window @ window)
+    return periodogram(rows, window, _FINER * len(window))
 
 
 def lost_tones(removed: Removed, share: float) -> list[Sign]:
@@ -39,12 +38,10 @@ def lost_tones(removed: Removed, share: float) -> list[Sign]:
         raw_total += _powers(removed.raw[block]).sum(axis=0)
 
     def floor_of(power: Array) -> Array:
-        """Take the mean on the louder side. The power of a lost peak is broad, and fails that."""
-        means = np.pad(ndimage.uniform_filter1d(power, _SIDE, mode="mirror"), _SIDE, "edge")
         # A tone can raise the noise that was read, but not a wide median of the residual's power.
-        broad = ndimage.median_filter(power, 8 * _SIDE + 1, mode="mirror") / np.log(2)
+        broad = ndimage.median_filter(power, _BROAD, mode="mirror") / np.log(2)
         usual = np.clip(_LEVEL_ERROR * broad, _LEAST_DENSITY * density, density)
-        return np.maximum(usual, np.maximum(means[: -2 * _SIDE], means[2 * _SIDE :]))
+        return np.maximum(usual, side_floor(power, power > 0, _SIDES))
 
     def seek(excess: Array, scores: Array, shares: Array | float, rows: Array | None) -> None:
         # The highest frequencies have no phase, so their power scatters more.
@@ -52,7 +49,7 @@ def lost_tones(removed: Removed, share: float) -> list[Sign]:
         if scores[best := scores[: -2 * _FINER].argmax()] > 1:
             height = np.sqrt(np.pi**2 / 2 * excess[best] / n)
             own = None if rows is None else rows[[best]]
-            score = np.sqrt(2 * scores[best] * np.log(n / _FALSE_ALARM))
+            score = np.sqrt(2 * scores[best] * tone_limit(n, _FALSE_ALARM))
             found.append(Sign("tone", frequencies[best], 1 / n, height, score, own))
 
     floor, chance = floor_of(total / count), share * _FALSE_ALARM / len(density)

@@ -7,7 +7,7 @@ from ..adaptive import Estimate, adaptive_estimate, blend_estimates
 from ..arrays import FAR_OFF, TINY, Array
 from ..noise import SHORTEST_ROW, Noise
 from ..oscillations import best_estimate
-from ..stats import relative_density
+from ..stats import periodogram, relative_density, side_floor, tone_limit
 
 # Log odds for the shared fit, for each factor e of freedom that it saves. On the cases of
 # `benchmarks.joint`, half as much keeps noise in related rows, and twice harms shifting peaks.
@@ -20,7 +20,7 @@ _TONE_FREEDOM = 3  # Its amplitude, phase and frequency.
 _LEVEL_ERROR = 1.3  # How far the noise's density may be misread at one frequency.
 _LEAST_DENSITY = 0.05  # Over the variance. Less is not believed.
 _WIDTHS = 8  # Of the stretches that are summed, from one point to a third of the row.
-_LONE_TONE = 10.0  # Its power over that of the frequencies beside it.
+_LONE_TONE = 8.0  # Its power over that of the louder side.
 
 
 def _largest_sums(sums: Array, width: int) -> Array:
@@ -55,9 +55,8 @@ def _tone_heights(scaled: Array, correlation: Array, size: int) -> Array:
     """Return the power at `size` frequencies of the full circle, over what chance gives at most."""
     n = scaled.shape[1]
     density = np.maximum(relative_density(correlation[None], fft.rfftfreq(size)), _LEAST_DENSITY)
-    spectra = fft.rfft(scaled.astype(np.float32), size)
-    limits = n * _LEVEL_ERROR * np.log(n / _FALSE_ALARM) * density
-    return (spectra.real**2 + spectra.imag**2) / limits.astype(np.float32)
+    limits = n * _LEVEL_ERROR * tone_limit(n, _FALSE_ALARM) * density
+    return periodogram(scaled.astype(np.float32), size=size) / limits.astype(np.float32)
 
 
 def has_oscillation(scaled: Array, correlation: Array) -> Array:
@@ -73,13 +72,9 @@ def _with_own_tones(rows: Array, shared: Estimate, noise: Noise) -> Estimate:
         for _ in range(_MOST_TONES):
             scaled = np.clip((rows[row] - out.values[row]) / std[row], -FAR_OFF, FAR_OFF)
             heights = _tone_heights(scaled[None], noise.correlation[row], _FINER * n)[0]
-            # A peak or a broad bump is loud at many frequencies, and a tone at one.
             best, lobe = heights.argmax(), 2 * _FINER
-            beside = np.append(
-                heights[max(best - 4 * lobe, 0) : max(best - lobe, 0)],
-                heights[best + lobe : best + 4 * lobe],
-            )
-            if best < lobe or heights[best] < max(1, _LONE_TONE * beside.mean()):
+            beside = side_floor(heights, heights == heights[best], (lobe, 4 * lobe))[best]
+            if best < lobe or heights[best] < max(1, _LONE_TONE * beside):
                 break
             phase = 2 * np.pi * best / (_FINER * n) * np.arange(n)
             waves = np.transpose([np.cos(phase), np.sin(phase)])

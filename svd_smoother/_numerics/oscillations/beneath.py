@@ -3,12 +3,12 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from ..adaptive import Estimate
 from ..arrays import Array
 from ..noise import Noise, estimate
-from ..stats import long_run_ratio
+from ..stats import long_run_ratio, periodogram, white_floor
 from .rows import SHORTEST, best_estimate
 from .screen import densities, has_lines
 from .search import completed, first_fit, lone_tones
@@ -31,13 +31,6 @@ _AGREEMENT = 1.15  # A white reading within this factor of the spectrum's floor 
 @lru_cache(maxsize=16)
 def _window(n: int) -> Array:
     return np.blackman(n)
-
-
-def _floors(rows: Array) -> Array:
-    window = _window(rows.shape[1])
-    power = np.abs(fft.fft((rows - rows.mean(axis=1, keepdims=True)) * window)) ** 2
-    rank = int(_QUANTILE * rows.shape[1])
-    return np.partition(power, rank, axis=1)[:, rank] / (window @ window) / -np.log1p(-_QUANTILE)
 
 
 def _is_lopsided(row: Array) -> bool:
@@ -111,7 +104,7 @@ def from_reading(rows: Array, noise: Noise) -> Estimate:
 def _corrected(rows: Array, noise: Noise, lined: Array | None) -> Noise:
     if lined is None or not lined.any():
         return noise
-    floors = _floors(rows)
+    floors = white_floor(periodogram(rows, _window(rows.shape[1])), _QUANTILE)
     white = noise.is_plain()
     agrees = (noise.variance < _AGREEMENT * floors) & (floors < _AGREEMENT * noise.variance)
     suspects = np.flatnonzero(lined & ~(white & agrees) & (floors > 0) & noise.profile.all(axis=1))

@@ -8,13 +8,13 @@ from scipy import fft
 from ..arrays import TINIEST, Array, for_kernel
 from ..jit import compiled
 from ..noise import Noise
-from ..stats import relative_density
+from ..stats import periodogram, relative_density, side_floor, tone_limit
 
 FALSE_ALARM = 0.003  # The share of records of noise in which a tone is found.
 LOWEST = 5  # Cycles in the record. Slower waves are a background, which short windows fit as well.
 _LEAST_DENSITY = 0.02  # Over the variance. Less is not believed.
 # The frequencies to either side that give a line's floor. The first lies outside the main lobe.
-_NEAREST, _FARTHEST = 3, 16
+_SIDES = (3, 16)
 # A power this many times the mean of all slower ones is a tone's, unless it is in the slowest part.
 # A factor of 3 finds more short records of crowded tones, but also evenly spaced peaks.
 _RISE, _SLOW_PART = 5.0, 16
@@ -26,7 +26,7 @@ def limit(n: int) -> float:
 
     It holds beside other tones too: a lower one there raised the error by 7 % on average.
     """
-    return float(np.log(2 * n / FALSE_ALARM))
+    return tone_limit(2 * n, FALSE_ALARM)
 
 
 def densities(noise: Noise, frequencies: Array) -> Array:
@@ -63,31 +63,16 @@ def _windowed(rows: Array, shapes: Array, out: Array) -> None:
                 out[row, k, i] = (x[i] - mean - slope * (i - centre)) * window[i]
 
 
-@compiled
-def _over_floors(power: Array, chance: Array, periodic: bool, most: float, out: Array) -> None:
-    """Divide each power by that of the noise, or by the mean on its louder side.
-
-    The spectrum of peaks or steps falls steeply, but does not stand above both of its sides.
-    Noise reaches `chance`, and any floor `most` times its mean.
-    """
-    size = power.shape[2]
-    for row in range(len(power)):
-        for k in range(power.shape[1]):
-            own = power[row, k]
-            for i in range(size):
-                out[row, k, i] = own[i] / (chance[row, k, i] + TINIEST)
-            for i in range(size):
-                if i < LOWEST or (periodic and i > size - LOWEST):
-                    out[row, k, i] = 0.0
-                elif out[row, k, i] > 1:
-                    below, above, count = 0.0, 0.0, 0
-                    for step in range(_NEAREST, _FARTHEST + 1):
-                        if periodic or step <= i:
-                            below, count = below + own[(i - step) % size], count + 1
-                        if periodic or i + step < size:
-                            above += own[(i + step) % size]
-                    side = max(below / count, above / (_FARTHEST - _NEAREST + 1))
-                    out[row, k, i] = min(out[row, k, i], own[i] / (most * side + TINIEST))
+def _over_floors(power: Array, chance: Array, n: int, periodic: bool) -> Array:
+    """Divide each power by what noise reaches by `chance`, or by what its louder side would."""
+    heights = power / (chance + TINIEST)
+    heights[..., :LOWEST] = 0
+    if periodic:
+        heights[..., 1 - LOWEST :] = 0
+    if (loud := heights > 1).any():
+        sides = side_floor(power, loud, _SIDES, periodic)[loud]
+        heights[loud] = np.minimum(heights[loud], power[loud] / (limit(n) * sides + TINIEST))
+    return heights
 
 
 @compiled
@@ -100,8 +85,8 @@ def _rises(power: Array, over_noise: Array, out: Array) -> None:
     for row in range(len(power)):
         for k in range(power.shape[1]):
             own, total = power[row, k], 0.0
-            for i in range(size - _NEAREST):
-                total, at = total + own[i], i + _NEAREST
+            for i in range(size - _SIDES[0]):
+                total, at = total + own[i], i + _SIDES[0]
                 if i >= max(size // _SLOW_PART, LOWEST) and over_noise[row, k, at]:
                     out[row] |= own[at] * (i + 1) > _RISE * total
 
@@ -112,32 +97,23 @@ def _powers(rows: Array, noise: Noise, shapes: Array) -> tuple[Array, Array, Arr
     parts = np.empty((1 + periodic, len(rows), *shapes.shape))
     for part, out in zip((rows.real, rows.imag) if periodic else (rows,), parts, strict=True):
         _windowed(for_kernel(part), shapes, out)
-    if periodic:
-        frequencies, values = fft.fftfreq(n), fft.fft(parts[0] + 1j * parts[1])
-    else:
-        frequencies, values = np.arange(n // 2 + 1) / n, fft.rfft(parts[0])
+    frequencies = fft.fftfreq(n) if periodic else fft.rfftfreq(n)
+    power = periodogram(parts[0] + 1j * parts[1] if periodic else parts[0])
     levels = limit(n) * noise.variance[:, None, None] * (shapes**2 @ noise.profile[..., None])
-    return (
-        frequencies,
-        values.real**2 + values.imag**2,
-        levels * densities(noise, frequencies)[:, None],
-    )
+    return frequencies, power, levels * densities(noise, frequencies)[:, None]
 
 
 def prominences(rows: Array, noise: Noise) -> tuple[Array, Array]:
     """Return the frequencies, and how far a steady tone stands out at each; chance gives 1."""
     frequencies, power, chance = _powers(rows, noise, windows(rows.shape[1])[:1])
-    heights = np.empty(power.shape)
-    _over_floors(power, chance, rows.dtype.kind == "c", limit(rows.shape[1]), heights)
-    return frequencies, heights[:, 0]
+    return frequencies, _over_floors(power, chance, rows.shape[1], rows.dtype.kind == "c")[:, 0]
 
 
 def has_lines(rows: Array, noise: Noise) -> Array:
     """Tell which rows have a line in their spectrum, or crowded ones."""
     n, periodic = rows.shape[1], rows.dtype.kind == "c"
     _, power, chance = _powers(rows, noise, windows(n))
-    _over_floors(power, chance, periodic, limit(n), heights := np.empty(power.shape))
-    found = heights.max(axis=(1, 2)) > 1
+    found = _over_floors(power, chance, n, periodic).max(axis=(1, 2)) > 1
     for half in (np.s_[..., : n // 2], np.s_[..., : n // 2 : -1]) if periodic else (np.s_[...],):
         _rises(np.ascontiguousarray(power[half]), power[half] > _SURELY * chance[half], found)
     return found

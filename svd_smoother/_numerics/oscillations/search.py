@@ -6,7 +6,7 @@ from scipy import fft
 from ..adaptive import Estimate
 from ..arrays import Array
 from ..noise import Noise
-from ..stats import long_run_ratio
+from ..stats import long_run_ratio, periodogram
 from .hankel import find_poles
 from .screen import densities, limit, prominences
 from .tones import Fit, Record, bounded
@@ -57,7 +57,7 @@ def _strongest_pole(record: Record, misses: Array, noise: Noise) -> complex | No
     shapes = np.exp(-np.arange(n) / n / np.array(_LIVES)[:, None])
     real = not np.iscomplexobj(misses)
     frequencies = fft.rfftfreq(size) if real else fft.fftfreq(size)
-    power = np.abs((fft.rfft if real else fft.fft)(shapes * misses * record.weights, size)) ** 2
+    power = periodogram(shapes * misses * record.weights, size=size)
     power /= np.outer(shapes**2 @ record.weights, densities(noise, frequencies)[0])
     life, best = np.unravel_index(power.argmax(), power.shape)
     pole = complex(-1 / (n * _LIVES[life]), 2 * np.pi * frequencies[best])

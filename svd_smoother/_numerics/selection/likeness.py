@@ -1,11 +1,10 @@
 """Whether rows resemble one another, and whether adjacent ones do so more than others."""
 
 import numpy as np
-from scipy import fft
 
 from ..arrays import TINIEST, Array, row_blocks, unit_of
 from ..joint import FEWEST_ADJACENT, Cells
-from ..stats import signal_subspace
+from ..stats import periodogram, signal_subspace, white_floor
 
 _RELATED = 0.15  # The mean squared correlation of the signals in two rows.
 _CLEAR = 1.5  # Times the noise's edge. Noise that receivers share passes the edge, but by less.
@@ -25,8 +24,8 @@ def are_related(rows: Array) -> bool:
     """Tell whether complex rows have much the same signal, in few components."""
     rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), TINIEST)
     # The signal fills few points, of either the record or its transform.
-    floors = (np.median(np.abs(x) ** 2, axis=1) for x in (rows, fft.fft(rows, norm="ortho")))
-    noise = np.minimum(*floors) * rows.shape[1] / np.log(2)
+    powers = rows.shape[1] * np.abs(rows) ** 2, periodogram(rows)
+    noise = np.minimum(*(white_floor(power, 0.5) for power in powers))
     signal, others = np.clip(1 - noise, 0, 1), ~np.eye(len(rows), dtype=bool)
     likeness = np.abs(rows @ rows.conj().T)[others] ** 2 - 1 / rows.shape[1]
     scaled = rows * np.sqrt(rows.shape[1] / np.maximum(noise, _NOISE_FREE))[:, None]

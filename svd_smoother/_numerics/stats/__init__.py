@@ -16,7 +16,14 @@ from .cells import (
     variance_ratios,
 )
 from .counts import count_size, dispersion, lattice_step, whole_count_size, whole_count_sizes
-from .periodogram import long_run_ratio, relative_density
+from .periodogram import (
+    long_run_ratio,
+    periodogram,
+    relative_density,
+    side_floor,
+    tone_limit,
+    white_floor,
+)
 from .risk import stein_weights
 from .sampling import lots, sample, sample_indices
 from .scale import (
@@ -51,17 +58,21 @@ __all__ = [
     "median_std",
     "noise_edge",
     "noise_floor",
+    "periodogram",
     "relative_density",
     "robust_variances",
     "row_variances",
     "running_medians",
     "sample",
     "sample_indices",
+    "side_floor",
     "signal_subspace",
     "spanning_lag",
     "stein_weights",
     "to_points",
+    "tone_limit",
     "variance_ratios",
+    "white_floor",
     "whole_count_size",
     "whole_count_sizes",
 ]
