@@ -14,12 +14,8 @@ from scipy.stats import gmean
 
 import svd_smoother as sv
 from svd_smoother._numerics.noise import estimate
-from svd_smoother._numerics.oscillations import (
-    beneath_tones,
-    best_estimate,
-    complex_noise,
-    from_reading,
-)
+from svd_smoother._numerics.oscillations import best_estimate, complex_noise, from_reading
+from svd_smoother._numerics.oscillations.beneath import beneath_tones
 from svd_smoother._numerics.oscillations.rows import plain_estimate
 from svd_smoother.datasets import make_fid
 

@@ -10,7 +10,7 @@ from scipy.stats import gmean
 from benchmarks import batches, conclusions, groups, noises
 from benchmarks.groups import Groups
 from svd_smoother import JointSVDDenoiser, denoise
-from svd_smoother._numerics.joint import local
+from svd_smoother._numerics.stats.scan import Atoms
 
 
 def joint(rows, **options):
@@ -144,7 +144,7 @@ def test_the_scan_sums_the_atoms_scores_and_they_have_unit_noise(rng):
     taps = np.array([1, 2, 1]) / 4
     correlation = np.pad([1, 2 / 3, 1 / 6], (0, 125))
     rows = ndimage.convolve1d(rng.normal(size=(2000, 131)), taps, mode="wrap")
-    atoms = local.Atoms.beside(np.zeros((0, 131)), correlation)
+    atoms = Atoms.beside(np.zeros((0, 131)), correlation)
     squares = atoms.scores(rows, np.arange(len(atoms.level))) ** 2
     sums, largest = atoms.scan(rows, 4.0)
     assert_allclose(sums, np.minimum(squares, 4).sum(axis=0), rtol=1e-3)

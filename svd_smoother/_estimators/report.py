@@ -7,10 +7,10 @@ import numpy as np
 
 from .._data.spectra import Spectra
 from .._numerics.arrays import Array, unit_of
-from .._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
+from .._numerics.gaps import stabilised_with_gaps
 from .._numerics.joint import model_from
 from .._numerics.noise import NOISE_MODELS, gamma_order
-from .._numerics.oscillations import beneath_tones, complex_noise
+from .._numerics.oscillations import complex_noise, read_noise
 from .._numerics.spikes import THRESHOLD
 from .._numerics.stats import count_size
 
@@ -51,7 +51,7 @@ def _of_row(row: Array, name: str) -> Level:
     else:
         stable, missing = stabilised_with_gaps(row, model)
         unit = unit_of(stable)
-        noise = beneath_tones(stable / unit, estimate_with_gaps(stable / unit, missing, model))
+        noise = read_noise(stable / unit, missing, model)
     return Level.of(np.sqrt(noise.variances()) * unit, noise.correlation[0])
 
 

@@ -19,9 +19,9 @@ from .._estimators.joint import JointSVDDenoiser
 from .._estimators.spikes import SpikeRemover
 from .._estimators.steps import has_learnt, run_step, steps_of
 from .._numerics.arrays import Array, safe_unit, unit_of
-from .._numerics.gaps import estimate_with_gaps, mirror_into_gaps, stabilised_with_gaps
+from .._numerics.gaps import mirror_into_gaps, stabilised_with_gaps
 from .._numerics.noise import NOISE_MODELS, Noise, NoiseModel, finite_variances
-from .._numerics.oscillations import beneath_tones, complex_noise, largest_phase
+from .._numerics.oscillations import complex_noise, largest_phase, read_noise
 from .rerun import rerun
 
 
@@ -50,7 +50,7 @@ def _sampler(
     unit = unit_of(stable)
     if spectra.errors is None:
         with one_blas_thread():
-            noise = beneath_tones(stable / unit, estimate_with_gaps(stable / unit, missing, model))
+            noise = read_noise(stable / unit, missing, model)
     else:
         noise = Noise.from_variances(finite_variances(spectra.errors, unit[:, 0]))
     return model.sampler(mirror_into_gaps(spectra.rows, missing), truth, noise, unit, rng)

@@ -12,15 +12,15 @@ from .._estimators.complex import as_parts
 from .._numerics import joint
 from .._numerics.arrays import Array, safe_unit, unit_of
 from .._numerics.batch_noise import read_additive
-from .._numerics.noise import ADDITIVE, estimate
-from .._numerics.oscillations import beneath_tones, complex_noise
+from .._numerics.noise import ADDITIVE
+from .._numerics.oscillations import complex_noise, read_noise
 
 
 def _alone(spectra: Spectra, per_point: bool) -> Array:
     found = []
     for values in spectra.blocks():
         unit = unit_of(values)
-        noise = beneath_tones(values / unit, estimate(values / unit))
+        noise = read_noise(values / unit)
         found.append(np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * unit)
     return np.vstack(found)
 

@@ -111,11 +111,13 @@ def _by_length(rows: Array, kept: Array) -> Iterator[Array]:
     return (rows[lengths == length] for length in np.unique(lengths))
 
 
-def estimate_with_gaps(filled: Array, missing: Array, model: NoiseModel) -> Noise:
+def estimate_with_gaps(filled: Array, missing: Array | None, model: NoiseModel) -> Noise:
     """Estimate the noise from the real points of rows whose gaps are interpolated.
 
     Smoothed noise is read with its short gaps restored, and any other with all gaps closed up.
     """
+    if missing is None or not missing.any():
+        return estimate(filled, model)
     variances, correlation = np.zeros(filled.shape), np.tile(WHITE, (len(filled), 1))
     gapped, points = missing.any(axis=1), np.arange(filled.shape[1])
     if not gapped.all():

@@ -14,7 +14,7 @@ from scipy import ndimage
 from ..arrays import FWHM, Array, row_blocks
 from ..batch_noise import FEWEST_ROWS
 from ..spikes import LONGEST_TRACK, THRESHOLD
-from ..stats import median_std
+from ..stats import median_std, tail_exponents
 from .atoms import Atoms
 from .gauge import Removed, Sign, sample_of
 
@@ -112,8 +112,8 @@ class Search(NamedTuple):
         return cls(removed, atoms, noise, usual, np.maximum(scatter, noise[:, None]))
 
     def _scores(self, responses: Array, std: Array, tails: Array, k: int) -> Array:
-        sizes = np.abs(responses)
-        return sizes / np.sqrt(std**2 + 2 * self.atoms.heights[k] * tails * sizes)
+        """Return the normal deviations that are as unlikely as these responses."""
+        return np.sqrt(2 * tail_exponents(responses, std**2, 3 * self.atoms.heights[k] * tails))
 
     def in_rows(self) -> list[Sign]:
         """Seek features in each row alone. Narrow, upward ones are told apart as spikes."""

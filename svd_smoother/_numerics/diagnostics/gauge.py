@@ -8,8 +8,8 @@ from scipy import fft, ndimage
 from ..arrays import TINIEST, Array, bridge_gaps
 from ..batch_noise import FEWEST_ROWS, read_additive
 from ..gaps import mirror_into_gaps
-from ..noise import ADDITIVE, WHITE, NoiseModel, estimate, taper
-from ..oscillations import beneath_tones
+from ..noise import ADDITIVE, WHITE, NoiseModel, taper
+from ..oscillations import read_noise
 from ..selection import noise_law
 from ..spikes import local_std
 from ..stats import sample_indices, whole_count_size
@@ -69,7 +69,7 @@ def _read(smooth: Array, residual: Array) -> tuple[Array, Array]:
         noise, factors_of = read_additive(rows[sample_of(*rows.shape)])
         std, correlation = np.outer(factors_of(rows), np.sqrt(noise.variances)), noise.correlation
     else:
-        alone = beneath_tones(rows, estimate(rows))
+        alone = read_noise(rows)
         std, correlation = np.sqrt(alone.variances()), alone.correlation[0]
     # In a few rows, smoothed noise may be read far too low. If what was removed is as large as
     # their finest scatter, and not lopsided as peaks are, it shows that noise better.

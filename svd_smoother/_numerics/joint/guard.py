@@ -23,9 +23,8 @@ from scipy import ndimage, special
 
 from ..arrays import TINY, Array
 from ..batch_noise import FEWEST_POINTS, FEWEST_ROWS
-from ..gaps import estimate_with_gaps
 from ..noise import ADDITIVE, FLICKER_VARIANCE, POISSON, Noise, anscombe
-from ..oscillations import beneath_tones, best_estimate
+from ..oscillations import best_estimate, read_noise
 from ..stats import (
     CELL_POINTS,
     cell_means,
@@ -169,7 +168,7 @@ def guarded(
         return Guarded(result, np.zeros(count))
 
     stable = law.stabilise(rows[suspects])[0]
-    noise = beneath_tones(stable, estimate_with_gaps(stable, missing[suspects], law))
+    noise = read_noise(stable, missing[suspects], law)
     # The reader gives padding no noise, but what spreads into it is judged as anywhere else.
     own = noise.variance[:, None] / cell_means(1 / np.where(noise.profile > 0, noise.profile, 1))
     variances = np.maximum(quick[suspects], own) + allowed[suspects]

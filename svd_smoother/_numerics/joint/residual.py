@@ -7,7 +7,7 @@ from ..adaptive import Estimate, adaptive_estimate, blend_estimates
 from ..arrays import FAR_OFF, TINY, Array
 from ..noise import SHORTEST_ROW, Noise
 from ..oscillations import best_estimate
-from ..stats import periodogram, relative_density, side_floor, tone_limit
+from ..stats import has_feature, periodogram, relative_density, side_floor, tone_limit
 
 # Log odds for the shared fit, for each factor e of freedom that it saves. On the cases of
 # `benchmarks.joint`, half as much keeps noise in related rows, and twice harms shifting peaks.
@@ -19,36 +19,11 @@ _MOST_TONES, _FINER = 4, 16  # They are sought on a grid so much finer than the 
 _TONE_FREEDOM = 3  # Its amplitude, phase and frequency.
 _LEVEL_ERROR = 1.3  # How far the noise's density may be misread at one frequency.
 _LEAST_DENSITY = 0.05  # Over the variance. Less is not believed.
-_WIDTHS = 8  # Of the stretches that are summed, from one point to a third of the row.
 _LONE_TONE = 8.0  # Its power over that of the louder side.
 
 
-def _largest_sums(sums: Array, width: int) -> Array:
-    step = max(width // 3, 1)
-    return np.abs(sums[:, width::step] - sums[:, :-width:step]).max(axis=1)
-
-
 def has_local_feature(scaled: Array, correlation: Array, quanta: Array | None) -> Array:
-    """Tell which rows of unit noise have a stretch, of any width, whose sum is no chance.
-
-    For counts, `quanta` is one count at each point, and the limit is Bernstein's.
-    """
-    n = scaled.shape[1]
-    sums = np.zeros((len(scaled), n + 1))
-    np.cumsum(scaled, axis=1, out=sums[:, 1:])
-    log_odds, found = np.log(0.5 * n / _FALSE_ALARM), np.zeros(len(scaled), bool)
-    for width in np.unique(np.geomspace(1, max(n // 3, 1), _WIDTHS).astype(int)):
-        overlap = np.maximum(width - np.arange(len(correlation)), 0)
-        variance = 2 * overlap @ correlation - width
-        if quanta is None:
-            found |= _largest_sums(sums, width) > np.sqrt(2 * log_odds * variance)
-            continue
-        step = max(width // 3, 1)
-        skew = log_odds / 3 * quanta[:, width // 2 :: step]
-        local = np.abs(sums[:, width::step] - sums[:, :-width:step])
-        skew = skew[:, : local.shape[1]]
-        found |= (local * (local - 2 * skew) > 2 * log_odds * variance).any(axis=1)
-    return found
+    return has_feature(scaled, correlation, quanta, _FALSE_ALARM)
 
 
 def _tone_heights(scaled: Array, correlation: Array, size: int) -> Array:

@@ -8,13 +8,12 @@ estimate, and the noise can be read `beneath` them.
 `receivers` finds the noise that complex rows share.
 """
 
-from .beneath import beneath_tones, from_reading
+from .beneath import from_reading, read_noise
 from .complex_rows import complex_noise, denoise_complex, from_parts, largest_phase, parts_of
 from .receivers import mixing_of
 from .rows import best_estimate
 
 __all__ = [
-    "beneath_tones",
     "best_estimate",
     "complex_noise",
     "denoise_complex",
@@ -23,4 +22,5 @@ __all__ = [
     "largest_phase",
     "mixing_of",
     "parts_of",
+    "read_noise",
 ]

@@ -7,7 +7,8 @@ from scipy import ndimage
 
 from ..adaptive import Estimate
 from ..arrays import Array
-from ..noise import Noise, estimate
+from ..gaps import estimate_with_gaps
+from ..noise import ADDITIVE, Noise, NoiseModel, estimate
 from ..stats import long_run_ratio, periodogram, white_floor
 from .rows import SHORTEST, best_estimate
 from .screen import densities, has_lines
@@ -93,6 +94,14 @@ def _lined(rows: Array, noise: Noise) -> Array | None:
 def beneath_tones(rows: Array, noise: Noise) -> Noise:
     """Correct the reading of rows that turn out to be tones in noise."""
     return _corrected(rows, noise, _lined(rows, noise))
+
+
+def read_noise(rows: Array, missing: Array | None = None, model: NoiseModel = ADDITIVE) -> Noise:
+    """Return the noise of each of (rows, points), from that row alone. In doubt it is low.
+
+    The rows are stabilised under `model`, and their `missing` points are interpolated.
+    """
+    return beneath_tones(rows, estimate_with_gaps(rows, missing, model))
 
 
 def from_reading(rows: Array, noise: Noise) -> Estimate:

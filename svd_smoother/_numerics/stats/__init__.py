@@ -37,6 +37,7 @@ from .scale import (
     row_variances,
     spanning_lag,
 )
+from .scan import Atoms, can_scan, has_feature, tail_exponents
 from .subspace import noise_edge, noise_floor, signal_subspace
 
 __all__ = [
@@ -44,6 +45,8 @@ __all__ = [
     "FINEST_ORDER",
     "HIGH_ORDER",
     "NORMAL_MAD",
+    "Atoms",
+    "can_scan",
     "cell_means",
     "count_size",
     "difference_gain",
@@ -51,6 +54,7 @@ __all__ = [
     "differences",
     "dispersion",
     "faded_to_points",
+    "has_feature",
     "lattice_step",
     "long_run_ratio",
     "lots",
@@ -69,6 +73,7 @@ __all__ = [
     "signal_subspace",
     "spanning_lag",
     "stein_weights",
+    "tail_exponents",
     "to_points",
     "tone_limit",
     "variance_ratios",

@@ -14,10 +14,10 @@ from ...adaptive import adaptive_denoise
 from ...arrays import TINY, Array
 from ...batch_noise import BatchNoise
 from ...memory import SAMPLE_POINTS
-from ...stats import long_run_ratio, row_variances
+from ...stats import Atoms, can_scan, long_run_ratio, row_variances, tail_exponents
 from ..batch import Batch
 from ..components import Model
-from ..local import FALSE_ALARM, Atoms, Test, can_scan
+from ..local import FALSE_ALARM, Test
 from ..residual import has_local_feature
 from ..subspace import above_noise
 from ..transform import project, rebuild, scaled_misses
@@ -77,14 +77,13 @@ def _lone_region(
     roots = np.sqrt(blocks.counts)[:, None]
     sizes = np.sqrt(np.maximum(blocks.around(roots**2), 1))
     windows = blocks.around(roots * misses) / sizes
-    log_odds = special.ndtri(FALSE_ALARM * share * atoms.chance / len(windows)) ** 2 / 2
-    peaks = np.sqrt(atoms.scan(windows, np.inf)[1])
-    if model.counts:  # Bernstein's bound, since a few counts have long tails.
+    limits = special.ndtri(FALSE_ALARM * share * atoms.chance / len(windows)) ** 2 / 2
+    peaks, one = np.sqrt(atoms.scan(windows, np.inf)[1]), 0.0
+    if model.counts:
         size = model.counts.size * model.counts.profile / long_run_ratio(model.noise.correlation)
         one = _TALLEST_TAP * atoms.of_points(size / model.noise.slow_std()) / np.median(sizes)
-        log_odds = log_odds * (1 + one * peaks / 3)
-    best = np.argmax(peaks**2 / log_odds, keepdims=True)
-    if peaks[best] ** 2 <= 2 * log_odds[best]:
+    heights = tail_exponents(peaks, 1.0, one) / limits
+    if heights[best := np.argmax(heights, keepdims=True)] <= 1:
         return None
     scores = atoms.scores(windows, best)
     weights = (roots * blocks.around(scores * (np.abs(scores) > _PART_OF_IT) / sizes))[:, 0]

@@ -1,0 +1,203 @@
+"""Features of any width, by matched filters.
+
+A filter's score S has a known variance V in noise. Counts have longer tails than normal noise, so
+every scan uses Bernstein's bound, with q for what one count adds to S (0 for normal noise):
+
+    P(|S| > s) ≤ 2 exp(−s² / (2 V + ⅔ q s)).
+
+`has_feature` uses boxcars, and is quick enough for every row. `Atoms` are Gaussians and their first
+two derivatives, which are a peak's changes in height, place and width. In noise, an atom's squared
+scores sum over the rows to a χ² variable.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from ..arrays import FAR_OFF, Array
+from ..jit import compiled
+from .periodogram import long_run_ratio, relative_density
+
+_BOXCARS = 8  # Their widths run from one point to a third of the row.
+_WIDTHS = (1.4, 2.0)  # In bins. Each level doubles the bins, so widths are half an octave apart.
+_ORDERS = {0: 0.6, 1: 0.3, 2: 0.1}  # Of the derivatives, with their shares of the false alarms.
+_STRETCHES = (0.7, 1.0, 1.4)  # Of an atom that was found, to fit a shape that it only resembles.
+_TAPS = 13
+_FEWEST_BINS = 12  # Wider atoms would repeat the search among the lowest frequencies.
+_LEVEL_ERROR = 1.03  # How far the noise's variance may be misread in one place.
+_LEAST_FREE = 0.3  # An atom that lies further within the known components is mostly their error.
+_AROUND, _LOW = 41, 40  # Bins, and the percentile of their sums that shows the noise.
+
+
+def tail_exponents(scores: Array, variances: Array | float, quanta: Array | float = 0.0) -> Array:
+    """Return the exponent of Bernstein's bound, without its sign."""
+    return scores**2 / (2 * variances + 2 / 3 * quanta * np.abs(scores))
+
+
+def has_feature(
+    scaled: Array, correlation: Array, quanta: Array | None, false_alarm: float
+) -> Array:
+    """Tell which of (rows, points) in unit noise have a stretch whose sum is no chance.
+
+    For counts, `quanta` is one count at each point.
+    """
+    n = scaled.shape[1]
+    sums = np.zeros((len(scaled), n + 1))
+    np.cumsum(scaled, axis=1, out=sums[:, 1:])
+    limit, found = np.log(0.5 * n / false_alarm), np.zeros(len(scaled), bool)
+    for width in np.unique(np.geomspace(1, max(n // 3, 1), _BOXCARS).astype(int)):
+        overlap, step = np.maximum(width - np.arange(len(correlation)), 0), max(width // 3, 1)
+        variance, scores = (
+            2 * overlap @ correlation - width,
+            sums[:, width::step] - sums[:, :-width:step],
+        )
+        if quanta is None:  # Only the largest score matters then.
+            exponents = tail_exponents(np.abs(scores).max(axis=1), variance)
+        else:
+            one = quanta[:, width // 2 :: step][:, : scores.shape[1]]
+            exponents = tail_exponents(scores, variance, one).max(axis=1)
+        found |= exponents > limit
+    return found
+
+
+@cache
+def _shapes() -> tuple[Array, Array]:
+    """Return the atoms as taps on the bins, and the share of the false alarms that each may use."""
+    places = (np.arange(_TAPS) - _TAPS // 2) / np.array(_WIDTHS)[:, None]
+    taps = np.vstack([special.eval_hermite(k, places) * np.exp(-(places**2) / 2) for k in _ORDERS])
+    shares = np.repeat([*_ORDERS.values()], len(_WIDTHS)) / len(_WIDTHS)
+    return taps / np.linalg.norm(taps, axis=1, keepdims=True), shares
+
+
+@compiled
+def _add_energies(
+    padded: Array, taps: Array, weights: Array, caps: Array, scores: Array, out: Array, peak: Array
+) -> None:
+    """Sum the rows' capped squared scores by shape and place, and keep the largest one."""
+    for row in range(len(padded)):
+        for shape in range(len(taps)):
+            x, own, cap = padded[row], taps[shape], caps[row]
+            for place in range(scores.size):
+                score = np.float32(0)
+                for k in range(_TAPS):
+                    score += own[k] * x[np.uint64(place + k)]
+                scores[place] = score * score * weights[shape, place]
+            for place in range(scores.size):
+                out[shape, place] += min(scores[place], cap)
+                peak[shape, place] = max(peak[shape, place], scores[place])
+
+
+def _levels(rows: Array) -> Iterator[Array]:
+    """Yield the rows in bins of 1, 2, 4, … points, scaled so that unit noise stays so."""
+    while rows.shape[1] >= _FEWEST_BINS:
+        yield rows
+        pairs = rows.shape[1] // 2
+        rows = (rows[:, : 2 * pairs : 2] + rows[:, 1 : 2 * pairs : 2]) * rows.dtype.type(0.5**0.5)
+
+
+def _energies(bins: Array, weights: Array, caps: Array | float) -> tuple[Array, Array]:
+    padded = np.pad(bins, [(0, 0), (_TAPS // 2, _TAPS // 2)]).astype(np.float32, copy=False)
+    out, peak = np.zeros((2, *weights.shape), np.float32)
+    taps, scores = _shapes()[0].astype(np.float32), np.empty(bins.shape[1], np.float32)
+    _add_energies(
+        padded,
+        taps,
+        weights.astype(np.float32),
+        np.full(len(bins), caps, np.float32),
+        scores,
+        out,
+        peak,
+    )
+    return out.astype(float), peak.astype(float)
+
+
+class Atoms(NamedTuple):
+    """All atoms for rows of `n` points, as flat arrays."""
+
+    n: int
+    level: Array
+    shape: Array
+    place: Array
+    variance: Array  # Of a score, in noise whose density at frequency 0 is 1.
+    chance: Array  # The false alarms that each may give.
+
+    @classmethod
+    def beside(cls, known: Array, correlation: Array) -> "Atoms":
+        """Describe them for rows from which these orthonormal directions were taken."""
+        (taps, shares), parts = _shapes(), []
+        frequencies = (np.arange(_TAPS * 2) + 0.5) / (_TAPS * 4)
+        gains = np.abs(taps @ np.exp(2j * np.pi * np.outer(np.arange(_TAPS), frequencies))) ** 2
+        levels = [*_levels(known)]
+        for level, bins in enumerate(levels):
+            size = (len(taps), bins.shape[1])
+            density = relative_density(correlation[None], frequencies / 2**level)[0]
+            colour = np.maximum(
+                gains @ density / gains.sum(axis=1) / long_run_ratio(correlation), 0.05
+            )
+            free = np.maximum(1 - _energies(bins, np.ones(size), np.inf)[0], _LEAST_FREE)
+            # Neighbouring atoms overlap, and err together about half of the time.
+            chance = np.broadcast_to(2 * shares[:, None] / len(levels) / size[1], size)
+            fields = np.full(size, level), *np.indices(size), colour[:, None] * free, chance
+            parts.append([field.ravel() for field in fields])
+        return cls(known.shape[1], *map(np.concatenate, zip(*parts, strict=True)))
+
+    def scan(self, rows: Array, caps: Array | float) -> tuple[Array, Array]:
+        """Return each atom's sum of capped squared scores, over their variance, and the largest."""
+        found = [
+            _energies(bins, 1 / self.variance[self.level == level].reshape(-1, bins.shape[1]), caps)
+            for level, bins in enumerate(
+                _levels(np.clip(rows, -FAR_OFF, FAR_OFF).astype(np.float32))
+            )
+        ]
+        sums, peaks = (np.concatenate(part, axis=None) for part in zip(*found, strict=True))
+        return sums, peaks
+
+    def limits(self, count: float, false_alarm: float) -> Array:
+        """Return the sums that `count` rows of noise pass anywhere, with that chance."""
+        chances, inverse = np.unique(self.chance, return_inverse=True)
+        return _LEVEL_ERROR * special.chdtri(count, false_alarm * chances)[inverse]
+
+    def floors(self, sums: Array, count: float) -> Array:
+        """Return how much louder than was read the noise is around each atom, by its like."""
+        low, reach = [], _AROUND // 2
+        for own in np.split(sums, np.flatnonzero(np.diff(self.level)) + 1):
+            padded = np.pad(own.reshape(len(_shapes()[0]), -1), [(0, 0), (reach,) * 2], "symmetric")
+            # SciPy's filter is far quicker on one long line.
+            line = ndimage.percentile_filter(padded.ravel(), _LOW, _AROUND)
+            low.append(line.reshape(padded.shape)[:, reach:-reach])
+        return np.maximum(np.concatenate(low, axis=None) / count, 1)
+
+    def of_points(self, values: Array) -> Array:
+        """Return what a point of this height, by column, adds to the bin at each atom's centre."""
+        levels = enumerate(_levels(values[None]))
+        return np.concatenate([np.tile(bins[0], len(_shapes()[0])) / 2**k for k, bins in levels])
+
+    def fitted_near(self, index: int, row: Array) -> Array:
+        """Return the mix of a Gaussian and its derivatives near this atom that fits best."""
+        size = 2.0 ** self.level[index]
+        width = size * _WIDTHS[self.shape[index] % len(_WIDTHS)]
+        offsets, fits = np.arange(self.n) - (self.place[index] + 0.5) * size + 0.5, []
+        for stretch in _STRETCHES:
+            places = np.clip(offsets / (stretch * width), -30, 30)
+            shapes = [places**order * np.exp(-(places**2) / 2) for order in _ORDERS]
+            basis = np.linalg.qr(np.transpose(shapes))[0]
+            fits.append(basis @ (row @ basis))
+        return max(fits, key=np.linalg.norm)
+
+    def scores(self, rows: Array, indices: Array) -> Array:
+        """Return these atoms' scores in columns, with unit noise."""
+        out = np.empty((len(rows), len(indices)))
+        for column, index in enumerate(indices.tolist()):
+            size = 2 ** int(self.level[index])
+            taps = np.repeat(_shapes()[0][self.shape[index]], size) / np.sqrt(size)
+            start = (self.place[index] - _TAPS // 2) * size
+            low, high = max(start, 0), min(start + len(taps), self.n // size * size)
+            out[:, column] = rows[:, low:high] @ taps[low - start : high - start]
+        return out / np.sqrt(self.variance[indices])
+
+
+def can_scan(count: float, n: int) -> bool:
+    return n >= 2 * _FEWEST_BINS and count >= 2
