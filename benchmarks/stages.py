@@ -169,15 +169,15 @@ STAGES = {
     "windows": Stage(
         lines_that_vary_on_their_own, "joint.components.denoise_together", _each_alone
     ),
-    "mixture prior": Stage(three_kinds_of_sample, "joint.transform.fit_mixture", _second),
+    "mixture prior": Stage(three_kinds_of_sample, "joint.fitting.fit_mixture", _second),
     "local atoms": Stage(
         a_weak_peak_in_half_of_the_rows, "joint.subspace.with_local_directions", _second
     ),
-    "pooling": Stage(a_faint_spot, "joint.with_pooled_components", _second),
+    "pooling": Stage(a_faint_spot, "joint.fitting.with_shapes", _first),
     "regions": Stage(
         a_region_with_a_little_more, "joint.spatial.neighbours.lost_in_regions", lambda *_: 0
     ),
-    "relearning": Stage(a_faint_and_smooth_map, "joint.relearnt", _first),
+    "relearning": Stage(a_faint_and_smooth_map, "joint.fitting._RELEARNT", 0),
     "lone bumps": Stage(
         sticks_that_vary_on_their_own, "batch_noise.reading.without_lone_bumps", _first
     ),

@@ -20,8 +20,8 @@ from sklearn.pipeline import make_pipeline
 
 import svd_smoother as sv
 from svd_smoother import metrics, spectrometry
-from svd_smoother._numerics import joint
 from svd_smoother._numerics.adaptive import rows as adaptive_rows
+from svd_smoother._numerics.joint import fitting
 from svd_smoother.datasets import make_related_spectra
 
 pytestmark = [
@@ -184,7 +184,7 @@ def each_sum_only_once(monkeypatch):
 
         return call
 
-    for module, name in (joint, "absorb"), (joint, "design"), (adaptive_rows, "_all_sizes"):
+    for module, name in (fitting, "absorb"), (fitting, "design"), (adaptive_rows, "_all_sizes"):
         monkeypatch.setattr(module, name, remembering(getattr(module, name)))
 
 

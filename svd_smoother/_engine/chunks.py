@@ -28,6 +28,9 @@ class Running(NamedTuple):
     n_jobs: int | None
     verbose: bool
 
+    def doing(self, task: str) -> "Running":
+        return self._replace(label=f"{self.label} {task}")
+
 
 def _each_chunk(task: Callable[[Box], Any], values: Deferred, running: Running) -> Iterable[Any]:
     shape = values.shape[:-1]

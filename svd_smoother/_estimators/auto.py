@@ -34,8 +34,8 @@ _KEPT_POINTS = 2**13  # Of one spectrum, to read its noise from if `describe` is
 
 def _are_adjacent_alike(spectra: Spectra) -> bool:
     if spectra.overview:
-        coarse, middle = spectra.overview.bands, spectra.overview.middle
-        return selection.are_cells_alike(coarse) or _are_adjacent_alike(middle)
+        coarse, stretch = spectra.overview.bands, spectra.overview.stretch
+        return selection.are_cells_alike(coarse) or _are_adjacent_alike(stretch)
     rows = np.abs(spectra.rows) if spectra.is_complex else spectra.rows
     unit = float(safe_unit(spectra.ranges.magnitudes.max()))
     return selection.are_adjacent_alike(rows, spectra.batch_shape, unit)

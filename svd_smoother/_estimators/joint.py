@@ -1,7 +1,6 @@
 """The denoiser that learns what the rows share."""
 
 from functools import partial
-from math import prod
 from typing import Any, Self
 
 import numpy as np
@@ -11,22 +10,14 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.parameters import bad_parameter, check_integer
 from .._data.spectra import Spectra
 from .._data.values import require_some_points
-from .._engine.chunks import map_tiles
 from .._engine.job import BlockMethod, Job
 from .._engine.threads import one_blas_thread
 from .._numerics import joint
-from .._numerics.arrays import Array, safe_unit
-from .._numerics.memory import PRIOR_ROWS, SAMPLE_POINTS
-from .._numerics.stats import sample_indices
+from .._numerics.arrays import Array
 from . import large
 from .denoiser import DenoiserWithErrors
 from .joint_blocks import guard_block, guess_block, joint_block
-from .overview import overview_of
-
-_ROUNDS = 3  # Of learning, for rows with gaps or with errors of their own.
-# Learning from the scores that neighbours give takes one more reading. It lowers the error of a map
-# of faint counts by 6 % at the size of a sample, and that falls as 1 / rows.
-_RELEARNT = 8  # Samples.
+from .joint_source import SpectraSource, scores_with_neighbours
 
 
 class JointSVDDenoiser(DenoiserWithErrors):
@@ -92,6 +83,8 @@ class JointSVDDenoiser(DenoiserWithErrors):
     _model: joint.State
     _dead_values: Array
     _sparse: bool
+    _unit: float
+    _fitted_noise: str
     _seen_only_blanks = False  # A stream may start with a masked border.
     _uses_neighbours = _fits_by_chunks = True
 
@@ -145,152 +138,40 @@ class JointSVDDenoiser(DenoiserWithErrors):
             )
         return spectra
 
-    def _batch(self, spectra: Spectra, blanks: joint.Blanks) -> joint.Batch:
-        model, gaps = self._noise_model(), bool(spectra.ranges.gapped.any())
-        return joint.Batch.of(spectra.rows, spectra.errors, model, self._unit, gaps, blanks)
+    def _frame(self) -> joint.Frame:
+        return joint.Frame(self._noise_model(), self._unit, self._dead_values, self._sparse)
 
-    def _in_model_units(self, values: Array) -> Array:
-        return self._noise_model().for_mixtures().stabilise(values)[0] / self._unit
-
-    def _summary_so_far(self, blanks: joint.Blanks) -> joint.Summary:
-        """Return the stored summary, with the columns that have come to life since."""
-        summary, values = joint.summary_from(self._summary), self._dead_values[blanks.live]
-        if np.isnan(values).all():
-            return summary
-        return joint.widened(summary, np.isnan(values), self._in_model_units(values))
+    def _stored_fit(self) -> joint.Fit:
+        summary, model = joint.summary_from(self._summary), joint.model_from(self._model)
+        return joint.Fit(self._frame(), summary, model, self.n_samples_seen_)
 
     def _fit_to(self, spectra: Spectra, resume: bool) -> None:
         check_integer("rank", self.rank, 0, spectra.n_points, optional=True)
-        seen = self.n_samples_seen_ if resume else 0
         if resume:
             self._check_noise_is_unchanged()
-        resume = resume and not self._seen_only_blanks
-        if spectra.is_large and not resume:
-            self.n_samples_seen_: int = seen + self._fit_by_chunks(spectra)
-            return
-        spectra = self._accepted(spectra.loaded())
-        if not resume:
-            self._choose_unit(spectra)
-        earlier = (self._dead_values, self._sparse) if resume else ()
-        blanks = joint.find_blanks(spectra.rows, spectra.ranges.flat, *earlier)
-        batch = self._batch(spectra, blanks)
-        seen += len(batch.usable) + int(blanks.rows.sum())
-        if batch.usable.size or not resume:
-            with one_blas_thread():
-                batch = batch.without_copies()
-                summary, model = self._absorb(batch, blanks, resume)
-                if spectra.adjacent:
-                    self._learn_from_neighbours(summary, batch, model, spectra.batch_shape)
-            self._seen_only_blanks = not blanks.sparse and bool(spectra.ranges.flat.all())
-        self.n_samples_seen_ = seen
-
-    def _choose_unit(self, spectra: Spectra) -> None:
-        largest = 1.0 if self._noise_model().logarithmic else spectra.ranges.magnitudes.max()
-        self._unit = float(safe_unit(np.asarray(largest)))
-
-    def _absorb(
-        self, batch: joint.Batch, blanks: joint.Blanks, resume: bool
-    ) -> tuple[joint.Summary, joint.Model]:
-        require_some_points(len(batch.usable))
-        before, model = self._summary_so_far(blanks) if resume else None, None
-        self._dead_values, self._sparse = blanks.values, blanks.sparse
-        for _ in range(1 if batch.column_means is None else _ROUNDS):
-            summary = joint.absorb(before, batch, model, self._rank())
-            model = joint.design(summary, self._rank())
-            model = self._adopt(summary, model, None if resume else batch)
-        assert model is not None
-        return summary, model
-
-    def _learn_from_neighbours(
-        self,
-        summary: joint.Summary,
-        batch: joint.Batch,
-        model: joint.Model,
-        shape: tuple[int, ...],
-    ) -> None:
-        if self.rank_:
-            summary = joint.relearnt(summary, batch, model, shape)
-            model = joint.design(summary, self._rank())
-        if self.rank is None and len(batch.distinct) >= joint.FEWEST_ADJACENT:
-            misses = joint.pooled_misses(batch, model, np.arange(len(batch.rows)), shape)
-            model = joint.with_pooled_components(misses, model, batch.sharing.copies)
-        self._adopt(summary, model, batch)
-
-    def _fit_by_chunks(self, spectra: Spectra) -> int:
-        """Fit to a sample, and complete that with sums over all rows. Return how many were seen."""
-        overview, shape = overview_of(spectra, large.running_of(self)), spectra.batch_shape
-        self._choose_unit(self._accepted(overview.with_odd))
-        sample, n_rows = overview.sample, prod(shape)
-        blanks = joint.find_blanks(sample.rows, sample.ranges.flat)
-        blanks.values[blanks.values != overview.constants] = np.nan
-        self._dead_values, self._sparse = blanks.values, blanks.sparse
+        earlier = self._stored_fit() if resume and not self._seen_only_blanks else None
+        accept, running = self._for_chunks()._accepted, large.running_of(self)
+        source = SpectraSource(spectra, accept, running, whole=earlier is not None)
+        rank = None if self.rank is None else int(self.rank)
         with one_blas_thread():
-            copies = self._batch_of_block(overview.middle).without_copies().sharing.copies
-            sharing = joint.Sharing(copies=1 + (copies - 1) * len(sample.rows) / n_rows)
-            batch = self._batch(sample, blanks).without_copies(sharing)
-            summary, model = self._absorb(batch, blanks, False)
-            self._seen_only_blanks = not blanks.sparse and bool(sample.ranges.flat.all())
-            if self._seen_only_blanks:
-                return n_rows
-            of_block = partial(self._for_chunks()._sums, model, joint.probes_for(model), n_rows)
-            running = large.running_of(self, "fitting")
-            again, tables = spectra, []
-            if spectra.adjacent and self.rank_ and n_rows < _RELEARNT * len(sample.rows):
-                tables = [self._shared_scores(spectra)]
-                again = large.read_again(spectra, after=tables[0])
-            sums = large.reduced(of_block, joint.Sums.merged, again, running, *tables)
-            summary = joint.summary_of_all(summary, model, sums, copies)
-            model = joint.design(summary, self._rank())
-            if spectra.adjacent and self.rank is None:
-                pool = partial(self._for_chunks()._misses, model, shape)
-                running = large.running_of(self, "pooling")
-                misses = large.reduced(pool, joint.Cells.merged, spectra, running)
-                model = joint.with_pooled_components(misses, model, copies)
-            self._adopt(summary, model, batch)
-        return sums.n_seen
+            fit = joint.fit(source, self._noise_model(), rank, bool(spectra.adjacent), earlier)
+            require_some_points(fit is not None)
+            assert fit is not None
+            self._store(fit)
+        self.n_samples_seen_: int = fit.n_seen + (self.n_samples_seen_ if resume else 0)
+        self._seen_only_blanks = not (earlier or self._sparse) and bool(source.sample.flat.all())
 
-    def _batch_of_block(self, block: Spectra) -> joint.Batch:
-        blank = block.ranges.flat & (not self._sparse)
-        return self._batch(block, joint.Blanks(blank, self._dead_values, self._sparse))
-
-    def _distinct(self, block: Spectra) -> joint.Batch:
-        return self._batch_of_block(self._accepted(block)).without_copies(joint.Sharing())
-
-    def _sums(
-        self, model: joint.Model, probes: Array, n_rows: int, block: Spectra, *table: Array
-    ) -> joint.Sums:
-        n_blank = 0 if self._sparse else int(block.ranges.flat.sum())
-        return joint.sums_of(self._distinct(block), model, probes, n_rows, n_blank, *table)
-
-    def _misses(self, model: joint.Model, shape: tuple[int, ...], block: Spectra) -> joint.Cells:
-        assert block.places is not None
-        return joint.pooled_misses(self._distinct(block), model, block.places, shape)
-
-    def _rank(self) -> int | None:
-        return None if self.rank is None else int(self.rank)
-
-    def _adopt(
-        self, summary: joint.Summary, model: joint.Model, batch: joint.Batch | None
-    ) -> joint.Model:
-        """Set the model and the attributes. `batch` has all the rows seen, if they are at hand."""
-        if batch is not None:
-            most = min(PRIOR_ROWS, max(SAMPLE_POINTS // len(model.mean), 1))
-            spread = batch.distinct[sample_indices(len(batch.distinct), most)]
-            model = joint.with_fitted_prior(model, batch.chunk(spread, model).rows)
-        loadings = np.sqrt(model.energies)[:, None] * model.basis * model.noise.slow_std()
-        components = np.linalg.svd(loadings, full_matrices=False)[2]
-        largest = np.take_along_axis(components, np.abs(components).argmax(axis=1)[:, None], 1)
-        self._summary, self._model = joint.as_state(summary), joint.as_state(model)
-        self._fitted_noise = self.noise
-        live = np.isnan(self._dead_values)
-        self.rank_, self.components_ = len(components), np.zeros((len(components), len(live)))
-        self.components_[:, live] = components * np.sign(largest)
-        self.mean_, self.noise_std_ = self._in_model_units(self._dead_values), np.zeros(len(live))
+    def _store(self, fit: joint.Fit) -> None:
+        frame, model, live = fit.frame, fit.model, fit.frame.live
+        self._summary, self._model = joint.as_state(fit.summary), joint.as_state(model)
+        self._fitted_noise, (self._unit, self._dead_values, self._sparse) = self.noise, frame[1:]
+        self.rank_, self.components_ = len(model.basis), np.zeros((len(model.basis), len(live)))
+        self.components_[:, live] = model.principal_axes()
+        self.mean_, self.noise_std_ = frame.stabilised(frame.dead_values), np.zeros(len(live))
         self.mean_[live], self.noise_std_[live] = model.mean, np.sqrt(model.noise.variances)
         with np.errstate(over="ignore"):
-            self.mean_ *= self._unit
-            self.noise_std_ *= self._unit
-        return model
+            self.mean_ *= frame.scale
+            self.noise_std_ *= frame.scale
 
     def _check_noise_is_unchanged(self) -> None:
         if self.noise != self._fitted_noise:
@@ -318,20 +199,11 @@ class JointSVDDenoiser(DenoiserWithErrors):
             skips_constant_rows=not self._sparse,
         )
 
-    def _own_scores(self, spectra: Spectra) -> Array:
-        batch = self._batch_of_block(self._accepted(spectra))
-        with one_blas_thread():
-            return joint.own_scores(batch, joint.model_from(self._model))
-
     def _shared_scores(self, spectra: Spectra) -> Any:
         if not spectra.adjacent:
             return None
-        model, method = joint.model_from(self._model), self._for_chunks()._own_scores
-        table = large.mapped(method, large.read_again(spectra), width=joint.table_width(model))
-        if not spectra.is_dask:
-            table = large.computed(table, large.running_of(self, "scoring"))
-        shrink = partial(joint.by_neighbours, model=model, known=spectra.errors is not None)
-        return map_tiles(shrink, table, self.n_jobs)
+        accept, model = self._for_chunks()._accepted, joint.model_from(self._model)
+        return scores_with_neighbours(spectra, accept, large.running_of(self), self._frame(), model)
 
     def _by_row(self, spectra: Spectra) -> dict[str, Array]:
         scores = self._shared_scores(spectra) if spectra.scores is None else spectra.scores

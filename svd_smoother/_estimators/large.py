@@ -17,9 +17,9 @@ from .._numerics.deferred import Box, Deferred, Shape, places_in
 from .._numerics.memory import memory_limit
 
 
-def running_of(step: Any, task: str = "") -> Running:
-    label = " ".join([type(step).__name__, task]).strip()
-    return Running(label, getattr(step, "n_jobs", None), bool(getattr(step, "verbose", False)))
+def running_of(step: Any) -> Running:
+    n_jobs, verbose = getattr(step, "n_jobs", None), getattr(step, "verbose", False)
+    return Running(type(step).__name__, n_jobs, bool(verbose))
 
 
 def _on_chunk(

@@ -13,12 +13,14 @@ from .._engine.chunks import Running
 from .._numerics import joint, selection
 from .._numerics.arrays import Array
 from .._numerics.deferred import Shape
-from .._numerics.memory import sample_rows
-from .._numerics.stats import lots
+from .._numerics.memory import block_rows, sample_rows
+from .._numerics.stats import lots, sample_indices
 from .large import reduced
 
-# A block offers this many times its share of the sample, since others may be blank.
-_SPARE, _FEWEST_OFFERED = 2, 64
+# Lots count up to so many times the sample's share of the rows, since some may be blank. If nearly
+# all are, the sample still gets this part of its size, or this many rows.
+_SPARE, _LEAST_PART, _FEWEST = 2, 1 / 16, 64
+_STRETCHES = 5  # Of adjacent rows, spread over the batch. The one with most to show is kept.
 _SHARPEST = 16  # Rows, by each measure.
 
 
@@ -38,11 +40,17 @@ class _Rows(NamedTuple):
         return cls(np.concatenate(places), np.vstack(values), own)
 
 
-def _drawn(rows: _Rows, ranges: Ranges, most: int, share: float) -> _Rows:
-    """Return the varying rows with the lowest lots, and that `share` of the constant ones."""
-    drawn, varying = lots(rows.places), np.flatnonzero(ranges.low < ranges.high)
-    lowest = varying[np.argsort(drawn[varying])[:most]]
-    return rows.take(np.append(lowest, np.flatnonzero(ranges.flat & (drawn < share))))
+def _drawn(rows: _Rows, ranges: Ranges, most: int, n_rows: int) -> _Rows:
+    """Return the varying rows with the lowest lots, and the constant ones that a plain draw has.
+
+    Drawing from parts of a batch first, and then from what they offer, gives the same rows.
+    """
+    drawn, varying = lots(rows.places) * n_rows / most, np.flatnonzero(ranges.low < ranges.high)
+    count = np.clip(
+        np.count_nonzero(drawn[varying] < _SPARE), max(_LEAST_PART * most, _FEWEST), most
+    )
+    lowest = varying[np.argsort(drawn[varying])[: int(count)]]
+    return rows.take(np.append(lowest, np.flatnonzero(ranges.flat & (drawn < 1))))
 
 
 def _odd(rows: _Rows, ranges: Ranges) -> _Rows:
@@ -61,40 +69,52 @@ class _Seen(NamedTuple):
     low: Array  # By column, of the rows that vary.
     high: Array
     n_missing: int
+    n_varying: int
     bands: joint.Cells
-    middle: Spectra | None
+    stretches: list[_Rows]
 
 
-def _look(shape: Shape, most: int, block: Spectra) -> _Seen:
+def _look(shape: Shape, most: int, length: int, block: Spectra) -> _Seen:
     assert block.places is not None
-    ranges, share = block.ranges, most / prod(shape)
-    rows = _Rows(block.places, block.rows, block.errors)
-    offered = max(int(_SPARE * share * len(block.rows)), _FEWEST_OFFERED)
+    ranges, rows = block.ranges, _Rows(block.places, block.rows, block.errors)
     varying = block.rows[~ranges.flat] if ranges.flat.any() else block.rows
-    is_middle = np.ravel_multi_index([length // 2 for length in shape], shape) in block.places
+    wanted = np.isin(block.places // length, sample_indices(-(-prod(shape) // length), _STRETCHES))
     return _Seen(
-        _drawn(rows, ranges, offered, share),
+        _drawn(rows, ranges, most, prod(shape)),
         _odd(rows, ranges),
         np.fmin.reduce(varying, dtype=float, initial=np.nan),
         np.fmax.reduce(varying, dtype=float, initial=np.nan),
         int(np.isnan(block.rows[ranges.gapped]).sum()),
+        int(np.count_nonzero(ranges.low < ranges.high)),
         selection.pooled_bands(block.rows, block.places, shape),
-        block.but(rows=block.rows.copy(), errors=None) if is_middle else None,
+        [rows._replace(errors=None).take(np.flatnonzero(wanted))] if wanted.any() else [],
     )
 
 
 def _merged(shape: Shape, most: int, parts: list[_Seen]) -> _Seen:
-    drawn, odd, lows, highs, missing, bands, middles = map(list, zip(*parts, strict=True))
+    drawn, odd, lows, highs, missing, varying, bands, stretches = map(
+        list, zip(*parts, strict=True)
+    )
     candidates, odd_ones = _Rows.joined(drawn), _Rows.joined(odd)
     return _Seen(
-        _drawn(candidates, Ranges.of(candidates.values), most, most / prod(shape)),
+        _drawn(candidates, Ranges.of(candidates.values), most, prod(shape)),
         _odd(odd_ones, Ranges.of(odd_ones.values)),
         np.fmin.reduce(lows),
         np.fmax.reduce(highs),
         sum(missing),
+        sum(varying),
         joint.Cells.merged(bands),
-        next(filter(None, middles), None),
+        [piece for pieces in stretches for piece in pieces],
     )
+
+
+def _fullest(pieces: list[_Rows], length: int) -> _Rows:
+    """Return the stretch that has the most rows which vary."""
+    labels = np.concatenate([piece.places // length for piece in pieces])
+    ranges = (Ranges.of(piece.values) for piece in pieces)
+    varies = np.concatenate([own.low < own.high for own in ranges])
+    best = np.bincount(labels, 1 + length * varies).argmax()
+    return _Rows.joined([p.take(np.flatnonzero(p.places // length == best)) for p in pieces])
 
 
 @dataclass(frozen=True)
@@ -104,7 +124,8 @@ class Overview:
     constants: Array  # The one value of each column, and NaN where it has several.
     n_missing: int
     bands: joint.Cells  # For `selection.are_cells_alike`.
-    middle: Spectra  # A block of adjacent rows.
+    stretch: Spectra  # Adjacent rows, without their errors.
+    share: float  # Of the rows that vary, in the sample.
 
 
 def overview_of(spectra: Spectra, running: Running) -> Overview:
@@ -114,10 +135,10 @@ def overview_of(spectra: Spectra, running: Running) -> Overview:
     shape, most, spectra = spectra.batch_shape, sample_rows(spectra.n_points), spectra.deferred()
     shared = spectra.errors is not None and spectra.errors.size <= spectra.n_points
     seen: _Seen = reduced(
-        partial(_look, shape, most),
+        partial(_look, shape, most, length := block_rows(spectra.n_points)),
         partial(_merged, shape, most),
         spectra.but(errors=None) if shared else spectra,
-        running._replace(label=f"{running.label} sampling"),
+        running.doing("sampling"),
     )
 
     def as_spectra(rows: _Rows) -> Spectra:
@@ -127,16 +148,17 @@ def overview_of(spectra: Spectra, running: Running) -> Overview:
         return some.with_errors(np.asarray(spectra.errors).reshape(1, -1)) if shared else some
 
     drawn, ranges = seen.drawn, Ranges.of(seen.drawn.values)
-    if len(drawn.places) and joint.find_blanks(drawn.values, ranges.flat).sparse:
+    if len(drawn.places) and joint.find_blanks(drawn.values, ranges.flat)[1]:
         # Constant rows are measurements then, and the others must not stand in for them.
         drawn = drawn.take(np.flatnonzero(lots(drawn.places) < most / prod(shape)))
     with_odd = as_spectra(_Rows.joined([drawn, seen.odd]))
-    assert seen.middle is not None
+    sampled = as_spectra(drawn) if len(drawn.places) else with_odd
     return Overview(
-        as_spectra(drawn) if len(drawn.places) else with_odd,
+        sampled,
         with_odd,
         np.where(seen.low == seen.high, seen.low, np.nan),
         seen.n_missing,
         seen.bands,
-        seen.middle,
+        as_spectra(_fullest(seen.stretches, length)).but(errors=None),
+        np.count_nonzero(sampled.ranges.low < sampled.ranges.high) / max(seen.n_varying, 1),
     )

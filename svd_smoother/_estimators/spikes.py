@@ -177,7 +177,7 @@ class SpikeRemover(BaseTransformer):
         if not spectra.is_lazy and not spectra.is_large:
             with one_blas_thread():
                 return self._survey_of_block(spectra)
-        running = running_of(self, "surveying")
+        running = running_of(self).doing("surveying")
         return reduced(self._survey_of_block, Survey.merged, spectra.but(errors=None), running)
 
     def _adopt(self, survey: Survey) -> None:

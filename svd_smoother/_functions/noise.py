@@ -9,6 +9,7 @@ from .._data.parameters import check_flag
 from .._data.spectra import Spectra
 from .._engine.threads import one_blas_thread
 from .._estimators.complex import as_parts
+from .._estimators.joint_source import rows_of
 from .._numerics import joint
 from .._numerics.arrays import Array, safe_unit, unit_of
 from .._numerics.batch_noise import read_additive
@@ -29,14 +30,16 @@ def _pooled(spectra: Spectra, per_point: bool) -> Array:
     if len(spectra.rows) == 1:
         return _alone(spectra, per_point)
     unit = float(safe_unit(spectra.ranges.magnitudes.max()))
-    blanks = joint.find_blanks(spectra.rows, spectra.ranges.flat)
-    batch = joint.Batch.of(spectra.rows, None, ADDITIVE, unit, False, blanks)
+    frame = joint.Frame(ADDITIVE, unit, *joint.find_blanks(spectra.rows, spectra.ranges.flat))
+    batch = joint.Batch.of(rows_of(spectra.but(errors=None)), frame)
     factors, std = np.zeros(len(spectra.rows)), np.zeros(spectra.n_points)
     if not spectra.ranges.flat.all():
-        noise, factors_of = read_additive(batch.without_copies().sample(None).rows)
+        distinct = batch.without_copies()
+        distinct = distinct._replace(sharing=distinct.shared_noise())
+        noise, factors_of = read_additive(distinct.sample(None).rows)
         factors[batch.usable] = np.concatenate([factors_of(c.rows) for c in batch.chunks(None)])
-        std[blanks.live] = np.sqrt(noise.variances)
-    return np.outer(factors, std if per_point else np.sqrt(np.mean(std[blanks.live] ** 2))) * unit
+        std[frame.live] = np.sqrt(noise.variances)
+    return np.outer(factors, std if per_point else np.sqrt(np.mean(std[frame.live] ** 2))) * unit
 
 
 def _of_complex(spectra: Spectra, per_point: bool, pooled: bool) -> Array:

@@ -15,7 +15,6 @@ from ..gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, stabi
 from ..memory import SAMPLE_POINTS
 from ..noise import SHORTEST_ROW, NoiseModel
 from ..stats import sample
-from .blanks import Blanks
 from .components import Chunk, Model
 from .copies import STRETCH_POINTS, Sharing, distinct_rows, find_sharing
 from .least_squares import weighted_low_rank
@@ -33,33 +32,55 @@ def _is_uneven(steps: Array) -> bool:
     return bool(np.sum(1 / np.maximum(steps, TINY)) > _UNEVEN * steps.size)
 
 
+class Rows(NamedTuple):
+    """Some rows of a batch, as the user gave them."""
+
+    values: Array  # (rows, points), NaN at gaps.
+    errors: Array | None  # Known standard deviations, of the same shape.
+    places: Array  # Each row's flat index in the batch.
+    flat: Array  # True for each constant row.
+    gapped: bool
+
+
+class Frame(NamedTuple):
+    """How a fit reads rows: under which noise model, in which scale, and without which lines."""
+
+    noise: NoiseModel
+    scale: float  # A power of two that keeps squares finite.
+    dead_values: Array  # Of the constant columns, and NaN for the others.
+    sparse: bool  # Constant rows are measurements like any other.
+
+    @property
+    def live(self) -> Array:
+        return np.isnan(self.dead_values)
+
+    def stabilised(self, values: Array) -> Array:
+        return self.noise.for_mixtures().stabilise(values)[0] / self.scale
+
+
 class Batch(NamedTuple):
     rows: Array
     errors: Array | None
-    model: NoiseModel
-    unit: float
+    places: Array
+    frame: Frame
     columns: Array | slice  # Those that are read; the others are dead.
     usable: Array  # The indices of the rows that have any point, and are not blank.
     distinct: Array  # Those of them that are learnt from, as they repeat no other.
+    n_blank: int
     sharing: Sharing
     column_means: Array | None  # None if the rows are complete.
     column_variances: Array | None  # Known ones, for a row whose factor is 1.
 
     @classmethod
-    def of(
-        cls,
-        rows: Array,
-        errors: Array | None,
-        model: NoiseModel,
-        unit: float,
-        gaps: bool,
-        blanks: Blanks,
-    ) -> "Batch":
-        usable, live = np.flatnonzero(~blanks.rows), blanks.live
+    def of(cls, rows: Rows, frame: Frame, keeps_flat: bool = False) -> "Batch":
+        errors, live = rows.errors, frame.live
+        usable = np.flatnonzero(~rows.flat | frame.sparse | keeps_flat)
+        n_blank = len(rows.values) - len(usable)
         columns = slice(None) if live.all() else np.flatnonzero(live)
-        batch = cls(rows, errors, model, unit, columns, usable, usable, Sharing(), None, None)
-        if not usable.size or (errors is None and not gaps):
+        batch = cls(*rows[:3], frame, columns, usable, usable, n_blank, Sharing(), None, None)
+        if not usable.size or (errors is None and not rows.gapped):
             return batch
+        uneven = False
         present, (total, count, precision) = [], np.zeros((3, live.sum()))
         for part in batch._parts():
             values, missing = batch._read(part)
@@ -68,24 +89,28 @@ class Batch(NamedTuple):
             count += np.count_nonzero(~missing, axis=0)
             if errors is not None:
                 precision += batch._weights(part, missing).sum(axis=0)
+                uneven |= bool((errors[part] != errors[0]).any())
         dead, seen = (count == 0)[None], np.maximum(count, 1)
         if errors is not None:
             variances = bridge_gaps((seen / np.maximum(precision, TINY))[None], dead)[0]
             batch = batch._replace(column_variances=np.maximum(variances, TINY))
-        if count.min() < len(usable) or (errors is not None and errors.strides[0]):
+        if count.min() < len(usable) or uneven:
             batch = batch._replace(column_means=interpolate_gaps((total / seen)[None], dead)[0])
         usable = usable[np.concatenate(present)]
         return batch._replace(usable=usable, distinct=usable)
 
-    def without_copies(self, sharing: Sharing | None = None) -> "Batch":
-        """Leave out the rows that repeat others. Find what the rest are worth, unless told."""
-        distinct, n = distinct_rows(self.rows, self.usable), self.n_points
-        batch, size = self._replace(distinct=distinct), min(STRETCH_POINTS // n, len(distinct))
-        if sharing or n < SHORTEST_ROW or size < 2 * FEWEST_ROWS:
-            return batch._replace(sharing=sharing or Sharing())
-        middle = distinct[(len(distinct) - size) // 2 :][:size]
-        sharing = find_sharing(self._read(middle)[0], middle, self._take(self.rows, middle))
-        return batch._replace(sharing=sharing)
+    def without_copies(self) -> "Batch":
+        """Leave out the rows that repeat others."""
+        return self._replace(distinct=distinct_rows(self.rows, self.usable))
+
+    def shared_noise(self) -> Sharing:
+        """Find how far the distinct rows share their noise. They must be adjacent in the batch."""
+        size = min(STRETCH_POINTS // self.n_points, len(self.distinct))
+        if self.n_points < SHORTEST_ROW or size < 2 * FEWEST_ROWS:
+            return Sharing()
+        middle = self.distinct[(len(self.distinct) - size) // 2 :][:size]
+        given = self._take(self.rows, middle)
+        return find_sharing(self._read(middle)[0], self.places[middle], given)
 
     @property
     def n_points(self) -> int:
@@ -101,14 +126,14 @@ class Batch(NamedTuple):
     def _read(self, indices: Array) -> tuple[Array, Array]:
         unknown = False if self.errors is None else np.isinf(self._take(self.errors, indices))
         values, missing = stabilised_with_gaps(
-            self._take(self.rows, indices), self.model.for_mixtures(), unknown
+            self._take(self.rows, indices), self.frame.noise.for_mixtures(), unknown
         )
-        return values / self.unit if self.unit != 1 else values, missing
+        return values / self.frame.scale if self.frame.scale != 1 else values, missing
 
     def _weights(self, indices: Array, missing: Array) -> Array:
         assert self.errors is not None
         errors = self._take(self.errors, indices)
-        return ~missing / np.clip(errors / self.unit, TINY**0.5, 1e40) ** 2
+        return ~missing / np.clip(errors / self.frame.scale, TINY**0.5, 1e40) ** 2
 
     def chunk(self, indices: Array, model: Model | None) -> Chunk:
         """Return these rows, completed by `model`, or without one around the columns' means."""
@@ -117,7 +142,7 @@ class Batch(NamedTuple):
         if self.column_means is not None and missing.any():
             if model is None:
                 rows = self.column_means + interpolate_gaps(rows - self.column_means, missing)
-                rows = np.maximum(rows, 0) if self.model.counts else rows
+                rows = np.maximum(rows, 0) if self.frame.noise.counts else rows
             else:
                 gapped = missing.any(axis=1)
                 rows[gapped] = guess_gaps(rows[gapped], missing[gapped], model)
@@ -145,23 +170,23 @@ class Batch(NamedTuple):
         batch = self._replace(column_variances=known)
         return ((part, batch.chunk(part, model)) for part in self._parts(_FEW_POINTS))
 
-    def _sampled(self) -> Array:
+    def noise_rows(self) -> Array:
         """Return the indices of evenly spread rows that share no noise."""
         n = self.n_points
         most = max(min(_NOISE_ROWS, _NOISE_POINTS // n), 2 * FEWEST_ROWS)
         indices = sample(self.distinct, _FEW_BAND_ROWS if n < SHORTEST_ROW else most)
-        return indices[self.sharing.independent(indices)]
+        return indices[self.sharing.independent(self.places[indices])]
 
     def sample(self, model: Model | None) -> Chunk:
         """Return a few rows to read the noise from. Filled points get noise like the real ones'."""
-        indices = self._sampled()
+        indices = self.noise_rows()
         interpolated, missing = self._read(indices)
         rows, _, factors = self.chunk(indices, model)
-        if missing.any() and self.model.counts:
+        if missing.any() and self.frame.noise.counts:
             rows = mirror_into_gaps(rows, missing)
         elif missing.any():
             white = np.random.default_rng(0).standard_normal(rows.shape)
-            rows = rows + missing * estimate_with_gaps(interpolated, missing, self.model).draw(
-                white
-            )
+            rows = rows + missing * estimate_with_gaps(
+                interpolated, missing, self.frame.noise
+            ).draw(white)
         return Chunk(rows, np.ones(len(rows)), factors)

@@ -4,8 +4,6 @@ Sparse counts and coarse steps give constant lines too, by chance. Then there ar
 differ from a constant at one point only, and none is set aside.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..arrays import Array, constant_values, row_blocks
@@ -48,33 +46,16 @@ def _dead_columns(rows: Array, among: Array, known: Array | None) -> Array:
     return values
 
 
-class Blanks(NamedTuple):
-    """The lines of some rows that are set aside."""
-
-    rows: Array  # True for each blank row.
-    values: Array  # Of the dead columns, and NaN for the others.
-    sparse: bool  # Constant rows are measurements like any other.
-
-    @property
-    def live(self) -> Array:
-        return np.isnan(self.values)
-
-
 def find_blanks(
     rows: Array, flat: Array, known: Array | None = None, sparse: bool = False
-) -> Blanks:
-    """Judge rows, of which those marked `flat` are constant.
+) -> tuple[Array, bool]:
+    """Return the value of each dead column or NaN, and whether the `flat` rows are so by chance.
 
     `known` and `sparse` are from earlier rows of the same batch, whose dead columns these can only
-    bring to life. A first batch that is blank throughout is taken as it is.
+    bring to life.
     """
     varying = np.flatnonzero(~flat)
     if not varying.size and known is None:
-        return Blanks(
-            np.zeros(len(rows), bool),
-            np.full(rows.shape[1], np.nan),
-            rows.shape[1] < _FEWEST_POINTS,
-        )
+        return np.full(rows.shape[1], np.nan), rows.shape[1] < _FEWEST_POINTS
     sparse = sparse or bool(varying.size and _by_chance(_some(rows, varying)))
-    blank = flat & (not sparse)
-    return Blanks(blank, _dead_columns(rows, np.flatnonzero(~blank), known), sparse)
+    return _dead_columns(rows, np.flatnonzero(~flat | sparse), known), sparse

@@ -1,7 +1,5 @@
 """How a batch enters the running summary."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from ..adaptive import adaptive_estimate
@@ -65,9 +63,9 @@ def _with_noise_of(summary: Summary, noise: BatchNoise, share: float) -> tuple[S
 def absorb(summary: Summary | None, batch: Batch, model: Model | None, rank: int | None) -> Summary:
     """Add a batch to a summary. `model`, from an earlier round, completes imperfect rows."""
     sample, copies = batch.sample(model), batch.sharing.copies
-    summary = summary or _start(sample.rows, len(batch.distinct) / copies, rank, batch.model)
+    summary = summary or _start(sample.rows, len(batch.distinct) / copies, rank, batch.frame.noise)
     weight = summary.noise_weight + len(sample.rows)
-    share, freedom = len(sample.rows) / weight, _own_freedom(sample.rows, batch.model)
+    share, freedom = len(sample.rows) / weight, _own_freedom(sample.rows, batch.frame.noise)
     freedom = summary.own_freedom + share * (freedom - summary.own_freedom)
     summary, louder = summary._replace(own_freedom=freedom, noise_weight=weight), 1.0
     if batch.column_variances is not None:
@@ -111,19 +109,3 @@ def widened(summary: Summary, old: Array, values: Array) -> Summary:
         counts=counts,
         scatter=None if summary.scatter is None else spread(summary.scatter, values),
     )
-
-
-def regressed_on(
-    summary: Summary, chunks: Iterable[Chunk], scores: Array, factors: Array
-) -> Summary:
-    """Return the summary with its components found again, from better scores of all its rows."""
-    weights, done = np.linalg.qr(scores)[0] / factors[:, None], 0
-    loadings = np.zeros((weights.shape[1], len(summary.mean)))
-    for rows, *_ in chunks:
-        brightness = summary.counts.brightness(rows) if summary.counts else np.ones(len(rows))
-        loadings += weights[done : done + len(rows)].T @ (rows - np.outer(brightness, summary.mean))
-        done += len(rows)
-    loadings = (
-        np.linalg.svd(loadings / summary.noise.slow_std(), full_matrices=False)[0].T @ loadings
-    )
-    return summary._replace(sketch=Sketch(loadings, np.zeros(len(loadings)), len(loadings)))

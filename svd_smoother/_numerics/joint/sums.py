@@ -1,4 +1,4 @@
-"""What all rows of a large batch add to the model of a sample, as sums that merge in any order.
+"""What all rows of a batch add to the model of a sample, as sums that merge in any order.
 
 Each row is weighted by its brightness, by its scores on the sample's components, and by its scores
 on some slow cosines. The weighted sums of the rows are one step of subspace iteration over the
@@ -12,8 +12,8 @@ from scipy import fft, linalg
 
 from ..arrays import Array, row_energy
 from ..batch_noise import FACTOR_RANGE
-from .batch import Batch
-from .components import Model, Summary
+from .batch import Batch, Frame, Rows
+from .components import Chunk, Model, Summary
 from .local import Test
 from .spatial.adjacent import from_table
 from .subspace import Sketch, above_noise
@@ -38,7 +38,7 @@ class Sums(NamedTuple):
         return cls(*(sum(fields) for fields in zip(*parts, strict=True)))  # type: ignore[arg-type]
 
 
-def probes_for(model: Model) -> Array:
+def _probes(model: Model) -> Array:
     """Return the model's basis, and after it orthonormal slow shapes that it lacks."""
     n = len(model.mean)
     count = min(max(n // _BAND, _FEWEST_COSINES), n, max(_MOST_SUMS // n, 1))
@@ -49,30 +49,54 @@ def probes_for(model: Model) -> Array:
     return np.vstack([model.basis, (mixes[:, new] / np.sqrt(energies[new])).T @ cosines])
 
 
-def sums_of(
-    batch: Batch, model: Model, probes: Array, n_rows: int, n_blank: int, table: Array | None = None
-) -> Sums:
-    """Sum up one part of a batch of `n_rows`. A `table` gives the better scores of neighbours."""
-    (size, n), rank, std = probes.shape, len(model.basis), model.noise.slow_std()
-    gram, products, scatter = np.zeros((size + 1, size + 1)), np.zeros((size + 1, n)), np.zeros(n)
-    for indices, (rows, observed, known) in batch.completed_by(model):
-        scores = project(rows, model, observed, known)
-        brightness, factors = scores.split(model)[0], np.clip(scores.factors, *FACTOR_RANGE)
-        centred = (rows - np.outer(brightness, model.mean)) / np.outer(factors, std)
-        weights = np.column_stack([brightness / factors, centred @ probes.T])
-        # A row that the model misses by far counts as noisier, or its spike would bend the basis.
-        misses = row_energy(centred) - row_energy(weights[:, 1 : rank + 1])
-        most = 2 * max(np.median(misses), n) + n_rows / _FEWEST_OWNERS
-        louder = np.sqrt(np.maximum(misses / most, 1))[:, None]
-        if table is not None:
-            shrunk, flicker = from_table(table[indices])
-            shrunk = shrunk._replace(values=shrunk.values + flicker / shrunk.factors[:, None])
-            weights[:, 1 : rank + 1] = shrunk.split(model)[1]
-        weights, centred, factors = weights / louder, centred / louder, factors * louder[:, 0]
-        gram += weights.T @ weights
-        products += weights.T @ centred
-        scatter += factors**-2 @ rows
-    return Sums(gram, products, scatter, len(batch.distinct), len(batch.usable) + n_blank)
+def _standardised(chunk: Chunk, model: Model) -> tuple[Array, Array, Array]:
+    """Return the centred rows in unit noise, their brightness, and their noise's factors."""
+    scores = project(chunk.rows, model, chunk.observed, chunk.factors)
+    brightness, factors = scores.split(model)[0], np.clip(scores.factors, *FACTOR_RANGE)
+    centred = chunk.rows - np.outer(brightness, model.mean)
+    return centred / np.outer(factors, model.noise.slow_std()), brightness, factors
+
+
+class Summation(NamedTuple):
+    """Sums up any part of a batch, with the model of its sample."""
+
+    frame: Frame
+    model: Model
+    probes: Array  # (probes, points)
+    # A row that the model misses by more counts as noisier, or its spike would bend the basis.
+    most_missed: float
+
+    @classmethod
+    def of(cls, sample: Batch, model: Model, n_rows: int, seeks_more: bool) -> "Summation":
+        some = sample._replace(distinct=sample.noise_rows())
+        centred = np.vstack([_standardised(c, model)[0] for _, c in some.completed_by(model)])
+        usual = np.median(row_energy(centred) - row_energy(centred @ model.basis.T))
+        most = 2 * max(usual, len(model.mean)) + n_rows / _FEWEST_OWNERS
+        return cls(sample.frame, model, _probes(model) if seeks_more else model.basis, most)
+
+    def sums(self, rows: Rows, table: Array | None = None) -> Sums:
+        """A `table` gives the better scores that neighbours lend."""
+        model, batch = self.model, Batch.of(rows, self.frame).without_copies()
+        (size, n), rank = self.probes.shape, len(model.basis)
+        gram, products, scatter = (
+            np.zeros((size + 1, size + 1)),
+            np.zeros((size + 1, n)),
+            np.zeros(n),
+        )
+        for indices, chunk in batch.completed_by(model):
+            centred, brightness, factors = _standardised(chunk, model)
+            weights = np.column_stack([brightness / factors, centred @ self.probes.T])
+            missed = row_energy(centred) - row_energy(weights[:, 1 : rank + 1])
+            louder = np.sqrt(np.maximum(missed / self.most_missed, 1))[:, None]
+            if table is not None:
+                shrunk, flicker = from_table(table[indices])
+                shrunk = shrunk._replace(values=shrunk.values + flicker / shrunk.factors[:, None])
+                weights[:, 1 : rank + 1] = shrunk.split(model)[1]
+            weights, centred, factors = weights / louder, centred / louder, factors * louder[:, 0]
+            gram += weights.T @ weights
+            products += weights.T @ centred
+            scatter += factors**-2 @ chunk.rows
+        return Sums(gram, products, scatter, len(batch.distinct), len(batch.usable) + batch.n_blank)
 
 
 def summary_of_all(summary: Summary, model: Model, sums: Sums, copies: float) -> Summary:

@@ -10,7 +10,6 @@ from ..batch_noise import FEWEST_POINTS, row_factors, under_tones
 from ..noise import POISSON, anscombe, estimate, expected_anscombe, plain_inverse, under_the_ceiling
 from ..stats import lattice_step, long_run_ratio, row_variances
 from .components import Model
-from .prior import fit_mixture
 from .residual import given_back, has_local_feature, has_oscillation, refine
 
 # A fit that takes this share of the freedom of the row denoised alone may be no better.
@@ -70,13 +69,6 @@ def project(
         factors = row_factors(variances * long_run_ratio(correlation) / observed, rows.shape[1])
         values /= factors[:, None]
     return Scores(factors, values, np.full(len(rows), float(values.shape[1])))
-
-
-def with_fitted_prior(model: Model, rows: Array) -> Model:
-    """Return the model with a mixture prior, learnt from rows that stand for all."""
-    scores = project(rows, model).values
-    # The plain prior knows nothing of the totals of counts.
-    return model._replace(prior=fit_mixture(scores, model.prior, vague=bool(model.counts)))
 
 
 def rebuild(scores: Scores, model: Model) -> Array:

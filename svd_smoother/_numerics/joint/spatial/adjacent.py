@@ -7,14 +7,12 @@ flicker. A row that is not usable has NaN there.
 import numpy as np
 
 from ...arrays import Array
-from ..batch import Batch
-from ..components import Model, Summary, with_shapes
-from ..learning import regressed_on
+from ..batch import Batch, Frame, Rows
+from ..components import Model
 from ..transform import Scores, project
 from .flicker import find_flicker
-from .grid import Cells, Grid
+from .grid import Grid
 from .neighbours import with_neighbours
-from .pooling import pooled_shapes
 
 
 def table_width(model: Model) -> int:
@@ -32,12 +30,11 @@ def _as_table(scores: Scores, flicker: Array | None = None) -> Array:
     return np.column_stack([scores.factors, scores.freedom, scores.values, flicker])
 
 
-def own_scores(batch: Batch, model: Model) -> Array:
+def own_scores(rows: Rows, frame: Frame, model: Model) -> Array:
     """Return the table of what each row says alone."""
-    table = np.full((len(batch.rows), table_width(model)), np.nan)
-    usable = batch._replace(distinct=batch.usable)
-    for indices, (rows, observed, known) in usable.completed_by(model):
-        table[indices] = _as_table(project(rows, model, observed, known))
+    table = np.full((len(rows.values), table_width(model)), np.nan)
+    for indices, (values, observed, known) in Batch.of(rows, frame).completed_by(model):
+        table[indices] = _as_table(project(values, model, observed, known))
     return table
 
 
@@ -53,17 +50,3 @@ def by_neighbours(image: Array, model: Model, known: bool) -> Array:
     if flicker is not None:
         scores = scores._replace(values=scores.values - flicker / scores.factors[:, None])
     return grid.everywhere(_as_table(scores, flicker)).reshape(image.shape)
-
-
-def relearnt(summary: Summary, batch: Batch, model: Model, shape: tuple[int, ...]) -> Summary:
-    """Find the components again: the better scores that neighbours give show them better too."""
-    scores = from_table(own_scores(batch, model)[batch.usable])[0]
-    scores = with_neighbours(scores, model, Grid.of(shape, batch.usable), batch.errors is not None)
-    scores = scores.take(np.searchsorted(batch.usable, batch.distinct))
-    factors = scores.factors * np.sqrt(batch.sharing.copies)
-    return regressed_on(summary, batch.chunks(model), scores.split(model)[1], factors)
-
-
-def with_pooled_components(misses: Cells, model: Model, copies: float) -> Model:
-    """Add the components that show only once adjacent rows are pooled."""
-    return with_shapes(model, pooled_shapes(misses, model, copies))

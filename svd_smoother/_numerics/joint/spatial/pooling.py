@@ -15,7 +15,7 @@ from ...arrays import TINY, Array
 from ...batch_noise import BatchNoise
 from ...memory import SAMPLE_POINTS
 from ...stats import Atoms, can_scan, long_run_ratio, row_variances, tail_exponents
-from ..batch import Batch
+from ..batch import Batch, Frame, Rows
 from ..components import Model
 from ..local import FALSE_ALARM, Test
 from ..residual import has_local_feature
@@ -52,9 +52,9 @@ class _Blocks(NamedTuple):
         return means.reshape(len(values), -1) * np.prod(sizes)
 
 
-def pooled_misses(batch: Batch, model: Model, places: Array, shape: tuple[int, ...]) -> Cells:
-    """Sum what the model leaves of rows at these `places`, in the finest cells that fit."""
-    n = len(model.mean)
+def pooled_misses(some: Rows, frame: Frame, model: Model, shape: tuple[int, ...]) -> Cells:
+    """Sum what the model leaves of some rows of a batch of this `shape`, in the finest cells."""
+    n, places, batch = len(model.mean), some.places, Batch.of(some, frame).without_copies()
     pool = partial(Cells.of, shape=shape, most=SAMPLE_POINTS // n)
     parts = [pool(np.zeros((0, n)), places[:0])]
     for indices, (rows, observed, known) in batch.completed_by(model):
