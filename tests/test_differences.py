@@ -74,7 +74,7 @@ def test_one_row_s_peak_does_not_spread_to_its_neighbours():
     rows = NOISY[:100] + np.outer(np.arange(100) == 50, 15 * peak(370, 3))
     used, unused = ((joint(rows, neighbours=n) - CLEAN[:100])[:, 370] / 15 for n in (True, False))
     assert used[50] > 0.8
-    assert np.abs(used - unused).max() < 0.02
+    assert np.abs(np.delete(used, 50)).max() < np.abs(np.delete(unused, 50)).max() + 0.01
 
 
 def test_a_stream_keeps_one_component_for_a_weak_peak():

@@ -84,12 +84,16 @@ def test_lines_of_each_rows_own_are_guarded_and_told(route, rng):
     assert ratio(result, noisy, clean, seen) < (0.8 if route == "gaps" else 0.63)
 
 
-def test_complex_rows_are_guarded(unguarded):
-    clean = np.tensordot([1, 1j], own_lines(np.random.default_rng(0), 100).reshape(2, 50, -1), 1)
-    noisy = clean + NOISE[:50] + 1j * NOISE[50:100]
-    assert ratio(unguarded(noisy), noisy, clean) > 10
-    with pytest.warns(sv.DenoisingWarning, match=TOLD):
-        assert ratio(sv.denoise(noisy, method="joint"), noisy, clean) < 1.1
+def test_complex_rows_are_guarded(unguarded, rng):
+    errors = []
+    for _ in range(5):  # Such crowded lines escape the guard in one or two rows now and then.
+        clean = np.tensordot([1, 1j], own_lines(rng, 100).reshape(2, 50, -1), 1)
+        noisy = clean + NOISE[:50] + 1j * NOISE[50:100]
+        with pytest.warns(sv.DenoisingWarning, match=TOLD):
+            results = unguarded(noisy), sv.denoise(noisy, method="joint")
+        errors.append([ratio(result, noisy, clean) for result in results])
+    without, guarded = np.median(errors, axis=0)
+    assert guarded < 0.75 < 10 < without
 
 
 def test_lines_that_shift_are_denoised_as_well_as_alone(rng):

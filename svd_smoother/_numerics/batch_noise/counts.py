@@ -26,6 +26,7 @@ class Counts(NamedTuple):
     floor: float  # Of brightness and spectrum, as a share, so that one count is no component.
     # The size by column, over `size`. It varies where bins are means of few or many pixels.
     profile: Array | float = 1.0
+    unbiased: float = 0.0  # The share of `mixed_inverse` that keeps the sum of the shrunk totals.
 
     @classmethod
     def of(cls, size: float, level: float, n_rows: float, n: int) -> "Counts":

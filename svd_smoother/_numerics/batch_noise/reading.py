@@ -20,11 +20,11 @@ from .unshared import unshared
 FACTOR_RANGE = (1e-3, 1e6)  # Of a row's noise over the typical one's, lest it outweigh all others.
 _READ_ROWS = 24  # Rows that the estimator of single rows looks at.
 _ROUNDS = 3
-_SHORT = 128  # Points.
 _POINTS_FOR_ALL_LAGS = 2**15  # With these, the density at frequency 0 has an error of 7 %.
 _LEAST_LEFT = 0.1  # Of a frequency; less would make its scatter count too much.
 _MOST_KURTOSIS = 3.5  # Normal values have 3.
 _MOST_ABOVE = 3.0  # A pooled density that exceeds the rows' own by more holds signal.
+_LEVEL_ERROR, _BY_CHANCE = 0.02, 6.0  # N values give two readings that differ by about 2 / √N.
 _NEARLY_WHITE = 0.15  # The density at the highest frequencies is this near the mean one.
 
 
@@ -65,12 +65,14 @@ def _of_residual(rows: Array, components: Array) -> BatchNoise:
     pooled where they show no sign of signal.
     """
     n = rows.shape[1]
-    if n < _SHORT:
-        plain, fine = (
-            robust_variances(v.reshape(1, -1))[0] for v in (rows, differences(rows, FINEST_ORDER))
-        )
-        if abs(plain - fine) < _NEARLY_WHITE * plain:
-            return BatchNoise(np.full(n, plain), WHITE)
+    plain, fine = (
+        robust_variances(v.reshape(1, -1))[0] for v in (rows, differences(rows, FINEST_ORDER))
+    )
+    if (
+        abs(plain - fine)
+        < min(_LEVEL_ERROR + _BY_CHANCE / np.sqrt(rows.size), _NEARLY_WHITE) * plain
+    ):
+        return BatchNoise(np.full(n, plain), WHITE)
     alone = _typical(rows)
     gain = float(long_run_ratio(alone.correlation))
     if gain > 1 + _NEARLY_WHITE:

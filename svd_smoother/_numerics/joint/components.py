@@ -82,13 +82,14 @@ def _normal_prior(variances: Array, counts: Counts | None) -> Mixture:
     return Mixture.single(np.append([_ANY_TOTAL] * bool(counts), variances))
 
 
-def design(summary: Summary, rank: int | None) -> Model:
+def design(summary: Summary, rank: int | None, of_logs: bool) -> Model:
     """Denoise the mean and the components, whose noise is known, and give them a normal prior."""
     noise, std = summary.noise, summary.noise.slow_std()
     rows = np.vstack([summary.mean, _shared_rows(summary, rank)])
-    rows[0] *= np.sqrt(summary.exposure)
+    level = np.median(summary.mean) if of_logs else 0.0  # The data's unit only shifts a log.
+    rows[0] = (rows[0] - level) * np.sqrt(summary.exposure)
     smooth, freedom = denoise_together(rows, noise)
-    smooth[0] /= np.sqrt(summary.exposure)
+    smooth[0] = level + smooth[0] / np.sqrt(summary.exposure)
     if summary.counts and smooth[0].sum() > 0:
         smooth[0] *= summary.mean.sum() / smooth[0].sum()
     rotation, values, basis = np.linalg.svd(smooth[1:] / std, full_matrices=False)

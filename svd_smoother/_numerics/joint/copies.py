@@ -36,7 +36,8 @@ def distinct_rows(rows: Array, among: Array) -> Array:
     for part in np.array_split(suspects, len(suspects) * n // STRETCH_POINTS + 1):
         own, first = rows[among[part]], rows[among[firsts[groups[part]]]]
         same = ((own == first) | (np.isnan(own) & np.isnan(first))).all(axis=1)
-        keep[part] = ~same | ((own[:, 1:] != own[:, :-1]).sum(axis=1) < min(_BUSY, max(n - 1, 3)))
+        changes = ((own[:, 1:] < own[:, :-1]) | (own[:, 1:] > own[:, :-1])).sum(axis=1)  # Not gaps.
+        keep[part] = ~same | (changes < min(_BUSY, max(n - 1, 3)))
     return among[keep]
 
 
@@ -77,8 +78,9 @@ def _without_signal(detail: Array, sample: Array) -> Array:
 
 def _by_lag(noise: Array, places: Array) -> Array:
     """Return the correlation of rows at the distances 0, 1, …, or 0 where it may be chance."""
-    noise = noise - noise.mean(axis=0)
+    # In the other order, all empty rows of rare counts would become one and the same.
     noise = noise / (np.linalg.norm(noise, axis=1, keepdims=True) + TINY)
+    noise = noise - noise.mean(axis=0)
     length = places[-1] + 1
     series = np.zeros((noise.shape[1] + 1, fft.next_fast_len(2 * length, real=True)), np.float32)
     series[:-1, places], series[-1, places] = noise.T, 1

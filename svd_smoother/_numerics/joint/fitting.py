@@ -18,7 +18,7 @@ import numpy as np
 
 from ..arrays import Array, safe_unit
 from ..memory import PRIOR_ROWS, SAMPLE_POINTS
-from ..noise import NoiseModel
+from ..noise import NoiseModel, plain_inverse, unbiased_share
 from ..stats import sample
 from .batch import Batch, Frame, Rows
 from .blanks import find_blanks
@@ -85,7 +85,11 @@ def _with_fitted_prior(model: Model, batch: Batch) -> Model:
     some = sample(batch.distinct, min(PRIOR_ROWS, SAMPLE_POINTS // len(model.mean)))
     scores = project(batch.chunk(some, model).rows, model).values
     # The plain prior knows nothing of the totals of counts.
-    return model._replace(prior=fit_mixture(scores, model.prior, vague=bool(model.counts)))
+    prior = fit_mixture(scores, model.prior, vague=bool(counts := model.counts))
+    if counts:
+        totals, roots = plain_inverse(scores[None, :, 0]), prior.shrink(scores)[0][None, :, 0]
+        counts = counts._replace(unbiased=unbiased_share(totals, roots).item())
+    return model._replace(prior=prior, counts=counts)
 
 
 def fit(
@@ -111,7 +115,7 @@ def fit(
     before, completing = earlier and _summary_so_far(earlier, frame), None
     for _ in range(1 if batch.column_means is None else _ROUNDS):
         summary = absorb(before, batch, completing, rank)
-        model = completing = design(summary, rank)
+        model = completing = design(summary, rank, noise.logarithmic)
     if earlier or all_flat:
         return Fit(frame, summary, model, n_seen if earlier else n_rows)
 
@@ -123,7 +127,7 @@ def fit(
         summation = Summation.of(batch, model, n_rows, seeks_more=not is_whole)
         sums = source.reduced(summation.sums, Sums.merged, "fitting", *tables)
         summary, n_seen = summary_of_all(summary, model, sums, sharing.copies), sums.n_seen
-        model = design(summary, rank)
+        model = design(summary, rank, noise.logarithmic)
 
     # Some components show only once adjacent rows are pooled.
     if neighbours and rank is None and summary.n_rows * sharing.copies >= FEWEST_ADJACENT:

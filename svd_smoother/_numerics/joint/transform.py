@@ -7,7 +7,16 @@ import numpy as np
 from ..adaptive import Estimate
 from ..arrays import FAR_OFF, TINIEST, Array
 from ..batch_noise import FEWEST_POINTS, row_factors, under_tones
-from ..noise import POISSON, anscombe, estimate, expected_anscombe, plain_inverse, under_the_ceiling
+from ..noise import (
+    POISSON,
+    anscombe,
+    estimate,
+    expected_anscombe,
+    mixed_inverse,
+    plain_inverse,
+    unbiased_share,
+    under_the_ceiling,
+)
 from ..stats import lattice_step, long_run_ratio, row_variances
 from .components import Model
 from .residual import given_back, has_local_feature, has_oscillation, refine
@@ -69,6 +78,19 @@ def project(
         factors = row_factors(variances * long_run_ratio(correlation) / observed, rows.shape[1])
         values /= factors[:, None]
     return Scores(factors, values, np.full(len(rows), float(values.shape[1])))
+
+
+def keeping_totals(shrunk: Array, unshrunk: Array | None, model: Model) -> Array:
+    """Raise the shrunk roots of the totals of counts, since the root of a few counts is biased.
+
+    The amount was learnt, unless it is read from these `unshrunk` scores of many rows.
+    """
+    if not model.counts:
+        return shrunk
+    roots, share = shrunk[:, 0], model.counts.unbiased
+    if unshrunk is not None:
+        share = unbiased_share(plain_inverse(unshrunk[None, :, 0]), roots[None]).item()
+    return np.column_stack([anscombe(np.maximum(mixed_inverse(roots, share), 0)), shrunk[:, 1:]])
 
 
 def rebuild(scores: Scores, model: Model) -> Array:
@@ -148,7 +170,7 @@ def joint_denoise(
     if scores is None:
         scores = project(rows, model, 1.0 if real is None else real.mean(axis=1))
         values, freedom = model.prior.shrink(scores.values)
-        scores = scores._replace(values=values, freedom=freedom)
+        scores = scores._replace(values=keeping_totals(values, None, model), freedom=freedom)
     fit = rebuild(scores, model)
     freedom = scores.freedom + _leverages(scores, model) @ model.freedom.sum(axis=1)
     more = _needs_more(rows, fit, scores, freedom, model)

@@ -6,7 +6,7 @@ from ..adaptive import Estimate
 from ..arrays import FAR_OFF, TINY, Array
 from ..gaps import interpolate_gaps
 from ..noise import WHITE, Noise
-from ..stats import median_std
+from ..stats import median_std, tail_exponents
 from .components import Model
 from .least_squares import regressed
 from .residual import given_back, has_local_feature, has_oscillation, refine
@@ -33,9 +33,9 @@ def guess_gaps(filled: Array, missing: Array, model: Model) -> Array:
     """Fill gaps from the model. What it misses beside a short gap is carried across."""
     fit = weighted_fit(filled, ~missing / model.noise.slow_std() ** 2, model)[0]
     misses = interpolate_gaps(filled - fit, missing)
-    real = np.abs(misses) > _REAL_MISS * np.maximum(
-        np.sqrt(model.noise.variances), median_std(misses, keepdims=True)
-    )
+    variances = np.maximum(model.noise.variances, median_std(misses, keepdims=True) ** 2)
+    quantum = model.counts.size if model.counts else 0.0
+    real = tail_exponents(misses, variances, quantum) > _REAL_MISS**2 / 2
     guess = fit + misses * real
     return np.where(missing, np.maximum(guess, 0) if model.counts else guess, filled)
 

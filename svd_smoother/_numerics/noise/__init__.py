@@ -17,7 +17,15 @@ from .features import SHORTEST_ROW
 from .flat_runs import DEAD_RUN, FLICKER_VARIANCE, find_flat_runs
 from .models import ADDITIVE, MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
 from .risk import relative_risk
-from .transforms import anscombe, expected_anscombe, gamma_order, plain_inverse, power_correlation
+from .transforms import (
+    anscombe,
+    expected_anscombe,
+    gamma_order,
+    mixed_inverse,
+    plain_inverse,
+    power_correlation,
+    unbiased_share,
+)
 
 __all__ = [
     "ADDITIVE",
@@ -37,9 +45,11 @@ __all__ = [
     "find_flat_runs",
     "finite_variances",
     "gamma_order",
+    "mixed_inverse",
     "plain_inverse",
     "power_correlation",
     "relative_risk",
     "taper",
+    "unbiased_share",
     "under_the_ceiling",
 ]

@@ -88,20 +88,30 @@ def _anscombe_bias() -> tuple[Array, Array]:
     return mean, rates[:, 0] - plain_inverse(mean)
 
 
-def from_anscombe(counts: Array, smooth: Array, real: Array | bool = True) -> Array:
-    """Undo the Anscombe transform.
+def mixed_inverse(smooth: Array, share: Array | float) -> Array:
+    """Undo Anscombe's transform: by algebra at a `share` of 0, and without bias at 1.
 
-    The algebraic inverse is right for unsmoothed counts, and the exact unbiased one, which maps
-    the transform's mean back to the rate, for perfectly smoothed counts. Both are described at
-    https://en.wikipedia.org/wiki/Anscombe_transform. We take neither alone: each row gets the
-    mixture that matches the total of its faint and `real` points.
+    The first is right for unsmoothed counts. The second maps the transform's mean back to the rate,
+    and is right for perfectly smoothed ones. Both are described at
+    https://en.wikipedia.org/wiki/Anscombe_transform.
     """
     plain = np.maximum(plain_inverse(np.maximum(smooth, 0)), 0)
-    lack = np.interp(smooth, *_anscombe_bias(), left=0.0)
-    weight = real / np.maximum(plain, _FAINT_RATE)
+    return plain + share * np.interp(smooth, *_anscombe_bias(), left=0.0)
+
+
+def unbiased_share(counts: Array, smooth: Array, real: Array | bool = True) -> Array:
+    """Return, in a column, the `share` that keeps the total of each row's faint, `real` points."""
+    plain = mixed_inverse(smooth, 0.0)
+    weight, lack = real / np.maximum(plain, _FAINT_RATE), mixed_inverse(smooth, 1.0) - plain
     missing = (weight * (counts - plain)).sum(axis=1, keepdims=True)
     share = missing / np.maximum((weight * lack).sum(axis=1, keepdims=True), TINIEST)
-    mixed = plain + np.clip(share, *_SHARES) * lack
+    return np.clip(share, *_SHARES)
+
+
+def from_anscombe(counts: Array, smooth: Array, real: Array | bool = True) -> Array:
+    """Undo Anscombe's transform of smoothed rows, so that they keep their totals."""
+    mixed = mixed_inverse(smooth, unbiased_share(counts, smooth, real))
+    weight = real / np.maximum(plain_inverse(np.maximum(smooth, 0)), _FAINT_RATE)
     # Read noise and rare counts leave more to make up, but at most the residual's own power.
     rest = (weight * (counts - mixed)).sum(axis=1) / weight.sum(axis=1)
     residual = np.minimum(np.abs(anscombe(counts) - smooth), _MOST_RESIDUAL)

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ..batch import Batch, Frame, Rows
 from ..components import Model
-from ..transform import Scores, project
+from ..transform import Scores, keeping_totals, project
 from .flicker import find_flicker
 from .grid import Grid
 from .neighbours import with_neighbours
@@ -44,7 +44,9 @@ def by_neighbours(image: Array, model: Model, known: bool) -> Array:
     grid = Grid.of(image.shape[:-1], np.flatnonzero(~np.isnan(table[:, 0])))
     if not grid.places.size:
         return image
-    scores, flicker = with_neighbours(from_table(table[grid.places])[0], model, grid, known), None
+    own = from_table(table[grid.places])[0]
+    scores, flicker = with_neighbours(own, model, grid, known), None
+    scores = scores._replace(values=keeping_totals(scores.values, own.values, model))
     if len(grid.shape) == 1 and not model.counts:
         flicker = find_flicker(scores.values * scores.factors[:, None], model)
     if flicker is not None:
