@@ -10,7 +10,14 @@ from scipy import fft, ndimage
 
 from ..arrays import TINY, Array
 from ..noise import NOISE_LAGS, SHORTEST_ROW, WHITE, estimate, taper
-from ..stats import FINEST_ORDER, differences, long_run_ratio, robust_variances, sample_indices
+from ..stats import (
+    FINEST_ORDER,
+    differences,
+    long_run_ratio,
+    noise_floor,
+    robust_variances,
+    sample_indices,
+)
 from .columns import column_profile, without_lone_bumps
 from .description import BatchNoise
 from .few_bands import floor_variances
@@ -19,6 +26,7 @@ from .unshared import unshared
 
 FACTOR_RANGE = (1e-3, 1e6)  # Of a row's noise over the typical one's, lest it outweigh all others.
 _READ_ROWS = 24  # Rows that the estimator of single rows looks at.
+_TRUSTED_POINTS = (7, 32)  # Between these lengths, a reading without a floor comes to be believed.
 _ROUNDS = 3
 _POINTS_FOR_ALL_LAGS = 2**15  # With these, the density at frequency 0 has an error of 7 %.
 _LEAST_LEFT = 0.1  # Of a frequency; less would make its scatter count too much.
@@ -87,11 +95,19 @@ def _of_residual(rows: Array, components: Array) -> BatchNoise:
 
 def _of_few_rows(centred: Array, alone: BatchNoise) -> BatchNoise:
     """Return the lower reading: of the rows alone, or without their mean, as suits repeats."""
-    count = len(centred)
+    count, n = centred.shape
     if count == 1:
         return alone
     apart = _typical(centred * np.sqrt(count / (count - 1)))
-    return min(alone, apart, key=lambda noise: np.mean(noise.slow_std() ** 2))
+    lower = min(alone, apart, key=lambda noise: np.mean(noise.slow_std() ** 2))
+    if n >= SHORTEST_ROW:
+        return lower
+    # In few points, signal may be as rough as noise. A floor of two singular values is surer.
+    rank, floor = noise_floor(np.linalg.eigvalsh(centred.T @ centred), count - 1)
+    variance = min(floor, lower.variances.mean())
+    if min(count - 1, n) - rank < 2 or count <= 4:
+        variance *= np.interp(n, _TRUSTED_POINTS, (0, 1)) ** 2
+    return BatchNoise(_positive(np.full(n, variance)), WHITE)
 
 
 def beneath_components(centred: Array, correlation: Array, mean: Array) -> BatchNoise:

@@ -5,18 +5,20 @@ https://en.wikipedia.org/wiki/Marchenko%E2%80%93Pastur_distribution. That holds 
 so `noise_edge` adds the scatter of finite ones.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from ..arrays import Array
 
+_TOO_LOW = 0.15  # The chance that a variance from a few values is allowed to be too low.
+_LOOK_AHEAD = 3  # Components of like size hide one another, and only the last of them stands out.
 _ROUNDING = 1e-13  # Of the largest energy.
 _EDGE_MARGIN = 1.015  # For the error of the noise's level.
 
 
-def noise_edge(count: float, width: float) -> float:
+def noise_edge(count: Any, width: Any) -> Any:
     """Return the largest singular value that unit noise has, but once in about a hundred."""
     scatter = (count**-0.5 + width**-0.5) ** (1 / 3) / 2  # The scale of the Tracy–Widom law.
     return _EDGE_MARGIN * (np.sqrt(count) + np.sqrt(width)) + 2 * scatter
@@ -44,13 +46,19 @@ def signal_subspace(matrix: Array, most: int, edge: float | None = None) -> Subs
 
 
 def noise_floor(energies: Array, count: float) -> tuple[int, float]:
-    """Return the least rank that leaves only even noise, and its variance, which is not known.
+    """Return the rank above even noise whose variance is not known, and that variance.
 
-    The `energies` are the eigenvalues of the (columns, columns) scatter of `count` rows.
+    The `energies` are the eigenvalues of the (columns, columns) scatter of `count` rows. Each is
+    held against the edge that the smaller ones give, allowing for their scatter if they are few.
     """
-    energies, n = np.maximum(np.sort(energies)[::-1], 0), len(energies)
-    for rank in range(int(min(count, n))):
-        variance = energies[rank:].sum() / ((count - rank) * (n - rank))
-        if energies[rank] <= variance * noise_edge(count - rank, n - rank) ** 2:
-            break
-    return rank, variance
+    n = len(energies)
+    energies = np.maximum(np.sort(energies)[::-1][: int(min(count, n))], 0)
+    ranks = np.arange(len(energies))
+    dof = (count - ranks) * (n - ranks)
+    variances = np.cumsum(energies[::-1])[::-1] / dof
+    at_most = variances * dof / special.chdtri(dof, 1 - _TOO_LOW)
+    above = energies[:-1] > at_most[1:] * noise_edge(count - ranks, n - ranks)[:-1] ** 2
+    rank = 0
+    while above[rank : rank + _LOOK_AHEAD].any():
+        rank += 1
+    return rank, float(variances[rank])
