@@ -155,7 +155,7 @@ def _each_alone(rows: np.ndarray, noise: Any) -> Any:
 
 STAGES = {
     "low bands": Stage(a_faint_smooth_shape, "joint.subspace._BANDS", (1,)),
-    "level under tones": Stage(fast_tones_in_a_few_rows, "joint.transform.under_tones", _second),
+    "level under tones": Stage(fast_tones_in_a_few_rows, "joint.scores.under_tones", _second),
     "own tones": Stage(a_faint_tone_in_one_row, "joint.residual._with_own_tones", _second),
     "pooled lags": Stage(
         noise_with_a_time_constant, "batch_noise.reading._is_normal", lambda *_: False

@@ -37,11 +37,10 @@ def joint_block(
         scores = joint.from_table(known["scores"])[0]
         if (flicker := _flicker(known["scores"], model)) is not None:
             scaled -= flicker
-    if near.any() and "noise_std" in known:
-        variances = finite_variances(known["noise_std"], np.full(len(scale), model_unit))
-        out[near] = joint.denoise_with_errors(scaled, variances, model, scores) / scale
-    elif near.any():
-        out[near] = joint.joint_denoise(scaled, model, scores, known.get("real")) / scale
+    if near.any():
+        std, units = known.get("noise_std"), np.full(len(scale), model_unit)
+        variances = None if std is None else finite_variances(std, units)
+        out[near] = joint.joint_denoise(scaled, model, scores, known.get("real"), variances) / scale
     if not near.all():  # Rows of an utterly different size have nothing in common with the model.
         noise = POISSON if model.counts else ADDITIVE
         out[~near] = noise.run(rows[~near], False, partial(_alone, model=noise))

@@ -6,14 +6,15 @@ size, and finds their `subspace` above the noise, `local` directions too. `sums`
 complete that. The `components` are cleaned, alone and by `windows`, and their scores get a `prior`.
 `state` is the plain form in which an estimator keeps all that.
 
-`transform` fits a row with the model, and `residual` gives back what the fit missed. `weighted`
-fits rows with gaps or known errors, by `least_squares`. The `guard` holds each result against the
-row's own noise. `spatial` adds what neighbours know.
+`transform` fits a row by its `scores`, which take `least_squares` for `filling` gaps and for known
+errors. It judges the `residual` by the `row_noise`, and gives back what the fit missed. The `guard`
+holds each result against the row's own reading. `spatial` adds what neighbours know.
 """
 
 from .batch import Batch, Frame, Rows
 from .blanks import find_blanks
 from .components import Model
+from .filling import guess_gaps
 from .fitting import Fit, fit
 from .guard import Guarded, guarded
 from .spatial.adjacent import by_neighbours, from_table, own_scores, table_width
@@ -21,7 +22,6 @@ from .spatial.grid import Cells
 from .spatial.neighbours import FEWEST_ADJACENT
 from .state import State, as_state, model_from, summary_from
 from .transform import joint_denoise
-from .weighted import denoise_with_errors, guess_gaps
 
 __all__ = [
     "FEWEST_ADJACENT",
@@ -35,7 +35,6 @@ __all__ = [
     "State",
     "as_state",
     "by_neighbours",
-    "denoise_with_errors",
     "find_blanks",
     "fit",
     "from_table",

@@ -17,8 +17,9 @@ from ..noise import SHORTEST_ROW, NoiseModel
 from ..stats import sample
 from .components import Chunk, Model
 from .copies import STRETCH_POINTS, Sharing, distinct_rows, find_sharing
+from .filling import guess_gaps
 from .least_squares import weighted_low_rank
-from .weighted import guess_gaps, weighted_fit
+from .scores import weighted_fit
 
 _NOISE_ROWS, _NOISE_POINTS = 192, 2**21  # Few enough to decompose at once.
 _FEW_POINTS = 2**17  # They stay in the processor's cache.
@@ -152,7 +153,7 @@ class Batch(NamedTuple):
             precision = np.maximum(relative.mean(axis=1) / observed, TINY)[:, None]
             steps = np.minimum(relative / precision, _LONGEST_STEP)
             if model is not None:
-                fit = weighted_fit(rows, weights, model)[0]
+                fit = weighted_fit(rows, weights, model)
                 rows = fit + steps * (rows - fit)
             elif self.column_means is not None and _is_uneven(steps[~missing]):
                 fit = self.column_means + weighted_low_rank(rows - self.column_means, weights)

@@ -25,11 +25,11 @@ from .blanks import find_blanks
 from .components import Model, Summary, design, with_shapes
 from .learning import absorb, widened
 from .prior import fit_mixture
+from .scores import project
 from .spatial.grid import Cells
 from .spatial.neighbours import FEWEST_ADJACENT
 from .spatial.pooling import pooled_misses, pooled_shapes
 from .sums import Summation, Sums, summary_of_all
-from .transform import project
 
 _ROUNDS = 3  # Of learning, for rows with gaps or with errors of their own.
 # Learning from the scores that neighbours give takes one more reading. It lowers the error of a map

@@ -14,7 +14,6 @@ from ..stats import has_feature, periodogram, relative_density, side_floor, tone
 # It was chosen there, so `benchmarks.reserved` is the check on it.
 _TRUST, _MOST_TRUST = 6.0, 15.0
 _FALSE_ALARM = 0.003  # The share of ordinary rows that take the slow path.
-_GIVEN_BACK = 0.2  # Of the noise that the fit itself keeps, which raises its error by about 2 %.
 _MOST_TONES, _FINER = 4, 16  # They are sought on a grid so much finer than the row resolves.
 _TONE_FREEDOM = 3  # Its amplitude, phase and frequency.
 _LEVEL_ERROR = 1.3  # How far the noise's density may be misread at one frequency.
@@ -58,14 +57,6 @@ def _with_own_tones(rows: Array, shared: Estimate, noise: Noise) -> Estimate:
             )
             out.freedom[row] += _TONE_FREEDOM / n
     return out
-
-
-def given_back(freedom: Array, n: int) -> Array:
-    """Return the share of its residual that each fit gets back, in a column.
-
-    Fits alone have exactly the model's rank, on which a regression with more components fails.
-    """
-    return _GIVEN_BACK * np.sqrt(np.clip(freedom, 1e-3, n) / n)[:, None]
 
 
 def refine(rows: Array, shared: Estimate, noise: Noise) -> Array:

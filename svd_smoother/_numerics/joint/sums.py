@@ -15,9 +15,9 @@ from ..batch_noise import FACTOR_RANGE
 from .batch import Batch, Frame, Rows
 from .components import Chunk, Model, Summary
 from .local import Test
+from .scores import project
 from .spatial.adjacent import from_table
 from .subspace import Sketch, above_noise
-from .transform import project
 
 # The cosines reach the lowest sixteenth of the frequencies, as the narrowest band of `sketch` does.
 _BAND, _FEWEST_COSINES, _MOST_SUMS = 16, 128, 2**21

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ..batch import Batch, Frame, Rows
 from ..components import Model
-from ..transform import Scores, keeping_totals, project
+from ..scores import Scores, keeping_totals, project
 from .flicker import find_flicker
 from .grid import Grid
 from .neighbours import with_neighbours

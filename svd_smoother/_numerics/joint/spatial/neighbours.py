@@ -15,7 +15,7 @@ from ...arrays import Array
 from ...stats import stein_weights
 from ..components import Model
 from ..prior import Mixture, fit_mixture
-from ..transform import Scores
+from ..scores import Scores
 from .grid import Grid
 from .regions import lost_in_regions
 

@@ -19,8 +19,9 @@ from ..batch import Batch, Frame, Rows
 from ..components import Model
 from ..local import FALSE_ALARM, Test
 from ..residual import has_local_feature
+from ..row_noise import row_noise
+from ..scores import project, rebuild
 from ..subspace import above_noise
-from ..transform import project, rebuild, scaled_misses
 from .grid import Cells, coarsened
 
 _MOST_FOUND = 12
@@ -61,7 +62,7 @@ def pooled_misses(some: Rows, frame: Frame, model: Model, shape: tuple[int, ...]
         scores = project(rows, model, observed, known)
         fit = rebuild(scores, model)
         misses = (rows - fit) / np.outer(scores.factors, model.noise.slow_std())
-        scaled, quanta = scaled_misses(rows, fit, scores, model)
+        scaled, quanta = row_noise(model, scores.factors).whitened(rows, fit)
         # Counts are noisier in a region that is brighter in some columns than the rest.
         misses = np.clip(misses, -np.abs(scaled), np.abs(scaled))
         # A row's own peak comes back on its own, and must not pass for its region's.
@@ -80,7 +81,7 @@ def _lone_region(
     limits = special.ndtri(FALSE_ALARM * share * atoms.chance / len(windows)) ** 2 / 2
     peaks, one = np.sqrt(atoms.scan(windows, np.inf)[1]), 0.0
     if model.counts:
-        size = model.counts.size * model.counts.profile / long_run_ratio(model.noise.correlation)
+        size = model.counts.quantum(model.noise.correlation)
         one = _TALLEST_TAP * atoms.of_points(size / model.noise.slow_std()) / np.median(sizes)
     heights = tail_exponents(peaks, 1.0, one) / limits
     if heights[best := np.argmax(heights, keepdims=True)] <= 1:

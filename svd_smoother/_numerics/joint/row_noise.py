@@ -1,0 +1,86 @@
+"""The noise of the rows that are being fitted, be it read, counted or known.
+
+It whitens a residual, gives the length of its tails, and refines a fit that has missed something.
+"""
+
+import numpy as np
+
+from ..adaptive import Estimate
+from ..arrays import FAR_OFF, TINIEST, Array
+from ..batch_noise import Counts
+from ..noise import POISSON, WHITE, Noise, estimate, expected_anscombe, under_the_ceiling
+from ..stats import lattice_step
+from .components import Model
+from .residual import refine
+
+_MOST_OVER_BATCH = 10.0  # A row whose counts seem so much larger than the batch's has fine signal.
+
+
+class RowNoise:
+    """The batch's noise, times a factor for each row."""
+
+    def __init__(self, model: Model, factors: Array) -> None:
+        self.model, self.factors, self.correlation = model, factors, model.noise.correlation
+
+    def loudness(self) -> Array:
+        """Return the standard deviation over the batch's, by row or by point."""
+        return self.factors[:, None]
+
+    def _std(self, fit: Array) -> tuple[Array, Array | None]:
+        return self.loudness() * np.sqrt(self.model.noise.variances), None
+
+    def whitened(self, rows: Array, fit: Array) -> tuple[Array, Array | None]:
+        """Return the residuals over each point's noise, and any one count in those units."""
+        std, quanta = self._std(fit)
+        return np.clip((rows - fit) / std, -FAR_OFF, FAR_OFF), quanta
+
+    def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
+        """Give `some` rows back what their `shared` estimate lacks."""
+        noise = self.model.noise.of_rows(self.factors[some])
+        return refine(rows, shared, under_the_ceiling(rows, noise, real=real))
+
+
+class _Known(RowNoise):
+    """Independent noise, whose variance at each point the user gave."""
+
+    def __init__(self, model: Model, variances: Array) -> None:
+        self.model, self.variances, self.correlation = model, variances, WHITE
+
+    def loudness(self) -> Array:
+        return np.sqrt(self.variances / self.model.noise.variances)
+
+    def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
+        return refine(rows, shared, Noise.from_variances(self.variances[some]))
+
+
+class _Counted(RowNoise):
+    """Counts, whose variance follows the fit."""
+
+    def __init__(self, model: Model, factors: Array, counts: Counts) -> None:
+        super().__init__(model, factors)
+        self.counts = counts
+
+    def _std(self, fit: Array) -> tuple[Array, Array | None]:
+        size = self.counts.quantum(self.correlation)
+        std = np.sqrt(np.maximum(size * fit, super()._std(fit)[0] ** 2 / 2))
+        return std, size / std
+
+    def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
+        step = lattice_step(rows * real)
+        if not np.all(real):  # A row's own reading knows rare counts by their being whole.
+            whole = step * np.round(rows / np.maximum(step, TINIEST))
+            rows = np.where(real | (step == 0), rows, whole)
+        stable, restore = POISSON.stabilise(rows)
+        own, size = estimate(stable, POISSON), self.counts.size * np.mean(self.counts.profile)
+        # A batch can read counts that are spread over points as less than their step.
+        most = _MOST_OVER_BATCH * np.maximum(size, step[:, 0])
+        own = own._replace(variance=np.minimum(own.variance, most))
+        return restore(
+            refine(stable, shared._replace(values=expected_anscombe(rows, shared.values)), own)
+        )
+
+
+def row_noise(model: Model, factors: Array, variances: Array | None = None) -> RowNoise:
+    if variances is not None:
+        return _Known(model, variances)
+    return _Counted(model, factors, model.counts) if model.counts else RowNoise(model, factors)
