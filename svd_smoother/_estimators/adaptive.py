@@ -4,13 +4,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._data.spectra import Spectra
 from .._engine.job import BlockMethod
 from .._numerics.adaptive import adaptive_bytes
 from .._numerics.arrays import BLOCK_POINTS, Array
 from .._numerics.memory import memory_limit, require_memory
 from .._numerics.noise import Noise, finite_variances
 from .._numerics.oscillations import best_estimate, from_reading
+from .complex import denoise_each, refuse_noise_model
 from .denoiser import DenoiserWithErrors
+from .large import running_of
 
 
 def _adaptive_block(
@@ -56,6 +59,8 @@ class AdaptiveSVDDenoiser(DenoiserWithErrors):
     True
     """
 
+    _has_complex_form = True
+
     def __init__(
         self,
         *,
@@ -81,3 +86,9 @@ class AdaptiveSVDDenoiser(DenoiserWithErrors):
 
     def _block_points(self) -> int:
         return int(min(BLOCK_POINTS, memory_limit() // adaptive_bytes(1)))
+
+    def _process_complex(self, spectra: Spectra, fit: bool) -> Array:
+        refuse_noise_model(self.noise)
+        spectra = self._accepted(self._as_fitted(spectra))
+        self._block_method(2 * spectra.n_points)  # This checks the memory.
+        return denoise_each(spectra, self.nan_policy != "omit", running_of(self))

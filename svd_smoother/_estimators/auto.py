@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrangement import errors_from_the_data
@@ -25,7 +26,8 @@ from .denoiser import DenoiserWithErrors
 from .joint import JointSVDDenoiser
 from .overview import overview_of
 from .report import Report
-from .spikes import SpikeRemover, removed_spikes
+from .spikes import SpikeRemover, fit_if_called_for, removed_spikes
+from .steps import run_step
 from .transformer import BaseTransformer
 
 _SAMPLE_POINTS, _COMPARED_ROWS = 2**15, 64
@@ -96,7 +98,7 @@ class AutoDenoiser(DenoiserWithErrors):
     denoiser_: AdaptiveSVDDenoiser | JointSVDDenoiser
     _remover: SpikeRemover | None
     _spikes_are_proven: bool
-    _uses_neighbours = _fits_by_chunks = True
+    _uses_neighbours = _fits_by_chunks = _has_complex_form = True
 
     def __init__(
         self,
@@ -132,23 +134,6 @@ class AutoDenoiser(DenoiserWithErrors):
         # Zeros have no log, and the model of counts is the next best for powers.
         return law._replace(model=POISSON) if law.model.logarithmic and lowest == 0 else law
 
-    def _fitted_remover(
-        self, spectra: Spectra, seen: Spectra, law: selection.Law
-    ) -> tuple[SpikeRemover | None, int]:
-        """Return a remover if one is called for, and about how many spikes it will find."""
-        if self.despike is not None and not self.despike:
-            return None, 0
-        remover = SpikeRemover(threshold=selection.spike_threshold(law))
-        # A large batch is read for spikes only if the rows that were seen of it have some.
-        for rows in [spectra] if self.despike or seen is spectra else [seen, spectra]:
-            survey = self._running(remover)._survey(rows)
-            if not (self.despike or (verdict := selection.judge_spikes(survey, law))):
-                return None, 0
-        remover._adopt(survey)
-        if not self.despike and verdict:
-            remover.threshold, remover._spared, self._spikes_are_proven = verdict
-        return remover, len(survey.unshared()[0])
-
     def _choose_method(self, spectra: Spectra, seen: Spectra, joint: bool) -> None:
         # Whether rows are a series, or samples sorted by class, cannot be read from their values.
         alike = joint and not spectra.adjacent and _are_adjacent_alike(spectra)
@@ -182,7 +167,11 @@ class AutoDenoiser(DenoiserWithErrors):
         seen = self._accepted(spectra.overview.with_odd) if spectra.overview else spectra
         law = self._law(seen)
         self.noise_ = law.model.name
-        self._remover, n_spikes = self._fitted_remover(spectra, seen, law)
+        self._remover, n_spikes, self._spikes_are_proven = None, 0, False
+        if self.despike is None or self.despike:
+            remover = self._running(SpikeRemover(threshold=selection.spike_threshold(law)))
+            if found := fit_if_called_for(remover, spectra, seen, None if self.despike else law):
+                self._remover, (n_spikes, self._spikes_are_proven) = remover, found
         calm = self._overviewed(self._despiked(spectra))
         if self._remover and not spectra.is_lazy:
             pairs = zip(calm.blocks(), spectra.blocks(), strict=True)
@@ -233,7 +222,7 @@ class AutoDenoiser(DenoiserWithErrors):
         if not self._remover or spectra.despiked:
             return spectra
         with silenced():
-            calm = spectra.but(rows=self._running(self._remover)._apply(spectra).rows)
+            calm = spectra.but(rows=run_step(self._running(self._remover), spectra, False).rows)
         if self.despike is None and not spectra.is_lazy:
             *found, like_lines = removed_spikes(spectra.rows, calm.rows)
             doubtful = like_lines | (not self._spikes_are_proven)
@@ -274,6 +263,21 @@ class AutoDenoiser(DenoiserWithErrors):
         if misfits.any():
             alone = Spectra.of(spectra.rows[misfits], spectra.name)
             result[misfits] = self._running(AdaptiveSVDDenoiser())._process(alone)
+        return result
+
+    def _process_complex(self, spectra: Spectra, fit: bool) -> Array:
+        if self.despike:
+            raise ValueError(
+                "despike=True has no complex form, since spikes point upwards. Leave it out."
+            )
+        if fit:
+            self._choose_for_complex(spectra)
+        # A joint model of complex spectra holds for those alone, so it is fitted each time.
+        chosen = self._running(clone(self.denoiser_))
+        result = run_step(chosen, self._with_neighbours(spectra), True).rows
+        if fit:
+            self._report_on(chosen, spectra)
+            self.denoiser_ = chosen.set_params(nan_policy=self.denoiser_.nan_policy)
         return result
 
     def _doubt(self, spectra: Spectra, result: Array) -> str | None:

@@ -1,21 +1,17 @@
-"""The adaptive and joint denoisers on complex spectra, which only the functions accept."""
+"""Complex spectra, which only the functions accept, as real rows that the engine can run."""
 
-import copy
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from .._data.spectra import Spectra
 from .._engine.batches import Progress, denoise_batch
+from .._engine.chunks import Running
 from .._engine.job import Job
 from .._numerics.arrays import Array, safe_unit
 from .._numerics.noise import finite_variances
 from .._numerics.oscillations import denoise_complex, from_parts, largest_phase, mixing_of, parts_of
-from .adaptive import AdaptiveSVDDenoiser
-from .auto import AutoDenoiser
-from .joint import JointSVDDenoiser
 
 _BLOCK_POINTS = 2**15  # About a second's work, so that Ctrl-C stays prompt.
 
@@ -44,10 +40,8 @@ def _adaptive_block(
     return out.view(float)
 
 
-def _adaptive(step: AdaptiveSVDDenoiser, spectra: Spectra) -> Array:
-    step._check_parameters()
-    spectra = step._accepted(step._as_fitted(spectra))
-    step._block_method(2 * spectra.n_points)  # This checks the memory.
+def denoise_each(spectra: Spectra, fill: bool, running: Running) -> Array:
+    """Return the adaptive method's result. The engine takes the rows as pairs of real numbers."""
     by_row = {"missing": np.isnan(spectra.rows)}
     if spectra.errors is not None:
         by_row = {"missing": by_row["missing"] | np.isinf(spectra.errors), "errors": spectra.errors}
@@ -55,67 +49,30 @@ def _adaptive(step: AdaptiveSVDDenoiser, spectra: Spectra) -> Array:
     pairs = denoise_batch(
         rows.view(rows.real.dtype),
         spectra.ranges.magnitudes,
-        Job(partial(_adaptive_block, fill=step.nan_policy != "omit")),
+        Job(partial(_adaptive_block, fill=fill)),
         by_row,
         block_points=_BLOCK_POINTS,
-        n_jobs=step.n_jobs,
-        progress=Progress(type(step).__name__, len(rows), "spectra", bool(step.verbose)),
+        n_jobs=running.n_jobs,
+        progress=Progress(running.label, len(rows), "spectra", running.verbose),
     ).values
     return spectra.but(rows=pairs.view(rows.dtype)).in_given_order()
 
 
-def _joint(step: JointSVDDenoiser, spectra: Spectra) -> Array:
-    step._check_parameters()
-    spectra, mixing = step._accepted(spectra), None
-    rows = spectra.rows
+def denoise_as_parts(spectra: Spectra, method: Callable[[Spectra], Spectra]) -> Array:
+    """Run a `method` for real batches on the parts, with any noise that rows share unmixed."""
+    rows, mixing = spectra.rows, None
     if spectra.errors is None and not spectra.adjacent and not spectra.ranges.gapped.any():
         mixing = mixing_of(rows / safe_unit(spectra.ranges.magnitudes.max()))
     parts, phase = as_parts(
         spectra if mixing is None else spectra.but(rows=np.linalg.solve(mixing, rows))
     )
-    inner = copy.copy(step).set_params(noise_std=None)  # The parts carry their errors now.
-    result = from_parts(inner._apply(inner._learn(parts)).in_given_order()) * phase
-    step.rank_ = inner.rank_
+    result = from_parts(method(parts).in_given_order()) * phase
     return (result if mixing is None else mixing @ result).astype(rows.dtype)
 
 
-def _auto(step: AutoDenoiser, spectra: Spectra, unfitted: bool) -> Spectra:
-    step._check_parameters()
-    if step.despike:
+def refuse_noise_model(name: str | None) -> None:
+    if name in ("poisson", "multiplicative"):
         raise ValueError(
-            "despike=True has no complex form, since spikes point upwards. Leave it out."
-        )
-    if unfitted:
-        step._choose_for_complex(spectra)
-    # A joint model of complex spectra holds for those alone, so it is fitted each time.
-    chosen, given = step._running(clone(step.denoiser_)), step._with_neighbours(spectra)
-    result = run_on_complex([(chosen, True)], given)
-    if unfitted:
-        step._report_on(chosen, spectra)
-    return result
-
-
-def run_on_complex(steps: list[tuple[Any, bool]], spectra: Spectra) -> Spectra:
-    """Denoise complex spectra with the only one of `steps`. Each says if it is yet to be fitted."""
-    step, unfitted = steps[0]
-    if isinstance(step, AutoDenoiser) and not steps[1:]:
-        return _auto(step, spectra, unfitted)
-    if steps[1:] or not isinstance(step, AdaptiveSVDDenoiser | JointSVDDenoiser):
-        names = " and then ".join(type(step).__name__ for step, _ in steps)
-        raise ValueError(
-            f"{spectra.name} has dtype {spectra.rows.dtype}, and {names} has no complex form. Use "
-            "method='adaptive' or method='joint', which have one."
-        )
-    if step.noise in ("poisson", "multiplicative"):
-        raise ValueError(
-            f"noise={step.noise!r} has no complex form, since counts and powers are real. Use "
+            f"noise={name!r} has no complex form, since counts and powers are real. Use "
             "noise='additive'."
         )
-    if isinstance(step, AdaptiveSVDDenoiser):
-        return spectra.but(rows=_adaptive(step, spectra), errors=None)
-    if not unfitted:
-        raise ValueError(
-            "A fitted JointSVDDenoiser has no complex form, since it has learnt real spectra. Use "
-            "method='joint', or an unfitted one."
-        )
-    return spectra.but(rows=_joint(step, spectra), errors=None)

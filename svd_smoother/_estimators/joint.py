@@ -1,10 +1,12 @@
 """The denoiser that learns what the rows share."""
 
+import copy
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.parameters import bad_parameter, check_integer
@@ -15,9 +17,11 @@ from .._engine.threads import one_blas_thread
 from .._numerics import joint
 from .._numerics.arrays import Array
 from . import large
+from .complex import denoise_as_parts, refuse_noise_model
 from .denoiser import DenoiserWithErrors
 from .joint_blocks import guard_block, guess_block, joint_block
 from .joint_source import SpectraSource, scores_with_neighbours
+from .steps import run_step
 
 
 class JointSVDDenoiser(DenoiserWithErrors):
@@ -62,7 +66,8 @@ class JointSVDDenoiser(DenoiserWithErrors):
         this and the other attributes describe the log.
     components_ : ndarray of shape (rank_, n_features)
         Orthonormal and denoised, strongest first. For counts, they describe changes of shape:
-        each row's brightness is fitted apart.
+        each row's brightness is fitted apart. For complex spectra they are real, and serve both
+        parts.
     noise_std_ : ndarray of shape (n_features,)
         The noise of a typical row; 0 in constant columns.
     n_samples_seen_ : int
@@ -79,6 +84,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
     True
     """
 
+    n_samples_seen_: int
     _summary: joint.State
     _model: joint.State
     _dead_values: Array
@@ -86,7 +92,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
     _unit: float
     _fitted_noise: str
     _seen_only_blanks = False  # A stream may start with a masked border.
-    _uses_neighbours = _fits_by_chunks = True
+    _uses_neighbours = _fits_by_chunks = _has_complex_form = True
 
     def __init__(
         self,
@@ -158,7 +164,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
             require_some_points(fit is not None)
             assert fit is not None
             self._store(fit)
-        self.n_samples_seen_: int = fit.n_seen + (self.n_samples_seen_ if resume else 0)
+        self.n_samples_seen_ = fit.n_seen + (self.n_samples_seen_ if resume else 0)
         self._seen_only_blanks = not (earlier or self._sparse) and bool(source.sample.flat.all())
 
     def _store(self, fit: joint.Fit) -> None:
@@ -173,6 +179,22 @@ class JointSVDDenoiser(DenoiserWithErrors):
             self.mean_ *= frame.scale
             self.noise_std_ *= frame.scale
 
+    def _process_complex(self, spectra: Spectra, fit: bool) -> Array:
+        refuse_noise_model(self.noise)
+        if not fit:
+            raise ValueError(
+                "A fitted JointSVDDenoiser has no complex form, since it has learnt real spectra. "
+                "Use method='joint', or an unfitted one."
+            )
+        on_parts = copy.copy(self).set_params(noise_std=None)  # The parts carry their errors.
+        result = denoise_as_parts(self._accepted(spectra), partial(run_step, on_parts, fit=True))
+        self.rank_, self.components_ = on_parts.rank_, on_parts.components_
+        self.noise_std_, self.n_samples_seen_ = np.sqrt(2) * on_parts.noise_std_, len(result)
+        self.mean_ = np.ma.masked_invalid(result / len(result)).mean(axis=0).filled(np.nan) * len(
+            result
+        )
+        return result
+
     def _check_noise_is_unchanged(self) -> None:
         if self.noise != self._fitted_noise:
             raise bad_parameter(
@@ -180,6 +202,11 @@ class JointSVDDenoiser(DenoiserWithErrors):
             )
 
     def _block_method(self, n_points: int) -> BlockMethod:
+        if hasattr(self, "rank_") and not hasattr(self, "_model"):
+            raise NotFittedError(
+                "This JointSVDDenoiser was fitted to complex spectra, and its model holds for "
+                "those alone. Denoise others with svd_smoother.denoise, or fit it to real ones."
+            )
         check_is_fitted(self, "_model")
         self._check_noise_is_unchanged()
         return partial(joint_block, model=joint.model_from(self._model), model_unit=self._unit)

@@ -94,7 +94,9 @@ class Report(NamedTuple):
             axis=None if spectra.axis in (-1, len(spectra.batch_shape)) else spectra.axis,
             noise=fitted.noise,
             errors_were_given=spectra.errors is not None or fitted.noise_std is not None,
-            level=tuple(_of_batch(fitted)) if hasattr(fitted, "noise_std_") else row,
+            level=tuple(_of_batch(fitted))
+            if hasattr(fitted, "noise_std_") and not spectra.is_complex
+            else row,
             rank=getattr(fitted, "rank_", None),
             **choices,
         )

@@ -9,6 +9,7 @@ from .._data.parameters import check_integer, check_number
 from .._data.spectra import Spectra
 from .._engine.job import PlainJob
 from .._engine.threads import one_blas_thread
+from .._numerics import selection
 from .._numerics.arrays import Array, unit_of
 from .._numerics.gaps import mirror_into_gaps, stabilised_with_gaps
 from .._numerics.noise import ADDITIVE
@@ -194,3 +195,22 @@ class SpikeRemover(BaseTransformer):
     def _job(self, spectra: Spectra) -> PlainJob:
         fill = self.nan_policy == "fill"
         return PlainJob(partial(_repair_block, search=self._searcher(), fill=fill))
+
+
+def fit_if_called_for(
+    remover: SpikeRemover, spectra: Spectra, seen: Spectra, law: selection.Law | None
+) -> tuple[int, bool] | None:
+    """Fit the remover, unless the spectra show no spikes under this `law` of their noise.
+
+    Return about how many it will find, and whether the batch proves them spikes. A large batch is
+    read only if the rows that were `seen` of it have some. Without a law, nothing is judged.
+    """
+    verdict = None
+    for rows in [spectra] if law is None or seen is spectra else [seen, spectra]:
+        survey = remover._survey(rows)
+        if law and not (verdict := selection.judge_spikes(survey, law)):
+            return None
+    remover._adopt(survey)
+    if verdict:
+        remover.threshold, remover._spared = verdict.threshold, verdict.spared
+    return len(survey.unshared()[0]), bool(verdict and verdict.proven)

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.spectra import Spectra
@@ -18,15 +20,22 @@ def steps_of(estimator: Any) -> list[Any]:
     return [part for step in steps for part in steps_of(step)]
 
 
+def learns(step: Any) -> bool:
+    """Tell whether `fit` changes what a step does."""
+    if isinstance(step, BaseTransformer):
+        return step._learns()
+    return isinstance(step, BaseEstimator) and get_tags(step).requires_fit
+
+
 def has_learnt(step: Any) -> bool:
     """Tell whether a step holds a fit that a fresh copy would lack."""
     if isinstance(step, BaseTransformer):
-        return step._learns() and step._is_fitted()
+        return learns(step) and step._is_fitted()
     try:
         check_is_fitted(step)
     except NotFittedError:
         return False
-    return hasattr(step, "n_features_in_") or step.__sklearn_tags__().requires_fit
+    return hasattr(step, "n_features_in_") or learns(step)
 
 
 def check_steps_can_take(steps: list[Any], errors: bool, neighbours: bool) -> None:
@@ -61,4 +70,20 @@ def run_step(step: Any, spectra: Spectra, fit: bool) -> Spectra:
     """Apply a step, after fitting it to the spectra if asked."""
     if not isinstance(step, BaseTransformer):
         return _run_foreign(step, spectra, fit)
-    return step._apply(step._learn(spectra) if fit and step._learns() else spectra)
+    if spectra.is_complex:
+        step._check_parameters()
+        return spectra.but(rows=step._process_complex(spectra, fit), errors=None)
+    return step._apply(step._learn(spectra) if fit and learns(step) else spectra)
+
+
+def run_steps(steps: list[tuple[Any, bool]], spectra: Spectra) -> Spectra:
+    """Apply steps in turn. Each says whether it is yet to be fitted."""
+    if spectra.is_complex and (steps[1:] or not getattr(steps[0][0], "_has_complex_form", False)):
+        names = " and then ".join(type(step).__name__ for step, _ in steps)
+        raise ValueError(
+            f"{spectra.name} has dtype {spectra.rows.dtype}, and {names} has no complex form. Use "
+            "method='adaptive' or method='joint', which have one."
+        )
+    for step, fit in steps:
+        spectra = run_step(step, spectra, fit)
+    return spectra

@@ -58,6 +58,7 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
     _uses_errors = False  # Otherwise it refuses `noise_std`,
     _keeps_errors = False  # unless it leaves the noise as it is, for a later step.
     _uses_neighbours = False
+    _has_complex_form = False
     _fits_by_chunks = False  # Otherwise `_fit_to` gets even a large batch in memory.
 
     # What a subclass may define.
@@ -121,6 +122,10 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
         )
         tell_of_the_guard(spectra, n_guarded)
         return values
+
+    def _process_complex(self, spectra: Spectra, fit: bool) -> Array:
+        """Return the result in the given order of points, if the subclass has a complex form."""
+        raise NotImplementedError
 
     def _doubt(self, spectra: Spectra, result: Array) -> str | None:
         """Return why the result may not be what the caller wanted, and what to do then."""

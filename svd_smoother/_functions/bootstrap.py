@@ -13,11 +13,10 @@ from .._data.spectra import Spectra
 from .._engine.threads import one_blas_thread
 from .._estimators.adaptive import AdaptiveSVDDenoiser
 from .._estimators.auto import AutoDenoiser
-from .._estimators.complex import run_on_complex
 from .._estimators.derivative import Derivative
 from .._estimators.joint import JointSVDDenoiser
 from .._estimators.spikes import SpikeRemover
-from .._estimators.steps import has_learnt, run_step, steps_of
+from .._estimators.steps import has_learnt, run_step, run_steps, steps_of
 from .._numerics.arrays import Array, safe_unit, unit_of
 from .._numerics.gaps import mirror_into_gaps, stabilised_with_gaps
 from .._numerics.noise import NOISE_MODELS, Noise, NoiseModel, finite_variances
@@ -64,10 +63,7 @@ def _spelt_out(denoiser: Any, spectra: Spectra) -> tuple[Any, Spectra]:
     for given in steps_of(denoiser):
         fit = not has_learnt(given)
         step = clone(given) if fit else given
-        if spectra.is_complex:
-            passed = run_on_complex([(step, fit)], passed)
-        else:
-            passed = run_step(step, passed, fit)
+        passed = run_steps([(step, fit)], passed)
         if isinstance(step, AutoDenoiser):
             spectra = step._with_neighbours(spectra)
         steps += step._chosen_steps() if isinstance(step, AutoDenoiser) else [given]
@@ -76,13 +72,11 @@ def _spelt_out(denoiser: Any, spectra: Spectra) -> tuple[Any, Spectra]:
 
 def _of_complex(denoiser: Any, spectra: Spectra, rng: np.random.Generator) -> Bootstrap:
     steps = [(copy.copy(step), not has_learnt(step)) for step in steps_of(denoiser)]
-    result = run_on_complex(steps, spectra).rows
+    result = run_steps(steps, spectra).rows
     spectra = spectra.with_shared_errors(steps[0][0].noise_std)
     missing, unit = np.isnan(spectra.rows), safe_unit(spectra.ranges.magnitudes)[:, None]
     filling = [(copy.copy(steps[0][0]).set_params(nan_policy="fill"), True)]
-    truth = np.nan_to_num(
-        run_on_complex(filling, spectra).rows if np.isnan(result).any() else result
-    )
+    truth = np.nan_to_num(run_steps(filling, spectra).rows if np.isnan(result).any() else result)
     if spectra.errors is None:
         with one_blas_thread():
             noise = complex_noise(np.where(missing, truth, spectra.rows) / unit, missing)
@@ -95,7 +89,7 @@ def _of_complex(denoiser: Any, spectra: Spectra, rng: np.random.Generator) -> Bo
         return truth + phases * (real + 1j * imaginary)
 
     def run(stack: Array) -> Array:
-        return np.array([run_on_complex(steps, spectra.but(rows=rows)).rows for rows in stack])
+        return np.array([run_steps(steps, spectra.but(rows=rows)).rows for rows in stack])
 
     return Bootstrap(spectra.rows, result, truth, draw, run)
 

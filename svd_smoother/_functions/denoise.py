@@ -14,9 +14,8 @@ from .._estimators import large
 from .._estimators.adaptive import AdaptiveSVDDenoiser
 from .._estimators.auto import AutoDenoiser
 from .._estimators.circulant import CirculantSVDDenoiser
-from .._estimators.complex import run_on_complex
 from .._estimators.joint import JointSVDDenoiser
-from .._estimators.steps import check_steps_can_take, has_learnt, run_step, steps_of
+from .._estimators.steps import check_steps_can_take, has_learnt, run_steps, steps_of
 from .._estimators.transformer import BaseTransformer
 
 _METHODS = {
@@ -26,8 +25,6 @@ _METHODS = {
     "joint": JointSVDDenoiser,
 }
 _FREE_AFTER_FIT = ("nan_policy", "n_jobs", "verbose")
-# These were once the defaults, so passing them leaves the other methods' own settings as they are.
-_FOR_AUTO_ONLY = {"noise": "additive", "nan_policy": "raise"}
 
 
 def _copied_steps(method: Any) -> list[tuple[Any, bool]]:
@@ -47,7 +44,7 @@ def _set_option(steps: list[tuple[Any, bool]], name: str, value: Any) -> None:
     """Give an option to every step of this package that has it."""
     ours = [pair for pair in steps if isinstance(pair[0], BaseTransformer)]
     takers = [pair for pair in ours if name in pair[0].get_params(deep=False)]
-    if not takers:
+    if not takers and (name, str(value)) != ("nan_policy", "raise"):  # That was once the default.
         names = " or ".join(type(step).__name__ for step, _ in steps)
         raise ValueError(f"{names} has no {name}; got {name}={value!r}.")
     for step, unfitted in takers:
@@ -168,10 +165,10 @@ def denoise(
     options |= {"despike": despike}
     steps, defaults = _copied_steps(method), {"m": None, **(denoise.__kwdefaults__ or {})}
     if not any(isinstance(step, AutoDenoiser) for step, _ in steps):
-        defaults |= _FOR_AUTO_ONLY
+        defaults["noise"] = "additive"  # It was once the default, and leaves a step's own as it is.
     for name, value in options.items():
         unset = value is defaults[name] or (isinstance(value, str) and value == defaults[name])
-        if not unset and not (value is None and name in _FOR_AUTO_ONLY):
+        if not unset and not (value is None and name == "noise"):
             _set_option(steps, name, value)
     check_flag("neighbours", False if neighbours is None else neighbours)
     check_flag("return_denoiser", return_denoiser)
@@ -190,12 +187,7 @@ def denoise(
         large.warn_if_huge(spectra)
     if noise is None and isinstance(method, str) and method != "auto":
         spectra = spectra.but(noise_is_assumed=True)
-    if spectra.is_complex:
-        spectra = run_on_complex(steps, spectra)
-    else:
-        for step, unfitted in steps:
-            spectra = run_step(step, spectra, fit=unfitted)
-    used = [step for step, _ in steps]
+    spectra, used = run_steps(steps, spectra), [step for step, _ in steps]
     if out is not None:
         large.write(spectra, out, large.running_of(used[-1]))
     elif not stays_lazy:

@@ -6,22 +6,15 @@ from typing import Any
 
 import numpy as np
 from sklearn import get_config
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
-from sklearn.utils import get_tags
 
 from .._data.spectra import Spectra
-from .._estimators.steps import run_step, steps_of
+from .._estimators.steps import has_learnt, learns, run_step, steps_of
 from .._estimators.transformer import BaseTransformer
 from .._numerics.arrays import Array
 
 _SAME_FIT = 1e-3  # Results that differ by this share of what they removed come from one fit.
-
-
-def _learns(estimator: Any) -> bool:
-    """Tell whether an estimator, or any step of it, needs `fit`."""
-    steps = steps_of(estimator)
-    return any(isinstance(s, BaseEstimator) and get_tags(s).requires_fit for s in steps)
 
 
 def _result(estimator: Any, spectra: Spectra, y: Any, fit: bool) -> Array:
@@ -43,8 +36,11 @@ def _result(estimator: Any, spectra: Spectra, y: Any, fit: bool) -> Array:
 
 def _must_be_refitted(estimator: Any, spectra: Spectra, y: Any) -> bool:
     """Tell whether an estimator was fitted on these very spectra, or not yet at all."""
+    learners = [step for step in steps_of(estimator) if learns(step)]
+    if not all(map(has_learnt, learners)):
+        return True
     # Under a global `transform_output`, even an estimator that learns nothing needs `fit`.
-    if not _learns(estimator) and get_config()["transform_output"] == "default":
+    if not learners and get_config()["transform_output"] == "default":
         return False
     if spectra.adjacent and _must_be_refitted(estimator, spectra.but(adjacent=False), y):
         return True  # `fit` saw them without their neighbours, unless `denoise` called it.
@@ -52,7 +48,7 @@ def _must_be_refitted(estimator: Any, spectra: Spectra, y: Any) -> bool:
         own = _result(estimator, spectra, y, fit=False)
     except NotFittedError:
         return True
-    if _learns(estimator):
+    if learners:
         with suppress(ValueError):  # It cannot be fitted on so few rows, so it was not.
             change = np.nanmax(np.abs(_result(estimator, spectra, y, fit=True) - own))
             return bool(change <= _SAME_FIT * np.nanmax(np.abs(own - spectra.rows)))

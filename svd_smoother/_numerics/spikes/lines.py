@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import FWHM, TINIEST, Array
-from ..stats import signal_subspace
+from ..stats import lots, signal_subspace
 from .levels import local_std, noise_levels
 from .profiles import Runs, are_like_lines, over_surroundings
 from .removal import MARGIN, MOST_SPIKES, TALLER_ONES, Shared, find_spikes, fitted, over_neighbours
@@ -135,11 +135,11 @@ class Survey(NamedTuple):
     def merged(cls, surveys: list["Survey"]) -> "Survey":
         counts, *lists, samples = zip(*surveys, strict=True)
         (columns, heights, events), sample = map(np.hstack, lists), np.vstack(samples)
-        # The last digits of a row's weighted sum serve as its lot.
-        ramp = np.linspace(0.5, 1, sample.shape[1]) / sample.shape[1]
-        lots = np.frexp((sample * ramp).sum(axis=1))[0] * 2**10 % 1
+        # A row's lot comes from its shape, so that neither the order nor the unit matters.
+        shapes = sample / np.abs(sample).max(axis=1, keepdims=True)
+        drawn = lots(2**10 * (shapes * np.linspace(0.5, 1, sample.shape[1])).sum(axis=1))
         most = max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // sample.shape[1]), _FEWEST_ROWS)
-        return cls(sum(counts), columns, heights, events, sample[np.argsort(lots)[:most]])
+        return cls(sum(counts), columns, heights, events, sample[np.argsort(drawn)[:most]])
 
     def _has_photons(self) -> bool:
         """Tell whether narrow features are too many for spikes, or many and all of one height."""
