@@ -86,14 +86,15 @@ def test_lines_of_each_rows_own_are_guarded_and_told(route, rng):
 
 def test_complex_rows_are_guarded(unguarded, rng):
     errors = []
-    for _ in range(5):  # Such crowded lines escape the guard in one or two rows now and then.
-        clean = np.tensordot([1, 1j], own_lines(rng, 100).reshape(2, 50, -1), 1)
-        noisy = clean + NOISE[:50] + 1j * NOISE[50:100]
-        with pytest.warns(sv.DenoisingWarning, match=TOLD):
+    with pytest.warns(sv.DenoisingWarning, match=TOLD):
+        for _ in range(5):  # Such crowded lines escape the guard in one or two rows now and then.
+            clean = np.tensordot([1, 1j], own_lines(rng, 100).reshape(2, 50, -1), 1)
+            noisy = clean + NOISE[:50] + 1j * NOISE[50:100]
             results = unguarded(noisy), sv.denoise(noisy, method="joint")
-        errors.append([ratio(result, noisy, clean) for result in results])
-    without, guarded = np.median(errors, axis=0)
-    assert guarded < 0.75 < 10 < without
+            errors.append([ratio(result, noisy, clean) for result in results])
+    without, guarded = np.transpose(errors)
+    assert np.median(guarded) < 0.75
+    assert guarded.max() < 2 < 10 < without.max()
 
 
 def test_lines_that_shift_are_denoised_as_well_as_alone(rng):

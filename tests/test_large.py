@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import svd_smoother as sv
 from svd_smoother._engine import chunks
+from svd_smoother._numerics.stats.sampling import lots
 from svd_smoother.datasets import make_related_spectra
 
 SHAPE, MIB = (48, 60, 100), 8  # Samples of 2000 rows, chunks of 873 and blocks of 163.
@@ -125,7 +126,7 @@ def test_tiles_leave_no_seam(monkeypatch):
 
 def test_what_the_sample_misses_is_still_learnt():
     rows, rare = ROWS.copy(), np.exp(-(((np.arange(100) - 70) / 3) ** 2))
-    unsampled = np.flatnonzero(np.arange(len(rows)) * (5**0.5 - 1) / 2 % 1 > 0.8)
+    unsampled = np.flatnonzero(lots(np.arange(len(rows))) > 0.8)
     rows[unsampled[:100]] += 5 * rare
     rows[unsampled[200], 20] += 1e4
     fitted, plain = sv.JointSVDDenoiser().fit(rows), sv.JointSVDDenoiser().fit(ROWS)

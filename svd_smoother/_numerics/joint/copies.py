@@ -7,7 +7,7 @@ from scipy import fft, linalg
 
 from ..arrays import TINY, Array
 from ..batch_noise import FEWEST_ROWS
-from ..stats import differences, noise_floor, sample_indices
+from ..stats import bulk_edge, differences, sample_indices
 
 STRETCH_POINTS = 2**21  # Of the consecutive rows in which neighbours are compared.
 _HASHED_COLUMNS = 32
@@ -72,7 +72,7 @@ def _without_signal(detail: Array, sample: Array) -> Array:
     rank = np.count_nonzero(energies > 1e-11 * energies[-1])
     if rank < FEWEST_ROWS:
         return np.zeros(detail.shape)
-    signal = axes[:, len(axes) - noise_floor(energies[-rank:], max(sample.shape))[0] :]
+    signal = axes[:, energies > bulk_edge(energies[-rank:], min(sample.shape) / max(sample.shape))]
     return detail - (detail @ signal) @ signal.T
 
 

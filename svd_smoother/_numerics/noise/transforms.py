@@ -20,6 +20,7 @@ _LOG_WEAKENING = 0.65  # This turns the 0.3 of a Hann window's logs into the 0.4
 _RATES, _COUNTS = np.geomspace(1e-4, 60, 300)[:, None], np.arange(160)
 _FAINT_RATE = 3  # Below it, the two inverses differ by about a tenth or more.
 _SHARES = (-0.5, 1.25)  # Of the exact inverse: 0 to 1, with room for chance and for read noise.
+_MOST_SHARE = 5.0  # Totals with filled gaps scatter more than counts, and need more.
 _MOST_RESIDUAL = 5  # In σ.
 
 
@@ -105,12 +106,12 @@ def unbiased_share(counts: Array, smooth: Array, real: Array | bool = True) -> A
     weight, lack = real / np.maximum(plain, _FAINT_RATE), mixed_inverse(smooth, 1.0) - plain
     missing = (weight * (counts - plain)).sum(axis=1, keepdims=True)
     share = missing / np.maximum((weight * lack).sum(axis=1, keepdims=True), TINIEST)
-    return np.clip(share, *_SHARES)
+    return np.clip(share, -_MOST_SHARE, _MOST_SHARE)
 
 
 def from_anscombe(counts: Array, smooth: Array, real: Array | bool = True) -> Array:
     """Undo Anscombe's transform of smoothed rows, so that they keep their totals."""
-    mixed = mixed_inverse(smooth, unbiased_share(counts, smooth, real))
+    mixed = mixed_inverse(smooth, np.clip(unbiased_share(counts, smooth, real), *_SHARES))
     weight = real / np.maximum(plain_inverse(np.maximum(smooth, 0)), _FAINT_RATE)
     # Read noise and rare counts leave more to make up, but at most the residual's own power.
     rest = (weight * (counts - mixed)).sum(axis=1) / weight.sum(axis=1)

@@ -38,7 +38,7 @@ from .scale import (
     spanning_lag,
 )
 from .scan import Atoms, can_scan, has_feature, tail_exponents
-from .subspace import noise_edge, noise_floor, signal_subspace
+from .subspace import bulk_edge, noise_edge, noise_floor, signal_subspace
 
 __all__ = [
     "CELL_POINTS",
@@ -46,6 +46,7 @@ __all__ = [
     "HIGH_ORDER",
     "NORMAL_MAD",
     "Atoms",
+    "bulk_edge",
     "can_scan",
     "cell_means",
     "count_size",

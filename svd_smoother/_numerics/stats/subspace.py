@@ -62,3 +62,11 @@ def noise_floor(energies: Array, count: float) -> tuple[int, float]:
     while above[rank : rank + _LOOK_AHEAD].any():
         rank += 1
     return rank, float(variances[rank])
+
+
+def bulk_edge(energies: Array, aspect: float) -> float:
+    """Return the largest energy of noise that may be uneven, where `noise_floor` finds no floor.
+
+    By the Marchenko–Pastur law, the median energy is near 1 − aspect / 3 of the mean.
+    """
+    return float(np.median(energies) / (1 - aspect / 3) * (1 + np.sqrt(aspect)) ** 2)
