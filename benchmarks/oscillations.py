@@ -15,7 +15,7 @@ from scipy.stats import gmean
 import svd_smoother as sv
 from svd_smoother._numerics.noise import estimate
 from svd_smoother._numerics.oscillations import best_estimate, complex_noise, from_reading
-from svd_smoother._numerics.oscillations.beneath import beneath_tones
+from svd_smoother._numerics.oscillations.noise_floor import noise_under_tones
 from svd_smoother._numerics.oscillations.rows import plain_estimate
 from svd_smoother.datasets import make_fid
 
@@ -115,7 +115,9 @@ def bias(rng: Rng, draws: int = 30) -> None:
 
 def rows_with_tones(rows: np.ndarray) -> int:
     """Return the number of rows into whose estimate any tone was blended."""
-    noise = complex_noise(rows) if np.iscomplexobj(rows) else beneath_tones(rows, estimate(rows))
+    noise = (
+        complex_noise(rows) if np.iscomplexobj(rows) else noise_under_tones(rows, estimate(rows))
+    )
     change = best_estimate(rows, noise).values - plain_estimate(rows, noise).values
     return np.count_nonzero(np.abs(change).max(axis=1) > 1e-9)
 

@@ -161,7 +161,7 @@ STAGES = {
         noise_with_a_time_constant, "batch_noise.reading._is_normal", lambda *_: False
     ),
     "shared noise": Stage(an_enlarged_map, "joint.batch.find_sharing", lambda *_: Sharing()),
-    "gauge's halves": Stage(
+    "row scale by halves": Stage(
         bright_rows_with_sharp_lines,
         "batch_noise.rows.RowNoiseScale.of",
         lambda _, noise: RowNoiseScale(noise, []),
@@ -181,7 +181,9 @@ STAGES = {
     "lone bumps": Stage(
         sticks_that_vary_on_their_own, "batch_noise.reading.without_lone_bumps", _first
     ),
-    "flicker": Stage(a_flickering_series, "joint.spatial.adjacent.find_flicker", lambda *_: None),
+    "shot-to-shot noise": Stage(
+        a_flickering_series, "joint.spatial.adjacent.find_shot_to_shot", lambda *_: None
+    ),
 }
 
 

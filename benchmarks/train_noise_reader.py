@@ -20,7 +20,7 @@ from scipy import ndimage
 from svd_smoother._numerics.noise import bands, network, reader
 from svd_smoother._numerics.noise.estimator import plain_white_noise
 from svd_smoother._numerics.noise.features import GROUP, SHORTEST_ROW, Features, describe
-from svd_smoother._numerics.noise.flat_runs import find_flat_runs, flicker_variances
+from svd_smoother._numerics.noise.flat_runs import find_flat_runs, quantisation_variances
 
 from .simulator import signals
 from .simulator.instruments import FILTERS, FREQUENCIES, Instrument, time_constant
@@ -117,7 +117,7 @@ def _example(rng: np.random.Generator, row: Row, size: int) -> Examples | None:
     dead, quanta = find_flat_runs(noisy, counts=row.kind == "counts")
     if dead is not None or not np.ptp(noisy) > 0:
         return None
-    floors = flicker_variances(quanta)
+    floors = quantisation_variances(quanta)
     if not quanta[0] and plain_white_noise(noisy, floors)[1][0] and rng.random() > _PLAIN_SHARE:
         return None
     features, reference = describe(noisy, floors)

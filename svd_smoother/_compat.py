@@ -49,6 +49,8 @@ _RETIRED_TUPLES = {
     },
     "_numerics.joint.sketch": {"Sketch": "rows concentration rank"},
 }
+# The fields of a joint model that format 3 knew by other names.
+_RENAMED = {"freedom": "dof", "own_freedom": "own_dof", "concentration": "inverse_participation"}
 
 
 def _add_module(path: str, contents: dict[str, Any]) -> None:
@@ -93,7 +95,17 @@ def _from_unnumbered(state: State, kinds: set[str]) -> None:
         state["_sums"], state["_evidence"] = sums[: m + 1], np.array([sums[:m], noise])
 
 
+def _renamed(fields: Any) -> Any:
+    if not isinstance(fields, dict):
+        return fields
+    return {_RENAMED.get(name, name): _renamed(field) for name, field in fields.items()}
+
+
 def _from_format_3(state: State, kinds: set[str]) -> None:
+    if kinds & {"JointSVDDenoiser", "PooledSVDDenoiser"} and "_unit" in state:
+        state["_scale"] = state.pop("_unit")
+    if "JointSVDDenoiser" in kinds and "_model" in state:
+        state["_summary"], state["_model"] = _renamed(state["_summary"]), _renamed(state["_model"])
     if "AutoDenoiser" in kinds and "_report" in state:
         # Neither was asked then, so removals warn now, and a plain table gets no neighbours.
         state["_spikes_are_proven"] = state["_order_was_given"] = False

@@ -18,7 +18,7 @@ from ._data.parameters import (
     generator,
 )
 from ._data.spectra import Spectra
-from ._numerics.arrays import Array, unit_of
+from ._numerics.arrays import Array, scale_of
 
 __all__ = [
     "PAPER_SIGNALS",
@@ -139,8 +139,8 @@ def add_noise(
     rng = generator(random_state)
     normal = distribution == "normal"
     noise = rng.standard_normal(rows.shape) if normal else rng.uniform(-1, 1, rows.shape)
-    unit = unit_of(rows)
-    gain = (rows / unit).std(axis=1, keepdims=True) / noise.std(axis=1, keepdims=True) * unit
+    scale = scale_of(rows)
+    gain = (rows / scale).std(axis=1, keepdims=True) / noise.std(axis=1, keepdims=True) * scale
     return (rows + noise * gain * 10 ** (-snr / 20)).reshape(*batch_shape, -1)
 
 

@@ -14,7 +14,7 @@ from ._data.spectra import Spectra
 from ._data.warnings import silenced
 from ._functions.rerun import rerun
 from ._numerics import arrays
-from ._numerics.arrays import Array, unit_of
+from ._numerics.arrays import Array, scale_of
 from ._numerics.gaps import mirror_into_gaps
 from ._numerics.noise import relative_risk
 
@@ -34,8 +34,8 @@ def _signal_and_error(
             f"clean must have the shape of {name}, {np.shape(other)}, or be one spectrum of "
             f"that length; got shape {np.shape(clean)}."
         )
-    unit = unit_of(np.maximum(np.abs(truth), np.abs(rows)))
-    return truth / unit, rows / unit - truth / unit, spectra
+    scale = scale_of(np.maximum(np.abs(truth), np.abs(rows)))
+    return truth / scale, rows / scale - truth / scale, spectra
 
 
 def _error_ratio(error: Array, signal: Array) -> Array:
@@ -119,7 +119,7 @@ def nmtv(x: ArrayLike) -> Any:
     """
     spectra = Spectra.of(x, "x").check()
     rows = spectra.floats()
-    return spectra.per_spectrum(arrays.nmtv(rows / unit_of(rows)))
+    return spectra.per_spectrum(arrays.nmtv(rows / scale_of(rows)))
 
 
 def neg_nrmsd_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) -> float:

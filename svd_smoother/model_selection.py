@@ -255,10 +255,10 @@ def match_nmtv(estimator: Any, X: ArrayLike, target: float) -> Any:
         n = rows.shape[1]
         values = np.geomspace(0.1, n, 40) if name == "sigma" else span * np.geomspace(1e-6, n, 60)
         for _ in range(6):
-            misses = np.array([miss(value) for value in values])
+            residuals = np.array([miss(value) for value in values])
             # Heavy smoothing shrinks the range and raises the NMTV again: take the first crossing.
-            index = int((misses <= 0).argmax() if misses.min() <= 0 else misses.argmin())
-            best = float(values[index - (index > 0 and misses[index - 1] < -misses[index])])
+            index = int((residuals <= 0).argmax() if residuals.min() <= 0 else residuals.argmin())
+            best = float(values[index - (index > 0 and residuals[index - 1] < -residuals[index])])
             values = np.geomspace(values[max(index - 1, 0)], values[index], 5)
     if abs(missed := miss(best)) > 0.05:
         warnings.warn(

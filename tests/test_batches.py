@@ -21,7 +21,7 @@ from svd_smoother import (
     estimate_uncertainty,
 )
 from svd_smoother._engine import threads
-from svd_smoother._numerics.oscillations import beneath
+from svd_smoother._numerics.oscillations import noise_floor
 from svd_smoother.datasets import make_spectra
 
 NOISY = make_spectra(400, 500, random_state=0)[0]
@@ -125,8 +125,10 @@ def test_blas_is_restored_after_overlapping_threads(two_blas_threads):
 
 
 def test_blas_has_one_thread_while_the_noise_is_read(two_blas_threads, monkeypatch):
-    seen, screen = set(), beneath.has_lines
-    monkeypatch.setattr(beneath, "has_lines", lambda *a: seen.update(_blas_threads()) or screen(*a))
+    seen, screen = set(), noise_floor.has_lines
+    monkeypatch.setattr(
+        noise_floor, "has_lines", lambda *a: seen.update(_blas_threads()) or screen(*a)
+    )
     for x in NOISY[0], NOISY[0] + 1j * NOISY[1]:
         estimate_noise(x)
         estimate_uncertainty(AdaptiveSVDDenoiser(), x, n_draws=2)

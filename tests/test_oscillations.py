@@ -105,10 +105,10 @@ def test_a_long_fit_finds_its_pole_and_counts_its_freedom(part):
     pole, time = -2e-4 + 0.7j, np.arange(9000)
     record = tones.Record(part((2 - 1j) * np.exp(pole * time)).copy(), np.full(9000, 1e4))
     fit = record.refined(record.fit(np.array([pole + 1e-4j])))
-    values, freedom = record.estimate(fit)
+    values, dof = record.estimate(fit)
     assert_allclose(fit.poles, [pole], atol=1e-6)
     assert_allclose(values, record.values, atol=1e-2)
-    assert freedom.sum() == pytest.approx(2 if part is np.asarray else 4, rel=1e-3)
+    assert dof.sum() == pytest.approx(2 if part is np.asarray else 4, rel=1e-3)
 
 
 @pytest.mark.parametrize("method", ["adaptive", "joint"])

@@ -11,7 +11,7 @@ LIMITS = {
     "own tones": 0.2,
     "pooled lags": 0.19,
     "shared noise": 0.11,
-    "gauge's halves": 0.16,
+    "row scale by halves": 0.16,
     "windows": 0.2,
     "mixture prior": 0.03,
     "local atoms": 0.4,
@@ -19,7 +19,7 @@ LIMITS = {
     "regions": 0.15,
     "relearning": 0.06,
     "lone bumps": 0.35,
-    "flicker": 0.15,
+    "shot-to-shot noise": 0.15,
 }
 
 

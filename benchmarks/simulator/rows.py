@@ -8,7 +8,7 @@ from scipy import fft
 
 from svd_smoother._numerics.noise import NOISE_LAGS, Noise, anscombe
 from svd_smoother._numerics.noise.description import taper
-from svd_smoother._numerics.noise.flat_runs import FLICKER_VARIANCE
+from svd_smoother._numerics.noise.flat_runs import QUANTISATION_VARIANCE
 from svd_smoother._numerics.noise.transforms import anscombe_variance
 
 from .draws import Rng, log_uniform, pick
@@ -43,10 +43,12 @@ def _counted(rng: Rng, clean: np.ndarray, white: np.ndarray) -> Row:
     rates = log_uniform(rng, 2, 1e5) * (height + log_uniform(rng, 1e-3, 1))
     counts = rng.poisson(rates) * 1.0
     if rng.random() < 0.5:
-        return Row(counts, rates, np.maximum(rates, FLICKER_VARIANCE), white, "counts")
+        return Row(counts, rates, np.maximum(rates, QUANTISATION_VARIANCE), white, "counts")
     variances = anscombe_variance(rates)
     mean = np.sqrt(anscombe(rates) ** 2 - variances)
-    return Row(anscombe(counts), mean, np.maximum(variances, FLICKER_VARIANCE), white, "counts")
+    return Row(
+        anscombe(counts), mean, np.maximum(variances, QUANTISATION_VARIANCE), white, "counts"
+    )
 
 
 def measure(

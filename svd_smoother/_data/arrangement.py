@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.arrays import Array, bridge_gaps, row_energy, unit_of
+from .._numerics.arrays import Array, bridge_gaps, row_energy, scale_of
 from .._numerics.stats import sample_indices
 from .labels import as_numbers
 from .spectra import Spectra
@@ -49,7 +49,7 @@ def _some_lines(array: Array, axis: int) -> Array:
     sample = np.asarray(lines[np.unravel_index(chosen, lines.shape[:-1])], dtype=float)
     if (missing := np.isnan(sample)).any():
         sample = bridge_gaps(sample, missing)
-    return sample / unit_of(sample)
+    return sample / scale_of(sample)
 
 
 def _correlation(lines: Array, lag: int = 1) -> float:
@@ -93,7 +93,7 @@ def _is_an_axis(line: Array, beside: Array) -> bool:
     if len(line) < _FEWEST_COLUMNS or not _rises_or_falls(line[:_SAMPLED_POINTS]):
         return False
     values = np.asarray(line[:_SAMPLED_POINTS], dtype=float)
-    steps = np.diff(values / unit_of(values))
+    steps = np.diff(values / scale_of(values))
     even = np.median(np.abs(np.diff(steps))) < _EVEN_STEPS * np.median(np.abs(steps))
     return bool(even) and not _rises_or_falls(beside[:_SAMPLED_POINTS])
 

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from .._numerics.arrays import Array, result_dtype, row_blocks, safe_unit
+from .._numerics.arrays import Array, result_dtype, row_blocks, safe_scale
 from .job import Job, Outcome, PlainJob, take_rows
 from .threads import map_tasks, one_blas_thread
 
@@ -56,7 +56,7 @@ def denoise_batch(
     """Denoise checked rows block by block. The blocks do not depend on `n_jobs`."""
     out: Array = np.empty(rows.shape, result_dtype(rows))
     blocks = row_blocks(rows, block_points)
-    ordinary = safe_unit(magnitudes) == 1
+    ordinary = safe_scale(magnitudes) == 1
     tasks = (
         (np.asarray(rows[block]), job, ordinary[block].all(), take_rows(by_row, block))
         for block in blocks

@@ -10,7 +10,7 @@ from .._numerics.arrays import Array, bridge_gaps, constant_values
 from .._numerics.gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, refill
 from .._numerics.noise import ADDITIVE, NoiseModel, estimate
 
-# Takes a block of float64 rows, each row's unit and any data by row, and returns a new block.
+# Takes a block of float64 rows, each row's scale and any data by row, and returns a new block.
 BlockMethod = Callable[..., Array]
 
 
@@ -37,10 +37,10 @@ class Job(NamedTuple):
     model: NoiseModel = ADDITIVE
     reads_noise: bool = False  # The method takes the estimated `noise`.
     nan_policy: str = "raise"
-    # Takes rows, their units and their gaps, and returns a better first guess than interpolation.
+    # Takes rows, their scales and their gaps, and returns a better first guess than interpolation.
     # The method then takes `real` too, which marks the points that were measured.
     guess: BlockMethod | None = None
-    # Takes rows, their units, the method's result and the gaps. It returns a result that is safe,
+    # Takes rows, their scales, the method's result and the gaps. It returns a result that is safe,
     # and the share of each row that it changed.
     guard: Callable[..., tuple[Array, Array]] | None = None
     # Lines without noise go around the method: the columns that have a value here and not NaN,
@@ -103,19 +103,19 @@ class Job(NamedTuple):
             out[missing] = np.nan
         return out
 
-    def _complete(self, rows: Array, unit: Array, **known: Any) -> Array:
+    def _complete(self, rows: Array, scale: Array, **known: Any) -> Array:
         if self.reads_noise:
             known["noise"] = estimate(rows, self.model)
-        result = self.method(rows, unit, **known)
+        result = self.method(rows, scale, **known)
         if self.guard:
-            return self.guard(rows, unit, result, np.zeros(rows.shape, bool), **known)[0]
+            return self.guard(rows, scale, result, np.zeros(rows.shape, bool), **known)[0]
         return result
 
-    def _with_gaps(self, rows: Array, unit: Array, missing: Array, **known: Any) -> Array:
+    def _with_gaps(self, rows: Array, scale: Array, missing: Array, **known: Any) -> Array:
         filled = interpolate_gaps(rows, missing)
         if self.reads_noise:
             known["noise"] = estimate_with_gaps(filled, missing, self.model)
         if self.guess:
-            filled, known["real"] = self.guess(filled, unit, missing), ~missing
-        result = refill(lambda values: self.method(values, unit, **known), filled, missing)
-        return self.guard(filled, unit, result, missing, **known)[0] if self.guard else result
+            filled, known["real"] = self.guess(filled, scale, missing), ~missing
+        result = refill(lambda values: self.method(values, scale, **known), filled, missing)
+        return self.guard(filled, scale, result, missing, **known)[0] if self.guard else result

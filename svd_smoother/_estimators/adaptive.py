@@ -17,11 +17,11 @@ from .large import running_of
 
 
 def _adaptive_block(
-    rows: Array, unit: Array, noise: Any = None, noise_std: Array | None = None
+    rows: Array, scale: Array, noise: Any = None, noise_std: Array | None = None
 ) -> Array:
     if noise_std is None:
         return from_reading(rows, noise).values
-    return best_estimate(rows, Noise.from_variances(finite_variances(noise_std, unit))).values
+    return best_estimate(rows, Noise.from_variances(finite_variances(noise_std, scale))).values
 
 
 class AdaptiveSVDDenoiser(DenoiserWithErrors):

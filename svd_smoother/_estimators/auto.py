@@ -14,7 +14,7 @@ from .._data.spectra import Spectra
 from .._data.warnings import silenced
 from .._engine.job import Job, PlainJob
 from .._numerics import selection
-from .._numerics.arrays import Array, safe_unit
+from .._numerics.arrays import Array, safe_scale
 from .._numerics.noise import ADDITIVE, NOISE_MODELS, POISSON, NoiseModel
 from .._numerics.oscillations import mixing_of
 from .._numerics.spikes import starts_of
@@ -39,8 +39,8 @@ def _are_adjacent_alike(spectra: Spectra) -> bool:
         coarse, stretch = spectra.overview.bands, spectra.overview.stretch
         return selection.are_cells_alike(coarse) or _are_adjacent_alike(stretch)
     rows = np.abs(spectra.rows) if spectra.is_complex else spectra.rows
-    unit = float(safe_unit(spectra.ranges.magnitudes.max()))
-    return selection.are_adjacent_alike(rows, spectra.batch_shape, unit)
+    scale = float(safe_scale(spectra.ranges.magnitudes.max()))
+    return selection.are_adjacent_alike(rows, spectra.batch_shape, scale)
 
 
 def _without(spectra: Spectra, rows: Array) -> Spectra:
@@ -151,11 +151,11 @@ class AutoDenoiser(DenoiserWithErrors):
         self.noise_, self.despike_, self._remover = self.noise or "additive", False, None
         self.n_features_in_ = spectra.check(gaps=self.nan_policy != "raise").n_points
         rows = np.nan_to_num(sample(spectra.rows, _COMPARED_ROWS))
-        rows = rows / (unit := safe_unit(spectra.ranges.magnitudes.max()))
+        rows = rows / (scale := safe_scale(spectra.ranges.magnitudes.max()))
         self._choose_method(spectra, spectra, len(rows) > 1 and selection.are_related(rows))
         if self._neighbours and spectra.adjacent is None and not spectra.ranges.gapped.any():
             # Coils that share their noise look alike too, and gain more from having it unmixed.
-            self._neighbours = mixing_of(spectra.rows / unit) is None
+            self._neighbours = mixing_of(spectra.rows / scale) is None
 
     def _overviewed(self, spectra: Spectra) -> Spectra:
         if not spectra.is_large:
@@ -280,7 +280,7 @@ class AutoDenoiser(DenoiserWithErrors):
             self.denoiser_ = chosen.set_params(nan_policy=self.denoiser_.nan_policy)
         return result
 
-    def _doubt(self, spectra: Spectra, result: Array) -> str | None:
+    def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
         return errors_from_the_data(spectra)
 
     def _noise_model(self) -> NoiseModel:

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .._data.labels import are_positions
 from .._data.spectra import Spectra
 from .._data.warnings import warn
-from .._numerics.arrays import BLOCK_POINTS, Array, bridge_gaps, row_energy, unit_of
+from .._numerics.arrays import BLOCK_POINTS, Array, bridge_gaps, row_energy, scale_of
 from .._numerics.noise import estimate
 from .._numerics.selection import noise_law
 from .._numerics.stats import differences, sample
@@ -19,7 +19,7 @@ _FAINTEST = 1e-8  # Noise below this share of the variance is not worth a warnin
 _LAW_POINTS = 2**11
 # Noise that is this share of the level, and follows its law by this gain, makes the additive model
 # leave 1.3 times the error or more.
-_PLAIN_SPREAD, _PLAIN_GAIN = 0.15, 0.08
+_PLAIN_SPREAD, _PLAIN_RATIO = 0.15, 0.08
 _MOST_NAMED = 5
 _MUCH_GUARDED = 1 / 3  # Of a batch's points. With less, most of the joint method's gain remains.
 
@@ -77,8 +77,8 @@ def left_as_they_were(rows: Array, result: Array) -> bool:
     )
     if (missing := np.isnan(before) | np.isnan(after)).any():
         before, after = bridge_gaps(before, missing), bridge_gaps(after, missing)
-    unit = unit_of(before)
-    before, after = before / unit, after / unit
+    scale = scale_of(before)
+    before, after = before / scale, after / scale
     # The second differences are a quick stand-in for the noise, which is rarely needed.
     rough = np.abs(differences(before, 2)).sum(axis=1)
     suspects = np.abs(after - before).sum(axis=1) < _SUSPECT_SHARE * rough
@@ -99,7 +99,7 @@ def other_noise(spectra: Spectra) -> str | None:
     if not 0 <= low < high / 2:
         return None
     law = noise_law(spectra.sample(_LAW_POINTS)[:, : 8 * _LAW_POINTS])
-    if law.gain < _PLAIN_GAIN or law.spread < _PLAIN_SPREAD:
+    if law.log_likelihood_ratio < _PLAIN_RATIO or law.spread < _PLAIN_SPREAD:
         return None
     kind = "counts" if law.model.counts else "power spectra"
     return (

@@ -11,7 +11,7 @@ from .svd_parameters import circulant_settings
 
 
 def _circulant_block(
-    rows: Array, unit: Array, settings: Settings, noise: Noise | None = None
+    rows: Array, scale: Array, settings: Settings, noise: Noise | None = None
 ) -> Array:
     return circulant_denoise(rows, settings, noise)
 

@@ -9,7 +9,7 @@ from .._data.spectra import Spectra
 from .._engine.batches import Progress, denoise_batch
 from .._engine.chunks import Running
 from .._engine.job import Job
-from .._numerics.arrays import Array, safe_unit
+from .._numerics.arrays import Array, safe_scale
 from .._numerics.noise import finite_variances
 from .._numerics.oscillations import denoise_complex, from_parts, largest_phase, mixing_of, parts_of
 
@@ -29,12 +29,12 @@ def as_parts(spectra: Spectra) -> tuple[Spectra, Array]:
 
 
 def _adaptive_block(
-    pairs: Array, unit: Array, fill: bool, missing: Array, errors: Array | None = None
+    pairs: Array, scale: Array, fill: bool, missing: Array, errors: Array | None = None
 ) -> Array:
     rows, some = np.ascontiguousarray(pairs).view(complex), ~missing.all(axis=1)
     out = np.full(rows.shape, complex(np.nan, np.nan))
     if some.any():
-        variances = None if errors is None else finite_variances(errors, unit)[some]
+        variances = None if errors is None else finite_variances(errors, scale)[some]
         out[some] = denoise_complex(rows[some], missing[some], variances)
     out[missing & (not fill)] = complex(np.nan, np.nan)
     return out.view(float)
@@ -62,7 +62,7 @@ def denoise_as_parts(spectra: Spectra, method: Callable[[Spectra], Spectra]) -> 
     """Run a `method` for real batches on the parts, with any noise that rows share unmixed."""
     rows, mixing = spectra.rows, None
     if spectra.errors is None and not spectra.adjacent and not spectra.ranges.gapped.any():
-        mixing = mixing_of(rows / safe_unit(spectra.ranges.magnitudes.max()))
+        mixing = mixing_of(rows / safe_scale(spectra.ranges.magnitudes.max()))
     parts, phase = as_parts(
         spectra if mixing is None else spectra.but(rows=np.linalg.solve(mixing, rows))
     )

@@ -50,7 +50,7 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
         reads_noise = self._reads_noise() and spectra.errors is None
         return Job(method, self._noise_model(), reads_noise, self.nan_policy)
 
-    def _doubt(self, spectra: Spectra, result: Array) -> str | None:
+    def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
         if doubt := other_noise(spectra):
             return doubt
         if (remedy := self._remedy_if_idle()) and left_as_they_were(spectra.rows, result):
@@ -73,7 +73,7 @@ class DenoiserWithErrors(BaseDenoiser, ABC, auto_wrap_output_keys=None):  # type
     def _by_row(self, spectra: Spectra) -> dict[str, Array]:
         return {} if spectra.errors is None else {"noise_std": spectra.errors}
 
-    def _doubt(self, spectra: Spectra, result: Array) -> str | None:
+    def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
         return errors_from_the_data(spectra) or other_noise(spectra)
 
     def fit(self, X: ArrayLike, y: Any = None, *, noise_std: ArrayLike | None = None) -> Self:

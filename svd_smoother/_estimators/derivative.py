@@ -13,7 +13,7 @@ from .._data.parameters import bad_parameter, check_integer
 from .._data.spectra import Spectra, checked_axis
 from .._engine.job import Job
 from .._numerics.adaptive import adaptive_estimate
-from .._numerics.arrays import Array, unit_of
+from .._numerics.arrays import Array, scale_of
 from .._numerics.derivative import differentiate_scattered, differentiate_smoothly, is_jagged
 from .._numerics.noise import Noise, estimate
 from .joint import JointSVDDenoiser
@@ -24,26 +24,24 @@ from .transformer import BaseTransformer
 _JOINT_NOISE = 0.25
 
 
-def _derivative_block(rows: Array, unit: Array, noise: Noise, axis: Array, order: int) -> Array:
+def _derivative_block(rows: Array, scale: Array, noise: Noise, axis: Array, order: int) -> Array:
     if is_jagged(axis):
         return differentiate_scattered(rows, axis, order)
     return differentiate_smoothly(*adaptive_estimate(rows, noise), axis, order)
 
 
 def _of_results(
-    rows: Array, unit: Array, raw: Array, axis: Array, order: int, joint: bool
+    rows: Array, scale: Array, raw: Array, axis: Array, order: int, joint: bool
 ) -> Array:
     """Differentiate another denoiser's results, over windows that suit the raw rows' detail."""
-    raw = np.where(np.isnan(raw), rows * unit[:, None], raw)
-    own_unit = unit_of(raw)
-    noise = estimate(raw / own_unit)
-    freedom = adaptive_estimate(raw / own_unit, noise).freedom
+    raw = np.where(np.isnan(raw), rows * scale[:, None], raw)
+    own_scale = scale_of(raw)
+    noise = estimate(raw / own_scale)
+    dof = adaptive_estimate(raw / own_scale, noise).dof
     if joint:
         finer = noise._replace(variance=noise.variance * _JOINT_NOISE**2)
-        freedom = np.maximum(
-            freedom, adaptive_estimate(rows * unit[:, None] / own_unit, finer).freedom
-        )
-    return differentiate_smoothly(rows, freedom, axis, order)
+        dof = np.maximum(dof, adaptive_estimate(rows * scale[:, None] / own_scale, finer).dof)
+    return differentiate_smoothly(rows, dof, axis, order)
 
 
 class Derivative(BaseTransformer):
@@ -125,7 +123,7 @@ class Derivative(BaseTransformer):
         method = partial(_of_results, axis=axis, order=int(self.order), joint=joint)
         return Job(method, nan_policy=self.nan_policy)
 
-    def _doubt(self, spectra: Spectra, result: Array) -> str | None:
+    def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
         if self.denoiser is None or self.x is None:
             return None
         if not is_jagged(checked_axis(self.x, spectra.n_points)):

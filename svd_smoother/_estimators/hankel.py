@@ -12,7 +12,7 @@ from .svd_parameters import manual_rank, nmtv_limit, row_counts
 
 
 def _hankel_block(
-    rows: Array, unit: Array, counts: list[int], threshold: float, rank: int | None
+    rows: Array, scale: Array, counts: list[int], threshold: float, rank: int | None
 ) -> Array:
     return smoothest(hankel_denoise(rows, m, threshold, rank) for m in counts)
 

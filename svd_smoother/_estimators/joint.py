@@ -89,7 +89,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
     _model: joint.State
     _dead_values: Array
     _sparse: bool
-    _unit: float
+    _scale: float
     _fitted_noise: str
     _seen_only_blanks = False  # A stream may start with a masked border.
     _uses_neighbours = _fits_by_chunks = _has_complex_form = True
@@ -145,7 +145,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         return spectra
 
     def _frame(self) -> joint.Frame:
-        return joint.Frame(self._noise_model(), self._unit, self._dead_values, self._sparse)
+        return joint.Frame(self._noise_model(), self._scale, self._dead_values, self._sparse)
 
     def _stored_fit(self) -> joint.Fit:
         summary, model = joint.summary_from(self._summary), joint.model_from(self._model)
@@ -170,7 +170,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
     def _store(self, fit: joint.Fit) -> None:
         frame, model, live = fit.frame, fit.model, fit.frame.live
         self._summary, self._model = joint.as_state(fit.summary), joint.as_state(model)
-        self._fitted_noise, (self._unit, self._dead_values, self._sparse) = self.noise, frame[1:]
+        self._fitted_noise, (self._scale, self._dead_values, self._sparse) = self.noise, frame[1:]
         self.rank_, self.components_ = len(model.basis), np.zeros((len(model.basis), len(live)))
         self.components_[:, live] = model.principal_axes()
         self.mean_, self.noise_std_ = frame.stabilised(frame.dead_values), np.zeros(len(live))
@@ -209,13 +209,13 @@ class JointSVDDenoiser(DenoiserWithErrors):
             )
         check_is_fitted(self, "_model")
         self._check_noise_is_unchanged()
-        return partial(joint_block, model=joint.model_from(self._model), model_unit=self._unit)
+        return partial(joint_block, model=joint.model_from(self._model), model_scale=self._scale)
 
     def _job(self, spectra: Spectra) -> Job:
         job = super()._job(spectra)
         fitted: dict[str, Any] = {
             "model": joint.model_from(self._model),
-            "model_unit": self._unit,
+            "model_scale": self._scale,
         }
         return job._replace(
             model=job.model.for_mixtures(),

@@ -11,36 +11,36 @@ from .._numerics.noise import ADDITIVE, POISSON, NoiseModel, estimate, finite_va
 from .._numerics.oscillations import from_reading
 
 
-def _alone(rows: Array, unit: Array, model: NoiseModel) -> Array:
+def _alone(rows: Array, scale: Array, model: NoiseModel) -> Array:
     return from_reading(rows, estimate(rows, model)).values
 
 
-def _scales(unit: Array, model_unit: float) -> tuple[Array, Array]:
+def _ratios(scale: Array, model_scale: float) -> tuple[Array, Array]:
     """Return which rows are within reach of the model's size, and their units in the model's."""
-    exponents = np.frexp(unit)[1] - np.frexp(model_unit)[1]
+    exponents = np.frexp(scale)[1] - np.frexp(model_scale)[1]
     near = np.abs(exponents) <= 100
     return near, np.ldexp(1.0, exponents[near, None])
 
 
-def _flicker(scores: Array, model: joint.Model) -> Array | None:
-    flicker = joint.from_table(scores)[1]
-    return flicker @ model.basis * model.noise.slow_std() if flicker.any() else None
+def _shot_to_shot(scores: Array, model: joint.Model) -> Array | None:
+    shot_to_shot = joint.from_table(scores)[1]
+    return shot_to_shot @ model.basis * model.noise.slow_std() if shot_to_shot.any() else None
 
 
 def joint_block(
-    rows: Array, unit: Array, model: joint.Model, model_unit: float, **by_row: Array
+    rows: Array, scale: Array, model: joint.Model, model_scale: float, **by_row: Array
 ) -> Array:
-    near, scale = _scales(unit, model_unit)
+    near, ratio = _ratios(scale, model_scale)
     out, known = np.empty(rows.shape), take_rows(by_row, near)
-    scaled, scores = rows[near] * scale, None
+    scaled, scores = rows[near] * ratio, None
     if "scores" in known:
         scores = joint.from_table(known["scores"])[0]
-        if (flicker := _flicker(known["scores"], model)) is not None:
-            scaled -= flicker
+        if (shot_to_shot := _shot_to_shot(known["scores"], model)) is not None:
+            scaled -= shot_to_shot
     if near.any():
-        std, units = known.get("noise_std"), np.full(len(scale), model_unit)
-        variances = None if std is None else finite_variances(std, units)
-        out[near] = joint.joint_denoise(scaled, model, scores, known.get("real"), variances) / scale
+        std, scales = known.get("noise_std"), np.full(len(ratio), model_scale)
+        variances = None if std is None else finite_variances(std, scales)
+        out[near] = joint.joint_denoise(scaled, model, scores, known.get("real"), variances) / ratio
     if not near.all():  # Rows of an utterly different size have nothing in common with the model.
         noise = POISSON if model.counts else ADDITIVE
         out[~near] = noise.run(rows[~near], False, partial(_alone, model=noise))
@@ -49,30 +49,30 @@ def joint_block(
 
 def guard_block(
     rows: Array,
-    unit: Array,
+    scale: Array,
     result: Array,
     missing: Array,
     model: joint.Model,
-    model_unit: float,
+    model_scale: float,
     **by_row: Array,
 ) -> joint.Guarded:
-    near, scale = _scales(unit, model_unit)  # The others were denoised alone.
-    flicker = _flicker(by_row["scores"][near], model) if "scores" in by_row else None
-    if near.all() and (scale == 1).all():  # As is usual. It saves several copies.
-        return joint.guarded(rows, result, missing, flicker, model)
+    near, ratio = _ratios(scale, model_scale)  # The others were denoised alone.
+    shot_to_shot = _shot_to_shot(by_row["scores"][near], model) if "scores" in by_row else None
+    if near.all() and (ratio == 1).all():  # As is usual. It saves several copies.
+        return joint.guarded(rows, result, missing, shot_to_shot, model)
     out = joint.Guarded(result.copy(), np.zeros(len(rows)))
     if near.any():
         values, out.shares[near] = joint.guarded(
-            rows[near] * scale, result[near] * scale, missing[near], flicker, model
+            rows[near] * ratio, result[near] * ratio, missing[near], shot_to_shot, model
         )
-        out.values[near] = values / scale
+        out.values[near] = values / ratio
     return out
 
 
 def guess_block(
-    rows: Array, unit: Array, missing: Array, model: joint.Model, model_unit: float
+    rows: Array, scale: Array, missing: Array, model: joint.Model, model_scale: float
 ) -> Array:
-    near, scale = _scales(unit, model_unit)
+    near, ratio = _ratios(scale, model_scale)
     out = np.maximum(rows, 0) if model.counts else rows.copy()
-    out[near] = joint.guess_gaps(rows[near] * scale, missing[near], model) / scale
+    out[near] = joint.guess_gaps(rows[near] * ratio, missing[near], model) / ratio
     return out

@@ -17,7 +17,7 @@ from .denoiser import BaseDenoiser
 
 
 def _average_block(
-    rows: Array, unit: Array, weights: Array | None, kernel: str, mode: str, noise: Any = None
+    rows: Array, scale: Array, weights: Array | None, kernel: str, mode: str, noise: Any = None
 ) -> Array:
     if weights is None:
         return tuned_moving_average(rows, noise, kernel, mode)

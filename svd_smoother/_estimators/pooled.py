@@ -12,7 +12,7 @@ from .._data.spectra import Spectra
 from .._data.values import require_some_points
 from .._engine.job import BlockMethod
 from .._engine.threads import one_blas_thread
-from .._numerics.arrays import TINIEST, Array, safe_unit
+from .._numerics.arrays import TINIEST, Array, safe_scale
 from .._numerics.circulant import pooled, require_dense_memory
 from .._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
 from .._numerics.memory import memory_limit
@@ -20,7 +20,7 @@ from .denoiser import BaseDenoiser
 from .svd_parameters import manual_rank, nmtv_limit, row_counts
 
 
-def _filter_block(rows: Array, unit: Array, response: Array, correction: Array) -> Array:
+def _filter_block(rows: Array, scale: Array, response: Array, correction: Array) -> Array:
     return pooled.apply(rows, response, correction)
 
 
@@ -78,7 +78,7 @@ class PooledSVDDenoiser(BaseDenoiser):
     n_samples_seen_: int
     _sums: Array
     _evidence: Array
-    _unit: float
+    _scale: float
 
     def __init__(
         self,
@@ -124,13 +124,13 @@ class PooledSVDDenoiser(BaseDenoiser):
         (m,) = row_counts(self.m, n, smoothest=False)
         threshold, rank = nmtv_limit(self.threshold), manual_rank(self.rank, m)
         require_dense_memory(m, memory_limit())
-        sums, evidence, unit, seen = np.zeros(m + 1), np.zeros((2, m)), 0.0, 0
+        sums, evidence, scale, seen = np.zeros(m + 1), np.zeros((2, m)), 0.0, 0
         if resume:
             if m != len(self.singular_values_):
                 allowed = f"{len(self.singular_values_)} as before; call fit to start again"
                 raise bad_parameter("m", allowed, self.m)
             sums, evidence = self._sums, self._evidence
-            unit, seen = self._unit, self.n_samples_seen_
+            scale, seen = self._scale, self.n_samples_seen_
         auto = isinstance(self.threshold, str) and rank is None
         with one_blas_thread():
             for block in spectra.blocks():
@@ -139,22 +139,22 @@ class PooledSVDDenoiser(BaseDenoiser):
                 if not present.any():
                     continue
                 stable, missing = stable[present], missing[present]
-                # The sums are squares, so they are held in the unit of the largest block so far.
-                new_unit = max(unit, float(safe_unit(np.maximum(np.abs(stable).max(), TINIEST))))
+                # The sums are squares, so they are held in the scale of the largest block so far.
+                new_scale = max(scale, float(safe_scale(np.maximum(np.abs(stable).max(), TINIEST))))
                 more_sums, more_evidence = pooled.summarise(
-                    stable / new_unit,
+                    stable / new_scale,
                     m,
-                    estimate_with_gaps(stable / new_unit, missing, model),
+                    estimate_with_gaps(stable / new_scale, missing, model),
                 )
-                shrink, unit = (unit / new_unit) ** 2, new_unit
+                shrink, scale = (scale / new_scale) ** 2, new_scale
                 sums, evidence = sums * shrink + more_sums, evidence * shrink + more_evidence
             require_some_points(seen)
             values, self.rank_, self.frequency_response_ = pooled.design(
                 sums / seen, evidence if auto else None, seen, n, threshold, rank
             )
         with np.errstate(over="ignore"):
-            self.singular_values_ = values * unit
-        self._sums, self._evidence, self._unit, self.n_samples_seen_ = sums, evidence, unit, seen
+            self.singular_values_ = values * scale
+        self._sums, self._evidence, self._scale, self.n_samples_seen_ = sums, evidence, scale, seen
 
     def _remedy_if_idle(self) -> str | None:
         if not isinstance(self.threshold, str) or self.rank is not None:

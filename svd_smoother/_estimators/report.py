@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.spectra import Spectra
-from .._numerics.arrays import Array, unit_of
+from .._numerics.arrays import Array, scale_of
 from .._numerics.gaps import stabilised_with_gaps
 from .._numerics.joint import model_from
 from .._numerics.noise import NOISE_MODELS, gamma_order
@@ -37,22 +37,22 @@ class Level(NamedTuple):
 def _of_batch(joint: Any) -> Level:
     model = model_from(joint._model)
     if model.counts:
-        return Level(float(model.counts.size * joint._unit), float(model.noise.correlation[1]))
+        return Level(float(model.counts.size * joint._scale), float(model.noise.correlation[1]))
     return Level.of(joint.noise_std_, model.noise.correlation)
 
 
 def _of_row(row: Array, name: str) -> Level:
     model, row = NOISE_MODELS[name], row[None]
     if np.iscomplexobj(row):
-        unit = unit_of(np.nan_to_num(row))
-        noise = complex_noise(np.nan_to_num(row) / unit, np.isnan(row))
+        scale = scale_of(np.nan_to_num(row))
+        noise = complex_noise(np.nan_to_num(row) / scale, np.isnan(row))
     elif model.counts:
         return Level(count_size(row[~np.isnan(row)][None]).item(), 0.0)
     else:
         stable, missing = stabilised_with_gaps(row, model)
-        unit = unit_of(stable)
-        noise = read_noise(stable / unit, missing, model)
-    return Level.of(np.sqrt(noise.variances()) * unit, noise.correlation[0])
+        scale = scale_of(stable)
+        noise = read_noise(stable / scale, missing, model)
+    return Level.of(np.sqrt(noise.variances()) * scale, noise.correlation[0])
 
 
 def _counted(number: int, one: str, many: str) -> str:

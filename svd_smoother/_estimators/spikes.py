@@ -10,7 +10,7 @@ from .._data.spectra import Spectra
 from .._engine.job import PlainJob
 from .._engine.threads import one_blas_thread
 from .._numerics import selection
-from .._numerics.arrays import Array, unit_of
+from .._numerics.arrays import Array, scale_of
 from .._numerics.gaps import mirror_into_gaps, stabilised_with_gaps
 from .._numerics.noise import ADDITIVE
 from .._numerics.spikes import (
@@ -19,7 +19,7 @@ from .._numerics.spikes import (
     Rule,
     Runs,
     Shared,
-    Survey,
+    SpikeStatistics,
     are_like_lines,
     find_spikes,
     noise_levels,
@@ -35,28 +35,28 @@ def _scaled(rows: Array) -> tuple[Array, Array, Array]:
     if missing.any():  # A curve through a gap may swing below the data.
         filled = np.fmax(filled, np.fmin.reduce(rows, axis=1, keepdims=True))
         mirrored = mirror_into_gaps(rows, missing)
-        counted = whole_count_sizes(mirrored / unit_of(mirrored)) > 0
+        counted = whole_count_sizes(mirrored / scale_of(mirrored)) > 0
         filled[counted] = mirrored[counted]  # Counts are known by being whole.
-    unit = unit_of(filled)
-    return filled / unit, ~missing, unit
+    scale = scale_of(filled)
+    return filled / scale, ~missing, scale
 
 
 def _search(rows: Array, rule: Rule, limits: Array | float, shared: Shared | None) -> Found:
-    filled, real, unit = _scaled(rows)
+    filled, real, scale = _scaled(rows)
     with np.errstate(over="ignore"):
-        mask, replaced = find_spikes(filled, real, rule, limits / unit, shared)
+        mask, replaced = find_spikes(filled, real, rule, limits / scale, shared)
     # In the safe unit, a tiny value may have become 0.
-    return Found(mask, np.fmax(replaced * unit, np.fmin.reduce(rows, axis=1, keepdims=True)))
+    return Found(mask, np.fmax(replaced * scale, np.fmin.reduce(rows, axis=1, keepdims=True)))
 
 
 def removed_spikes(before: Array, after: Array) -> tuple[Array, Array, Array, Array]:
     """Return the row, the highest point and the height of each, and whether it is like a line."""
     if not (hit := np.flatnonzero((after < before).any(axis=1))).size:
         return hit, hit, np.zeros(0), np.zeros(0, bool)
-    filled, _, unit = _scaled(before[hit])
+    filled, _, scale = _scaled(before[hit])
     runs = Runs.of(after[hit] < before[hit], filled)
     with np.errstate(over="ignore"):
-        heights = runs.height * unit[runs.row, 0]
+        heights = runs.height * scale[runs.row, 0]
     return hit[runs.row], runs.top, heights, are_like_lines(filled, noise_levels(filled), runs)
 
 
@@ -170,27 +170,31 @@ class SpikeRemover(BaseTransformer):
     def _learns(self) -> bool:
         return True
 
-    def _survey_of_block(self, spectra: Spectra) -> Survey:
+    def _statistics_of_block(self, spectra: Spectra) -> SpikeStatistics:
         blocks, rule = self._accepted(spectra).blocks(), self._given_rule()
-        return Survey.merged([Survey.of(*_scaled(block), rule) for block in blocks])
+        return SpikeStatistics.merged(
+            [SpikeStatistics.of(*_scaled(block), rule) for block in blocks]
+        )
 
-    def _survey(self, spectra: Spectra) -> Survey:
+    def _statistics(self, spectra: Spectra) -> SpikeStatistics:
         if not spectra.is_lazy and not spectra.is_large:
             with one_blas_thread():
-                return self._survey_of_block(spectra)
+                return self._statistics_of_block(spectra)
         running = running_of(self).doing("surveying")
-        return reduced(self._survey_of_block, Survey.merged, spectra.but(errors=None), running)
+        return reduced(
+            self._statistics_of_block, SpikeStatistics.merged, spectra.but(errors=None), running
+        )
 
-    def _adopt(self, survey: Survey) -> None:
+    def _adopt(self, statistics: SpikeStatistics) -> None:
         with one_blas_thread():
-            self.line_limits_, rule, shared = survey.lines(
+            self.line_limits_, rule, shared = statistics.lines(
                 self._given_rule(), self.max_width is None
             )
         self._learnt_width, self._tracks = rule.max_width, rule.tracks
         self._shared = shared._asdict() if shared else None
 
     def _fit_to(self, spectra: Spectra, resume: bool) -> None:
-        self._adopt(self._survey(spectra))
+        self._adopt(self._statistics(spectra))
 
     def _job(self, spectra: Spectra) -> PlainJob:
         fill = self.nan_policy == "fill"
@@ -207,10 +211,10 @@ def fit_if_called_for(
     """
     verdict = None
     for rows in [spectra] if law is None or seen is spectra else [seen, spectra]:
-        survey = remover._survey(rows)
-        if law and not (verdict := selection.judge_spikes(survey, law)):
+        statistics = remover._statistics(rows)
+        if law and not (verdict := selection.judge_spikes(statistics, law)):
             return None
-    remover._adopt(survey)
+    remover._adopt(statistics)
     if verdict:
         remover.threshold, remover._spared = verdict.threshold, verdict.spared
-    return len(survey.unshared()[0]), bool(verdict and verdict.proven)
+    return len(statistics.unshared()[0]), bool(verdict and verdict.proven)

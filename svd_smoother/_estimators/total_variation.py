@@ -10,10 +10,10 @@ from .._numerics.baselines import total_variation, tuned_total_variation
 from .denoiser import BaseDenoiser
 
 
-def _variation_block(rows: Array, unit: Array, alpha: float | None, noise: Any = None) -> Array:
+def _variation_block(rows: Array, scale: Array, alpha: float | None, noise: Any = None) -> Array:
     if alpha is None:
         return tuned_total_variation(rows, noise)
-    return total_variation(rows, alpha / unit)
+    return total_variation(rows, alpha / scale)
 
 
 class TotalVariationDenoiser(BaseDenoiser):

@@ -127,7 +127,7 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
         """Return the result in the given order of points, if the subclass has a complex form."""
         raise NotImplementedError
 
-    def _doubt(self, spectra: Spectra, result: Array) -> str | None:
+    def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
         """Return why the result may not be what the caller wanted, and what to do then."""
         return None
 
@@ -161,7 +161,7 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
         else:
             spectra = spectra.but(judged=True)
             result = self._process(spectra)
-            doubt = doubt or (self._doubt(spectra, result) if checks_wanted() else None)
+            doubt = doubt or (self._failed_check(spectra, result) if checks_wanted() else None)
         warn(doubt)
         errors = spectra.errors if self._keeps_errors else None
         return spectra.but(rows=result, errors=errors, judged=True)

@@ -15,7 +15,7 @@ from .denoiser import BaseDenoiser
 
 
 def _garrote_block(
-    rows: Array, unit: Array, threshold: float | None, wavelet: str, levels: int, noise: Any = None
+    rows: Array, scale: Array, threshold: float | None, wavelet: str, levels: int, noise: Any = None
 ) -> Array:
     if threshold is None:
         universal = np.sqrt(
@@ -24,7 +24,7 @@ def _garrote_block(
         return garrote(
             rows, universal * threshold_scales(wavelet, levels), wavelet, noise.variances()
         )
-    return garrote(rows, np.outer(threshold / unit, np.ones(levels)), wavelet)
+    return garrote(rows, np.outer(threshold / scale, np.ones(levels)), wavelet)
 
 
 class WaveletGarroteDenoiser(BaseDenoiser):

@@ -17,7 +17,7 @@ from .._estimators.derivative import Derivative
 from .._estimators.joint import JointSVDDenoiser
 from .._estimators.spikes import SpikeRemover
 from .._estimators.steps import has_learnt, run_step, run_steps, steps_of
-from .._numerics.arrays import Array, safe_unit, unit_of
+from .._numerics.arrays import Array, safe_scale, scale_of
 from .._numerics.gaps import mirror_into_gaps, stabilised_with_gaps
 from .._numerics.noise import NOISE_MODELS, Noise, NoiseModel, finite_variances
 from .._numerics.oscillations import complex_noise, largest_phase, read_noise
@@ -46,13 +46,13 @@ def _sampler(
 ) -> Callable[[], Array]:
     """Return a function that draws measurements of `truth`, with noise like that of `spectra`."""
     stable, missing = stabilised_with_gaps(spectra.rows, model)
-    unit = unit_of(stable)
+    scale = scale_of(stable)
     if spectra.errors is None:
         with one_blas_thread():
-            noise = read_noise(stable / unit, missing, model)
+            noise = read_noise(stable / scale, missing, model)
     else:
-        noise = Noise.from_variances(finite_variances(spectra.errors, unit[:, 0]))
-    return model.sampler(mirror_into_gaps(spectra.rows, missing), truth, noise, unit, rng)
+        noise = Noise.from_variances(finite_variances(spectra.errors, scale[:, 0]))
+    return model.sampler(mirror_into_gaps(spectra.rows, missing), truth, noise, scale, rng)
 
 
 def _spelt_out(denoiser: Any, spectra: Spectra) -> tuple[Any, Spectra]:
@@ -74,15 +74,15 @@ def _of_complex(denoiser: Any, spectra: Spectra, rng: np.random.Generator) -> Bo
     steps = [(copy.copy(step), not has_learnt(step)) for step in steps_of(denoiser)]
     result = run_steps(steps, spectra).rows
     spectra = spectra.with_shared_errors(steps[0][0].noise_std)
-    missing, unit = np.isnan(spectra.rows), safe_unit(spectra.ranges.magnitudes)[:, None]
+    missing, scale = np.isnan(spectra.rows), safe_scale(spectra.ranges.magnitudes)[:, None]
     filling = [(copy.copy(steps[0][0]).set_params(nan_policy="fill"), True)]
     truth = np.nan_to_num(run_steps(filling, spectra).rows if np.isnan(result).any() else result)
     if spectra.errors is None:
         with one_blas_thread():
-            noise = complex_noise(np.where(missing, truth, spectra.rows) / unit, missing)
+            noise = complex_noise(np.where(missing, truth, spectra.rows) / scale, missing)
     else:
-        noise = Noise.from_variances(finite_variances(spectra.errors, unit[:, 0]))
-    phases = largest_phase(spectra.rows) * unit / np.sqrt(2)
+        noise = Noise.from_variances(finite_variances(spectra.errors, scale[:, 0]))
+    phases = largest_phase(spectra.rows) * scale / np.sqrt(2)
 
     def draw() -> Array:
         real, imaginary = noise.draw(rng.standard_normal((2, *truth.shape)))

@@ -10,7 +10,7 @@ from .._data.parameters import bad_parameter
 from .._data.spectra import Spectra
 from .._engine.threads import one_blas_thread
 from .._estimators.circulant import CirculantSVDDenoiser
-from .._numerics.arrays import Array, unit_of
+from .._numerics.arrays import Array, scale_of
 from .._numerics.circulant import (
     dropped_part,
     eigenpairs,
@@ -77,8 +77,8 @@ class Decomposition:
         """
         vectors = self.left_vectors.T[np.unique(self._indices(components))]
 
-        def rebuild(rows: Array, unit: Array) -> Array:
-            sequence = rows - self.trend / unit
+        def rebuild(rows: Array, scale: Array) -> Array:
+            sequence = rows - self.trend / scale
             mean = sequence.mean(axis=1)
             dropped = dropped_part(sequence - mean, mean, filter_taps(vectors)[None])
             shares = self._removed_shares if components is None else None
@@ -95,7 +95,7 @@ class Decomposition:
             By default the first `rank`.
         """
         sequence = NOISE_MODELS[self._noise].stabilise(self._spectrum[None])[0] - self.trend
-        sequence = sequence / unit_of(sequence)
+        sequence = sequence / scale_of(sequence)
         left = self.left_vectors.T[self._indices(components)]
         require_memory(
             40 * len(left) * sequence.size,
@@ -179,23 +179,23 @@ def decompose(
     settings = denoiser._settings(n)
     require_dense_memory(int(settings.sizes[-1]), settings.memory)
     stable = NOISE_MODELS[noise].stabilise(rows)[0]
-    unit = unit_of(stable).item()
+    scale = scale_of(stable).item()
     with one_blas_thread():
-        found = estimate(stable / unit, NOISE_MODELS[noise]) if settings.auto else None
-        best = settings.at(smoothest_m(stable / unit, settings, found))
-        fit, dropped, extended = run_method(stable / unit, best, found)
+        found = estimate(stable / scale, NOISE_MODELS[noise]) if settings.auto else None
+        best = settings.at(smoothest_m(stable / scale, settings, found))
+        fit, dropped, extended = run_method(stable / scale, best, found)
     pairs = eigenpairs(fit.gram, 0)
     size = len(pairs.values)
     return Decomposition(
         m=size,
         rank=int(fit.cut.rank[0]),
         rule="manual" if rank is not None else "extended" if extended[0] else "paper",
-        noise_std=float(np.sqrt(fit.cut.discarded[0] / (size * n)) * unit),
-        singular_values=singular_values(pairs, fit.gram, 0) * unit,
+        noise_std=float(np.sqrt(fit.cut.discarded[0] / (size * n)) * scale),
+        singular_values=singular_values(pairs, fit.gram, 0) * scale,
         left_vectors=pairs.vectors.T,
         nmtv=pairs.nmtv,
-        trend=trend(fit.rise, n)[0] * unit,
+        trend=trend(fit.rise, n)[0] * scale,
         _spectrum=rows[0].copy(),
         _noise=noise,
-        _removed_shares=found and removed_shares(stable / unit, dropped, found),
+        _removed_shares=found and removed_shares(stable / scale, dropped, found),
     )

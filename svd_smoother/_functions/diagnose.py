@@ -12,7 +12,7 @@ from .._data.spectra import Spectra
 from .._engine.chunks import Running
 from .._engine.threads import one_blas_thread
 from .._estimators import large
-from .._numerics.arrays import Array, safe_unit
+from .._numerics.arrays import Array, safe_scale
 from .._numerics.diagnostics import Evidence, Sign, standardised
 from .diagnosis import Diagnosis, Finding, worded
 
@@ -45,8 +45,8 @@ class _Part(NamedTuple):
 def _examine(n_rows: int, n_groups: int, block: Spectra, denoised: Array, labels: Array) -> _Part:
     result = block.but(rows=denoised, name="denoised").check(gaps=True)
     largest = max(block.check(gaps=True).ranges.magnitudes.max(), result.ranges.magnitudes.max())
-    unit, size = float(safe_unit(largest)), -(-n_rows // _MOST_STRIPS)
-    pair = np.array([block.rows, denoised]) / np.float64(unit)
+    scale, size = float(safe_scale(largest)), -(-n_rows // _MOST_STRIPS)
+    pair = np.array([block.rows, denoised]) / np.float64(scale)
     places = np.arange(n_rows) if block.places is None else block.places
     # A masked spectrum that came back as it was has nothing to say.
     blank = (block.ranges.flat & result.ranges.flat) | np.isnan(pair.sum(axis=0)).all(axis=1)
@@ -60,7 +60,7 @@ def _examine(n_rows: int, n_groups: int, block: Spectra, denoised: Array, labels
         if part is np.real:
             runs, starts = np.unique(places[used] // size, return_index=True)
             strips[runs] = np.add.reduceat(removed.residual, starts) / np.sqrt(size)
-    sums = np.nansum(pair.real, axis=1) / n_rows * unit
+    sums = np.nansum(pair.real, axis=1) / n_rows * scale
     return _Part(evidence, sums, np.isfinite(pair).sum(axis=1), strips)
 
 

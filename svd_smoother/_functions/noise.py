@@ -11,7 +11,7 @@ from .._engine.threads import one_blas_thread
 from .._estimators.complex import as_parts
 from .._estimators.joint_source import rows_of
 from .._numerics import joint
-from .._numerics.arrays import Array, safe_unit, unit_of
+from .._numerics.arrays import Array, safe_scale, scale_of
 from .._numerics.batch_noise import read_additive
 from .._numerics.noise import ADDITIVE
 from .._numerics.oscillations import complex_noise, read_noise
@@ -20,17 +20,17 @@ from .._numerics.oscillations import complex_noise, read_noise
 def _alone(spectra: Spectra, per_point: bool) -> Array:
     found = []
     for values in spectra.blocks():
-        unit = unit_of(values)
-        noise = read_noise(values / unit)
-        found.append(np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * unit)
+        scale = scale_of(values)
+        noise = read_noise(values / scale)
+        found.append(np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * scale)
     return np.vstack(found)
 
 
 def _pooled(spectra: Spectra, per_point: bool) -> Array:
     if len(spectra.rows) == 1:
         return _alone(spectra, per_point)
-    unit = float(safe_unit(spectra.ranges.magnitudes.max()))
-    frame = joint.Frame(ADDITIVE, unit, *joint.find_blanks(spectra.rows, spectra.ranges.flat))
+    scale = float(safe_scale(spectra.ranges.magnitudes.max()))
+    frame = joint.Frame(ADDITIVE, scale, *joint.find_blanks(spectra.rows, spectra.ranges.flat))
     batch = joint.Batch.of(rows_of(spectra.but(errors=None)), frame)
     factors, std = np.zeros(len(spectra.rows)), np.zeros(spectra.n_points)
     if not spectra.ranges.flat.all():
@@ -39,15 +39,15 @@ def _pooled(spectra: Spectra, per_point: bool) -> Array:
         noise, factors_of = read_additive(distinct.sample(None).rows)
         factors[batch.usable] = np.concatenate([factors_of(c.rows) for c in batch.chunks(None)])
         std[frame.live] = np.sqrt(noise.variances)
-    return np.outer(factors, std if per_point else np.sqrt(np.mean(std[frame.live] ** 2))) * unit
+    return np.outer(factors, std if per_point else np.sqrt(np.mean(std[frame.live] ** 2))) * scale
 
 
 def _of_complex(spectra: Spectra, per_point: bool, pooled: bool) -> Array:
     if pooled and len(spectra.rows) > 1:
         return np.hypot(*np.split(_pooled(as_parts(spectra)[0], per_point), 2))
-    unit = safe_unit(spectra.ranges.magnitudes)[:, None]
-    noise = complex_noise(spectra.rows / unit)
-    return np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * unit
+    scale = safe_scale(spectra.ranges.magnitudes)[:, None]
+    noise = complex_noise(spectra.rows / scale)
+    return np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * scale
 
 
 def estimate_noise(

@@ -12,7 +12,7 @@ from .._data.parameters import Seed, bad_parameter, check_flag, check_integer, g
 from .._data.spectra import Spectra
 from .._data.warnings import silenced
 from .._estimators.steps import check_steps_can_take, steps_of
-from .._numerics.arrays import BLOCK_POINTS, Array, unit_of
+from .._numerics.arrays import BLOCK_POINTS, Array, scale_of
 from .._numerics.errors import errors_of_bridges, statistic_errors
 from .._numerics.gaps import long_gaps
 from .bootstrap import Bootstrap, bootstrap_of
@@ -32,7 +32,7 @@ def _draws(bootstrap: Bootstrap, n_draws: int) -> Iterator[tuple[Array, Array]]:
 
 
 def _in_long_gaps(
-    bootstrap: Bootstrap, unit: Array, n_draws: int, rng: np.random.Generator
+    bootstrap: Bootstrap, scale: Array, n_draws: int, rng: np.random.Generator
 ) -> Array:
     """Return the errors that the same gaps cause elsewhere, where the data show what they hide.
 
@@ -48,28 +48,28 @@ def _in_long_gaps(
                 np.where(missing[takers.argsort()], np.nan, bootstrap.draw())[None]
             )
             with np.errstate(over="ignore"):
-                misses = np.abs((result[0] - bootstrap.target)[takers] / unit) ** 2
-            judged = long & ~missing[takers] & np.isfinite(misses)
-            squares, trials = squares + np.where(judged, misses, 0), trials + judged
+                residuals = np.abs((result[0] - bootstrap.target)[takers] / scale) ** 2
+            judged = long & ~missing[takers] & np.isfinite(residuals)
+            squares, trials = squares + np.where(judged, residuals, 0), trials + judged
     alone = errors_of_bridges(
         np.nan_to_num(bootstrap.target), missing, long & (trials < _FEWEST_TRIALS)
     )
     # A row has few trials, so those of all rows with a gap there count too.
     pooled = squares.sum(axis=0) / np.maximum(trials.sum(axis=0), 1) * (trials > 0)
     squares = np.maximum(squares / np.maximum(trials, 1), pooled)
-    return np.maximum(_HIDDEN_BIAS * np.sqrt(squares), alone / unit)
+    return np.maximum(_HIDDEN_BIAS * np.sqrt(squares), alone / scale)
 
 
 def _band(bootstrap: Bootstrap, n_draws: int, rng: np.random.Generator) -> Array:
-    unit, squares = unit_of(np.nan_to_num(bootstrap.target)), np.zeros(bootstrap.raw.shape)
+    scale, squares = scale_of(np.nan_to_num(bootstrap.target)), np.zeros(bootstrap.raw.shape)
     for _, results in _draws(bootstrap, n_draws):
-        squares += (np.abs((results - bootstrap.target) / unit) ** 2).sum(axis=0) / n_draws
+        squares += (np.abs((results - bootstrap.target) / scale) ** 2).sum(axis=0) / n_draws
     # Where the stand-in has a feature is uncertain too, so the error spreads to its neighbours.
     spread = ndimage.gaussian_filter1d(np.nan_to_num(squares), 3)
     errors = _HIDDEN_BIAS * np.sqrt(np.maximum((squares + spread) / 2, 0.8 * squares))
     if np.isnan(bootstrap.raw).any():
-        errors = np.hypot(errors, _in_long_gaps(bootstrap, unit, n_draws, rng))
-    return errors * unit
+        errors = np.hypot(errors, _in_long_gaps(bootstrap, scale, n_draws, rng))
+    return errors * scale
 
 
 def _of_statistic(bootstrap: Bootstrap, statistic: Callable[[Array], Any], n_draws: int) -> Array:

@@ -38,15 +38,15 @@ def for_kernel(array: Array) -> Array:
     return array if array.flags.writeable else array.copy()
 
 
-def safe_unit(magnitude: Array) -> Array:
+def safe_scale(magnitude: Array) -> Array:
     """Return 1 for ordinary magnitudes, else a power of two that brings them near 1."""
     exponent = np.frexp(magnitude)[1]
     return np.ldexp(1.0, np.where(np.abs(exponent) > _SAFE_EXPONENT, exponent - 1, 0))
 
 
-def unit_of(rows: Array) -> Array:
-    """Return `safe_unit` for each row, shaped to divide the rows by."""
-    return safe_unit(np.abs(rows).max(axis=-1, keepdims=True))
+def scale_of(rows: Array) -> Array:
+    """Return `safe_scale` for each row, shaped to divide the rows by."""
+    return safe_scale(np.abs(rows).max(axis=-1, keepdims=True))
 
 
 def row_means(rows: Array) -> Array:

@@ -10,7 +10,7 @@ from .correlation import correlate_rows
 
 _DEGREE = 4
 _SHORTEST, _LONGEST = _DEGREE + 1, 1000  # Windows, in points. The shortest one interpolates.
-_FREEDOM_WIDTH = 3.0  # Points, over which the freedom is smoothed so that windows change gradually.
+_DOF_WIDTH = 3.0  # Points, over which the freedom is smoothed so that windows change gradually.
 # The window, in points for each degree of freedom of the denoised row, by derivative.
 # `python -m benchmarks.imperfect derivative_windows` scans them.
 WINDOW_FACTORS = {1: 1.5, 2: 2.5}
@@ -30,10 +30,10 @@ def _polynomial(window: int) -> tuple[Array, Array]:
     """Return the map from a window to its polynomial, and the derivatives of that at each point."""
     place = np.linspace(-1, 1, window)
     degree = min(_DEGREE, window - 1)
-    basis, unit = np.polynomial.legendre.legvander(place, degree), np.eye(degree + 1)
+    basis, scale = np.polynomial.legendre.legvander(place, degree), np.eye(degree + 1)
     slopes = [
         np.polynomial.legendre.legval(
-            place, np.polynomial.legendre.legder(unit, order, 2 / max(window - 1, 1))
+            place, np.polynomial.legendre.legder(scale, order, 2 / max(window - 1, 1))
         )
         for order in (1, 2)
     ]
@@ -81,14 +81,14 @@ def differentiate(rows: Array, axis: Array, order: int, window: int = _SHORTEST)
     return numerator / (x1 * q2 - x2 * q1) / step**order
 
 
-def differentiate_smoothly(rows: Array, freedom: Array, axis: Array, order: int) -> Array:
+def differentiate_smoothly(rows: Array, dof: Array, axis: Array, order: int) -> Array:
     """Differentiate denoised rows, over longer windows where they have less freedom.
 
     That removes the last roughness, which is invisible in a row but not in its derivatives.
     """
     longest = max(min(rows.shape[1] // 3, _LONGEST), _SHORTEST)
-    freedom = ndimage.gaussian_filter1d(freedom, _FREEDOM_WIDTH)
-    wanted = np.clip(WINDOW_FACTORS[order] / freedom, _SHORTEST, longest)
+    dof = ndimage.gaussian_filter1d(dof, _DOF_WIDTH)
+    wanted = np.clip(WINDOW_FACTORS[order] / dof, _SHORTEST, longest)
     rung, out = np.log(wanted / _SHORTEST) / np.log(_WINDOW_STEP), np.zeros(rows.shape)
     for index in range(int(rung.min()), int(np.ceil(rung.max())) + 1):
         share = np.maximum(1 - np.abs(rung - index), 0)
@@ -118,9 +118,9 @@ def differentiate_scattered(rows: Array, axis: Array, order: int) -> Array:
         inner = places[np.linspace(0, n - 1, pieces + 1).round().astype(int)]
         knots = np.pad(inner, _SPLINE_DEGREE, "edge")
         spline = interpolate.make_lsq_spline(places, values, knots, _SPLINE_DEGREE)
-        misses = np.mean((spline(places) - values) ** 2, axis=0) + rounding
+        residuals = np.mean((spline(places) - values) ** 2, axis=0) + rounding
         terms = pieces + _SPLINE_DEGREE
-        cost = (n * np.log(misses) + _TERM_COST * terms * n / (n - terms)) / _SOFTNESS
+        cost = (n * np.log(residuals) + _TERM_COST * terms * n / (n - terms)) / _SOFTNESS
         lowest = np.minimum(least, cost)
         old, new = np.exp(lowest - least), np.exp(lowest - cost)
         total = old * total + new * spline(places, order)

@@ -71,12 +71,12 @@ def statistic_errors(deviations: Array, changes: tuple[Array, Array] | None) -> 
     """
     with warnings.catch_warnings(), np.errstate(invalid="ignore", divide="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)  # A value may have failed in all draws.
-        unit = np.nanmax(np.abs(deviations), axis=0) + TINIEST
-        squares = np.nanmean(np.abs(deviations / unit) ** 2, axis=0)
+        size = np.nanmax(np.abs(deviations), axis=0) + TINIEST
+        squares = np.nanmean(np.abs(deviations / size) ** 2, axis=0)
         if changes is None:
-            return _FEW_DRAWS * np.sqrt(squares) * unit
-        seen, drawn = (change / unit for change in changes)
-        bias, usual = np.nanmean(deviations / unit, axis=0), np.nanmean(drawn, axis=0)
+            return _FEW_DRAWS * np.sqrt(squares) * size
+        seen, drawn = (change / size for change in changes)
+        bias, usual = np.nanmean(deviations / size, axis=0), np.nanmean(drawn, axis=0)
         scatter = np.nanvar(drawn, axis=0, ddof=1)
         # An unbiased estimate of the squared bias that is missing, but a noisy one.
         excess = np.abs(bias + seen - usual) ** 2 - np.abs(bias) ** 2 - scatter
@@ -86,4 +86,4 @@ def statistic_errors(deviations: Array, changes: tuple[Array, Array] | None) -> 
         pooled = np.maximum(np.minimum(shares, bound).mean(axis=0), 0)
         # A row that is far off by itself is not helped by the others.
         hidden = np.nan_to_num(np.maximum(pooled * scale, excess * (shares > bound / 2)))
-        return _FEW_DRAWS * np.sqrt(squares + hidden) * unit
+        return _FEW_DRAWS * np.sqrt(squares + hidden) * size

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import linalg, ndimage
 
-from .arrays import Array, bridge_gaps, unit_of
+from .arrays import Array, bridge_gaps, scale_of
 from .noise import WHITE, Noise, NoiseModel, estimate
 from .stats import long_run_ratio
 
@@ -163,4 +163,4 @@ def stabilised_with_gaps(
     if not gaps.any():
         return model.stabilise(rows)[0], gaps
     stable = model.stabilise(mirror_into_gaps(rows, gaps))[0]
-    return interpolate_gaps(stable / unit_of(stable), gaps) * unit_of(stable), gaps
+    return interpolate_gaps(stable / scale_of(stable), gaps) * scale_of(stable), gaps

@@ -38,12 +38,12 @@ _REWEIGHTINGS = 4
 _COMB = -0.4  # A correlation that smoothed noise never falls to.
 # The lower quartile of a normal value's size, and the distance between its deciles.
 _QUARTILE, _QUARTILE_SIZE, _DECILES, _DECILE_RANGE = 0.25, 0.32, (0.1, 0.5, 0.9), 2.56
-_BEND_GAIN = 12  # Twice the variance of a second difference, so that this floor errs low.
+_DIFFERENCE_GAIN = 12  # Twice the variance of a second difference, so that this floor errs low.
 _WIGGLE_WIDTH = 61  # Bins. Slower changes are the floor's.
 _SYMMETRIC, _FAR_LOUDER = 0.9, 3  # Wiggles with such a low side, and such a variance, are noise.
 _FEWEST_FREE = 60  # Bins. They give a variance to about a fifth.
 _CLEARLY = 1.25  # A factor in variance that is more than that error.
-_MOST_MISS = 8  # In σ. One bin of a line that was not masked must count no more.
+_MOST_RESIDUAL = 8  # In σ. One bin of a line that was not masked must count no more.
 _LOW_SIDE = 0.7  # The weight of the lower of two means in their noise; see `benchmarks.floors`.
 _MOST_CROSSINGS = 0.15  # For each bin. Rice's rate is that of a continuous curve.
 
@@ -99,13 +99,13 @@ def windows(n: int) -> list[Window]:
     return found
 
 
-def _correlation(misses: Array) -> Array:
+def _correlation(residuals: Array) -> Array:
     """Return the autocorrelation, as far as it stays significant."""
-    n = len(misses)
-    lags = np.array([misses[k:] @ misses[: n - k] for k in range(min(_MEASURED_LAGS, n))])
+    n = len(residuals)
+    lags = np.array([residuals[k:] @ residuals[: n - k] for k in range(min(_MEASURED_LAGS, n))])
     lags /= max(lags[0], TINIEST)
     real = np.logical_and.accumulate(
-        lags > min(_SIGNIFICANT / np.sqrt(np.count_nonzero(misses)), _PLAIN_CORRELATION)
+        lags > min(_SIGNIFICANT / np.sqrt(np.count_nonzero(residuals)), _PLAIN_CORRELATION)
     )
     return np.pad(lags * real, (0, len(WHITE) - len(lags)))
 
@@ -172,7 +172,7 @@ class Scatter(NamedTuple):
         # The estimate errs low in doubt. That is safe for a denoiser, but here it makes peaks.
         steps = np.abs(np.diff(logs, 2))
         least = (
-            (np.quantile(steps[steps > 0], _QUARTILE) / _QUARTILE_SIZE) ** 2 / _BEND_GAIN
+            (np.quantile(steps[steps > 0], _QUARTILE) / _QUARTILE_SIZE) ** 2 / _DIFFERENCE_GAIN
             if steps.any()
             else 0.0
         )
@@ -204,10 +204,12 @@ class Scatter(NamedTuple):
         if free.sum() < _FEWEST_FREE:
             return self
         variance = floor / self.order if self.counts else floor**2 / self.orders()
-        misses = np.clip((spectrum - floor) / np.sqrt(variance), -_MOST_MISS, _MOST_MISS) * free
-        if (share := misses @ misses / free.sum()) <= 0:
+        residuals = (
+            np.clip((spectrum - floor) / np.sqrt(variance), -_MOST_RESIDUAL, _MOST_RESIDUAL) * free
+        )
+        if (share := residuals @ residuals / free.sum()) <= 0:
             return self
-        correlation = _correlation(misses)
+        correlation = _correlation(residuals)
         louder = share * long_run_ratio(correlation) > _CLEARLY * long_run_ratio(self.correlation)
         # A single spectrum's order is known exactly, and the estimate scatters around it.
         order = self.order / (share if louder or not self.counts else 1)

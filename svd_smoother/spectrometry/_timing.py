@@ -11,7 +11,7 @@ from .._data.parameters import check_choice, check_number
 from .._data.spectra import Spectra
 from .._engine.threads import one_blas_thread
 from .._numerics.adaptive import adaptive_denoise
-from .._numerics.arrays import TINIEST, Array, row_blocks, unit_of
+from .._numerics.arrays import TINIEST, Array, row_blocks, scale_of
 from .._numerics.noise import NOISE_LAGS, Noise, estimate
 from .._numerics.stats import NORMAL_MAD, differences, long_run_ratio, median_std
 
@@ -25,7 +25,7 @@ _QUIETEST = 0.1  # Of the mean variance. No stretch is believed to be quieter.
 _LOCAL_WIDTH, _LOUDER, _LOUD_WIDTH = 21, 5, 31
 _FEWEST_WIDTHS = 24  # In a trace, for the scores to show their own scatter.
 _TRIALS_IN_A_WIDTH = 3  # Scores that lie closer than a third of their width repeat one another.
-_POINTS_FOR_A_DEGREE, _LEAST_FREEDOM = 3, 8  # Of the noise's estimate, which uses a part of them.
+_POINTS_FOR_A_DEGREE, _LEAST_DOF = 3, 8  # Of the noise's estimate, which uses a part of them.
 _STRONG_PART, _ALWAYS_STRONG = 3, 30  # An edge is strong at a third of the strongest, or at 30 σ.
 _ROUNDS = 3
 
@@ -104,10 +104,10 @@ def _first_edge(trace: Array, noise: Noise, false_alarm: float) -> int | None:
     edges = _edge_scores(trace, noise) if len(trace) > 2 else []
     # Bonferroni's bound over both signs, with Student's law since the noise is an estimate too.
     trials = 2 * sum(min(_TRIALS_IN_A_WIDTH / width, 1) * len(scores) for width, scores in edges)
-    freedom = max(
-        len(trace) / (_POINTS_FOR_A_DEGREE * long_run_ratio(noise.correlation[0])), _LEAST_FREEDOM
+    dof = max(
+        len(trace) / (_POINTS_FOR_A_DEGREE * long_run_ratio(noise.correlation[0])), _LEAST_DOF
     )
-    limit = -special.stdtrit(freedom, false_alarm / max(trials, 2))
+    limit = -special.stdtrit(dof, false_alarm / max(trials, 2))
     strongest = max((np.abs(scores).max() for _, scores in edges), default=0.0)
     if strongest <= limit:
         return None
@@ -193,17 +193,17 @@ def time_pulse(
     smooth = (
         rows if automatic or denoiser is None else np.asarray(clone(denoiser).fit_transform(rows))
     )
-    unit, found_rows = unit_of(rows), []
+    scale, found_rows = scale_of(rows), []
     for block in row_blocks(rows):
-        raw = rows[block] / unit[block]
+        raw = rows[block] / scale[block]
         with one_blas_thread():
             noise = estimate(raw)
-            curves = adaptive_denoise(raw, noise) if automatic else smooth[block] / unit[block]
+            curves = adaptive_denoise(raw, noise) if automatic else smooth[block] / scale[block]
         for row, pair in enumerate(zip(raw, curves, strict=True)):
             found_rows.append(
                 _time_one(*pair, noise.take(slice(row, row + 1)), _SIGNS[polarity], false_alarm)
             )
     fields = zip(*found_rows, strict=True)
     fall_time, onset, depth, baseline, sign, found = map(np.array, fields)
-    values = fall_time * dt, onset * dt, depth * unit[:, 0], baseline * unit[:, 0], sign, found
+    values = fall_time * dt, onset * dt, depth * scale[:, 0], baseline * scale[:, 0], sign, found
     return PulseTiming(*(traces.per_spectrum(value) for value in values))

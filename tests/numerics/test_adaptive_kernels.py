@@ -26,11 +26,9 @@ def literal_shrink(x, m, correlation, variances):
     energy = ndimage.uniform_filter1d(right**2 / np.outer(level, colour), hops // 4 * 2 + 1, axis=0)
     gain = 1 - (4 / np.maximum(energy, 4)) ** 2
     gain[:, 0] = 1
-    freedom = np.where(gain > 0, 3 - 2 * gain, 0) @ colour
-    weight = np.outer(
-        (freedom / colour[0]) ** -1.7, np.sin(np.pi * (np.arange(m) + 0.5) / m) ** 0.3
-    )
-    parts = gain * right @ left, (freedom * level / m)[:, None], 1
+    dof = np.where(gain > 0, 3 - 2 * gain, 0) @ colour
+    weight = np.outer((dof / colour[0]) ** -1.7, np.sin(np.pi * (np.arange(m) + 0.5) / m) ** 0.3)
+    parts = gain * right @ left, (dof * level / m)[:, None], 1
     values, spent, mass = (np.bincount(places.ravel(), (weight * part).ravel()) for part in parts)
     return values / mass, spent / mass
 
@@ -55,16 +53,16 @@ def test_blend(n, rng):
             columns = np.array([padded[i : i + width].mean(axis=0) for i in range(n)])
         return columns
 
-    x, values, freedom = (
+    x, values, dof = (
         rng.normal(size=n),
         rng.normal(0, 0.1, (n, 3)),
         rng.uniform(0.1, 0.2, (n, 3)),
     )
-    risk = 1.7 * np.log(freedom / 2) + [0, 1, 0]
+    risk = 1.7 * np.log(dof / 2) + [0, 1, 0]
     for width, weight, cost in (13, 0.18, 3.5), (41, 0.15, 3.75), (235, 0.025, 3.0):
-        risk += weight * width * triangle(((x[:, None] - values) ** 2 + cost * freedom) / 2, width)
+        risk += weight * width * triangle(((x[:, None] - values) ** 2 + cost * dof) / 2, width)
     weights = triangle(np.exp(-risk) / np.exp(-risk).sum(axis=1, keepdims=True), 5)
-    estimates = Estimate(values[None], freedom[None])
+    estimates = Estimate(values[None], dof[None])
     found = blend(x[None], estimates, np.full((1, n), 2.0), np.array([0.0, 1, 0]))
     assert_allclose(found, [(weights * field).sum(axis=2) for field in estimates], atol=1e-6)
 

@@ -19,7 +19,7 @@ _WEIGHT_WIDTH = 5
 
 class Estimate(NamedTuple):
     values: Array
-    freedom: Array  # The covariance of each value with its own noise.
+    dof: Array  # The covariance of each value with its own noise.
 
 
 @inner
@@ -55,7 +55,7 @@ def _log_weights(
             inverse = 1 / slow_variance[i]
             for k in range(size):
                 misfit = min((x[i] - estimates.values[i, k]) ** 2 * inverse, FAR_OFF)
-                local[i, k] = misfit + cost * inverse * estimates.freedom[i, k]
+                local[i, k] = misfit + cost * inverse * estimates.dof[i, k]
         _running_means(local, width, once)
         _running_means(once, width, local)
         for i in range(n):
@@ -82,11 +82,11 @@ def _mix(estimates: Estimate, weights: Array, local: Array, once: Array, out: Es
     _running_means(local, _WEIGHT_WIDTH, once)
     _running_means(once, _WEIGHT_WIDTH, local)
     for i in range(n):
-        value, freedom = 0.0, 0.0
+        value, dof = 0.0, 0.0
         for k in range(size):
             value += local[i, k] * estimates.values[i, k]
-            freedom += local[i, k] * estimates.freedom[i, k]
-        out.values[i], out.freedom[i] = value, freedom
+            dof += local[i, k] * estimates.dof[i, k]
+        out.values[i], out.dof[i] = value, dof
 
 
 @compiled
@@ -94,7 +94,7 @@ def _weigh_rows(
     rows: Array, estimates: Estimate, slow_variance: Array, local: Array, once: Array, risk: Array
 ) -> None:
     for row in range(len(rows)):
-        own = Estimate(estimates.values[row], estimates.freedom[row])
+        own = Estimate(estimates.values[row], estimates.dof[row])
         _log_weights(rows[row], own, slow_variance[row], local, once, risk[row])
 
 
@@ -103,17 +103,17 @@ def _mix_rows(
     estimates: Estimate, weights: Array, local: Array, once: Array, out: Estimate
 ) -> None:
     for row in range(len(weights)):
-        own = Estimate(estimates.values[row], estimates.freedom[row])
-        _mix(own, weights[row], local, once, Estimate(out.values[row], out.freedom[row]))
+        own = Estimate(estimates.values[row], estimates.dof[row])
+        _mix(own, weights[row], local, once, Estimate(out.values[row], out.dof[row]))
 
 
 def blend(
-    rows: Array, estimates: Estimate, slow_variance: Array, handicaps: Array | float = 0.0
+    rows: Array, estimates: Estimate, slow_variance: Array, log_odds_against: Array | float = 0.0
 ) -> Estimate:
-    """Mix estimates by row, point and estimate. `handicaps` adds to their risks."""
+    """Mix estimates by row, point and estimate. `log_odds_against` adds to their risks."""
     # Single precision is ample for weights, and its log and exp are several times faster.
-    shares = (estimates.freedom / slow_variance[..., None]).astype(np.float32)
-    risk = np.add(SPARSITY_POWER * np.log(shares), handicaps, dtype=float)
+    shares = (estimates.dof / slow_variance[..., None]).astype(np.float32)
+    risk = np.add(SPARSITY_POWER * np.log(shares), log_odds_against, dtype=float)
     (local, once), out = np.empty((2, *risk.shape[1:])), Estimate(*np.empty((2, *rows.shape)))
     _weigh_rows(rows, estimates, slow_variance, local, once, risk)
     _mix_rows(estimates, np.exp(risk, dtype=np.float32), local, once, out)

@@ -19,10 +19,10 @@ _POINTS_AT_ONCE = 2**14  # More would leave the cache; with fewer, threads wait 
 _LONGEST_WINDOW = 0.6  # Of the row. Longer ones are too few to give left vectors.
 _WEIGHTED_ROUNDS = 3
 _NEARBY = 3.0  # Points: the standard deviation of the mean that gives the first weighted fit.
-_NEARBY_FREEDOM = 0.15  # That mean's weight of its own point, which is about 1 / (3·√2π).
+_NEARBY_DOF = 0.15  # That mean's weight of its own point, which is about 1 / (3·√2π).
 _OWN_MARGIN = 1.5  # A point is taken to pull the fit this much more than the mean freedom says.
 _LEAST_WEIGHT = 20  # A point's step is reckoned with at least 1/20 of its surroundings' weight.
-_SURE_MISS = 4.0  # A miss of so many of a point's own errors is the fit's, and not the point's.
+_SURE_RESIDUAL = 4.0  # A miss of so many of a point's own errors is the fit's, and not the point's.
 _NOISE_FREE = 1e-9  # Noise below this share of the range is rounding.
 _QUIETEST = 1e-12  # Of the row's variance. It keeps the weight of a noise-free point finite.
 # Weights pay if a variance's square and its neighbours' product differ by this factor, at this
@@ -43,19 +43,19 @@ def _all_sizes(rows: Array, correlation: Array, variances: Array) -> Estimate:
     sizes = _SIZES[max(_LONGEST_WINDOW * n, min(n, _SIZES[0])) >= _SIZES].tolist()
     sizes = sizes[1:] if sizes[1:] and is_smoothed(correlation).all() else sizes
     step = min(max(_POINTS_AT_ONCE // n, 1), len(rows))
-    room, (values, freedom) = workspace(step, n), np.empty((2, step, n, len(sizes) + 1))
+    room, (values, dof) = workspace(step, n), np.empty((2, step, n, len(sizes) + 1))
     out = Estimate(*np.empty((2, *rows.shape)))
     for start in range(0, len(rows), step):
         part = slice(start, start + step)
         count = len(rows[part])
         for k, m in enumerate(sizes):
             estimate = shrink(rows[part], m, correlation[part], variances[part], room)
-            values[:count, :, k], freedom[:count, :, k] = estimate
+            values[:count, :, k], dof[:count, :, k] = estimate
         # The input itself wins where every estimate misses by far more than the noise.
-        values[:count, :, -1], freedom[:count, :, -1] = rows[part], variances[part]
-        estimates = Estimate(values[:count], freedom[:count])
-        out.values[part], out.freedom[part] = blend(rows[part], estimates, slow[part])
-    return out._replace(freedom=out.freedom / slow)
+        values[:count, :, -1], dof[:count, :, -1] = rows[part], variances[part]
+        estimates = Estimate(values[:count], dof[:count])
+        out.values[part], out.dof[part] = blend(rows[part], estimates, slow[part])
+    return out._replace(dof=out.dof / slow)
 
 
 def _in_pieces(rows: Array, correlation: Array, variances: Array) -> Estimate:
@@ -86,14 +86,14 @@ def _weighted(rows: Array, correlation: Array, variances: Array) -> Estimate:
     """
     weights = 1 / variances
     around = _nearby(weights)
-    fit = Estimate(_nearby(weights * rows) / around, np.full(rows.shape, _NEARBY_FREEDOM))
+    fit = Estimate(_nearby(weights * rows) / around, np.full(rows.shape, _NEARBY_DOF))
     for _ in range(_WEIGHTED_ROUNDS):
-        own_share = np.minimum(_OWN_MARGIN * fit.freedom, 1)
+        own_share = np.minimum(_OWN_MARGIN * fit.dof, 1)
         own = np.maximum(weights, around / _LEAST_WEIGHT)
         scale = weights / (around + own_share * (own - around))
         # However poor a point is, it corrects a fit that misses it by many of its errors.
-        misses = np.maximum(weights * (rows - fit.values) ** 2, _SURE_MISS**2)
-        scale = np.maximum(scale, 1 - _SURE_MISS**2 / misses)
+        residuals = np.maximum(weights * (rows - fit.values) ** 2, _SURE_RESIDUAL**2)
+        scale = np.maximum(scale, 1 - _SURE_RESIDUAL**2 / residuals)
         level = _nearby(scale**2 * variances)
         fit = _in_pieces(fit.values + scale * (rows - fit.values), correlation, level)
     return fit
@@ -132,7 +132,7 @@ def adaptive_estimate(rows: Array, noise: Noise) -> Estimate:
     for row, live in _padded_rows(noise.profile, noisy):
         own = noise.take(slice(row, row + 1))
         part = adaptive_estimate(rows[row, live][None], own._replace(profile=own.profile[:, live]))
-        out.values[row, live], out.freedom[row, live], noisy[row] = *part, False
+        out.values[row, live], out.dof[row, live], noisy[row] = *part, False
     if not noisy.any():
         return out
     profile = np.maximum(noise.profile, _QUIETEST)
@@ -144,7 +144,7 @@ def adaptive_estimate(rows: Array, noise: Noise) -> Estimate:
             rows[chosen].mean(axis=1, keepdims=True),
             np.sqrt(noise.variance[chosen, None]),
         )
-        values, out.freedom[chosen] = method(
+        values, out.dof[chosen] = method(
             (rows[chosen] - mean) / std, noise.correlation[chosen], profile[chosen]
         )
         out.values[chosen] = mean + std * values
@@ -157,15 +157,15 @@ def adaptive_denoise(rows: Array, noise: Noise) -> Array:
 
 
 def blend_estimates(
-    rows: Array, noise: Noise, estimates: list[Estimate], handicaps: Array
+    rows: Array, noise: Noise, estimates: list[Estimate], log_odds_against: Array
 ) -> Estimate:
-    """Mix estimates like those of `adaptive_estimate`; `handicaps` is by row and estimate."""
+    """Mix estimates like those of `adaptive_estimate`, with log prior odds by row and estimate."""
     out = Estimate(rows.copy(), np.ones(rows.shape))
     level = noise.variance * long_run_ratio(noise.correlation)
     slow = np.maximum(noise.profile, _QUIETEST) * level[:, None]
     noisy = _has_noise(rows, noise)
     values, shares = (np.stack(field, axis=-1)[noisy] for field in zip(*estimates, strict=True))
     own = Estimate(values, shares * slow[noisy, :, None])
-    out.values[noisy], freedom = blend(rows[noisy], own, slow[noisy], handicaps[noisy, None])
-    out.freedom[noisy] = freedom / slow[noisy]
+    out.values[noisy], dof = blend(rows[noisy], own, slow[noisy], log_odds_against[noisy, None])
+    out.dof[noisy] = dof / slow[noisy]
     return out

@@ -119,7 +119,7 @@ def _running_energies(right: Array, levels: Array, reach: int, sums: Array) -> N
 
 @compiled
 def _apply_gains(
-    right: Array, colour: Array, levels: Array, reach: int, sums: Array, freedom: Array
+    right: Array, colour: Array, levels: Array, reach: int, sums: Array, dof: Array
 ) -> None:
     """Scale the coordinates by 1 − (limit / local energy)², and add up each window's freedom."""
     width = 2 * reach + 1
@@ -136,7 +136,7 @@ def _apply_gains(
                     own[window, k] *= gain
                     # A gain that is still rising follows the noise, which costs more than the gain.
                     total += (3 - 2 * gain) * noise[k] if gain > 0 else 0.0
-                freedom[row, window] += total
+                dof[row, window] += total
 
 
 @compiled
@@ -145,7 +145,7 @@ def _average_back(
     starts: Array,
     taper: Array,
     weights: Array,
-    freedom: Array,
+    dof: Array,
     mass: Array,
     out: Estimate,
 ) -> None:
@@ -153,11 +153,11 @@ def _average_back(
     m = taper.size
     for row in range(len(folded)):
         for window in range(starts.size):
-            start, weight, share = starts[window], weights[row, window], freedom[row, window] / m
+            start, weight, share = starts[window], weights[row, window], dof[row, window] / m
             even, odd = folded[row, 0, window], folded[row, 1, window]
             values, spent, total = (
                 out.values[row, start:],
-                out.freedom[row, start:],
+                out.dof[row, start:],
                 mass[row, start:],
             )
             for i in range(m // 2):
@@ -187,17 +187,17 @@ def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Arra
     # Cosines are nearly independent in any stationary noise, so their variances simply mix.
     colour = np.maximum(2 * np.einsum("hkl,rl->rhk", cosines.lags, correlation) - 1, _LEAST_COLOUR)
     colour = (colour[:, :, None] @ rotations**2)[:, :, 0]
-    reach, freedom = hops // 4, np.zeros(levels.shape)
+    reach, dof = hops // 4, np.zeros(levels.shape)
     sums = np.empty((starts.size + 2 * reach + 1, right.shape[3]))
-    _apply_gains(right, colour, levels, reach, sums, freedom)
+    _apply_gains(right, colour, levels, reach, sums, dof)
 
     np.matmul(right, rotations.swapaxes(2, 3) @ cosines.waves, out=folded)
     # Windows that need few components, such as those beside an edge, count most.
-    weights = np.exp(-SPARSITY_POWER * np.log(freedom / colour[:, 0, :1], dtype=np.float32)).astype(
+    weights = np.exp(-SPARSITY_POWER * np.log(dof / colour[:, 0, :1], dtype=np.float32)).astype(
         float
     )
     values, spent, mass = np.zeros((3, *rows.shape))
     _average_back(
-        folded, starts, cosines.taper, weights, freedom * levels, mass, Estimate(values, spent)
+        folded, starts, cosines.taper, weights, dof * levels, mass, Estimate(values, spent)
     )
     return Estimate(values / mass, spent / mass)

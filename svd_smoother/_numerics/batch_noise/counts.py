@@ -9,7 +9,7 @@ from ..arrays import TINY, Array
 from ..noise import WHITE
 from ..stats import count_size, lattice_step, long_run_ratio, whole_count_size
 from .description import BatchNoise
-from .reading import beneath_components, read_additive
+from .reading import noise_under_components, read_additive
 from .rows import FEWEST_ROWS
 
 _RAREST_COUNT = 3.0  # One count's scaled energy stays this far below rows + columns, the edge.
@@ -74,7 +74,9 @@ def read_counts(sample: Array, n_rows: float) -> tuple[Counts, Array]:
     if count < FEWEST_ROWS:
         found = read_additive(sample / std)[0]
     else:
-        found = beneath_components(sample / std - np.mean(sample / std, axis=0), WHITE, np.zeros(n))
+        found = noise_under_components(
+            sample / std - np.mean(sample / std, axis=0), WHITE, np.zeros(n)
+        )
     # The floors raised `std` over the noise of such counts by this much.
     share = np.mean(plain.size * np.outer(brightness, mean) / std**2)
     size = plain.size * float(np.average(found.slow_std() ** 2, weights=mean) / share)

@@ -110,7 +110,7 @@ def _of_few_rows(centred: Array, alone: BatchNoise) -> BatchNoise:
     return BatchNoise(_positive(np.full(n, variance)), WHITE)
 
 
-def beneath_components(centred: Array, correlation: Array, mean: Array) -> BatchNoise:
+def noise_under_components(centred: Array, correlation: Array, mean: Array) -> BatchNoise:
     """Read the noise of equally noisy rows, from which this `mean` was taken."""
     count, n = centred.shape
     if n < SHORTEST_ROW:
@@ -133,15 +133,15 @@ def read_additive(sample: Array) -> tuple[BatchNoise, Callable[..., Array]]:
     """Return the noise of a sample's typical row, and a function that gives any rows' factors."""
     count, n = sample.shape
     if n < SHORTEST_ROW and count >= FEWEST_ROWS:
-        first = beneath_components(sample - sample.mean(axis=0), WHITE, sample.mean(axis=0))
+        first = noise_under_components(sample - sample.mean(axis=0), WHITE, sample.mean(axis=0))
     else:
         first = _typical(sample)
-    gauge = RowNoiseScale.of(sample, first)
-    typical = max(np.median(gauge.variances(sample)), TINY)
+    row_scale = RowNoiseScale.of(sample, first)
+    typical = max(np.median(row_scale.variances(sample)), TINY)
 
     def factors(rows: Array, observed: Array | float = 1.0) -> Array:
         parts = np.array_split(rows, -(-rows.size // 2**15))  # Small parts stay in the cache.
-        variances = np.concatenate([gauge.variances(part) for part in parts if len(part)])
+        variances = np.concatenate([row_scale.variances(part) for part in parts if len(part)])
         return np.clip(row_factors(variances / typical / observed, n), *FACTOR_RANGE)
 
     own = factors(sample)[:, None]
@@ -149,4 +149,4 @@ def read_additive(sample: Array) -> tuple[BatchNoise, Callable[..., Array]]:
     centred = (sample - mean) / own
     if count < FEWEST_ROWS:
         return _of_few_rows(centred, first), factors
-    return beneath_components(centred, first.correlation, mean), factors
+    return noise_under_components(centred, first.correlation, mean), factors

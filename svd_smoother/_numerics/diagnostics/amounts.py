@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..stats import long_run_ratio
-from .gauge import Removed, Sign
+from .standardise import Removed, Sign
 
 # Shares of the noise's variance that were removed. A result whose error is e times the raw one has
 # lost about 1 − e², so the first means an error of about 0.75.

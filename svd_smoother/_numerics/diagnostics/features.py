@@ -16,7 +16,7 @@ from ..batch_noise import FEWEST_ROWS
 from ..spikes import LONGEST_TRACK, THRESHOLD
 from ..stats import median_std, tail_exponents
 from .atoms import Atoms
-from .gauge import Removed, Sign, sample_of
+from .standardise import Removed, Sign, sample_of
 
 # The chances of a false sign. A search between groups gets most, as the user asked for it.
 _FALSE_ALARM = {"row": 0.003, "mean": 0.005, "adjacent": 0.003, "groups": 0.02}
@@ -30,7 +30,7 @@ LEAST_SHARE = 0.2
 _ERASED, _LEAST_ERASED = 0.8, 1.0
 _BACKGROUND = 15.0  # The least standard deviation of the mean that gives a background, in points.
 MOST_SIGNS = 5  # Of one kind.
-_FEWEST_PLACES, _LEAST_FREEDOM = 40, 4
+_FEWEST_PLACES, _LEAST_DOF = 40, 4
 _WIDEST_SPIKE, _TALL = 5, 20.0  # Points at half height; and the σ from which a track counts too.
 _POOLS = (4, 16, 64, 256)  # Adjacent rows.
 
@@ -96,15 +96,15 @@ class Search(NamedTuple):
         atoms, some = Atoms.of(n), sample_of(count, n)
         sample, noise = removed.residual[some], atoms.noise(removed.correlation)
         labels = np.zeros(len(sample)) if labels is None else labels[some]
-        alike, freedom = labels[:, None] == labels, len(sample) - len(np.unique(labels))
+        alike, dof = labels[:, None] == labels, len(sample) - len(np.unique(labels))
         usual, scatter = np.zeros((2, len(noise), n))
         for k, responses in enumerate(atoms.responses(sample)):
-            if freedom >= _LEAST_FREEDOM:
+            if dof >= _LEAST_DOF:
                 responses = responses - alike @ responses / alike.sum(axis=1, keepdims=True)
-                responses *= np.sqrt(len(sample) / freedom)
+                responses *= np.sqrt(len(sample) / dof)
                 # Less one standard error, since only an excess over the reading is taken.
-                scatter[k] = responses.std(axis=0) / (1 + 1 / np.sqrt(2 * freedom))
-                usual[k] = ndimage.uniform_filter1d(median_std(responses, 0), 1 + 1000 // freedom)
+                scatter[k] = responses.std(axis=0) / (1 + 1 / np.sqrt(2 * dof))
+                usual[k] = ndimage.uniform_filter1d(median_std(responses, 0), 1 + 1000 // dof)
             # The widest atoms have too few places in a few rows to tell noise from a feature.
             if sample.size > _FEWEST_PLACES * atoms.widths[k]:
                 noise[k] = max(noise[k], median_std(responses.ravel()))

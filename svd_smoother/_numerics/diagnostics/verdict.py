@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..stats import sample_indices
 from .amounts import wrong_amounts
 from .features import MOST_SIGNS, Search, Totals
-from .gauge import Removed, Sign
+from .standardise import Removed, Sign
 from .waves import lost_tones
 
 _EVERYWHERE = ("spikes", "too much")  # One sign of such a kind stands for all places.

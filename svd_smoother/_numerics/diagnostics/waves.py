@@ -6,7 +6,7 @@ from scipy import fft, ndimage, special
 from ..arrays import TINIEST, Array, row_blocks
 from ..stats import periodogram, relative_density, side_floor, tone_limit
 from .features import LEAST_SHARE
-from .gauge import Removed, Sign
+from .standardise import Removed, Sign
 
 _FALSE_ALARM = 0.002  # For each of the three searches.
 _SHORTEST, _SLOWEST = 48, 4  # Points, and cycles in the row. Slower waves are features.

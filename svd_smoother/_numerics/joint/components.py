@@ -30,8 +30,8 @@ class Summary(NamedTuple):
     sketch: Sketch
     noise: BatchNoise
     counts: Counts | None
-    own_freedom: float  # The degrees of freedom of a row that is denoised alone.
-    noise_weight: float  # The rows behind `noise` and `own_freedom`.
+    own_dof: float  # The degrees of freedom of a row that is denoised alone.
+    noise_weight: float  # The rows behind `noise` and `own_dof`.
     # For counts, the mean of the rows over their squared factors, which their variance follows.
     # Dim rows weigh as much in it as bright ones.
     scatter: Array | None = None
@@ -53,12 +53,12 @@ class Model(NamedTuple):
     energies: Array  # The sum over the rows seen of each score's square.
     prior: Mixture
     # By column, the share of their noise that the mean and each component kept.
-    freedom: Array
+    dof: Array
     n_rows: float
     exposure: float
     noise: BatchNoise
     counts: Counts | None
-    own_freedom: float
+    own_dof: float
 
     def principal_axes(self) -> Array:
         """Return orthonormal components in the data's own units, each with its peak upwards."""
@@ -75,7 +75,7 @@ def _shared_rows(summary: Summary, rank: int | None) -> Array:
     # The mean holds 1 / count of a private component. Once that outweighs the noise that one more
     # score brings, the other rows need the component, to be rid of it.
     in_the_mean = np.linalg.norm(rows / summary.noise.slow_std(), axis=1) > count
-    return rows[in_the_mean | (sketch.concentration[: sketch.rank] < _PRIVATE + 1 / count)]
+    return rows[in_the_mean | (sketch.inverse_participation[: sketch.rank] < _PRIVATE + 1 / count)]
 
 
 def _normal_prior(variances: Array, counts: Counts | None) -> Mixture:
@@ -88,24 +88,24 @@ def design(summary: Summary, rank: int | None, of_logs: bool) -> Model:
     rows = np.vstack([summary.mean, _shared_rows(summary, rank)])
     level = np.median(summary.mean) if of_logs else 0.0  # The data's unit only shifts a log.
     rows[0] = (rows[0] - level) * np.sqrt(summary.exposure)
-    smooth, freedom = denoise_together(rows, noise)
+    smooth, dof = denoise_together(rows, noise)
     smooth[0] = level + smooth[0] / np.sqrt(summary.exposure)
     if summary.counts and smooth[0].sum() > 0:
         smooth[0] *= summary.mean.sum() / smooth[0].sum()
     rotation, values, basis = np.linalg.svd(smooth[1:] / std, full_matrices=False)
-    freedom[1:] = rotation.T**2 @ freedom[1:]
+    dof[1:] = rotation.T**2 @ dof[1:]
     prior = _normal_prior(values**2 / summary.n_rows, summary.counts)
     return Model(
         smooth[0],
         basis,
         values**2 + summary.n_rows,
         prior,
-        freedom,
+        dof,
         summary.n_rows,
         summary.exposure,
         noise,
         summary.counts,
-        summary.own_freedom,
+        summary.own_dof,
     )
 
 
@@ -118,6 +118,6 @@ def with_shapes(model: Model, shapes: Array) -> Model:
             model = model._replace(
                 basis=np.vstack([model.basis, shape]),
                 energies=np.append(model.energies, model.n_rows * (1 + _FAINT)),
-                freedom=np.vstack([model.freedom, shape**2]),
+                dof=np.vstack([model.dof, shape**2]),
             )
     return model._replace(prior=_normal_prior(model.energies / model.n_rows - 1, model.counts))

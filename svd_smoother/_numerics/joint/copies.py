@@ -45,7 +45,7 @@ class Sharing(NamedTuple):
     """How the noise of rows is correlated, by their distance in the batch."""
 
     lags: frozenset[int] = frozenset()  # The distances at which it is.
-    copies: float = 1.0  # The number of rows that are worth one.
+    design_effect: float = 1.0  # The number of rows that are worth one.
 
     def independent(self, places: Array) -> Array:
         """Return the indices of some of these places whose rows share no noise."""
@@ -116,8 +116,8 @@ def find_sharing(rows: Array, places: Array, given: Array) -> Sharing:
         correlation = _by_lag(_without_signal(detail, sample), places)[1:]
         if not correlation.any():
             return Sharing()
-        copies = 1 + 2 * float(np.maximum(correlation, 0).sum())
+        design_effect = 1 + 2 * float(np.maximum(correlation, 0).sum())
         if not _are_interpolated(given[:: correlation.argmax() + 1]):
-            return Sharing(copies=copies) if correlation.max() < _MILD else Sharing()
-        found = Sharing(frozenset((np.flatnonzero(correlation) + 1).tolist()), copies)
+            return Sharing(design_effect=design_effect) if correlation.max() < _MILD else Sharing()
+        found = Sharing(frozenset((np.flatnonzero(correlation) + 1).tolist()), design_effect)
     return found

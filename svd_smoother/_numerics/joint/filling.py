@@ -8,15 +8,15 @@ from ..stats import median_std, tail_exponents
 from .components import Model
 from .scores import weighted_fit
 
-_REAL_MISS = 3.0  # In σ. A smaller one beside a gap is noise, and is not carried across.
+_REAL_RESIDUAL = 3.0  # In σ. A smaller one beside a gap is noise, and is not carried across.
 
 
 def guess_gaps(filled: Array, missing: Array, model: Model) -> Array:
     """Fill gaps from the model. What it misses beside a short gap is carried across."""
     fit = weighted_fit(filled, ~missing / model.noise.slow_std() ** 2, model)
-    misses = interpolate_gaps(filled - fit, missing)
-    variances = np.maximum(model.noise.variances, median_std(misses, keepdims=True) ** 2)
+    residuals = interpolate_gaps(filled - fit, missing)
+    variances = np.maximum(model.noise.variances, median_std(residuals, keepdims=True) ** 2)
     quantum = model.counts.size if model.counts else 0.0
-    real = tail_exponents(misses, variances, quantum) > _REAL_MISS**2 / 2
-    guess = fit + misses * real
+    real = tail_exponents(residuals, variances, quantum) > _REAL_RESIDUAL**2 / 2
+    guess = fit + residuals * real
     return np.where(missing, np.maximum(guess, 0) if model.counts else guess, filled)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Array, safe_unit
+from ..arrays import Array, safe_scale
 from ..memory import PRIOR_ROWS, SAMPLE_POINTS
 from ..noise import NoiseModel, plain_inverse, unbiased_share
 from ..stats import sample
@@ -28,7 +28,7 @@ from .prior import fit_mixture
 from .scores import project
 from .spatial.grid import Cells
 from .spatial.neighbours import FEWEST_ADJACENT
-from .spatial.pooling import pooled_misses, pooled_shapes
+from .spatial.pooling import pooled_residuals, pooled_shapes
 from .sums import Summation, Sums, summary_of_all
 
 _ROUNDS = 3  # Of learning, for rows with gaps or with errors of their own.
@@ -68,7 +68,7 @@ def _frame(source: Source, noise: NoiseModel, earlier: Frame | None) -> Frame:
     dead_values, sparse = find_blanks(rows.values, rows.flat)
     if source.constants is not None:
         dead_values[dead_values != source.constants] = np.nan
-    scale = 1.0 if noise.logarithmic else float(safe_unit(np.asarray(source.largest)))
+    scale = 1.0 if noise.logarithmic else float(safe_scale(np.asarray(source.largest)))
     return Frame(noise, scale, dead_values, sparse)
 
 
@@ -109,7 +109,9 @@ def fit(
     sharing = (
         batch if is_whole else Batch.of(source.stretch, frame).without_copies()
     ).shared_noise()
-    batch = batch._replace(sharing=sharing._replace(copies=1 + (sharing.copies - 1) * source.share))
+    batch = batch._replace(
+        sharing=sharing._replace(design_effect=1 + (sharing.design_effect - 1) * source.share)
+    )
 
     # The sample gives the noise, the mean and the components. Each round completes its gaps anew.
     before, completing = earlier and _summary_so_far(earlier, frame), None
@@ -126,12 +128,12 @@ def fit(
     if tables or not is_whole:
         summation = Summation.of(batch, model, n_rows, seeks_more=not is_whole)
         sums = source.reduced(summation.sums, Sums.merged, "fitting", *tables)
-        summary, n_seen = summary_of_all(summary, model, sums, sharing.copies), sums.n_seen
+        summary, n_seen = summary_of_all(summary, model, sums, sharing.design_effect), sums.n_seen
         model = design(summary, rank, noise.logarithmic)
 
     # Some components show only once adjacent rows are pooled.
-    if neighbours and rank is None and summary.n_rows * sharing.copies >= FEWEST_ADJACENT:
-        pool = partial(pooled_misses, frame=frame, model=model, shape=source.shape)
+    if neighbours and rank is None and summary.n_rows * sharing.design_effect >= FEWEST_ADJACENT:
+        pool = partial(pooled_residuals, frame=frame, model=model, shape=source.shape)
         cells = source.reduced(pool, Cells.merged, "pooling")
-        model = with_shapes(model, pooled_shapes(cells, model, sharing.copies))
+        model = with_shapes(model, pooled_shapes(cells, model, sharing.design_effect))
     return Fit(frame, summary, _with_fitted_prior(model, batch), n_seen)

@@ -23,7 +23,7 @@ from scipy import ndimage, special
 
 from ..arrays import TINY, Array
 from ..batch_noise import FEWEST_POINTS, FEWEST_ROWS
-from ..noise import ADDITIVE, FLICKER_VARIANCE, POISSON, Noise, anscombe
+from ..noise import ADDITIVE, POISSON, QUANTISATION_VARIANCE, Noise, anscombe
 from ..oscillations import best_estimate, read_noise
 from ..stats import (
     CELL_POINTS,
@@ -139,17 +139,17 @@ def _trust(noise: Noise, energies: Array, variances: Array) -> Array:
 
 
 def guarded(
-    rows: Array, result: Array, missing: Array, flicker: Array | None, model: Model
+    rows: Array, result: Array, missing: Array, shot_to_shot: Array | None, model: Model
 ) -> Guarded:
     """Hold a `result` against its `rows`, whose gaps are filled. All are of shape (rows, points).
 
-    `flicker` was removed on purpose, though one row shows it as signal. So its broad level counts
-    as noise.
+    `shot_to_shot` noise was removed on purpose, though one row shows it as signal. So its broad
+    level counts as noise.
     """
     (count, n), steps, unshared = rows.shape, _least_steps(rows, missing), _unshared(model)
     if n < FEWEST_POINTS:
         return Guarded(result, np.zeros(count))
-    law, even, fit, floors = ADDITIVE, rows, result, FLICKER_VARIANCE * steps**2
+    law, even, fit, floors = ADDITIVE, rows, result, QUANTISATION_VARIANCE * steps**2
     if model.counts:
         law, size = POISSON, model.counts.size
         even, fit = (anscombe(np.maximum(x, 0) / size) * np.sqrt(size) for x in (rows, result))
@@ -159,8 +159,8 @@ def guarded(
     profile = np.ones(n) * model.counts.profile if model.counts else model.noise.variances
     quick = np.maximum(_quick_variances(even, removed, profile, correlation), floors + TINY)
     allowed = np.zeros(energies.shape)
-    if flicker is not None:
-        allowed = _steady(running_medians(cell_means(flicker**2)))
+    if shot_to_shot is not None:
+        allowed = _steady(running_medians(cell_means(shot_to_shot**2)))
     excesses = _excesses(variance_ratios(energies, quick + allowed), correlation)
     largest = np.max([excess.max(axis=1) for _, excess in excesses], 0)
     suspects = np.flatnonzero((largest > 1) | (unshared > 0))

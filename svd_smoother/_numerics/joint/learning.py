@@ -14,10 +14,10 @@ from .subspace import SKETCH_ROWS, Sketch, update
 _TRIAL_ROWS = 4
 
 
-def _own_freedom(sample: Array, model: NoiseModel) -> float:
+def _own_dof(sample: Array, model: NoiseModel) -> float:
     rows = sample[sample_indices(len(sample), _TRIAL_ROWS)]
     rows = model.stabilise(rows)[0] if model.counts else rows
-    return float(adaptive_estimate(rows, estimate(rows, model)).freedom.sum(axis=1).mean())
+    return float(adaptive_estimate(rows, estimate(rows, model)).dof.sum(axis=1).mean())
 
 
 def _start(sample: Array, n_rows: float, rank: int | None, model: NoiseModel) -> Summary:
@@ -29,24 +29,29 @@ def _start(sample: Array, n_rows: float, rank: int | None, model: NoiseModel) ->
 
 
 def _add_rows(
-    summary: Summary, rows: Array, brightness: Array, factors: Array, copies: float
+    summary: Summary, rows: Array, brightness: Array, factors: Array, design_effect: float
 ) -> Summary:
     """Update the mean and the sketch. The shift of the mean enters the sketch as one more row."""
-    factors = factors * np.sqrt(copies)
+    factors = factors * np.sqrt(design_effect)
     weights = brightness / factors**2
     exposure = max(float(weights @ brightness), TINY)
     mean, total = weights @ rows / exposure, summary.exposure + exposure
     shift = np.sqrt(summary.exposure * exposure / total) * (mean - summary.mean)
     centred = np.vstack([(rows - np.outer(brightness, mean)) / factors[:, None], shift])
     mean = summary.mean + (mean - summary.mean) * (exposure / total)
-    count, noise = summary.n_rows + len(rows) / copies, summary.noise
+    count, noise = summary.n_rows + len(rows) / design_effect, summary.noise
     if summary.counts:
         before = summary.mean if summary.scatter is None else summary.scatter
         scatter = (summary.n_rows * before + factors**-2 @ rows) / count
         noise = summary.counts.noise(scatter, total, noise.correlation)
         summary = summary._replace(scatter=scatter)
     sketch = update(
-        summary.sketch, centred, noise.slow_std(), noise.correlation, max(count - 1, 1), copies
+        summary.sketch,
+        centred,
+        noise.slow_std(),
+        noise.correlation,
+        max(count - 1, 1),
+        design_effect,
     )
     return summary._replace(n_rows=count, exposure=total, mean=mean, sketch=sketch, noise=noise)
 
@@ -62,12 +67,14 @@ def _with_noise_of(summary: Summary, noise: BatchNoise, share: float) -> tuple[S
 
 def absorb(summary: Summary | None, batch: Batch, model: Model | None, rank: int | None) -> Summary:
     """Add a batch to a summary. `model`, from an earlier round, completes imperfect rows."""
-    sample, copies = batch.sample(model), batch.sharing.copies
-    summary = summary or _start(sample.rows, len(batch.distinct) / copies, rank, batch.frame.noise)
+    sample, design_effect = batch.sample(model), batch.sharing.design_effect
+    summary = summary or _start(
+        sample.rows, len(batch.distinct) / design_effect, rank, batch.frame.noise
+    )
     weight = summary.noise_weight + len(sample.rows)
-    share, freedom = len(sample.rows) / weight, _own_freedom(sample.rows, batch.frame.noise)
-    freedom = summary.own_freedom + share * (freedom - summary.own_freedom)
-    summary, louder = summary._replace(own_freedom=freedom, noise_weight=weight), 1.0
+    share, dof = len(sample.rows) / weight, _own_dof(sample.rows, batch.frame.noise)
+    dof = summary.own_dof + share * (dof - summary.own_dof)
+    summary, louder = summary._replace(own_dof=dof, noise_weight=weight), 1.0
     if batch.column_variances is not None:
         summary, louder = _with_noise_of(summary, BatchNoise(batch.column_variances, WHITE), share)
     elif not summary.counts:
@@ -83,7 +90,7 @@ def absorb(summary: Summary | None, batch: Batch, model: Model | None, rank: int
         return rows, np.ones(len(rows)), louder * factors
 
     for chunk in batch.chunks(model):
-        summary = _add_rows(summary, *weighed(chunk), copies)
+        summary = _add_rows(summary, *weighed(chunk), design_effect)
     return summary
 
 
@@ -104,7 +111,7 @@ def widened(summary: Summary, old: Array, values: Array) -> Summary:
         counts = counts._replace(level=counts.level * old.mean(), profile=profile)
     return summary._replace(
         mean=spread(summary.mean, values),
-        sketch=Sketch(rows, np.pad(sketch.concentration, (0, more)), sketch.rank),
+        sketch=Sketch(rows, np.pad(sketch.inverse_participation, (0, more)), sketch.rank),
         noise=noise._replace(variances=variances),
         counts=counts,
         scatter=None if summary.scatter is None else spread(summary.scatter, values),

@@ -21,7 +21,7 @@ def regressed(rows: Array, weights: Array, terms: Array, prior: float = 1.0) -> 
 
     The amounts have a normal prior about 0, whose inverse variance is `prior`.
     """
-    amounts, freedom = np.empty((len(rows), len(terms))), np.empty(len(rows))
+    amounts, dof = np.empty((len(rows), len(terms))), np.empty(len(rows))
     diagonal = np.arange(len(terms))
     for part in row_blocks(rows, _VALUES_AT_ONCE // max(len(terms), 1)):
         weighted = terms * weights[part, None]
@@ -29,8 +29,8 @@ def regressed(rows: Array, weights: Array, terms: Array, prior: float = 1.0) -> 
         gram[:, diagonal, diagonal] += prior + _RIDGE * gram[:, diagonal, diagonal]
         inverse = np.linalg.inv(gram)
         amounts[part] = (inverse @ (weighted @ rows[part, :, None]))[..., 0]
-        freedom[part] = len(terms) - prior * np.trace(inverse, axis1=1, axis2=2)
-    return amounts, freedom
+        dof[part] = len(terms) - prior * np.trace(inverse, axis1=1, axis2=2)
+    return amounts, dof
 
 
 def weighted_low_rank(rows: Array, weights: Array) -> Array:
@@ -51,13 +51,13 @@ def weighted_low_rank(rows: Array, weights: Array) -> Array:
             if scores.size:
                 scores = regressed(rows - fit, weights, loadings[1:])[0]
                 fit = fit + scores @ loadings[1:]
-            misses = roots * (rows - fit)
-            if (squares := np.sum(misses**2)) >= (1 - _SETTLED) * before:
+            residuals = roots * (rows - fit)
+            if (squares := np.sum(residuals**2)) >= (1 - _SETTLED) * before:
                 break
             before = squares
         if scores.shape[1] >= most or not squares:
             return fit
-        values, left, rank = signal_subspace(misses, most - scores.shape[1])
+        values, left, rank = signal_subspace(residuals, most - scores.shape[1])
         if not rank:
             return fit
         scores = np.hstack([scores, left[:, :rank][:, values[:rank] > _ALIKE * values[0]]])

@@ -47,8 +47,8 @@ class Mixture(NamedTuple):
         coordinates, logs = self._judge(scores)
         chances = _chances(logs)
         noise = self.axes.transpose(0, 2, 1) @ (coordinates / self.variances[..., None])
-        freedom = (1 - 1 / self.variances).sum(axis=1) @ chances
-        return scores - (chances[:, None] * noise).sum(axis=0).T, freedom
+        dof = (1 - 1 / self.variances).sum(axis=1) @ chances
+        return scores - (chances[:, None] * noise).sum(axis=0).T, dof
 
 
 def _chances(logs: Array) -> Array:

@@ -15,7 +15,7 @@ from ..stats import has_feature, periodogram, relative_density, side_floor, tone
 _TRUST, _MOST_TRUST = 6.0, 15.0
 _FALSE_ALARM = 0.003  # The share of ordinary rows that take the slow path.
 _MOST_TONES, _FINER = 4, 16  # They are sought on a grid so much finer than the row resolves.
-_TONE_FREEDOM = 3  # Its amplitude, phase and frequency.
+_TONE_DOF = 3  # Its amplitude, phase and frequency.
 _LEVEL_ERROR = 1.3  # How far the noise's density may be misread at one frequency.
 _LEAST_DENSITY = 0.05  # Over the variance. Less is not believed.
 _LONE_TONE = 8.0  # Its power over that of the louder side.
@@ -55,7 +55,7 @@ def _with_own_tones(rows: Array, shared: Estimate, noise: Noise) -> Estimate:
             out.values[row] += (
                 waves @ np.linalg.lstsq(waves / std[row, :, None], scaled, rcond=None)[0]
             )
-            out.freedom[row] += _TONE_FREEDOM / n
+            out.dof[row] += _TONE_DOF / n
     return out
 
 
@@ -63,10 +63,10 @@ def refine(rows: Array, shared: Estimate, noise: Noise) -> Array:
     """Blend the shared fit, that fit with its denoised residual, and the row denoised alone."""
     shared = _with_own_tones(rows, shared, noise)
     rest = adaptive_estimate(rows - shared.values, noise)
-    both = Estimate(shared.values + rest.values, shared.freedom + rest.freedom)
+    both = Estimate(shared.values + rest.values, shared.dof + rest.dof)
     alone = best_estimate(rows, noise)
     # The fewer degrees of freedom the shared fit takes, the more evidence it takes to leave it.
-    saving = np.log(alone.freedom.sum(axis=1) / shared.freedom.sum(axis=1))
+    saving = np.log(alone.dof.sum(axis=1) / shared.dof.sum(axis=1))
     trust = np.clip(_TRUST * saving, -2, _MOST_TRUST)
-    handicaps = np.column_stack([0 * trust, np.maximum(trust, 1), trust])
-    return blend_estimates(rows, noise, [shared, both, alone], handicaps).values
+    log_odds_against = np.column_stack([0 * trust, np.maximum(trust, 1), trust])
+    return blend_estimates(rows, noise, [shared, both, alone], log_odds_against).values

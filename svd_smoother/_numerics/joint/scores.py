@@ -29,7 +29,7 @@ class Scores(NamedTuple):
 
     factors: Array
     values: Array
-    freedom: Array
+    dof: Array
 
     def take(self, rows: Array) -> "Scores":
         return Scores(*(field[rows] for field in self))
@@ -65,11 +65,11 @@ def project(
         scaled, correlation = (rows - model.mean) / std, model.noise.correlation
         values = scaled @ model.basis.T
         # A row that lacks the batch's sharp lines is smoother than its residual.
-        misses = scaled - values @ model.basis
+        residuals = scaled - values @ model.basis
         variances = np.minimum(
-            row_variances(misses, correlation), row_variances(rows / std, correlation)
+            row_variances(residuals, correlation), row_variances(rows / std, correlation)
         )
-        variances = under_tones(misses, variances, correlation)
+        variances = under_tones(residuals, variances, correlation)
         factors = row_factors(variances * long_run_ratio(correlation) / observed, rows.shape[1])
         values /= factors[:, None]
     return Scores(factors, values, np.full(len(rows), float(values.shape[1])))
@@ -108,8 +108,8 @@ def _weighted_amounts(rows: Array, weights: Array, model: Model) -> tuple[Array,
     loadings = spread[:, None] * model.basis * model.noise.slow_std()
     if model.counts:
         loadings = np.vstack([loadings, _ANY_BRIGHTNESS * model.mean])
-    amounts, freedom = regressed(rows - model.mean, weights, loadings)
-    return amounts, loadings, freedom
+    amounts, dof = regressed(rows - model.mean, weights, loadings)
+    return amounts, loadings, dof
 
 
 def weighted_fit(rows: Array, weights: Array, model: Model) -> Array:
@@ -122,9 +122,9 @@ def shrunk_scores(rows: Array, model: Model, real: Array | None, variances: Arra
     """Return the posterior mean of the scores. `real` marks the points that were measured."""
     if variances is None:
         scores = project(rows, model, 1.0 if real is None else real.mean(axis=1))
-        values, freedom = model.prior.shrink(scores.values)
-        return Scores(scores.factors, keeping_totals(values, None, model), freedom)
-    amounts, loadings, freedom = _weighted_amounts(rows, 1 / variances, model)
+        values, dof = model.prior.shrink(scores.values)
+        return Scores(scores.factors, keeping_totals(values, None, model), dof)
+    amounts, loadings, dof = _weighted_amounts(rows, 1 / variances, model)
     std = model.noise.slow_std()
     factors = np.mean(std**2 / variances, axis=1) ** -0.5
-    return Scores(factors, amounts @ (loadings / std @ model.basis.T) / factors[:, None], freedom)
+    return Scores(factors, amounts @ (loadings / std @ model.basis.T) / factors[:, None], dof)

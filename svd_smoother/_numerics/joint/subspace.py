@@ -27,7 +27,9 @@ class Sketch(NamedTuple):
     """Orthonormal combinations of the centred rows, padded with zeros."""
 
     rows: Array
-    concentration: Array  # Σ weight⁴ of each: 1 if it is one row, and about 3/N if all share it.
+    inverse_participation: (
+        Array  # Σ weight⁴ of each: 1 if it is one row, and about 3/N if all share it.
+    )
     rank: int  # How many stand above the noise.
 
     @classmethod
@@ -70,22 +72,28 @@ def above_noise(
 
 
 def update(
-    sketch: Sketch, rows: Array, std: Array, correlation: Array, count: float, copies: float
+    sketch: Sketch, rows: Array, std: Array, correlation: Array, count: float, design_effect: float
 ) -> Sketch:
-    """Add centred `rows`, of which `copies` are worth one. The last is the shift of their mean.
+    """Add centred `rows`, of which `design_effect` are worth one.
 
-    The sketch then stands for `count` independent rows of noise `std`.
+    The last is the shift of their mean. The sketch then stands for `count` independent rows of
+    noise `std`.
     """
     used, (size, n) = sketch.rows.any(axis=1), sketch.rows.shape
     stack = np.vstack([sketch.rows[used], rows])
-    earlier, caps = np.ones(used.sum()), np.append(np.full(len(rows) - 1, 1 / copies), np.inf)
+    earlier, caps = (
+        np.ones(used.sum()),
+        np.append(np.full(len(rows) - 1, 1 / design_effect), np.inf),
+    )
     tests = [Test(np.append(np.inf * earlier, caps), count)]
     if used.any():  # What the sketch has dropped took its noise along, so new rows say more alone.
-        tests.append(Test(np.append(0 * earlier, caps), len(rows) / copies))
+        tests.append(Test(np.append(0 * earlier, caps), len(rows) / design_effect))
     found, spares = above_noise(stack / std, correlation, tests, size)
     weights = linalg.qr(np.hstack([found, *spares])[:, :size], mode="economic")[0]
     new = Sketch.empty(size, n)._replace(rank=found.shape[1])
     new.rows[: weights.shape[1]] = weights.T @ stack
-    concentration = np.concatenate([sketch.concentration[used], np.full(len(rows), copies)])
-    new.concentration[: weights.shape[1]] = concentration @ (weights**2) ** 2
+    inverse_participation = np.concatenate(
+        [sketch.inverse_participation[used], np.full(len(rows), design_effect)]
+    )
+    new.inverse_participation[: weights.shape[1]] = inverse_participation @ (weights**2) ** 2
     return new

@@ -89,8 +89,10 @@ class Summation(NamedTuple):
             missed = row_energy(centred) - row_energy(weights[:, 1 : rank + 1])
             louder = np.sqrt(np.maximum(missed / self.most_missed, 1))[:, None]
             if table is not None:
-                shrunk, flicker = from_table(table[indices])
-                shrunk = shrunk._replace(values=shrunk.values + flicker / shrunk.factors[:, None])
+                shrunk, shot_to_shot = from_table(table[indices])
+                shrunk = shrunk._replace(
+                    values=shrunk.values + shot_to_shot / shrunk.factors[:, None]
+                )
                 weights[:, 1 : rank + 1] = shrunk.split(model)[1]
             weights, centred, factors = weights / louder, centred / louder, factors * louder[:, 0]
             gram += weights.T @ weights
@@ -99,15 +101,15 @@ class Summation(NamedTuple):
         return Sums(gram, products, scatter, len(batch.distinct), len(batch.usable) + batch.n_blank)
 
 
-def summary_of_all(summary: Summary, model: Model, sums: Sums, copies: float) -> Summary:
+def summary_of_all(summary: Summary, model: Model, sums: Sums, design_effect: float) -> Summary:
     """Return the summary of a batch, from the `summary` and `model` of its sample."""
-    rank, std, count = len(model.basis), model.noise.slow_std(), sums.n_distinct / copies
+    rank, std, count = len(model.basis), model.noise.slow_std(), sums.n_distinct / design_effect
     norms = np.sqrt(np.diag(sums.gram)) + 1e-150
     # Cholesky's factor makes each weight orthogonal to those before it: first to the mean's.
     lower = linalg.cholesky(sums.gram / np.outer(norms, norms) + 1e-11 * np.eye(len(norms)), True)
     rows = linalg.solve_triangular(lower, sums.products / norms[:, None], lower=True)
-    mean, exposure = model.mean + rows[0] * std / norms[0], norms[0] ** 2 / copies
-    known, rest = np.split(rows[1:] / np.sqrt(copies), [rank])
+    mean, exposure = model.mean + rows[0] * std / norms[0], norms[0] ** 2 / design_effect
+    known, rest = np.split(rows[1:] / np.sqrt(design_effect), [rank])
     size, worth, spare = len(summary.sketch.rows), min(count, _MOST_TRUSTED), rest[:0]
     if len(rest) and rank < size:
         tests = [Test(np.full(len(rest), np.inf), max(worth - 1, 1))]

@@ -45,17 +45,17 @@ def joint_denoise(
     scores = scores or shrunk_scores(rows, model, real, variances)
     fit, noise = rebuild(scores, model), row_noise(model, scores.factors, variances)
     leverages = _leverages(scores, model)
-    freedom = scores.freedom + leverages @ model.freedom.sum(axis=1)
-    back = _GIVEN_BACK * np.sqrt(np.clip(freedom, 1e-3, n) / n)[:, None]
+    dof = scores.dof + leverages @ model.dof.sum(axis=1)
+    back = _GIVEN_BACK * np.sqrt(np.clip(dof, 1e-3, n) / n)[:, None]
     out = fit + back / np.maximum(noise.loudness(), 1) * (rows - fit)
 
     whitened, quanta = noise.whitened(rows, fit)
-    more = (freedom > _LITTLE_GAIN * model.own_freedom) & (n >= FEWEST_POINTS)
+    more = (dof > _LITTLE_GAIN * model.own_dof) & (n >= FEWEST_POINTS)
     more |= has_local_feature(whitened, noise.correlation, quanta)
     more |= has_oscillation(whitened, noise.correlation)
     if more.any():
         spread = (model.basis**2).sum(axis=0) / max(len(model.basis), 1)
-        by_point = np.outer(scores.freedom[more], spread) + leverages[more] @ model.freedom + 1 / n
+        by_point = np.outer(scores.dof[more], spread) + leverages[more] @ model.dof + 1 / n
         measured = True if real is None else real[more]
         out[more] = noise.refined(more, rows[more], Estimate(fit[more], by_point), measured)
     return out

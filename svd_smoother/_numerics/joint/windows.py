@@ -51,7 +51,7 @@ def _by_windows(rows: Array, noise: BatchNoise, width: int) -> Estimate:
     """Denoise in windows of this width. The freedom is that of all rows together."""
     (count, n), std = rows.shape, noise.slow_std()
     starts = np.linspace(0, n - width, -((width - n) * _OVERLAP // width) + 1).round().astype(int)
-    taper, values, (freedom, mass) = np.hanning(width + 2)[1:-1], 0 * rows, np.zeros((2, n))
+    taper, values, (dof, mass) = np.hanning(width + 2)[1:-1], 0 * rows, np.zeros((2, n))
     for part in np.array_split(starts, -(-len(starts) // _WINDOWS_AT_ONCE)):
         places = part[:, None] + np.arange(width)
         patches = rows[:, places].swapaxes(0, 1)
@@ -68,18 +68,20 @@ def _by_windows(rows: Array, noise: BatchNoise, width: int) -> Estimate:
         spent = spent.sum(axis=1) + ranks * (count - ranks) / width  # The turn is fitted too.
         for columns, fit, share in zip(places, left @ own, spent, strict=True):
             values[:, columns] += taper * fit
-            freedom[columns] += taper * share
+            dof[columns] += taper * share
             mass[columns] += taper
-    return Estimate(values / mass, freedom / mass)
+    return Estimate(values / mass, dof / mass)
 
 
 def _shares(rows: Array, std: Array, estimates: list[Estimate]) -> Array:
     """Return, by estimate and column, the mix with the least local risk by Stein's estimate."""
-    misses = np.array([(estimate.values - rows) / std for estimate in estimates])
-    mixes = [mix for mix in product(range(_STEPS + 1), repeat=len(misses)) if sum(mix) == _STEPS]
+    residuals = np.array([(estimate.values - rows) / std for estimate in estimates])
+    mixes = [mix for mix in product(range(_STEPS + 1), repeat=len(residuals)) if sum(mix) == _STEPS]
     shares = np.array(mixes) / _STEPS
-    risks = np.einsum("ma,mb,abn->mn", shares, shares, np.einsum("arn,brn->abn", misses, misses))
-    risks += _COST * shares @ [estimate.freedom for estimate in estimates]
+    risks = np.einsum(
+        "ma,mb,abn->mn", shares, shares, np.einsum("arn,brn->abn", residuals, residuals)
+    )
+    risks += _COST * shares @ [estimate.dof for estimate in estimates]
     best = ndimage.gaussian_filter1d(risks, _RISK_WIDTH).argmin(axis=0)
     return ndimage.gaussian_filter1d(shares[best].T, _RISK_WIDTH / 4)
 
@@ -90,10 +92,10 @@ def denoise_together(rows: Array, noise: BatchNoise) -> Estimate:
     widths = [width for width in _WINDOWS if 2 * width <= rows.shape[1]]
     if len(rows) < 2 or not widths:
         return alone
-    estimates = [Estimate(alone.values, alone.freedom.sum(axis=0))]
+    estimates = [Estimate(alone.values, alone.dof.sum(axis=0))]
     estimates += [_by_windows(rows, noise, width) for width in widths]
     shares = _shares(rows, noise.slow_std(), estimates)
-    values, freedom = (
+    values, dof = (
         np.einsum("en,e...n->...n", shares, field) for field in zip(*estimates, strict=True)
     )
-    return Estimate(values, alone.freedom * freedom / estimates[0].freedom)
+    return Estimate(values, alone.dof * dof / estimates[0].dof)

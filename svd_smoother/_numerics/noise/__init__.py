@@ -14,7 +14,7 @@ from .ceiling import under_the_ceiling
 from .description import NOISE_LAGS, WHITE, Noise, finite_variances, taper
 from .estimator import estimate
 from .features import SHORTEST_ROW
-from .flat_runs import DEAD_RUN, FLICKER_VARIANCE, find_flat_runs
+from .flat_runs import DEAD_RUN, QUANTISATION_VARIANCE, find_flat_runs
 from .models import ADDITIVE, MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
 from .risk import relative_risk
 from .transforms import (
@@ -30,11 +30,11 @@ from .transforms import (
 __all__ = [
     "ADDITIVE",
     "DEAD_RUN",
-    "FLICKER_VARIANCE",
     "MULTIPLICATIVE",
     "NOISE_LAGS",
     "NOISE_MODELS",
     "POISSON",
+    "QUANTISATION_VARIANCE",
     "SHORTEST_ROW",
     "WHITE",
     "Noise",

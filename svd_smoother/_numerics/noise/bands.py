@@ -41,7 +41,7 @@ class Bank(NamedTuple):
         """Return each band's outputs per independent value of its energy."""
         return (self.lags**2).sum(axis=1)
 
-    def freedom(self, points: int) -> Array:
+    def dof(self, points: int) -> Array:
         """Return the degrees of freedom of each band's mean energy over that many points."""
         overlap = np.maximum(points - np.abs(np.arange(1 - NOISE_LAGS, NOISE_LAGS)), 0)
         return points**2 / (self.lags**2 @ overlap)

@@ -69,9 +69,9 @@ def taper() -> Array:
     return np.exp(-8 * (np.arange(NOISE_LAGS) / NOISE_LAGS) ** 2)
 
 
-def finite_variances(std: Array, unit: Array) -> Array:
-    """Square known errors in each row's `unit`; a missing point takes its neighbours' error."""
+def finite_variances(std: Array, scale: Array) -> Array:
+    """Square known errors in each row's `scale`; a missing point takes its neighbours' error."""
     with np.errstate(over="ignore"):
         # In one layout, so that sums round alike whatever held the errors.
-        scaled = np.minimum(std / unit[:, None], 1e40, order="C")
+        scaled = np.minimum(std / scale[:, None], 1e40, order="C")
     return bridge_gaps(scaled, np.isinf(std, order="C")) ** 2

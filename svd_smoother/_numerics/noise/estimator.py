@@ -9,7 +9,7 @@ from .bands import band_count, band_energies
 from .ceiling import under_the_ceiling
 from .description import WHITE, Noise
 from .features import SHORTEST_ROW
-from .flat_runs import find_flat_runs, flicker_variances, only_flickers
+from .flat_runs import find_flat_runs, is_only_quantised, quantisation_variances
 from .models import ADDITIVE, NoiseModel
 from .quiet import SHARP_BANDS, read_quiet
 from .reader import read
@@ -104,7 +104,7 @@ def _without_padding(rows: Array, floors: Array) -> Noise:
         return _even(_of_short_rows(rows, floors), n)
     noise, plain = plain_white_noise(rows, floors)
     if floors.any():
-        plain |= only_flickers(rows, floors)
+        plain |= is_only_quantised(rows, floors)
     rest = ~plain & (rows.min(axis=1) < rows.max(axis=1))
     if rest.any():
         indices = np.flatnonzero(rest)
@@ -162,4 +162,6 @@ def estimate(rows: Array, model: NoiseModel = ADDITIVE) -> Noise:
         pieces = np.array_split(rows, -(-n // _LONGEST), axis=1)
         return _joined([estimate(piece, model) for piece in pieces])
     dead, quanta = find_flat_runs(rows, counts=model.counts)
-    return (_of_counts if model.counts else _with_padding)(rows, dead, flicker_variances(quanta))
+    return (_of_counts if model.counts else _with_padding)(
+        rows, dead, quantisation_variances(quanta)
+    )

@@ -43,7 +43,9 @@ class Features(NamedTuple):
 
 
 @compiled
-def _texture(rows: Array, bends: Array, energy: Array, sizes: Array, signed: Array) -> None:
+def _texture(
+    rows: Array, second_differences: Array, energy: Array, sizes: Array, signed: Array
+) -> None:
     """Measure second differences by cell: their energy, and their shape whatever their size.
 
     Peaks bend more sharply one way than the other, which noise does not. Linear interpolation
@@ -56,21 +58,25 @@ def _texture(rows: Array, bends: Array, energy: Array, sizes: Array, signed: Arr
             lag = _LAGS[k]
             for i in range(CELL * n_cells):
                 centre = min(max(i, lag), n - 1 - lag)
-                bends[i] = x[centre - lag] - 2 * x[centre] + x[centre + lag]
+                second_differences[i] = x[centre - lag] - 2 * x[centre] + x[centre + lag]
             for cell in range(n_cells):
                 total = 0.0
                 for i in range(CELL):
-                    total += bends[CELL * cell + i] ** 2
+                    total += second_differences[CELL * cell + i] ** 2
                 energy[cell] = sizes[row, k, cell] = total / CELL + _ROUNDING
             for cell in range(n_cells):
                 around = energy[max(cell - 1, 0)] + energy[cell]
                 scale = (3 / (around + energy[min(cell + 1, n_cells - 1)])) ** 0.5
                 mean, cubes, least = 0.0, 0.0, np.inf
                 for i in range(CELL):
-                    bend = scale * bends[CELL * cell + i]
-                    mean, cubes, least = mean + bend, cubes + bend**3, min(least, abs(bend))
+                    difference = scale * second_differences[CELL * cell + i]
+                    mean, cubes, least = (
+                        mean + difference,
+                        cubes + difference**3,
+                        min(least, abs(difference)),
+                    )
                     if k == 0:
-                        signed[row, i, cell] = bend
+                        signed[row, i, cell] = difference
                 signed[row, CELL + k, cell] = cubes / (2 * CELL)
                 if k:
                     signed[row, CELL + len(_LAGS) + k - 1, cell] = mean / CELL

@@ -6,39 +6,39 @@ from ..arrays import Array
 
 DEAD_RUN = 8  # Equal values that unquantised noise never gives.
 _LEAST_LIVE = 28  # A shorter stretch between dead ones is a feature, not a sample of noise.
-_LEAST_FLICKERS = 8
-# With this variance, in squared quanta, one flicker or one count is no longer significant.
-FLICKER_VARIANCE = 0.12
+_LEAST_TOGGLES = 8
+# With this variance, in squared quanta, one step or one count is no longer significant.
+QUANTISATION_VARIANCE = 0.12
 # In quanta, halfway between whole numbers: one step, up and down again, and a small step.
 _ONE_STEP, _TWO_STEPS, _SMALL_STEP = 1.5, 2.5, 3.5
-_LONG_RUN = 100  # Points. Noise that flickers does so within a shorter run.
+_LONG_RUN = 100  # Points. Noise toggles the last digit within a shorter run.
 _OFTEN_EMPTY = 0.2  # With this share of empty bins, the rate is under 1.6.
 _FEWEST_ALONE = 3  # The tip of a line may stand alone above a threshold.
 
 
-def flicker_variances(quanta: Array) -> Array:
-    return FLICKER_VARIANCE * quanta**2
+def quantisation_variances(quanta: Array) -> Array:
+    return QUANTISATION_VARIANCE * quanta**2
 
 
-def only_flickers(rows: Array, floors: Array) -> Array:
+def is_only_quantised(rows: Array, floors: Array) -> Array:
     """Tell which rows mostly stand still, and never move by more than up and down by a quantum.
 
     Their noise is that of rounding, and has no level or colour to read.
     """
     steps = np.abs(np.diff(rows))
     return (np.mean(steps == 0, axis=1) > 0.5) & (
-        flicker_variances(steps.max(axis=1) / _TWO_STEPS) < floors
+        quantisation_variances(steps.max(axis=1) / _TWO_STEPS) < floors
     )
 
 
-def flicker_step(steps: Array, lengths: Array) -> float:
+def quantisation_step(steps: Array, lengths: Array) -> float:
     """Return the quantum if the runs often leave a level for one point and return; else 0."""
-    if len(steps) <= _LEAST_FLICKERS:
+    if len(steps) <= _LEAST_TOGGLES:
         return 0.0
     quantum = np.abs(steps).min()
     single = np.abs(steps) < _ONE_STEP * quantum
-    flickers = single[1:] & single[:-1] & (steps[1:] * steps[:-1] < 0) & (lengths[1:-1] == 1)
-    return float(quantum) if flickers.sum() >= _LEAST_FLICKERS else 0.0
+    toggles = single[1:] & single[:-1] & (steps[1:] * steps[:-1] < 0) & (lengths[1:-1] == 1)
+    return float(quantum) if toggles.sum() >= _LEAST_TOGGLES else 0.0
 
 
 def _runs(values: Array) -> tuple[Array, Array]:
@@ -48,7 +48,7 @@ def _runs(values: Array) -> tuple[Array, Array]:
 
 def _dead_points(row: Array) -> tuple[Array, float]:
     values, lengths = _runs(row)
-    quantum = flicker_step(np.diff(values), lengths)
+    quantum = quantisation_step(np.diff(values), lengths)
     # Noise of a quantum or so leaves long runs too, but enters and leaves them in small steps.
     small = np.pad(np.abs(np.diff(values)) < _SMALL_STEP * quantum, 1, constant_values=True)
     longest_by_chance = (

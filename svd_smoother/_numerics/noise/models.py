@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import polygamma
 
-from ..arrays import TINIEST, Array, unit_of
+from ..arrays import TINIEST, Array, scale_of
 from ..stats import count_size
 from .description import Noise
 from .transforms import anscombe, from_anscombe, from_log, gamma_order
@@ -42,13 +42,13 @@ class NoiseModel:
         return 1 / order
 
     def sampler(
-        self, rows: Array, truth: Array, noise: Noise, unit: Array, rng: np.random.Generator
+        self, rows: Array, truth: Array, noise: Noise, scale: Array, rng: np.random.Generator
     ) -> Callable[[], Array]:
         """Return a function that draws measurements of `truth`, as `rows` is one.
 
-        `noise` is that of the stabilised `rows`, divided by `unit`.
+        `noise` is that of the stabilised `rows`, divided by `scale`.
         """
-        return lambda: truth + unit * noise.draw(rng.standard_normal(rows.shape))
+        return lambda: truth + scale * noise.draw(rng.standard_normal(rows.shape))
 
     def run(
         self,
@@ -57,17 +57,17 @@ class NoiseModel:
         method: Callable[[Array, Array], Array],
         real: Array | bool = True,
     ) -> Array:
-        """Stabilise, call ``method(scaled_rows, unit)`` and restore.
+        """Stabilise, call ``method(scaled_rows, scale)`` and restore.
 
-        `scaled_rows · unit` is the stabilised data. `ordinary` promises that no row is huge or
+        `scaled_rows · scale` is the stabilised data. `ordinary` promises that no row is huge or
         tiny, which saves the scaling.
         """
         stable, restore = self.stabilise(rows, real)
         if ordinary:
             return restore(method(stable, np.ones(len(rows))))
-        unit = unit_of(stable)
+        scale = scale_of(stable)
         with np.errstate(over="ignore"):
-            smooth = np.clip(method(stable / unit, unit[:, 0]) * unit, -_LARGEST, _LARGEST)
+            smooth = np.clip(method(stable / scale, scale[:, 0]) * scale, -_LARGEST, _LARGEST)
             return np.minimum(restore(smooth), _LARGEST)
 
 
@@ -85,7 +85,7 @@ class _Multiplicative(NoiseModel):
         return float(polygamma(1, order))
 
     def sampler(
-        self, rows: Array, truth: Array, noise: Noise, unit: Array, rng: np.random.Generator
+        self, rows: Array, truth: Array, noise: Noise, scale: Array, rng: np.random.Generator
     ) -> Callable[[], Array]:
         order = gamma_order(noise.variance)[:, None]
         std = np.sqrt(np.maximum(noise.variance, TINIEST))[:, None]
@@ -115,7 +115,7 @@ class _Poisson(NoiseModel):
         return ADDITIVE  # A mixture of counts is linear, and one of their roots is not.
 
     def sampler(
-        self, rows: Array, truth: Array, noise: Noise, unit: Array, rng: np.random.Generator
+        self, rows: Array, truth: Array, noise: Noise, scale: Array, rng: np.random.Generator
     ) -> Callable[[], Array]:
         size = count_size(rows)
         return lambda: size * rng.poisson(np.maximum(truth, 0) / size)

@@ -37,7 +37,7 @@ def _limits(n_bands: int) -> tuple[Array, Array]:
 
     That mean is nearly a gamma variable, whose truncated mean is a ratio of gamma integrals.
     """
-    order = filter_bank(n_bands).freedom(3 * CELL) / 2
+    order = filter_bank(n_bands).dof(3 * CELL) / 2
     limit = special.gammainccinv(order, _FALSE_LOUD)
     return limit / order, special.gammainc(order + 1, limit) / (1 - _FALSE_LOUD)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import TINIEST, Array, row_energy, unit_of
+from ..arrays import TINIEST, Array, row_energy, scale_of
 from ..stats import differences, median_std, whole_count_size
 from .description import Noise
 from .estimator import estimate
@@ -140,20 +140,20 @@ def _probing(rows: Array) -> _Probing:
 
 def _probing_trial(rows: Array, n_probes: int) -> _Trial:
     """Step up and down along random probes, to see how far the result follows its own noise."""
-    unit = unit_of(rows)
-    scaled = rows / unit
+    scale = scale_of(rows)
+    scaled = rows / scale
     probing = _probing(scaled)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (n_probes, *rows.shape))
     above, below, weights = probing.disturb(signs)
 
     def risk(results: Array) -> Array:
-        up, down = np.split(results / unit, 2)
+        up, down = np.split(results / scale, 2)
         # Both terms come from the same runs, so that a jump of the rank cancels between them.
         misfit = (row_energy(scaled - up) + row_energy(scaled - down)) / 2
         error = (misfit + (weights * (up - down)).sum(axis=-1) / _STEP).mean(axis=0)
         return _over_variance(error - probing.noise_energy, scaled)
 
-    return _Trial(np.concatenate([above, below]) * unit, risk)
+    return _Trial(np.concatenate([above, below]) * scale, risk)
 
 
 def _trial(rows: Array) -> _Trial:

@@ -40,31 +40,29 @@ class White(NamedTuple):
 
 
 @inner
-def _fit(quiet: Array, wide: Array, freedom: Array) -> tuple[float, float]:
+def _fit(quiet: Array, wide: Array, dof: Array) -> tuple[float, float]:
     """Start near the lowest band, and move to the mean of those that agree with it.
 
     Return the variance, and the fine bands' mean squared deviation in standard errors.
     """
     level = np.inf
     for band in range(quiet.size):
-        freedom[band] = max(freedom[band] / (_OVERLAP + SHAPE_ERROR**2 * freedom[band]), 1e-12)
-        level = min(
-            level, math.log(max(quiet[band], TINIEST)) + _START_ROOM / math.sqrt(freedom[band])
-        )
+        dof[band] = max(dof[band] / (_OVERLAP + SHAPE_ERROR**2 * dof[band]), 1e-12)
+        level = min(level, math.log(max(quiet[band], TINIEST)) + _START_ROOM / math.sqrt(dof[band]))
     variance = misfit = 0.0
     for _ in range(_ROUNDS):
         total = logs = variance = 0.0
         for band in range(quiet.size):
             log = math.log(max(quiet[band], TINIEST))
-            agrees = (log - level) * math.sqrt(freedom[band]) < AGREEMENT and freedom[band] > 1e-12
-            weight = freedom[band] if agrees else 0.0
+            agrees = (log - level) * math.sqrt(dof[band]) < AGREEMENT and dof[band] > 1e-12
+            weight = dof[band] if agrees else 0.0
             total += weight
             logs += weight * log
             variance += weight * min(wide[band], LONGEST_TAILS * quiet[band])
         level, variance = logs / max(total, TINIEST), variance / max(total, TINIEST)
     fine = min(quiet.size, FINE_BANDS)
     for band in range(fine):
-        misfit += (math.log(max(quiet[band], TINIEST)) - level) ** 2 * freedom[band] / fine
+        misfit += (math.log(max(quiet[band], TINIEST)) - level) ** 2 * dof[band] / fine
     return variance, misfit
 
 
@@ -97,25 +95,25 @@ def _strays(cells: Array, reading: float, sums: Array) -> bool:
 
 @compiled
 def _judge(
-    energies: Array, readings: Readings, freedom: Array, most_misfit: float, sums: Array, out: White
+    energies: Array, readings: Readings, dof: Array, most_misfit: float, sums: Array, out: White
 ) -> None:
     for row in range(len(energies)):
         quiet = readings.quiet[row]
-        out.variance[row], misfit = _fit(quiet, readings.wide[row], freedom[row])
+        out.variance[row], misfit = _fit(quiet, readings.wide[row], dof[row])
         out.level[row] = misfit < most_misfit
         out.even[row] = not _strays(energies[row, 0], max(quiet[0], 1e-200), sums)
 
 
 @lru_cache
-def _freedom_of_a_cell(n_bands: int) -> Array:
+def _dof_of_a_cell(n_bands: int) -> Array:
     return CELL / filter_bank(n_bands).redundancy()
 
 
 def as_white(energies: Array, readings: Readings, n: int) -> White:
     """Read rows of `n` points as white noise, and tell for which that is plainly right."""
     n_bands = min(energies.shape[1], band_count(n))
-    count, freedom = len(energies), readings.cells * _freedom_of_a_cell(n_bands)
+    count, dof = len(energies), readings.cells * _dof_of_a_cell(n_bands)
     out = White(np.empty(count), np.empty(count, bool), np.empty(count, bool))
     most = _MOST_MISFIT if n > _SHORT else _MOST_MISFIT_IF_SHORT
-    _judge(energies, readings, freedom, most, np.empty(energies.shape[2] + 1), out)
+    _judge(energies, readings, dof, most, np.empty(energies.shape[2] + 1), out)
     return out

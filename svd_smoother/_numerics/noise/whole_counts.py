@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..stats import dispersion, lattice_step, whole_count_sizes
-from .flat_runs import FLICKER_VARIANCE
+from .flat_runs import QUANTISATION_VARIANCE
 from .transforms import anscombe_variance, plain_inverse
 
 _LEAST_DISPERSION = 0.7  # Sharing between bins lowers it. Other noise and sharp lines raise it.
@@ -28,5 +28,5 @@ def counting_noise(roots: Array) -> CountingNoise:
     counts = np.maximum(counts.round(6), 0)  # Empty bins are to be exactly 0 again.
     whole, rates = whole_count_sizes(counts) > 0, ndimage.gaussian_filter1d(counts, _RATE_WIDTH)
     counted = whole | (dispersion(counts)[:, 0] > _LEAST_DISPERSION)
-    variances = np.maximum(anscombe_variance(rates), FLICKER_VARIANCE)
+    variances = np.maximum(anscombe_variance(rates), QUANTISATION_VARIANCE)
     return CountingNoise(variances * size * counted[:, None], whole)

@@ -3,13 +3,13 @@
 The adaptive method's windows are short, and an oscillation that lasts is found far better in the
 whole record. The `screen` tells which rows may have one. `hankel` finds their poles, which give
 damped `tones`, and `search` settles on those that hold. `rows` blends them into the adaptive
-estimate, and the noise can be read `beneath` them.
+estimate, and the noise can be read `noise_floor` them.
 `complex_rows` does all that for complex records and spectra, with `short_time` shrinkage.
 `receivers` finds the noise that complex rows share.
 """
 
-from .beneath import from_reading, read_noise
 from .complex_rows import complex_noise, denoise_complex, from_parts, largest_phase, parts_of
+from .noise_floor import from_reading, read_noise
 from .receivers import mixing_of
 from .rows import best_estimate
 

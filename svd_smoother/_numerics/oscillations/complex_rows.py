@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..gaps import estimate_with_gaps, interpolate_gaps, refill
 from ..noise import ADDITIVE, Noise
 from ..stats import long_run_ratio, stein_weights
-from .beneath import beneath_tones
+from .noise_floor import noise_under_tones
 from .rows import SHORTEST, best_estimate
 from .search import COST
 from .short_time import short_time_estimate
@@ -50,13 +50,13 @@ def complex_noise(rows: Array, missing: Array | bool = False) -> Noise:
     noise = estimate_with_gaps(parts_of(rows), gaps, ADDITIVE)
     louder = np.arange(len(rows)) + len(rows) * noise.variance.reshape(2, -1).argmax(axis=0)
     both = np.add(*np.split(noise.variances(), 2))
-    return beneath_tones(rows, Noise.from_variances(both, noise.correlation[louder]))
+    return noise_under_tones(rows, Noise.from_variances(both, noise.correlation[louder]))
 
 
 def _adaptive(row: Array, noise: Noise) -> Estimate:
     phase = largest_phase(row[None])
-    values, freedom = best_estimate(row / phase, noise)
-    return Estimate((values * phase)[0], freedom[0])
+    values, dof = best_estimate(row / phase, noise)
+    return Estimate((values * phase)[0], dof[0])
 
 
 def _by_the_transform(row: Array, noise: Noise, known: bool) -> tuple[Array, float]:
@@ -71,14 +71,14 @@ def _by_the_transform(row: Array, noise: Noise, known: bool) -> tuple[Array, flo
         there = Noise.from_variances(np.full((1, n), noise.mean_variance()[0]))
     else:
         there = complex_noise(other[None])
-    values, freedom = _adaptive(other, there)
-    return back(values, norm="ortho"), _total(freedom, there)
+    values, dof = _adaptive(other, there)
+    return back(values, norm="ortho"), _total(dof, there)
 
 
-def _total(freedom: Array, noise: Noise) -> float:
+def _total(dof: Array, noise: Noise) -> float:
     """Return an estimate's summed covariance with the noise, over the noise's mean variance."""
     profile = noise.profile[0]
-    return float(long_run_ratio(noise.correlation[0]) * (freedom @ profile) / profile.mean())
+    return float(long_run_ratio(noise.correlation[0]) * (dof @ profile) / profile.mean())
 
 
 def _best_mix(row: Array, noise: Noise, known: bool) -> Array:
@@ -91,9 +91,9 @@ def _best_mix(row: Array, noise: Noise, known: bool) -> Array:
     ):
         return estimates[0].values
     estimates += [short_time_estimate(row, noise, w) for w in _WIDTHS if 2 * w <= len(row)]
-    pairs = [(values, _total(freedom, noise)) for values, freedom in estimates]
-    values, freedom = map(np.array, zip(*pairs, _by_the_transform(row, noise, known), strict=True))
-    return stein_weights(row / std, values / std, COST / 2 * freedom) @ values
+    pairs = [(values, _total(dof, noise)) for values, dof in estimates]
+    values, dof = map(np.array, zip(*pairs, _by_the_transform(row, noise, known), strict=True))
+    return stein_weights(row / std, values / std, COST / 2 * dof) @ values
 
 
 def denoise_complex(rows: Array, missing: Array, variances: Array | None) -> Array:

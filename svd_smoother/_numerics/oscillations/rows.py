@@ -10,7 +10,7 @@ from .search import all_tones, lone_tones, refitted, total_risk
 
 SHORTEST = 64  # Points. The adaptive method's windows span most of a shorter row.
 _LONGEST = 2**18  # Longer records are fitted in pieces, to bound the memory.
-_MOST_HANDICAP = 15.0  # Beyond this, local evidence could no longer overrule the whole row's.
+_MOST_LOG_ODDS = 15.0  # Beyond this, local evidence could no longer overrule the whole row's.
 
 
 def plain_estimate(rows: Array, noise: Noise) -> Estimate:
@@ -19,7 +19,7 @@ def plain_estimate(rows: Array, noise: Noise) -> Estimate:
         return adaptive_estimate(rows, noise)
     half = noise._replace(variance=noise.variance / 2)
     real, imaginary = (adaptive_estimate(part.copy(), half) for part in (rows.real, rows.imag))
-    return Estimate(real.values + 1j * imaginary.values, (real.freedom + imaginary.freedom) / 2)
+    return Estimate(real.values + 1j * imaginary.values, (real.dof + imaginary.dof) / 2)
 
 
 def _with_fringes(row: Array, plain: Array, noise: Noise) -> Estimate | None:
@@ -31,30 +31,30 @@ def _with_fringes(row: Array, plain: Array, noise: Noise) -> Estimate | None:
         rest = plain_estimate((row - tones)[None], noise)
         if not (found := refitted(row - rest.values[0], poles, noise)):
             return None
-        poles, (tones, freedom) = found
-    return Estimate(rest.values[0] + tones, rest.freedom[0] + freedom) if poles.size else None
+        poles, (tones, dof) = found
+    return Estimate(rest.values[0] + tones, rest.dof[0] + dof) if poles.size else None
 
 
 def _mixed(row: Array, estimates: list[Estimate], noise: Noise) -> Estimate:
     """Blend one row's estimates by their local risk, and by that over the whole row."""
     risks = np.array([total_risk(row, estimate, noise) for estimate in estimates])
-    handicaps = np.minimum((risks - risks.min()) / 2, _MOST_HANDICAP)[None]
-    rows = [Estimate(values[None], freedom[None]) for values, freedom in estimates]
+    log_odds_against = np.minimum((risks - risks.min()) / 2, _MOST_LOG_ODDS)[None]
+    rows = [Estimate(values[None], dof[None]) for values, dof in estimates]
     if not np.iscomplexobj(row):
-        return Estimate(*(field[0] for field in blend_estimates(row[None], noise, rows, handicaps)))
+        return Estimate(
+            *(field[0] for field in blend_estimates(row[None], noise, rows, log_odds_against))
+        )
     half = noise._replace(variance=noise.variance / 2)
     real, imaginary = (
         blend_estimates(
             part(row)[None].copy(),
             half,
             [e._replace(values=part(e.values)) for e in rows],
-            handicaps,
+            log_odds_against,
         )
         for part in (np.real, np.imag)
     )
-    return Estimate(
-        real.values[0] + 1j * imaginary.values[0], (real.freedom + imaginary.freedom)[0] / 2
-    )
+    return Estimate(real.values[0] + 1j * imaginary.values[0], (real.dof + imaginary.dof)[0] / 2)
 
 
 def _with_tones(row: Array, plain: Estimate, noise: Noise, many: bool) -> Estimate:
@@ -75,10 +75,10 @@ def best_estimate(rows: Array, noise: Noise, lined: Array | None = None) -> Esti
     edges = [n * k // count for k in range(count + 1)]
     for piece in map(slice, edges, edges[1:]):
         own, values = noise._replace(profile=noise.profile[:, piece]), rows[:, piece]
-        misses = values - out.values[:, piece]
+        residuals = values - out.values[:, piece]
         many = has_lines(values, own) if lined is None else lined
-        some = prominences(misses, own)[1].max(axis=1) > 1
-        for row in np.flatnonzero((many | some) & misses.any(axis=1)).tolist():
+        some = prominences(residuals, own)[1].max(axis=1) > 1
+        for row in np.flatnonzero((many | some) & residuals.any(axis=1)).tolist():
             one, live = own.take(slice(row, row + 1)), own.profile[row] > 0
             start, stop = np.flatnonzero(live)[[0, -1]] + [0, 1] if live.any() else (0, 0)
             if stop - start < SHORTEST or not live[start:stop].all():
@@ -90,7 +90,7 @@ def best_estimate(rows: Array, noise: Noise, lined: Array | None = None) -> Esti
             one = Noise(np.ones(1), one.profile[:, start:stop], one.correlation)
             # An offset is a tone like any other, but a huge one would drown the rest in rounding.
             level = rows[at].mean() * (abs(rows[at].mean()) > 10 * rows[at].std())
-            plain = Estimate((out.values[at] - level) / std, out.freedom[at])
+            plain = Estimate((out.values[at] - level) / std, out.dof[at])
             found = _with_tones((rows[at] - level) / std, plain, one, many[row])
-            out.values[at], out.freedom[at] = level + std * found.values, found.freedom
+            out.values[at], out.dof[at] = level + std * found.values, found.dof
     return out

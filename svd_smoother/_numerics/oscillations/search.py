@@ -24,7 +24,7 @@ def total_risk(row: Array, estimate: Estimate, noise: Noise) -> float:
     slow = np.maximum(noise.variances()[0], 1e-12 * noise.variance[0]) * long_run_ratio(
         noise.correlation
     )
-    return float(np.sum(np.abs(row - estimate.values) ** 2 / slow + COST * estimate.freedom))
+    return float(np.sum(np.abs(row - estimate.values) ** 2 / slow + COST * estimate.dof))
 
 
 def _noise_at(poles: Array, noise: Noise) -> Array:
@@ -51,13 +51,13 @@ def _pruned(record: Record, fit: Fit | None, noise: Noise) -> Fit | None:
     return fit
 
 
-def _strongest_pole(record: Record, misses: Array, noise: Noise) -> complex | None:
-    """Return the pole of the tone that explains most of `misses`, if chance hardly would."""
-    n, size = len(misses), fft.next_fast_len(4 * len(misses))
+def _strongest_pole(record: Record, residuals: Array, noise: Noise) -> complex | None:
+    """Return the pole of the tone that explains most of `residuals`, if chance hardly would."""
+    n, size = len(residuals), fft.next_fast_len(4 * len(residuals))
     shapes = np.exp(-np.arange(n) / n / np.array(_LIVES)[:, None])
-    real = not np.iscomplexobj(misses)
+    real = not np.iscomplexobj(residuals)
     frequencies = fft.rfftfreq(size) if real else fft.fftfreq(size)
-    power = periodogram(shapes * misses * record.weights, size=size)
+    power = periodogram(shapes * residuals * record.weights, size=size)
     power /= np.outer(shapes**2 @ record.weights, densities(noise, frequencies)[0])
     life, best = np.unravel_index(power.argmax(), power.shape)
     pole = complex(-1 / (n * _LIVES[life]), 2 * np.pi * frequencies[best])
@@ -67,9 +67,9 @@ def _strongest_pole(record: Record, misses: Array, noise: Noise) -> complex | No
 def _shrunk(record: Record, fit: Fit, noise: Noise) -> Estimate:
     """Return the tones under their Wiener gains, with freedom as a share of the slow noise."""
     gains = np.maximum(1 - 2 / np.maximum(_heights(fit, record, noise), 1e-9), 0)
-    values, freedom = record.estimate(fit, gains)
+    values, dof = record.estimate(fit, gains)
     colour = _noise_at(fit.poles, noise).mean() / long_run_ratio(noise.correlation[0])
-    return Estimate(values, np.maximum(freedom * colour, 1e-3 / len(values)))
+    return Estimate(values, np.maximum(dof * colour, 1e-3 / len(values)))
 
 
 def _record(row: Array, noise: Noise) -> Record:
@@ -84,7 +84,7 @@ def first_fit(row: Array, plain: Estimate, noise: Noise) -> tuple[Record, Fit | 
     even = plain.values + (row - plain.values) * lean
     loudest = noise.variance[0] * densities(noise, np.linspace(0, 0.5, 65)).max()
     # Each pole takes two degrees of freedom, and more than twice the plain ones never pay.
-    most = int(np.clip(plain.freedom.sum(), _FEW_POLES, _MOST_POLES))
+    most = int(np.clip(plain.dof.sum(), _FEW_POLES, _MOST_POLES))
     poles = find_poles(even / np.sqrt(loudest), most)
     if poles is None:
         return None
@@ -107,10 +107,10 @@ def completed(record: Record, fit: Fit | None, noise: Noise) -> Estimate | None:
     """Refine a first fit, drop what chance explains, and add the tones that it missed."""
     row, fit = record.values, _pruned(record, fit, noise)
     for _ in range(_MOST_ADDED):
-        poles, misses = (
+        poles, residuals = (
             (fit.poles, row - record.estimate(fit).values) if fit else (np.zeros(0), row)
         )
-        pole = _strongest_pole(record, misses, noise)
+        pole = _strongest_pole(record, residuals, noise)
         more = None if pole is None else _pruned(record, record.fit(np.append(poles, pole)), noise)
         if not more or len(more.poles) <= len(poles) or len(more.poles) > _MOST_POLES:
             break

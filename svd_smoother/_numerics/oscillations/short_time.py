@@ -41,5 +41,5 @@ def short_time_estimate(row: Array, noise: Noise, width: int) -> Estimate:
     spent = ((gains + (1 - gains) * (gains > 0) / 2) * colour).mean(axis=1) / long_run_ratio(
         noise.correlation[0]
     )
-    freedom = np.maximum(overlapped(np.outer(spent, window**2)), 0.1 / n)
-    return Estimate(overlapped(fft.ifft(spectra * gains) * window), freedom)
+    dof = np.maximum(overlapped(np.outer(spent, window**2)), 0.1 / n)
+    return Estimate(overlapped(fft.ifft(spectra * gains) * window), dof)

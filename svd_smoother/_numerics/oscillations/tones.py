@@ -73,7 +73,7 @@ class Record(NamedTuple):
         for part, terms in self._terms(fit.poles):
             out.values[part] = amounts @ terms[: len(amounts)]
             whitened = linalg.solve_triangular(root, terms, lower=True, check_finite=False)
-            out.freedom[part] = (np.abs(whitened) ** 2).sum(axis=0) * self.weights[part]
+            out.dof[part] = (np.abs(whitened) ** 2).sum(axis=0) * self.weights[part]
         return out
 
 

@@ -18,7 +18,7 @@ _LEVEL_WIDTH = 2.0  # Of the Gaussian mean that gives the signal's level, in poi
 _CAP = 4.0  # Times their mean size. Larger differences are lines or spikes, and count no more.
 # Log likelihood for each point. With less, the noise differs by under a fifth from one place to
 # another, and the models differ by a few per cent in error.
-_LEAST_GAIN = 0.01
+_LEAST_RATIO = 0.01
 _LEAST_EVIDENCE = 8.0  # The same for all points together.
 _BLOCK, _MOST_UNEVEN = 32, 3.5  # In even noise, the deciles of such blocks differ by a factor of 2.
 _FAINTEST = 1e-3  # Noise below this share of the level cannot be told from the signal's own detail.
@@ -29,7 +29,7 @@ _TOP, _AS_ROUGH = 0.8, 0.7
 
 class Law(NamedTuple):
     model: NoiseModel
-    gain: float = 0.0  # Over additive noise, in log likelihood for each point.
+    log_likelihood_ratio: float = 0.0  # Over additive noise, in log likelihood for each point.
     spread: float = 0.0  # The noise over the level, at a typical point.
 
 
@@ -77,11 +77,11 @@ def noise_law(rows: Array) -> Law:
     spread = float(median_std((coarse / levels)[real]))
     if counted:
         return Law(POISSON, counts - even, spread)
-    gain = max(counts, powers) - even
-    if gain < max(_LEAST_GAIN, _LEAST_EVIDENCE / real.sum()) or spread < _FAINTEST:
+    log_likelihood_ratio = max(counts, powers) - even
+    if log_likelihood_ratio < max(_LEAST_RATIO, _LEAST_EVIDENCE / real.sum()) or spread < _FAINTEST:
         return Law(ADDITIVE)
     model, power = (MULTIPLICATIVE, 1) if powers > counts else (POISSON, 0.5)
     is_noise = _is_even(fine / levels**power, real) and _is_as_rough_on_top(
         fine[real], coarse[real], levels[real]
     )
-    return Law(model, gain, spread) if is_noise else Law(ADDITIVE)
+    return Law(model, log_likelihood_ratio, spread) if is_noise else Law(ADDITIVE)

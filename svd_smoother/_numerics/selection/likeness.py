@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import TINIEST, Array, row_blocks, unit_of
+from ..arrays import TINIEST, Array, row_blocks, scale_of
 from ..joint import FEWEST_ADJACENT, Cells
 from ..stats import periodogram, signal_subspace, white_floor
 
@@ -34,20 +34,20 @@ def are_related(rows: Array) -> bool:
     return bool(alike and 2 * rank <= len(rows))
 
 
-def _band_sums(rows: Array, unit: float) -> tuple[Array, Array]:
+def _band_sums(rows: Array, scale: float) -> tuple[Array, Array]:
     """Return the sums of each row's points in a few bands, and how many there are."""
     starts = np.unique(np.arange(_BANDS) * rows.shape[1] // _BANDS)
     sums, counts = np.empty((2, len(rows), len(starts)))
     for block in row_blocks(rows):
         real = np.isfinite(rows[block])
-        sums[block] = np.add.reduceat(np.where(real, rows[block] / np.float64(unit), 0), starts, 1)
+        sums[block] = np.add.reduceat(np.where(real, rows[block] / np.float64(scale), 0), starts, 1)
         counts[block] = np.add.reduceat(real, starts, 1, dtype=int)
     return sums, counts
 
 
-def _band_means(rows: Array, unit: float) -> Array:
+def _band_means(rows: Array, scale: float) -> Array:
     """Return each row's means in a few bands. Those of a gap are the batch's."""
-    sums, counts = _band_sums(rows, unit)
+    sums, counts = _band_sums(rows, scale)
     usual = sums.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
     return np.where(counts > 0, sums / np.maximum(counts, 1) - usual, 0)
 
@@ -70,11 +70,11 @@ def _pooled(image: Array, size: int) -> Array:
     return image - image.reshape(-1, image.shape[-1]).mean(axis=0)
 
 
-def are_adjacent_alike(rows: Array, shape: tuple[int, ...], unit: float) -> bool:
+def are_adjacent_alike(rows: Array, shape: tuple[int, ...], scale: float) -> bool:
     """Tell whether any broad feature of the rows goes with that of their neighbours."""
     if len(rows) < FEWEST_ADJACENT:
         return False
-    bands = _standard(_band_means(rows, unit))
+    bands = _standard(_band_means(rows, scale))
     axes = np.linalg.eigh(bands.T @ bands)[1][:, -_LEADING:]
     scores = bands @ axes
     features = np.column_stack([bands.sum(axis=1), scores, bands - scores @ axes.T])
@@ -101,4 +101,4 @@ def are_cells_alike(bands: Cells) -> bool:
     """Tell whether the whole picture has regions."""
     sums, counts = np.hsplit(bands.of_all()[1], 2)
     means = sums / np.where(counts > 0, counts, np.nan)
-    return are_adjacent_alike(means, bands.shape, unit_of(sums.ravel()).item())
+    return are_adjacent_alike(means, bands.shape, scale_of(sums.ravel()).item())

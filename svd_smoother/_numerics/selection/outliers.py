@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import TINIEST, Array, row_blocks
-from ..spikes import THRESHOLD, Rule, Survey, noise_levels
+from ..spikes import THRESHOLD, Rule, SpikeStatistics, noise_levels
 from ..stats import differences
 from .law import Law
 
@@ -61,29 +61,29 @@ def _has_wider_signal(rows: Array) -> bool:
     return bool(np.median(heights) > _WIDE_RANGE)
 
 
-def judge_spikes(survey: Survey, law: Law) -> Verdict | None:
+def judge_spikes(statistics: SpikeStatistics, law: Law) -> Verdict | None:
     """Return None unless some features are surely no noise, sheer, and not all that the rows hold.
 
     One with a line's profile stays. Only where a batch shows that nearly all such features are
     cosmic rays is a tall one taken for another, since a ray has that profile now and then.
     """
-    (scores, like_lines), n = survey.unshared(), survey.sample.shape[1]
+    (scores, like_lines), n = statistics.unshared(), statistics.sample.shape[1]
     threshold = spike_threshold(law)
-    surely = threshold * (1 + max(np.log(survey.n_rows * n / _POINTS), 0) / _SLOPE)
+    surely = threshold * (1 + max(np.log(statistics.n_rows * n / _POINTS), 0) / _SLOPE)
     if law.model.logarithmic:  # On a line, the noise of few averages is read far too low.
         surely *= 1 + law.spread
     like_lines, many = like_lines[scores > surely], _MOST_IN_A_ROW * max(n / 1000, 1)
-    if like_lines.all() or len(scores) > many * survey.n_rows:
+    if like_lines.all() or len(scores) > many * statistics.n_rows:
         return None
-    rows = survey.sample / np.abs(survey.sample).max()
+    rows = statistics.sample / np.abs(statistics.sample).max()
     # Among a few counts, only the mean shows any signal.
     if not (_has_wider_signal(rows[:_FEW_ROWS]) or _has_wider_signal(rows.mean(axis=0)[None])):
         return None
-    if survey.n_rows < _FEW_ROWS:
+    if statistics.n_rows < _FEW_ROWS:
         return Verdict(float(surely), np.inf, False)
-    proven = Rule().max_width < survey.resolution(np.inf) < np.inf
+    proven = Rule().max_width < statistics.resolution(np.inf) < np.inf
     # Laplace's rule of succession, so that a few sheer features do not speak for all.
     mostly_rays = like_lines.sum() + 1 < _LIKE_LINES * (len(like_lines) + 2)
-    if mostly_rays and survey.resolution(surely) > _FAR_WIDER * Rule().max_width:
+    if mostly_rays and statistics.resolution(surely) > _FAR_WIDER * Rule().max_width:
         return Verdict(threshold, float(surely), proven)
     return Verdict(threshold if proven else float(surely), np.inf, proven)

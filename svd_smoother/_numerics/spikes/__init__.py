@@ -6,7 +6,7 @@ replaces them, unless their `profiles` are to spare them.
 """
 
 from .levels import local_std, noise_levels
-from .lines import Survey
+from .lines import SpikeStatistics
 from .profiles import Runs, are_like_lines
 from .removal import Found, Shared, find_spikes
 from .runs import LONGEST_TRACK, THRESHOLD, Rule, starts_of
@@ -18,7 +18,7 @@ __all__ = [
     "Rule",
     "Runs",
     "Shared",
-    "Survey",
+    "SpikeStatistics",
     "are_like_lines",
     "find_spikes",
     "local_std",

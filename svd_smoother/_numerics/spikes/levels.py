@@ -10,7 +10,7 @@ from ..stats import HIGH_ORDER, differences, median_std, whole_count_sizes
 
 _BLOCK = 48  # Points. With the blocks beside it, a median gives the level to about 12 %.
 _ALIKE = (0.7, 1.3)  # A block this near the row's typical one has that one's level.
-_FLICKER = 0.6  # Of a quantum. With this much noise, a step of up to 3 quanta is no spike.
+_QUANTISATION = 0.6  # Of a quantum. With this much noise, a step of up to 3 quanta is no spike.
 _FINEST = 1e-6  # Of the row's range.
 
 
@@ -44,9 +44,9 @@ def local_std(rows: Array) -> Array:
 
 
 def noise_levels(rows: Array) -> Levels:
-    """Return the noise at each point, and at least what makes a flicker of the last digit usual."""
+    """Return the noise at each point, and at least what makes a change of the last digit usual."""
     sizes, least = whole_count_sizes(rows), np.maximum(_FINEST * np.ptp(rows, axis=1), TINIEST)
     if (rest := sizes == 0).any():
         quanta = find_flat_runs(rows[rest], counts=False)[1]
-        least[rest] = np.maximum(least[rest], _FLICKER * quanta)
+        least[rest] = np.maximum(least[rest], _QUANTISATION * quanta)
     return Levels(np.maximum(local_std(rows), least[:, None]), sizes, least)

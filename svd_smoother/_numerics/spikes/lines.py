@@ -97,17 +97,17 @@ def _shared(rows: Array) -> Shared:
     shared_ones = np.flatnonzero((left[:, :rank] ** 2).max(axis=0) < _PRIVATE)
     shapes = left[:, np.union1d([0], shared_ones)[: min(_MOST_SHAPES, left.shape[1])]].T @ scaled
     shared = Shared(np.linalg.qr(np.vstack([shapes, 1 / scales]).T)[0].T, scales, scales)
-    misses = rows - fitted(rows, shared)
-    levels = np.maximum((local_std(misses) / scales).mean(axis=1, keepdims=True), 1e-12)
+    residuals = rows - fitted(rows, shared)
+    levels = np.maximum((local_std(residuals) / scales).mean(axis=1, keepdims=True), 1e-12)
     # Each column's largest value may be a spike that is still there.
-    squares = np.sort((over_neighbours(misses) / levels) ** 2, axis=0)[:-1].sum(axis=0) / 1.5
+    squares = np.sort((over_neighbours(residuals) / levels) ** 2, axis=0)[:-1].sum(axis=0) / 1.5
     squares /= len(rows) - 1.4 * np.log(len(rows))  # The largest of N squares is about 1.4 ln N.
     near = ndimage.uniform_filter1d(squares, 2 * -(-_POOLED_VALUES // len(rows)) + 1)
     chance = 1 + _SURELY_LOUDER * np.sqrt(2 / len(rows))
     return shared._replace(scatter=np.sqrt(np.maximum(near, squares / chance).clip(0)))
 
 
-class Survey(NamedTuple):
+class SpikeStatistics(NamedTuple):
     """The narrow features of some rows, and a sample of those that their order does not affect."""
 
     n_rows: int
@@ -117,14 +117,14 @@ class Survey(NamedTuple):
     sample: Array
 
     @classmethod
-    def of(cls, rows: Array, real: Array, unit: Array, rule: Rule) -> "Survey":
+    def of(cls, rows: Array, real: Array, scale: Array, rule: Rule) -> "SpikeStatistics":
         levels = noise_levels(rows)
         scores, heights = narrow_runs(rows, rows, levels, rule)
         narrow = (scores > 0) & real
         tall = narrow & (scores > rule.threshold)
         with np.errstate(over="ignore"):
-            heights, firsts = heights * unit, starts_of(tall)
-        sample = (rows * unit)[np.ptp(rows, axis=1) > 0]
+            heights, firsts = heights * scale, starts_of(tall)
+        sample = (rows * scale)[np.ptp(rows, axis=1) > 0]
         runs = Runs.of(tall, rows)
         with np.errstate(over="ignore"):
             scores = np.minimum(scores[firsts], over_surroundings(rows, runs))
@@ -132,8 +132,8 @@ class Survey(NamedTuple):
         return cls(len(rows), narrow.nonzero()[1], heights[narrow], events, sample)
 
     @classmethod
-    def merged(cls, surveys: list["Survey"]) -> "Survey":
-        counts, *lists, samples = zip(*surveys, strict=True)
+    def merged(cls, parts: list["SpikeStatistics"]) -> "SpikeStatistics":
+        counts, *lists, samples = zip(*parts, strict=True)
         (columns, heights, events), sample = map(np.hstack, lists), np.vstack(samples)
         # A row's lot comes from its shape, so that neither the order nor the unit matters.
         shapes = sample / np.abs(sample).max(axis=1, keepdims=True)
@@ -181,8 +181,8 @@ class Survey(NamedTuple):
         limits, n = self._limits(), self.sample.shape[1]
         if len(self.sample) < _FEWEST_ROWS or n < 4 * (_WIDEST + 1):
             return Lines(limits, rule, None)
-        unit, real = np.abs(self.sample).max(), np.ones(self.sample.shape, bool)
-        search = partial(find_spikes, self.sample / unit, real, limits=limits / unit, shared=None)
+        scale, real = np.abs(self.sample).max(), np.ones(self.sample.shape, bool)
+        search = partial(find_spikes, self.sample / scale, real, limits=limits / scale, shared=None)
         found = search(rule)
         if may_widen and np.mean(limits > 0) < _FEW_COLUMNS:
             narrowest = _narrowest_width(found.replaced[:_MEASURED_ROWS]) * (not limits.any())

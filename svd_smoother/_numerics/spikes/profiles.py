@@ -21,7 +21,10 @@ _ROOM = 0.07  # Of the height, for lines between those tried, or a little lopsid
 # A ray leaves the points around it as they were. A step across it, between the means of so many
 # points, counts from this share of its height plus this many σ.
 _SIDE, _STEP_SHARE, _STEP_BY_CHANCE = 4, 0.01, 4.0
-_NEAR, _LARGEST_BEND = 17, 5.5  # Points on each side, and what white noise reaches there, in σ.
+_NEAR, _LARGEST_DIFFERENCE = (
+    17,
+    5.5,
+)  # Points on each side, and what white noise reaches there, in σ.
 _FOOT = 0.25  # Of the height. Charge spreads from a ray into one point at most, under this.
 
 
@@ -102,7 +105,7 @@ def over_surroundings(rows: Array, runs: Runs) -> Array:
     That allows for noise which rises suddenly, or has long tails.
     """
     largest = np.abs(np.diff(_sides(rows, runs, _NEAR, apart=1), 2)).max(axis=(0, 2))
-    return _LARGEST_BEND * runs.height / (largest + TINIEST)
+    return _LARGEST_DIFFERENCE * runs.height / (largest + TINIEST)
 
 
 def are_like_lines(rows: Array, levels: Levels, runs: Runs) -> Array:

@@ -67,11 +67,11 @@ def _flagged(
     return _with_flanks(mask, rows, levels.std + levels.sizes[:, None], rule.max_width) & real
 
 
-def _whole_tracks(mask: Array, misses: Array, std: Array) -> Array:
+def _whole_tracks(mask: Array, residuals: Array, std: Array) -> Array:
     """Add the raised points that touch a tall spike, unless they are too many for a track."""
     for row, place in zip(*starts_of(mask).nonzero(), strict=True):
         near = slice(max(place - 2 * LONGEST_TRACK, 0), place + 2 * LONGEST_TRACK)
-        excess = misses[row, near] - np.median(misses[row, near])
+        excess = residuals[row, near] - np.median(residuals[row, near])
         # Where the fit misses real signal, points are raised for that reason.
         excess /= np.maximum(std[row, near], median_std(excess))
         runs = ndimage.label((excess > _FLANK) | mask[row, near])[0]
@@ -104,13 +104,15 @@ def _in_residual(
     shared: Shared,
 ) -> Array:
     """Return the spikes in what the `fit` leaves, and the `known` ones."""
-    misses = bridge_gaps(rows - fit, known)
-    own = local_std(misses)
+    residuals = bridge_gaps(rows - fit, known)
+    own = local_std(residuals)
     usual = shared.scatter * (own / shared.scales).mean(axis=1, keepdims=True)
     std = np.maximum(np.where(own > _UNUSUAL * usual, own, usual), levels.least[:, None])
-    more = _flagged(misses, np.abs(fit + misses), levels._replace(std=std), rule, limits, real)
+    more = _flagged(
+        residuals, np.abs(fit + residuals), levels._replace(std=std), rule, limits, real
+    )
     # A row that merely lacks a dip of the others has no spike there.
-    mask = more & (misses > -over_neighbours(fit))
+    mask = more & (residuals > -over_neighbours(fit))
     if known.any():  # The other rows may show that the noise is louder there than it seemed.
         tall = known & (rows - fit > rule.threshold * np.minimum(std, usual))
         mask |= ndimage.binary_propagation(tall, _ALONG_ROWS, known)

@@ -50,10 +50,10 @@ def count_size(rows: Array) -> Array:
     The spacing of the values gives it exactly, if their scatter agrees with that. Otherwise read
     noise or averaging has blurred them, and the scatter alone has to do.
     """
-    unit = np.maximum(rows.max(axis=1, keepdims=True), 1e-290)
-    step, scatter = lattice_step(rows), dispersion(rows / unit) * unit
+    scale = np.maximum(rows.max(axis=1, keepdims=True), 1e-290)
+    step, scatter = lattice_step(rows), dispersion(rows / scale) * scale
     size = np.where(scatter / _MOST_DISPERSION < step, step, scatter)
-    return np.maximum(size, 1e-12 * unit)
+    return np.maximum(size, 1e-12 * scale)
 
 
 def whole_count_sizes(rows: Array) -> Array:

@@ -1,7 +1,7 @@
 """The steps that `neighbours=True` adds, to learning and to fitting the rows.
 
-They meet in a table with a few numbers for each row: its factor, its freedom, its scores and their
-flicker. A row that is not usable has NaN there.
+They meet in a table with a few numbers for each row: its factor, its degrees of freedom, its scores
+and their shot-to-shot noise. A row that is not usable has NaN there.
 """
 
 import numpy as np
@@ -10,9 +10,9 @@ from ...arrays import Array
 from ..batch import Batch, Frame, Rows
 from ..components import Model
 from ..scores import Scores, keeping_totals, project
-from .flicker import find_flicker
 from .grid import Grid
 from .neighbours import with_neighbours
+from .shot_to_shot import find_shot_to_shot
 
 
 def table_width(model: Model) -> int:
@@ -20,14 +20,14 @@ def table_width(model: Model) -> int:
 
 
 def from_table(table: Array) -> tuple[Scores, Array]:
-    """Return the rows' scores and their flicker."""
-    values, flicker = np.hsplit(table[:, 2:], 2)
-    return Scores(table[:, 0], values, table[:, 1]), flicker
+    """Return the rows' scores and their shot-to-shot noise."""
+    values, shot_to_shot = np.hsplit(table[:, 2:], 2)
+    return Scores(table[:, 0], values, table[:, 1]), shot_to_shot
 
 
-def _as_table(scores: Scores, flicker: Array | None = None) -> Array:
-    flicker = np.zeros(scores.values.shape) if flicker is None else flicker
-    return np.column_stack([scores.factors, scores.freedom, scores.values, flicker])
+def _as_table(scores: Scores, shot_to_shot: Array | None = None) -> Array:
+    shot_to_shot = np.zeros(scores.values.shape) if shot_to_shot is None else shot_to_shot
+    return np.column_stack([scores.factors, scores.dof, scores.values, shot_to_shot])
 
 
 def own_scores(rows: Rows, frame: Frame, model: Model) -> Array:
@@ -45,10 +45,10 @@ def by_neighbours(image: Array, model: Model, known: bool) -> Array:
     if not grid.places.size:
         return image
     own = from_table(table[grid.places])[0]
-    scores, flicker = with_neighbours(own, model, grid, known), None
+    scores, shot_to_shot = with_neighbours(own, model, grid, known), None
     scores = scores._replace(values=keeping_totals(scores.values, own.values, model))
     if len(grid.shape) == 1 and not model.counts:
-        flicker = find_flicker(scores.values * scores.factors[:, None], model)
-    if flicker is not None:
-        scores = scores._replace(values=scores.values - flicker / scores.factors[:, None])
-    return grid.everywhere(_as_table(scores, flicker)).reshape(image.shape)
+        shot_to_shot = find_shot_to_shot(scores.values * scores.factors[:, None], model)
+    if shot_to_shot is not None:
+        scores = scores._replace(values=scores.values - shot_to_shot / scores.factors[:, None])
+    return grid.everywhere(_as_table(scores, shot_to_shot)).reshape(image.shape)

@@ -101,14 +101,14 @@ def _bilateral(image: Array, guide: Array, factors: Array, likeness: float) -> A
     return total / mass
 
 
-def _say_of_noisy_rows(misses: Array, factors: Array) -> Array:
+def _say_of_noisy_rows(residuals: Array, factors: Array) -> Array:
     """Return each row's Wiener gain over a typical row's, at most 1.
 
     The risk above is in units of each row's own noise, where a very noisy row counts for little.
     So it is shrunk like a typical one, and this makes up the difference.
     """
     variances = factors[:, None] ** 2
-    signal = np.maximum(np.mean(misses**2, axis=0) - 1, 0) / np.mean(1 / variances)
+    signal = np.maximum(np.mean(residuals**2, axis=0) - 1, 0) / np.mean(1 / variances)
     return np.minimum((signal + np.median(variances)) / (signal + variances), 1)
 
 
@@ -128,8 +128,8 @@ def with_neighbours(scores: Scores, model: Model, grid: Grid, known: bool) -> Sc
         return alone, _predict(values, alone, factors, grid)
 
     expected = alone_and_predicted(scores.values)[1]
-    misses = scores.values - expected
-    prior = fit_mixture(misses, Mixture.single(np.maximum(np.mean(misses**2, axis=0) - 1, 0)))
+    residuals = scores.values - expected
+    prior = fit_mixture(residuals, Mixture.single(np.maximum(np.mean(residuals**2, axis=0) - 1, 0)))
 
     def estimates(values: Array) -> Array:
         alone, predicted = alone_and_predicted(values)
@@ -145,13 +145,13 @@ def with_neighbours(scores: Scores, model: Model, grid: Grid, known: bool) -> Sc
     probe = np.random.default_rng(0).choice([-1.0, 1.0], (count, size))
     found = estimates(scores.values)
     change = (estimates(scores.values + _PROBE_STEP * probe) - found) * probe / _PROBE_STEP
-    freedom = np.maximum(change.sum(axis=1), 0)
+    dof = np.maximum(change.sum(axis=1), 0)
     # Each score's own choice is noisy, so it is met halfway by the choice for all together.
-    common = stein_weights(scores.values, found, freedom.sum(axis=1))
-    own = [stein_weights(scores.values[:, k], found[..., k], freedom[:, k]) for k in range(size)]
+    common = stein_weights(scores.values, found, dof.sum(axis=1))
+    own = [stein_weights(scores.values[:, k], found[..., k], dof[:, k]) for k in range(size)]
     shares = (np.transpose(own) + common[:, None]) / 2
     values = np.einsum("ek,erk->rk", shares, found)
     values += lost_in_regions(scores.values, values, factors, grid)
     if known:
-        values = expected + (values - expected) * _say_of_noisy_rows(misses, scores.factors)
-    return Scores(scores.factors, values, np.full(count, np.sum(shares * freedom) / count))
+        values = expected + (values - expected) * _say_of_noisy_rows(residuals, scores.factors)
+    return Scores(scores.factors, values, np.full(count, np.sum(shares * dof) / count))

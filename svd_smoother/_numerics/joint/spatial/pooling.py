@@ -53,7 +53,7 @@ class _Blocks(NamedTuple):
         return means.reshape(len(values), -1) * np.prod(sizes)
 
 
-def pooled_misses(some: Rows, frame: Frame, model: Model, shape: tuple[int, ...]) -> Cells:
+def pooled_residuals(some: Rows, frame: Frame, model: Model, shape: tuple[int, ...]) -> Cells:
     """Sum what the model leaves of some rows of a batch of this `shape`, in the finest cells."""
     n, places, batch = len(model.mean), some.places, Batch.of(some, frame).without_copies()
     pool = partial(Cells.of, shape=shape, most=SAMPLE_POINTS // n)
@@ -61,23 +61,23 @@ def pooled_misses(some: Rows, frame: Frame, model: Model, shape: tuple[int, ...]
     for indices, (rows, observed, known) in batch.completed_by(model):
         scores = project(rows, model, observed, known)
         fit = rebuild(scores, model)
-        misses = (rows - fit) / np.outer(scores.factors, model.noise.slow_std())
+        residuals = (rows - fit) / np.outer(scores.factors, model.noise.slow_std())
         scaled, quanta = row_noise(model, scores.factors).whitened(rows, fit)
         # Counts are noisier in a region that is brighter in some columns than the rest.
-        misses = np.clip(misses, -np.abs(scaled), np.abs(scaled))
+        residuals = np.clip(residuals, -np.abs(scaled), np.abs(scaled))
         # A row's own peak comes back on its own, and must not pass for its region's.
-        misses[has_local_feature(scaled, model.noise.correlation, quanta)] = 0
-        parts.append(pool(misses, places[indices]))
+        residuals[has_local_feature(scaled, model.noise.correlation, quanta)] = 0
+        parts.append(pool(residuals, places[indices]))
     return Cells.merged(parts)
 
 
 def _lone_region(
-    blocks: _Blocks, misses: Array, atoms: Atoms, model: Model, share: float
+    blocks: _Blocks, residuals: Array, atoms: Atoms, model: Model, share: float
 ) -> tuple[Array, Array] | None:
     """Return weights on the blocks and a shape, if one atom stands out in some window."""
     roots = np.sqrt(blocks.counts)[:, None]
     sizes = np.sqrt(np.maximum(blocks.around(roots**2), 1))
-    windows = blocks.around(roots * misses) / sizes
+    windows = blocks.around(roots * residuals) / sizes
     limits = special.ndtri(FALSE_ALARM * share * atoms.chance / len(windows)) ** 2 / 2
     peaks, one = np.sqrt(atoms.scan(windows, np.inf)[1]), 0.0
     if model.counts:
@@ -88,38 +88,40 @@ def _lone_region(
         return None
     scores = atoms.scores(windows, best)
     weights = (roots * blocks.around(scores * (np.abs(scores) > _PART_OF_IT) / sizes))[:, 0]
-    return weights, atoms.fitted_near(int(best[0]), weights @ misses)
+    return weights, atoms.fitted_near(int(best[0]), weights @ residuals)
 
 
 def _widespread(
-    misses: Array, count: int, correlation: Array, share: float
+    residuals: Array, count: int, correlation: Array, share: float
 ) -> tuple[Array, Array] | None:
     """Return weights on the blocks and a shape, if the blocks have a component above the noise."""
-    weights = above_noise(misses, correlation, [Test(np.ones(len(misses)), count, share)], 1)[0].T
+    weights = above_noise(residuals, correlation, [Test(np.ones(len(residuals)), count, share)], 1)[
+        0
+    ].T
     if not weights.size:
         return None
-    noise = BatchNoise(np.full(misses.shape[1], 1 / long_run_ratio(correlation)), correlation)
-    return weights[0], adaptive_denoise(weights @ misses, noise.of_rows(np.ones(1)))[0]
+    noise = BatchNoise(np.full(residuals.shape[1], 1 / long_run_ratio(correlation)), correlation)
+    return weights[0], adaptive_denoise(weights @ residuals, noise.of_rows(np.ones(1)))[0]
 
 
-def pooled_shapes(cells: Cells, model: Model, copies: float) -> Array:
+def pooled_shapes(cells: Cells, model: Model, design_effect: float) -> Array:
     """Return the components that pooling shows, in rows and in units of the slow noise."""
     counts, pooled = cells.of_all()
-    pooled /= np.sqrt(np.maximum(counts, 1) * copies)[:, None]
+    pooled /= np.sqrt(np.maximum(counts, 1) * design_effect)[:, None]
     sides = 2 ** np.arange(max(cells.shape).bit_length() - 1)
     scales = [_Blocks.of(cells.shape, counts, side) for side in sides.tolist()]
     correlation, n, shapes = model.noise.correlation, pooled.shape[1], list[Array]()
     atoms = Atoms.beside(model.basis, correlation) if can_scan(2, n) else None
     share = 0.5 / max(len(scales), 1)  # Of the false alarms, for each of two tests at each scale.
     for blocks in reversed(scales):
-        misses, count = blocks.sums @ pooled, int(np.count_nonzero(blocks.counts))
+        residuals, count = blocks.sums @ pooled, int(np.count_nonzero(blocks.counts))
         # Noise that adjacent rows share does not average out.
-        level = np.median(row_variances(misses[blocks.counts > 0], correlation))
+        level = np.median(row_variances(residuals[blocks.counts > 0], correlation))
         scale = np.sqrt(max(level * long_run_ratio(correlation), 1))
         while len(shapes) < _MOST_FOUND:
-            misses = blocks.sums @ pooled / scale
-            new = _widespread(misses, count, correlation, share)
-            new = new or (atoms and _lone_region(blocks, misses, atoms, model, share))
+            residuals = blocks.sums @ pooled / scale
+            new = _widespread(residuals, count, correlation, share)
+            new = new or (atoms and _lone_region(blocks, residuals, atoms, model, share))
             if not new:
                 break
             weights, found = blocks.sums.T @ new[0], new[1] / (np.linalg.norm(new[1]) + TINY)

@@ -1,7 +1,7 @@
 """Noise that a whole row of a series shares, as when a laser fluctuates from shot to shot.
 
 Along a row it is smooth, and passes for components. Only the series shows it for noise: the signal
-changes slowly from row to row, and the flicker anew in each, in shapes that are not the signal's.
+changes slowly from row to row, and this noise anew in each, in shapes that are not the signal's.
 Any other variation from row to row is what was measured, and stays.
 """
 
@@ -15,15 +15,15 @@ from ...stats import differences, median_std, robust_variances, sample
 from ..components import Model
 
 _JUDGED_COLUMNS = 128
-# The limits lie between the nine scans of `ta_visible` and six measured batches without flicker.
+# The limits lie between the nine scans of `ta_visible` and six measured batches without it.
 # Its variance over the other noise's, in the median column, is 0.4 to 9 in those scans.
 _FAINTEST, _LOUDEST = 0.2, 25.0
 # Its share of the leading component's variance is under 0.01, and 0.3 or more for rows in no order.
 _MOST_DISORDER = 0.05
 # Its share along the mean and that component is 0.22 at most, and 0.9 or more where amounts vary.
 _MOST_ALONG_SIGNAL = 0.7
-_LEAST_SPREAD = 0.1  # The share of the columns that a shape of flicker covers, at least.
-_LEVEL_WIDTH = 4.0  # Rows, over which the flicker's strength is averaged.
+_LEAST_SPREAD = 0.1  # The share of the columns that such a shape covers, at least.
+_LEVEL_WIDTH = 4.0  # Rows, over which its strength is averaged.
 _HIGHEST_LEVEL = 6.0  # Over its usual variance. Larger jumps are events.
 
 
@@ -48,8 +48,8 @@ def _likeness(amounts: Array, model: Model) -> tuple[float, float]:
     return along[0] / (np.var(amounts @ axes[0]) + TINY), along.sum() / (whole.sum() + TINY)
 
 
-def find_flicker(amounts: Array, model: Model) -> Array | None:
-    """Return the flicker in a series' scores, which are in units of the typical row's noise."""
+def find_shot_to_shot(amounts: Array, model: Model) -> Array | None:
+    """Return this noise in a series' scores, which are in units of the typical row's noise."""
     basis = model.basis
     if len(amounts) < SHORTEST_ROW or not len(basis):
         return None
@@ -62,9 +62,9 @@ def find_flicker(amounts: Array, model: Model) -> Array | None:
         return None
     levels = median_std(fast / np.sqrt(variances[:, None] + TINY), axis=0) ** 2
     levels = ndimage.gaussian_filter1d(np.minimum(levels, _HIGHEST_LEVEL), _LEVEL_WIDTH)
-    flicker = np.zeros(amounts.shape)
+    shot_to_shot = np.zeros(amounts.shape)
     for part in row_blocks(np.broadcast_to(0, (basis.shape[1], len(amounts)))):
         columns = basis.T[part] @ amounts.T
         noise = Noise.from_variances(1 + np.outer(robust_variances(_fast_part(columns)), levels))
-        flicker += (columns - adaptive_denoise(columns, noise)).T @ basis.T[part]
-    return _widely_spread(flicker, basis)
+        shot_to_shot += (columns - adaptive_denoise(columns, noise)).T @ basis.T[part]
+    return _widely_spread(shot_to_shot, basis)

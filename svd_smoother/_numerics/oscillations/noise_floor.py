@@ -43,37 +43,41 @@ def _is_lopsided(row: Array) -> bool:
     return bool(abs(np.mean(detail**3)) > _MOST_SKEW * np.mean(detail**2) ** 1.5)
 
 
-def _white(row: Array, unit: Noise) -> Noise | None:
+def _white(row: Array, unit_noise: Noise) -> Noise | None:
     """Return the noise, if the row is any number of tones in even and nearly white noise."""
-    record, fit = first_fit(row, Estimate(row, np.full(len(row), 0.5)), unit) or (None, None)
+    record, fit = first_fit(row, Estimate(row, np.full(len(row), 0.5)), unit_noise) or (None, None)
     if not (record and fit):
         return None
     tones: Estimate | None = record.estimate(fit)
-    if tones and tones.freedom.sum() > _SPARSE * len(row):
-        tones = completed(record, fit, unit)
+    if tones and tones.dof.sum() > _SPARSE * len(row):
+        tones = completed(record, fit, unit_noise)
     if not tones:
         return None
-    misses = row - tones.values
-    variance = np.vdot(misses, misses).real / (len(row) - tones.freedom.sum())
+    residuals = row - tones.values
+    variance = np.vdot(residuals, residuals).real / (len(row) - tones.dof.sum())
     if variance >= _HIGHEST:
         return None
     # A fit that takes much of the noise leaves notches, and fails here. That is as well: it would
     # also fit crowded peaks, and take the finest of them for noise.
-    again = estimate(misses.real[None].copy())
+    again = estimate(residuals.real[None].copy())
     white = (
         abs(long_run_ratio(again.correlation[0]) - 1) < _NEARLY and np.ptp(again.profile) < _NEARLY
     )
-    found = again.variance[0] > (1 - _NEARLY) * misses.real.var()
-    return Noise(np.array([variance]), unit.profile, again.correlation) if white and found else None
+    found = again.variance[0] > (1 - _NEARLY) * residuals.real.var()
+    return (
+        Noise(np.array([variance]), unit_noise.profile, again.correlation)
+        if white and found
+        else None
+    )
 
 
-def _coloured(row: Array, unit: Noise) -> Noise | None:
+def _coloured(row: Array, unit_noise: Noise) -> Noise | None:
     """Return the noise, if the row is a few tones in noise that is level well beyond them.
 
     Evenly spaced peaks are tones too, but they have overtones, and what they leave falls off above
     their own frequency.
     """
-    poles, tones = lone_tones(row, unit)
+    poles, tones = lone_tones(row, unit_noise)
     rates = np.abs(poles.imag)
     overtones = np.abs(rates[:, None] - 2 * rates) < 4 * np.pi / len(row)
     if not poles.size or overtones.any() or np.var(row - tones) > _MOST_LEFT * np.var(row):
@@ -91,7 +95,7 @@ def _lined(rows: Array, noise: Noise) -> Array | None:
     return has_lines(rows, noise) if SHORTEST <= rows.shape[1] <= _LONGEST else None
 
 
-def beneath_tones(rows: Array, noise: Noise) -> Noise:
+def noise_under_tones(rows: Array, noise: Noise) -> Noise:
     """Correct the reading of rows that turn out to be tones in noise."""
     return _corrected(rows, noise, _lined(rows, noise))
 
@@ -101,7 +105,7 @@ def read_noise(rows: Array, missing: Array | None = None, model: NoiseModel = AD
 
     The rows are stabilised under `model`, and their `missing` points are interpolated.
     """
-    return beneath_tones(rows, estimate_with_gaps(rows, missing, model))
+    return noise_under_tones(rows, estimate_with_gaps(rows, missing, model))
 
 
 def from_reading(rows: Array, noise: Noise) -> Estimate:
@@ -117,13 +121,16 @@ def _corrected(rows: Array, noise: Noise, lined: Array | None) -> Noise:
     white = noise.is_plain()
     agrees = (noise.variance < _AGREEMENT * floors) & (floors < _AGREEMENT * noise.variance)
     suspects = np.flatnonzero(lined & ~(white & agrees) & (floors > 0) & noise.profile.all(axis=1))
-    noise, unit = Noise(*map(np.copy, noise)), Noise.from_variances(np.ones((1, rows.shape[1])))
+    noise, unit_noise = (
+        Noise(*map(np.copy, noise)),
+        Noise.from_variances(np.ones((1, rows.shape[1]))),
+    )
     for index in suspects.tolist():
         row = rows[index] / np.sqrt(floors[index])
-        if not has_lines(row[None], unit)[0]:
+        if not has_lines(row[None], unit_noise)[0]:
             continue
         in_doubt = white[index] and not agrees[index]
-        found = _white(row, unit)
+        found = _white(row, unit_noise)
         # Crowded peaks are nearly tones too, and what the fit misses of them reads as noise.
         if (
             found
@@ -131,6 +138,6 @@ def _corrected(rows: Array, noise: Noise, lined: Array | None) -> Noise:
             and _is_lopsided(row)
         ):
             continue
-        if found := found or (_coloured(row, unit) if in_doubt else None):
+        if found := found or (_coloured(row, unit_noise) if in_doubt else None):
             noise.put([index], found._replace(variance=floors[index] * found.variance))
     return noise
