@@ -24,7 +24,7 @@ import svd_smoother as sv
 from svd_smoother.plotting import plot_diagnosis
 from svd_smoother.spectrometry import Prewhitener
 
-RECORDS = sorted(Path(__file__).with_name("released").glob("format_*"))
+RECORDS = sorted(Path(__file__).parent.glob("format_*"))
 NUMBERS = re.compile(r"\d+(?:\.\d+)?")
 UNSET_BY_NONE = ("noise", "nan_policy", "neighbours")
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
