@@ -1,4 +1,8 @@
-"""Missing points: first guesses for them, and the noise of the points that are there."""
+"""Missing points: first guesses for them, and the noise of the points that are there.
+
+A short gap gets the values that make Σ (Δ² x)² least, which is a cubic spline. A long one gets a
+straight line.
+"""
 
 from collections.abc import Callable, Iterator
 

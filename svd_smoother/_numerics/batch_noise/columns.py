@@ -1,4 +1,9 @@
-"""How the noise of a batch varies from column to column."""
+"""How the noise of a batch varies from column to column.
+
+Column j of a residual r has the variance v[j] = min(mean r², 1.25 · mean (Δr)²), with Δ a high
+difference that keeps the noise's variance. From N rows, ln v scatters with a variance of about
+3 / N, and is denoised as any spectrum would be.
+"""
 
 import numpy as np
 from scipy import ndimage
@@ -21,7 +26,7 @@ _LOUD, _FLANK = 2.0, 1.4  # Over the plain variance: a column of a bump, and one
 
 
 def column_profile(residual: Array, correlation: Array) -> Array:
-    """Return the variance by column, up to a factor, smoothed as far as chance explains it.
+    """Return the variance by column of (rows, points), smoothed as far as chance explains it.
 
     Where the residual is smoother than noise, it holds signal, and only its differences count.
     """

@@ -1,4 +1,9 @@
-"""The noise of a batch of counts, which follows from their mean and the size of one count."""
+"""The noise of a batch of counts, which follows from their mean and the size of one count.
+
+    variance[i, j] = size · (b[i] + floor) · (mean[j] + floor · level),
+
+where b is a row's mean over the batch's `level`. The floor keeps one count from being a component.
+"""
 
 from typing import NamedTuple
 

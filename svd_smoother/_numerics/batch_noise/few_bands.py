@@ -2,6 +2,8 @@
 
 In a few bands, signal is as rough as noise. But it takes up only some directions, and the noise is
 the floor that the singular values of the others share.
+
+Uneven noise is found by factor analysis: the covariance is L Lᵀ + diag(v), with L of low rank.
 """
 
 import numpy as np

@@ -130,7 +130,7 @@ def noise_under_components(centred: Array, correlation: Array, mean: Array) -> B
 
 
 def read_additive(sample: Array) -> tuple[BatchNoise, Callable[..., Array]]:
-    """Return the noise of a sample's typical row, and a function that gives any rows' factors."""
+    """Return the typical noise of (rows, points), and a function that gives any rows' factors."""
     count, n = sample.shape
     if n < SHORTEST_ROW and count >= FEWEST_ROWS:
         first = noise_under_components(sample - sample.mean(axis=0), WHITE, sample.mean(axis=0))

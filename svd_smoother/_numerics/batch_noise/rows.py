@@ -1,4 +1,8 @@
-"""How loud each row's noise is, against that of its batch."""
+"""How loud each row's noise is, against that of its batch.
+
+factor[i]² is the variance of row i's second differences over the typical row's. It is 1 unless its
+log lies further from 0 than chance would put it.
+"""
 
 from typing import NamedTuple
 

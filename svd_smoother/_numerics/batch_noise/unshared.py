@@ -1,4 +1,8 @@
-"""What the leading components of some rows leave of them, which is mostly noise."""
+"""What the leading components of some rows leave of them, which is mostly noise.
+
+With U and V their left and right vectors, the residual of N centred rows is (1 − U Uᵀ) X. At row i
+and column j it keeps the share (1 − 1/N − |U[i]|²) (1 − |V[j]|²) of the noise's variance.
+"""
 
 import numpy as np
 from scipy import linalg

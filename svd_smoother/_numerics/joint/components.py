@@ -48,8 +48,8 @@ class Chunk(NamedTuple):
 class Model(NamedTuple):
     """The denoised mean and components, and how rows spread along them."""
 
-    mean: Array
-    basis: Array  # Orthonormal rows, in units of the slow noise.
+    mean: Array  # (points,)
+    basis: Array  # (components, points), orthonormal in units of the slow noise.
     energies: Array  # The sum over the rows seen of each score's square.
     prior: Mixture
     # By column, the share of their noise that the mean and each component kept.

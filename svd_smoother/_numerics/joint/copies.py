@@ -1,4 +1,8 @@
-"""Rows that share their noise: exact copies, and the neighbours in an enlarged image."""
+"""Rows that share their noise: exact copies, and the neighbours in an enlarged image.
+
+If ρ(h) is the correlation of the noise in rows that lie h apart, the design effect 1 + 2 Σ ρ(h)
+is the number of rows that are worth one independent row.
+"""
 
 from typing import NamedTuple
 

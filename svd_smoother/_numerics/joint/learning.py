@@ -1,4 +1,8 @@
-"""How a batch enters the running summary."""
+"""How a batch enters the running summary.
+
+The mean is Σ w·x / Σ w·b, with the weight w = b / factor² for a row of brightness b. The sketch
+takes the rows (x − b · mean) / factor.
+"""
 
 import numpy as np
 

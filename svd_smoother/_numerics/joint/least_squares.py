@@ -1,4 +1,8 @@
-"""Weighted least squares for rows whose points have errors of their own."""
+"""Weighted least squares for rows whose points have errors of their own.
+
+With the terms T, the weights W and a prior of inverse variance λ, the amounts are
+(T W Tᵀ + λ)⁻¹ T W x. They take the degrees of freedom k − λ · trace (T W Tᵀ + λ)⁻¹, for k terms.
+"""
 
 import numpy as np
 

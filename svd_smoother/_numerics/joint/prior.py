@@ -1,4 +1,8 @@
-"""Empirical Bayes for scores with unit noise: a mixture of normal priors, fitted by EM."""
+"""Empirical Bayes for scores with unit noise: a mixture of normal priors, fitted by EM.
+
+The scores s have the density p = Σ share · Normal(mean, C), where each C holds the unit noise too.
+Their posterior mean is s + ∇ ln p(s), by Tweedie's formula.
+"""
 
 from typing import NamedTuple
 
@@ -24,10 +28,10 @@ _NO_CHANCE = -300.0  # Lower log odds would give subnormal products, which are s
 class Mixture(NamedTuple):
     """Arrays by cluster. The variances, of signal plus noise, lie along the rows of `axes`."""
 
-    shares: Array
-    means: Array
-    axes: Array
-    variances: Array
+    shares: Array  # (clusters,)
+    means: Array  # (clusters, scores)
+    axes: Array  # (clusters, scores, scores)
+    variances: Array  # (clusters, scores)
 
     @classmethod
     def single(cls, signal_variances: Array) -> "Mixture":

@@ -1,4 +1,8 @@
-"""What the shared components missed in a row: a quick test for it, and the way to keep it."""
+"""What the shared components missed in a row: a quick test for it, and the way to keep it.
+
+The refined row is a mix of fit, fit + D(x − fit) and D(x) by their local risk, with D the adaptive
+method.
+"""
 
 import numpy as np
 from scipy import fft

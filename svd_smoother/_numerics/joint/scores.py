@@ -27,9 +27,9 @@ class Scores(NamedTuple):
     For counts, the first is twice the root of the row's total, and sets its brightness.
     """
 
-    factors: Array
-    values: Array
-    dof: Array
+    factors: Array  # (rows,)
+    values: Array  # (rows, components)
+    dof: Array  # (rows,)
 
     def take(self, rows: Array) -> "Scores":
         return Scores(*(field[rows] for field in self))
@@ -45,7 +45,7 @@ class Scores(NamedTuple):
 def project(
     rows: Array, model: Model, observed: Array | float = 1.0, known: Array | None = None
 ) -> Scores:
-    """Return each row's least-squares scores.
+    """Return the least-squares scores of (rows, points).
 
     `observed` is its share of real points, and `known` its noise's factor if that was given.
     """

@@ -26,7 +26,7 @@ _SURE = 1.3  # Times the edge. Such a component is at least four fifths signal.
 class Sketch(NamedTuple):
     """Orthonormal combinations of the centred rows, padded with zeros."""
 
-    rows: Array
+    rows: Array  # (size, points)
     inverse_participation: (
         Array  # Σ weight⁴ of each: 1 if it is one row, and about 3/N if all share it.
     )

@@ -1,4 +1,7 @@
-"""The one description of noise that every method uses: a level at each point, and a spectrum."""
+"""The one description of noise that every method uses: a level at each point, and a spectrum.
+
+The covariance of points i and j is variance · √(profile[i] · profile[j]) · correlation[|i − j|].
+"""
 
 from typing import NamedTuple
 

@@ -154,7 +154,7 @@ def _of_counts(rows: Array, dead: Array | None, floors: Array) -> Noise:
 
 
 def estimate(rows: Array, model: NoiseModel = ADDITIVE) -> Noise:
-    """Estimate the noise of rows that were stabilised under `model`. Under 3 points give 0."""
+    """Estimate the noise of (rows, points), stabilised under `model`. Under 3 points give 0."""
     n = rows.shape[1]
     if n < 3:
         return Noise.from_variances(np.zeros(rows.shape))

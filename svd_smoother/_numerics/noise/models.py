@@ -1,4 +1,8 @@
-"""The noise models. Each is one object, which evens its noise out and can draw more of it."""
+"""The noise models. Each is one object, which evens its noise out and can draw more of it.
+
+The result is g⁻¹(D(g(x))) for a denoiser D. The map g is x itself for additive noise, ln x for
+powers, and 2 √(x + 3/8) for counts.
+"""
 
 from collections.abc import Callable
 

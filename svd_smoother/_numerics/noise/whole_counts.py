@@ -1,4 +1,7 @@
-"""Whole counts, whose noise need not be read: it is Poisson's, if their scatter agrees."""
+"""Whole counts, whose noise need not be read: it is Poisson's, if their scatter agrees.
+
+At the rate λ, the root 2 √(x + 3/8) has a variance of about 1 − exp(−1.26 λ).
+"""
 
 from typing import NamedTuple
 

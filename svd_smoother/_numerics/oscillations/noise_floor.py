@@ -1,4 +1,7 @@
-"""The noise under many strong tones, which leave no quiet place to read it in."""
+"""The noise under many strong tones, which leave no quiet place to read it in.
+
+White noise has the variance Σ |x − tones|² / (n − dof), once the tones are fitted.
+"""
 
 from functools import lru_cache
 

@@ -1,4 +1,7 @@
-"""Noise that is correlated from row to row, as that of the coils of one receiver array is."""
+"""Noise that is correlated from row to row, as that of the coils of one receiver array is.
+
+The rows' noise is M ε, with ε independent and M Mᴴ the covariance between rows.
+"""
 
 import numpy as np
 from scipy import fft, ndimage

@@ -67,7 +67,7 @@ def _with_tones(row: Array, plain: Estimate, noise: Noise, many: bool) -> Estima
 
 
 def best_estimate(rows: Array, noise: Noise, lined: Array | None = None) -> Estimate:
-    """Denoise real or complex rows, given their noise and, if known, what `has_lines` says."""
+    """Denoise real or complex (rows, points), given their noise and what `has_lines` says."""
     out, n = plain_estimate(rows, noise), rows.shape[1]
     if n < SHORTEST:
         return out

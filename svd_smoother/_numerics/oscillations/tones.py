@@ -1,4 +1,7 @@
-"""A sum of damped tones, fitted to one record by least squares. A pole is the log of its ratio."""
+"""A sum of damped tones, fitted to one record by least squares. A pole is the log of its ratio.
+
+    x(t) = Σ amount · exp(pole · t) + noise
+"""
 
 import math
 from collections.abc import Iterator

@@ -2,6 +2,8 @@
 
 The three laws are compared by the likelihood of eighth differences, which hold little signal, much
 as Box and Cox compare power transforms.
+
+That is, the noise's size is taken to be a[i] · level^p in row i, with p = 0, ½ or 1.
 """
 
 from typing import NamedTuple
@@ -58,7 +60,7 @@ def _is_as_rough_on_top(fine: Array, coarse: Array, levels: Array) -> bool:
 
 
 def noise_law(rows: Array) -> Law:
-    """Judge a sample of rows without negative values. They may have gaps."""
+    """Judge a sample of (rows, points) without negative values. They may have gaps."""
     if rows.shape[1] < _SHORTEST or not (largest := np.fmax.reduce(rows, axis=None)) > 0:
         return Law(ADDITIVE)
     rows = rows / largest

@@ -2,6 +2,8 @@
 
 The least error comes with differences that are too small: shrinking takes about half of one that
 stands 8 standard errors high. Scaling the region back costs one degree of freedom.
+
+With u the region's shape at unit length, the shrunk scores ŝ become ŝ + u uᵀ (s − ŝ).
 """
 
 import numpy as np
