@@ -87,7 +87,7 @@ def _shares(rows: Array, std: Array, estimates: list[Estimate]) -> Array:
 
 
 def denoise_together(rows: Array, noise: BatchNoise) -> Estimate:
-    """Denoise (rows, points) that each have this noise, alone and by windows, and mix the results."""
+    """Denoise (rows, points) of this noise, alone and by windows, and mix the results."""
     alone = best_estimate(rows, noise.of_rows(np.ones(len(rows))))
     widths = [width for width in _WINDOWS if 2 * width <= rows.shape[1]]
     if len(rows) < 2 or not widths:

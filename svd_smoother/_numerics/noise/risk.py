@@ -1,6 +1,6 @@
 """A denoiser's error by the coupled bootstrap: Stein's estimate, averaged over random probes.
 
-See `stats.risk` for the estimate. Its divergence is read from the change in the result along a probe.
+See `stats.risk` for the estimate. Its divergence is the change in the result along a probe.
 Unlike there, the step is finite, the noise may be correlated, and counts are split in two instead.
 """
 
