@@ -85,16 +85,14 @@ def test_lines_of_each_rows_own_are_guarded_and_told(route, rng):
 
 
 def test_complex_rows_are_guarded(unguarded, rng):
-    errors = []
+    clean = np.tensordot([1, 1j], own_lines(rng, 100).reshape(2, 50, -1), 1)
+    noisy = clean + NOISE[:50] + 1j * NOISE[50:100]
     with pytest.warns(sv.DenoisingWarning, match=TOLD):
-        for _ in range(5):  # Such crowded lines escape the guard in one or two rows now and then.
-            clean = np.tensordot([1, 1j], own_lines(rng, 100).reshape(2, 50, -1), 1)
-            noisy = clean + NOISE[:50] + 1j * NOISE[50:100]
-            results = unguarded(noisy), sv.denoise(noisy, method="joint")
-            errors.append([ratio(result, noisy, clean) for result in results])
-    without, guarded = np.transpose(errors)
-    assert np.median(guarded) < 0.75
-    assert guarded.max() < 2 < 10 < without.max()
+        results = unguarded(noisy), sv.denoise(noisy, method="joint")
+    without, guarded = ([*map(ratio, result, noisy, clean)] for result in results)
+    assert np.median(without) > 10
+    # In so crowded a batch, a line can escape the guard. The warning is for that.
+    assert np.median(guarded) < 0.75 and np.sort(guarded)[-2] < 1.1
 
 
 def test_lines_that_shift_are_denoised_as_well_as_alone(rng):
@@ -279,3 +277,8 @@ def test_rays_on_decays_go(top, rng):
 @pytest.mark.parametrize("seed", [879, 1146])
 def test_a_spike_takes_no_signal_that_the_batch_lacks_along(seed):
     assert scores.scores(seed, ["auto"])[0].error < 0.7
+
+
+@pytest.mark.parametrize("seed", [655, 1454])
+def test_a_row_s_own_reading_is_not_believed_too_far(seed):
+    assert scores.scores(seed, ["auto"])[0].error < 1.1

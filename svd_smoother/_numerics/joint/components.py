@@ -86,7 +86,7 @@ def design(summary: Summary, rank: int | None, of_logs: bool) -> Model:
     """Denoise the mean and the components, whose noise is known, and give them a normal prior."""
     noise, std = summary.noise, summary.noise.slow_std()
     rows = np.vstack([summary.mean, _shared_rows(summary, rank)])
-    level = np.median(summary.mean) if of_logs else 0.0  # The data's unit only shifts a log.
+    level = summary.mean.min() if of_logs else 0.0  # The data's unit only shifts a log.
     rows[0] = (rows[0] - level) * np.sqrt(summary.exposure)
     smooth, dof = denoise_together(rows, noise)
     smooth[0] = level + smooth[0] / np.sqrt(summary.exposure)

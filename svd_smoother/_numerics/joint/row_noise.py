@@ -13,8 +13,6 @@ from ..stats import lattice_step
 from .components import Model
 from .residual import refine
 
-_MOST_OVER_BATCH = 10.0  # A row whose counts seem so much larger than the batch's has fine signal.
-
 
 class RowNoise:
     """The batch's noise, times a factor for each row."""
@@ -71,13 +69,8 @@ class _Counted(RowNoise):
             whole = step * np.round(rows / np.maximum(step, TINIEST))
             rows = np.where(real | (step == 0), rows, whole)
         stable, restore = POISSON.stabilise(rows)
-        own, size = estimate(stable, POISSON), self.counts.size * np.mean(self.counts.profile)
-        # A batch can read counts that are spread over points as less than their step.
-        most = _MOST_OVER_BATCH * np.maximum(size, step[:, 0])
-        own = own._replace(variance=np.minimum(own.variance, most))
-        return restore(
-            refine(stable, shared._replace(values=expected_anscombe(rows, shared.values)), own)
-        )
+        shared = shared._replace(values=expected_anscombe(rows, shared.values))
+        return restore(refine(stable, shared, estimate(stable, POISSON)))
 
 
 def row_noise(model: Model, factors: Array, variances: Array | None = None) -> RowNoise:

@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..stats import dispersion, lattice_step, whole_count_sizes
 from .flat_runs import QUANTISATION_VARIANCE
 from .transforms import anscombe_variance, plain_inverse
+from .white import AGREEMENT
 
 _LEAST_DISPERSION = 0.7  # Sharing between bins lowers it. Other noise and sharp lines raise it.
 _RATE_WIDTH = 8.0  # Points. Only rates below about 3 matter, and those need many.
@@ -30,6 +31,9 @@ def counting_noise(roots: Array) -> CountingNoise:
     counts = plain_inverse(roots / np.sqrt(np.where(size > 0, size, np.inf)))
     counts = np.maximum(counts.round(6), 0)  # Empty bins are to be exactly 0 again.
     whole, rates = whole_count_sizes(counts) > 0, ndimage.gaussian_filter1d(counts, _RATE_WIDTH)
-    counted = whole | (dispersion(counts)[:, 0] > _LEAST_DISPERSION)
+    scatter = dispersion(counts)[:, 0]
+    counted = whole | (scatter > _LEAST_DISPERSION)
+    # Sharp lines can mislead the transform about the gain, and the counts come back shifted.
+    whole |= counted & (scatter < AGREEMENT)
     variances = np.maximum(anscombe_variance(rates), QUANTISATION_VARIANCE)
     return CountingNoise(variances * size * counted[:, None], whole)

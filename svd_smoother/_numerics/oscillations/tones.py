@@ -1,6 +1,6 @@
 """A sum of damped tones, fitted to one record by least squares. A pole is the log of its ratio.
 
-    x(t) = Σ amount · exp(pole · t) + noise
+x(t) = Σ amount · exp(pole · t) + noise
 """
 
 import math

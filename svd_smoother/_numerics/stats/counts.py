@@ -16,7 +16,7 @@ _OFF_THE_LATTICE, _FURTHEST_MULTIPLE = 0.1, 30
 _MOST_DISPERSION = 2.5  # Over the values' spacing. With more, that spacing is not one count.
 # Dispersion and step agree within this factor, or within what chance gives: 3 standard errors of
 # 2 / √m, for m filled bins.
-_AGREEMENT, _CHANCE = 1.25, 6.0
+AGREEMENT, _CHANCE = 1.25, 6.0
 
 
 def dispersion(rows: Array) -> Array:
@@ -66,7 +66,7 @@ def whole_count_sizes(rows: Array) -> Array:
         likely[likely], steps = spaced, steps[spaced]
     if likely.any():
         scatter, filled = dispersion(rows[likely])[:, 0], np.count_nonzero(rows[likely], axis=1)
-        room = np.maximum(_AGREEMENT, 1 + _CHANCE / np.sqrt(filled))
+        room = np.maximum(AGREEMENT, 1 + _CHANCE / np.sqrt(filled))
         # Among a few counts, one spike sets the scatter. But nothing else is mostly 0 and 1.
         singles = np.isclose(rows[likely], steps[:, None], atol=0).sum(axis=1)
         sparse = (2 * filled < rows.shape[1]) & (4 * singles >= filled)
