@@ -190,9 +190,8 @@ class JointSVDDenoiser(DenoiserWithErrors):
         result = denoise_as_parts(self._accepted(spectra), partial(run_step, on_parts, fit=True))
         self.rank_, self.components_ = on_parts.rank_, on_parts.components_
         self.noise_std_, self.n_samples_seen_ = np.sqrt(2) * on_parts.noise_std_, len(result)
-        self.mean_ = np.ma.masked_invalid(result / len(result)).mean(axis=0).filled(np.nan) * len(
-            result
-        )
+        seen = np.maximum(np.count_nonzero(~np.isnan(result), axis=0), 1)
+        self.mean_ = np.nansum(result / seen, axis=0)
         return result
 
     def _check_noise_is_unchanged(self) -> None:

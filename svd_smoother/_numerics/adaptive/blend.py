@@ -1,6 +1,8 @@
 """Mixing estimates point by point, with weights that fall exponentially with their local risk.
 
 The risk is Stein's: the squared misfit, plus a price for each degree of freedom.
+
+    weight ∝ dof^−1.7 · exp(−c · Σ nearby ((x − estimate)² + price · dof) / variance)
 """
 
 from typing import NamedTuple

@@ -3,6 +3,8 @@
 The left vectors are an orthonormal basis for all windows of m points, and the scaled right
 vectors are those windows' coordinates. This departs from the paper's matrix by leaving out the
 columns that wrap around, and most others at a large m. Rows are in units of their noise.
+
+A coordinate whose local energy is E times the noise's gets the gain max(1 − (4 / E)², 0).
 """
 
 from functools import lru_cache

@@ -5,6 +5,8 @@ sum of the data. The solution is that path's slope.
 
 Chen et al. (2019) use Condat's direct solver. The problem and so the result are the same here. Our
 first scan restarts at each knot too, but hands over to a linear method before it turns quadratic.
+
+The solution y makes ½ Σ (x − y)² + alpha · Σ |y[i + 1] − y[i]| least.
 """
 
 import numpy as np

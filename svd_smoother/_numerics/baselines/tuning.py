@@ -1,4 +1,7 @@
-"""Each row's own strength of a baseline, by Stein's risk estimate."""
+"""Each row's own strength of a baseline, by Stein's risk estimate.
+
+That is Σ (x − y)² + 2 Σ cov(x, y) for a result y, but for a constant.
+"""
 
 import numpy as np
 

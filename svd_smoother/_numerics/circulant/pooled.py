@@ -1,4 +1,7 @@
-"""One filter for a whole batch, learnt from its summed autocorrelation."""
+"""One filter for a whole batch, learnt from its summed autocorrelation.
+
+Its gain at the frequency f is Σ |DFT(u)(f)|² / m, over the kept left vectors u.
+"""
 
 from typing import NamedTuple
 

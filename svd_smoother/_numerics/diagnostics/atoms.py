@@ -1,4 +1,8 @@
-"""Gaussians and their first two derivatives: the traces of a lost, a moved and a flattened peak."""
+"""Gaussians and their first two derivatives: the traces of a lost, a moved and a flattened peak.
+
+An atom of order k and width w is Heₖ(t / w) · exp(−t² / 2w²) at unit energy, with Heₖ the Hermite
+polynomial.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

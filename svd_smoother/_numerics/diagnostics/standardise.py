@@ -1,4 +1,8 @@
-"""What was removed, in units of the noise. That is read from the raw data alone."""
+"""What was removed, in units of the noise. That is read from the raw data alone.
+
+The residual is (raw − denoised) / σ. For counts σ grows as the root of the level, and for powers as
+the level.
+"""
 
 from typing import NamedTuple
 

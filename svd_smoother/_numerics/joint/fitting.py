@@ -23,6 +23,7 @@ from ..stats import sample
 from .batch import Batch, Frame, Rows
 from .blanks import find_blanks
 from .components import Model, Summary, design, with_shapes
+from .copies import Sharing
 from .learning import absorb, widened
 from .prior import fit_mixture
 from .scores import project
@@ -106,12 +107,9 @@ def fit(
 
     # Rows that share their noise are worth fewer. In a sparse sample, few of them meet.
     is_whole = source.constants is None
-    sharing = (
-        batch if is_whole else Batch.of(source.stretch, frame).without_copies()
-    ).shared_noise()
-    batch = batch._replace(
-        sharing=sharing._replace(design_effect=1 + (sharing.design_effect - 1) * source.share)
-    )
+    adjacent = batch if is_whole else Batch.of(source.stretch, frame).without_copies()
+    lags, design_effect = adjacent.shared_noise()
+    batch = batch._replace(sharing=Sharing(lags, 1 + (design_effect - 1) * source.share))
 
     # The sample gives the noise, the mean and the components. Each round completes its gaps anew.
     before, completing = earlier and _summary_so_far(earlier, frame), None
@@ -128,12 +126,12 @@ def fit(
     if tables or not is_whole:
         summation = Summation.of(batch, model, n_rows, seeks_more=not is_whole)
         sums = source.reduced(summation.sums, Sums.merged, "fitting", *tables)
-        summary, n_seen = summary_of_all(summary, model, sums, sharing.design_effect), sums.n_seen
+        summary, n_seen = summary_of_all(summary, model, sums, design_effect), sums.n_seen
         model = design(summary, rank, noise.logarithmic)
 
     # Some components show only once adjacent rows are pooled.
-    if neighbours and rank is None and summary.n_rows * sharing.design_effect >= FEWEST_ADJACENT:
+    if neighbours and rank is None and summary.n_rows * design_effect >= FEWEST_ADJACENT:
         pool = partial(pooled_residuals, frame=frame, model=model, shape=source.shape)
         cells = source.reduced(pool, Cells.merged, "pooling")
-        model = with_shapes(model, pooled_shapes(cells, model, sharing.design_effect))
+        model = with_shapes(model, pooled_shapes(cells, model, design_effect))
     return Fit(frame, summary, _with_fitted_prior(model, batch), n_seen)

@@ -31,9 +31,6 @@ class Scores(NamedTuple):
     values: Array  # (rows, components)
     dof: Array  # (rows,)
 
-    def take(self, rows: Array) -> "Scores":
-        return Scores(*(field[rows] for field in self))
-
     def split(self, model: Model) -> tuple[Array, Array]:
         """Return the brightness, and the scores along the basis."""
         if not model.counts:

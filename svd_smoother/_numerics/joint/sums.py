@@ -3,6 +3,9 @@
 Each row is weighted by its brightness, by its scores on the sample's components, and by its scores
 on some slow cosines. The weighted sums of the rows are one step of subspace iteration over the
 batch. That sharpens the sample's components, and shows smooth ones that the sample missed.
+
+With those weights in the columns of W, the sums are Wᵀ W and Wᵀ X. They give the rows of X along
+orthonormal weights, as L⁻¹ Wᵀ X with L Lᵀ = Wᵀ W.
 """
 
 from typing import NamedTuple

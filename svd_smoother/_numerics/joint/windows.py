@@ -3,6 +3,8 @@
 Where 30 lines vary on their own, each of 30 components is a mixture of all lines, and the noise of
 30 shapes lies on every line. Within a short window the components have a low rank again. So they
 are turned into that window's own few components, which are denoised and turned back.
+
+A patch P with the leading left vectors U becomes U · D(Uᵀ P), where D is the adaptive method.
 """
 
 from itertools import product

@@ -1,4 +1,8 @@
-"""The quick test for narrow lines in a record's Fourier transform."""
+"""The quick test for narrow lines in a record's Fourier transform.
+
+A tone's power must pass ln(2n / α) times both the noise's density and the floor beside it, for the
+false-alarm rate α. See `stats.periodogram`.
+"""
 
 from functools import lru_cache
 

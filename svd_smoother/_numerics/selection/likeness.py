@@ -1,4 +1,7 @@
-"""Whether rows resemble one another, and whether adjacent ones do so more than others."""
+"""Whether rows resemble one another, and whether adjacent ones do so more than others.
+
+Among N pairs of unrelated neighbours, the correlation r has an atanh(r) of about ±1 / √N.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""Whether a narrow feature has the profile of a line, or the sheer edges of a cosmic ray."""
+"""Whether a narrow feature has the profile of a line, or the sheer edges of a cosmic ray.
+
+A line is η / (1 + z²) + (1 − η) · 2^(−z²), with z in half widths, on a straight baseline. A ray is
+up to three free points on such a baseline. Their χ² are compared.
+"""
 
 from functools import cache
 from itertools import product

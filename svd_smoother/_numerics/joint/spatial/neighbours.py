@@ -3,6 +3,9 @@
 Two ways keep edges. One predicts each row from those around it, and shrinks what is left by a
 mixture, which lets the large misses at edges and rare rows through. The other averages only over
 neighbours that are alike (a bilateral filter). Stein's risk estimate mixes them.
+
+With p the prediction of the scores s, the first gives p + E[signal | s − p]. The second weighs a
+neighbour at the offset d by exp(−|Δs|² / range − |d|² / reach²).
 """
 
 from collections.abc import Iterator

@@ -2,6 +2,8 @@
 
 What the model leaves is summed over blocks of adjacent rows, at every scale. Blocks have the same
 unit noise as rows, and a difference between regions grows with the root of their size.
+
+A block of k rows gives Σ residual / √k.
 """
 
 from functools import partial
