@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 import svd_smoother as sv
 
-from . import choices, oscillations
+from . import choices, measured
 from .measured import Case
 from .sections import run_sections
 from .timing import seconds
@@ -48,9 +48,9 @@ def simulated(rng: Rng) -> None:
 
 def measured_sets(rng: Rng) -> None:
     _against_the_best(choices.measured_cases(rng))
-    noisy, others = oscillations.brain_scans()
+    noisy, others = measured.brain_scans()
     results = auto(noisy), sv.denoise(noisy, method="joint")
-    print("  mrs_steam, and joint:", [oscillations.brain_error(x, noisy, others) for x in results])
+    print("  mrs_steam, and joint:", [measured.brain_error(x, noisy, others) for x in results])
 
 
 def _flaws(cases: Iterable[tuple[str, Case]], rng: Rng) -> None:

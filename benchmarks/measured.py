@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 SKIP_REASON = "set SVD_SMOOTHER_DATA to the folder of measured spectra"
 
@@ -97,3 +97,18 @@ def diffraction() -> Case:
     noisy, reference = rows[1:-1:2], (rows[:-2:2] + rows[2::2]) / 2
     weight = _by_column(rows[::2].mean(axis=0))
     return Case(noisy, reference, np.mean(weight * (noisy - reference) ** 2) / 3, weight)
+
+
+def brain_error(result: np.ndarray, noisy: np.ndarray, others: np.ndarray) -> float:
+    """Return the error over the raw one between 0.5 and 4.2 ppm, against the `others`' mean."""
+    ppm = 4.65 - fft.fftfreq(noisy.shape[-1], 8.33e-5) / 297.22
+    ours, raw, rest = (fft.fft(x)[..., (ppm > 0.5) & (ppm < 4.2)] for x in (result, noisy, others))
+    case = Case(raw, rest.mean(axis=0), rest.var(axis=0, ddof=1).mean() / len(rest))
+    return case.error(ours)
+
+
+def brain_scans() -> tuple[np.ndarray, np.ndarray]:
+    """Return two halves of the transients of `mrs_steam`."""
+    scans = np.load(folder() / "mrs_steam.npz")["Y"].astype(complex)
+    order = np.random.default_rng(0).permutation(len(scans))
+    return scans[np.sort(order[:8])], scans[order[8:]]

@@ -158,24 +158,9 @@ def screening(rng: Rng) -> None:
         print("  {} {:.2f} {:.2f}".format(name, *ratios[name]))
 
 
-def brain_error(result: np.ndarray, noisy: np.ndarray, others: np.ndarray) -> float:
-    """Return the error over the raw one between 0.5 and 4.2 ppm, against the `others`' mean."""
-    ppm = 4.65 - fft.fftfreq(noisy.shape[-1], 8.33e-5) / 297.22
-    ours, raw, rest = (fft.fft(x)[..., (ppm > 0.5) & (ppm < 4.2)] for x in (result, noisy, others))
-    case = measured.Case(raw, rest.mean(axis=0), rest.var(axis=0, ddof=1).mean() / len(rest))
-    return case.error(ours)
-
-
-def brain_scans() -> tuple[np.ndarray, np.ndarray]:
-    """Return two halves of the transients of `mrs_steam`."""
-    scans = np.load(measured.folder() / "mrs_steam.npz")["Y"].astype(complex)
-    order = np.random.default_rng(0).permutation(len(scans))
-    return scans[np.sort(order[:8])], scans[order[8:]]
-
-
 def brain(rng: Rng) -> None:
-    noisy, others = brain_scans()
-    error = partial(brain_error, noisy=noisy, others=others)
+    noisy, others = measured.brain_scans()
+    error = partial(measured.brain_error, noisy=noisy, others=others)
     results = {
         "adaptive": adaptive(noisy),
         "joint": sv.denoise(noisy, method="joint"),

@@ -10,7 +10,7 @@ import numpy as np
 
 import svd_smoother as sv
 
-from .. import choices, measured, oscillations
+from .. import choices, measured
 
 # Their rows are in order, which only the user can know.
 SERIES = ("streak_photons", "ta_visible", "xrd_operando", "qtof_profile", "cd_melt")
@@ -36,8 +36,8 @@ def _with_scoring_of_their_own() -> Iterator[Trial]:
 def trials() -> Iterator[Trial]:
     for name, case in choices.measured_cases(np.random.default_rng(_SEED)):
         yield Trial(name, case.noisy, case.error)
-    noisy, others = oscillations.brain_scans()
-    yield Trial("mrs_steam", noisy, partial(oscillations.brain_error, noisy=noisy, others=others))
+    noisy, others = measured.brain_scans()
+    yield Trial("mrs_steam", noisy, partial(measured.brain_error, noisy=noisy, others=others))
     for trial in _with_scoring_of_their_own():
         yield trial
         yield trial._replace(name=f"{trial.name}, single rows", row_by_row=True)

@@ -190,8 +190,8 @@ def test_transformers_point_to_denoise():
 
 
 def test_brain_spectra(measured):
-    noisy, others = oscillations.brain_scans()
+    noisy, others = measured.brain_scans()
     result, chosen = sv.denoise(noisy, method="auto", return_denoiser=True)
     assert chosen.describe().endswith("denoise(x, method='joint', noise='additive')")
-    assert oscillations.brain_error(result, noisy, others) < 0.34
-    assert oscillations.brain_error(adaptive(noisy), noisy, others) < 0.48
+    assert measured.brain_error(result, noisy, others) < 0.34
+    assert measured.brain_error(adaptive(noisy), noisy, others) < 0.48
