@@ -115,7 +115,7 @@ def _weights(ratios: Array, correlation: Array, n: int) -> Array:
 def _least_steps(rows: Array, missing: Array) -> Array:
     """Return the step of rounding, or the size of a count: tiny if none, infinite if constant."""
     steps = np.abs(np.diff(np.where(missing, np.nan, rows) if missing.any() else rows))
-    return steps.min(axis=1, keepdims=True, where=steps > 0, initial=np.inf)
+    return np.where(steps > 0, steps, np.inf).min(axis=1, keepdims=True, initial=np.inf)
 
 
 def _unshared(model: Model) -> float:
