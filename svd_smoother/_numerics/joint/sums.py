@@ -22,7 +22,7 @@ from .scores import project
 from .spatial.adjacent import from_table
 from .subspace import Sketch, above_noise
 
-# The cosines reach the lowest sixteenth of the frequencies, as the narrowest band of `sketch` does.
+# The cosines reach the lowest sixteenth of the frequencies, as the last band of `subspace` does.
 _BAND, _FEWEST_COSINES, _MOST_SUMS = 16, 128, 2**21
 # The noise is read to a few per cent. A test on more rows would take that error for components.
 _MOST_TRUSTED = 2**13

@@ -3,7 +3,7 @@
 The adaptive method's windows are short, and an oscillation that lasts is found far better in the
 whole record. The `screen` tells which rows may have one. `hankel` finds their poles, which give
 damped `tones`, and `search` settles on those that hold. `rows` blends them into the adaptive
-estimate, and the noise can be read `noise_floor` them.
+estimate, and `noise_floor` reads the noise under them.
 `complex_rows` does all that for complex records and spectra, with `short_time` shrinkage.
 `receivers` finds the noise that complex rows share.
 """
