@@ -141,3 +141,9 @@ def test_the_argument_wins_over_a_step_s_own_policy():
     gapped, step = np.where(T == 5, np.nan, NOISY[0]), sv.AdaptiveSVDDenoiser(nan_policy="fill")
     with pytest.raises(ValueError, match="NaN"):
         sv.denoise(gapped, method=step, nan_policy="raise")
+
+
+def test_huge_counts_with_gaps_do_not_overflow(rng):
+    clean = 1e10 * (1 + peak(rng.uniform(20, 380, (30, 1)), 3))
+    counts = np.where(T == 7, np.nan, rng.normal(clean, np.sqrt(clean)))
+    assert np.isfinite(joint(counts, noise="poisson", nan_policy="fill")).all()

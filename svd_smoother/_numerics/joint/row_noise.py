@@ -6,10 +6,10 @@ It whitens a residual, gives the length of its tails, and refines a fit that has
 import numpy as np
 
 from ..adaptive import Estimate
-from ..arrays import FAR_OFF, TINIEST, Array
+from ..arrays import FAR_OFF, Array
 from ..batch_noise import Counts
 from ..noise import POISSON, WHITE, Noise, estimate, expected_anscombe, under_the_ceiling
-from ..stats import lattice_step
+from ..stats import lattice_step, on_the_lattice
 from .components import Model
 from .residual import refine
 
@@ -64,10 +64,8 @@ class _Counted(RowNoise):
         return std, size / std
 
     def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
-        step = lattice_step(rows * real)
         if not np.all(real):  # A row's own reading knows rare counts by their being whole.
-            whole = step * np.round(rows / np.maximum(step, TINIEST))
-            rows = np.where(real | (step == 0), rows, whole)
+            rows = np.where(real, rows, on_the_lattice(rows, lattice_step(rows * real)))
         stable, restore = POISSON.stabilise(rows)
         shared = shared._replace(values=expected_anscombe(rows, shared.values))
         return restore(refine(stable, shared, estimate(stable, POISSON)))

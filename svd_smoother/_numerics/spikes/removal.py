@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, bridge_gaps
-from ..stats import median_std
+from ..stats import median_std, on_the_lattice
 from .levels import Levels, local_std, noise_levels
 from .profiles import Runs, are_like_lines
 from .runs import LONGEST_TRACK, Rule, narrow_runs, starts_of
@@ -146,7 +146,6 @@ def _without_lines(mask: Array, rows: Array, levels: Levels, spared: float) -> A
 
 def _replaced(rows: Array, mask: Array, fit: Array, sizes: Array) -> Array:
     """Interpolate what the fit leaves. Counts stay whole, and no value falls below the floor."""
-    guess, size = fit + bridge_gaps(rows - fit, mask), np.where(sizes > 0, sizes, 1)[:, None]
-    guess = np.where(sizes[:, None] > 0, np.round(guess / size) * size, guess)
+    guess = on_the_lattice(fit + bridge_gaps(rows - fit, mask), sizes[:, None])
     floors = rows.min(axis=1, keepdims=True)
     return np.where(mask, np.clip(guess, floors, rows), rows)

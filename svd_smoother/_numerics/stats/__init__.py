@@ -15,7 +15,14 @@ from .cells import (
     to_points,
     variance_ratios,
 )
-from .counts import count_size, dispersion, lattice_step, whole_count_size, whole_count_sizes
+from .counts import (
+    count_size,
+    dispersion,
+    lattice_step,
+    on_the_lattice,
+    whole_count_size,
+    whole_count_sizes,
+)
 from .periodogram import (
     long_run_ratio,
     periodogram,
@@ -63,6 +70,7 @@ __all__ = [
     "median_std",
     "noise_edge",
     "noise_floor",
+    "on_the_lattice",
     "periodogram",
     "relative_density",
     "robust_variances",

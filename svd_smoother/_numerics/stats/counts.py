@@ -78,3 +78,9 @@ def whole_count_size(values: Array) -> float:
     """Return the size of one count that all values share, gaps aside, or 0."""
     values = values[~np.isnan(values)][None]
     return float(whole_count_sizes(values)[0]) if values.size else 0.0
+
+
+def on_the_lattice(rows: Array, steps: Array) -> Array:
+    """Round each row to multiples of its step, in a column. A step of 0 leaves it as it is."""
+    size = np.where(steps > 0, steps, 1)
+    return np.where(steps > 0, np.round(rows / size) * size, rows)
