@@ -29,7 +29,7 @@ def test_differences_keep_the_variance_of_correlated_noise(order, lag, rng):
 def test_the_robust_scales_pass_over_lines(rng):
     rows = 3 * rng.normal(size=(50, 2000)) + 1e3 * (np.arange(2000) % 500 == 70)
     assert scale.robust_variances(rows).mean() == pytest.approx(9, rel=0.04)
-    assert scale.row_variances(rows).mean() == pytest.approx(9, rel=0.08)
+    assert scale.row_variances(rows, WHITE).mean() == pytest.approx(9, rel=0.08)
     assert_allclose(scale.median_std(rows[:, 1:]), np.median(abs(rows[:, 1:]), 1) / 0.6745)
 
 

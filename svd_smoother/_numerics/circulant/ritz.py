@@ -96,7 +96,7 @@ def half_nmtv(vector: Array, half: int, m: int, error: float) -> tuple[float, fl
 
 
 @inner
-def _residual_energy(krylov: Krylov, half: int, goal: Goal) -> bool:
+def _lacks_energy(krylov: Krylov, half: int, goal: Goal) -> bool:
     """Tell whether a half stopped with energy outside its basis, as repeated eigenvalues do."""
     size = krylov.sizes[half]
     if krylov.coupling[half, size - 1] > 0 or size == (goal.m + 1 - half) // 2:
@@ -175,7 +175,7 @@ def assess(krylov: Krylov, ritz: Ritz, goal: Goal) -> Verdict:
     """Walk down both halves' pairs to the first dropped one of each, after `find_values`."""
     values, counts, sizes = ritz.values, ritz.counts, krylov.sizes
     for half in range(2):
-        if _residual_energy(krylov, half, goal):
+        if _lacks_energy(krylov, half, goal):
             return Verdict(0, UNSOLVED, 0.0)
     steps, rank, energy, half = max(sizes[0], sizes[1]), 0, 0.0, 0
     last_kept, boundary = np.inf, -1.0  # The values on either side of the cut.

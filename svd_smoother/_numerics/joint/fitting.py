@@ -18,7 +18,7 @@ import numpy as np
 
 from ..arrays import Array, safe_scale
 from ..memory import PRIOR_ROWS, SAMPLE_POINTS
-from ..noise import NoiseModel, plain_inverse, unbiased_share
+from ..noise import NoiseModel
 from ..stats import sample
 from .batch import Batch, Frame, Rows
 from .blanks import find_blanks
@@ -26,7 +26,7 @@ from .components import Model, Summary, design, with_shapes
 from .copies import Sharing
 from .learning import absorb, widened
 from .prior import fit_mixture
-from .scores import project
+from .scores import project, share_for_totals
 from .spatial.grid import Cells
 from .spatial.neighbours import FEWEST_ADJACENT
 from .spatial.pooling import pooled_residuals, pooled_shapes
@@ -88,8 +88,7 @@ def _with_fitted_prior(model: Model, batch: Batch) -> Model:
     # The plain prior knows nothing of the totals of counts.
     prior = fit_mixture(scores, model.prior, vague=bool(counts := model.counts))
     if counts:
-        totals, roots = plain_inverse(scores[None, :, 0]), prior.shrink(scores)[0][None, :, 0]
-        counts = counts._replace(unbiased=unbiased_share(totals, roots).item())
+        counts = counts._replace(unbiased=share_for_totals(prior.shrink(scores)[0], scores))
     return model._replace(prior=prior, counts=counts)
 
 

@@ -72,6 +72,11 @@ def project(
     return Scores(factors, values, np.full(len(rows), float(values.shape[1])))
 
 
+def share_for_totals(shrunk: Array, unshrunk: Array) -> float:
+    """Return the share of `mixed_inverse` with which these rows of counts keep their total."""
+    return unbiased_share(plain_inverse(unshrunk[None, :, 0]), shrunk[None, :, 0]).item()
+
+
 def keeping_totals(shrunk: Array, unshrunk: Array | None, model: Model) -> Array:
     """Raise the shrunk roots of the totals of counts, since the root of a few counts is biased.
 
@@ -79,10 +84,9 @@ def keeping_totals(shrunk: Array, unshrunk: Array | None, model: Model) -> Array
     """
     if not model.counts:
         return shrunk
-    roots, share = shrunk[:, 0], model.counts.unbiased
-    if unshrunk is not None:
-        share = unbiased_share(plain_inverse(unshrunk[None, :, 0]), roots[None]).item()
-    return np.column_stack([anscombe(np.maximum(mixed_inverse(roots, share), 0)), shrunk[:, 1:]])
+    share = model.counts.unbiased if unshrunk is None else share_for_totals(shrunk, unshrunk)
+    totals = np.maximum(mixed_inverse(shrunk[:, 0], share), 0)
+    return np.column_stack([anscombe(totals), shrunk[:, 1:]])
 
 
 def rebuild(scores: Scores, model: Model) -> Array:

@@ -24,7 +24,7 @@ _POINTS_AT_ONCE = 2**13  # More would leave the cache.
 def knot_weights(frequencies: Array) -> Array:
     """Return each knot's weights at these frequencies, in linear interpolation."""
     units = np.eye(len(network.KNOTS))
-    return np.array([np.interp(frequencies, network.KNOTS, scale) for scale in units])
+    return np.array([np.interp(frequencies, network.KNOTS, unit) for unit in units])
 
 
 @cache

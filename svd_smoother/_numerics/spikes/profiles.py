@@ -25,10 +25,8 @@ _ROOM = 0.07  # Of the height, for lines between those tried, or a little lopsid
 # A ray leaves the points around it as they were. A step across it, between the means of so many
 # points, counts from this share of its height plus this many σ.
 _SIDE, _STEP_SHARE, _STEP_BY_CHANCE = 4, 0.01, 4.0
-_NEAR, _LARGEST_DIFFERENCE = (
-    17,
-    5.5,
-)  # Points on each side, and what white noise reaches there, in σ.
+# Points on each side, and what white noise reaches there, in σ.
+_NEAR, _LARGEST_DIFFERENCE = 17, 5.5
 _FOOT = 0.25  # Of the height. Charge spreads from a ray into one point at most, under this.
 
 

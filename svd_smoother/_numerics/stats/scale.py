@@ -87,12 +87,12 @@ def _second_difference_means(rows: Array, lag: int, step: int, squares: Array, o
         out[row] = _capped_mean(squares)
 
 
-def row_variances(rows: Array, correlation: Array | None = None) -> Array:
+def row_variances(rows: Array, correlation: Array) -> Array:
     """Return the noise's variance in each of (rows, points), from some second differences."""
     n, out = rows.shape[1], np.zeros(len(rows))
     if n < 3:
         return out
-    lag, step = 1 if correlation is None else spanning_lag(n, correlation), max(n // _ENOUGH, 1) | 1
+    lag, step = spanning_lag(n, correlation), max(n // _ENOUGH, 1) | 1
     squares = np.empty(len(range(2 * lag, n, step)))
     _second_difference_means(for_kernel(rows), lag, step, squares, out)
     return out / difference_gain(2, lag, correlation)
