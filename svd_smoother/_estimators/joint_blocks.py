@@ -7,7 +7,7 @@ import numpy as np
 from .._engine.job import take_rows
 from .._numerics import joint
 from .._numerics.arrays import Array
-from .._numerics.noise import ADDITIVE, POISSON, NoiseModel, estimate, finite_variances
+from .._numerics.noise import NoiseModel, estimate, finite_variances
 from .._numerics.oscillations import from_reading
 
 
@@ -42,7 +42,7 @@ def joint_block(
         variances = None if std is None else finite_variances(std, scales)
         out[near] = joint.joint_denoise(scaled, model, scores, known.get("real"), variances) / ratio
     if not near.all():  # Rows of an utterly different size have nothing in common with the model.
-        noise = POISSON if model.counts else ADDITIVE
+        noise = model.law.model
         out[~near] = noise.run(rows[~near], False, partial(_alone, model=noise))
     return out
 
@@ -73,6 +73,6 @@ def guess_block(
     rows: Array, scale: Array, missing: Array, model: joint.Model, model_scale: float
 ) -> Array:
     near, ratio = _ratios(scale, model_scale)
-    out = np.maximum(rows, 0) if model.counts else rows.copy()
+    out = model.law.allowed(rows.copy())
     out[near] = joint.guess_gaps(rows[near] * ratio, missing[near], model) / ratio
     return out

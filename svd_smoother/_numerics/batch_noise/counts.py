@@ -41,10 +41,6 @@ class Counts(NamedTuple):
     def brightness(self, rows: Array) -> Array:
         return rows.mean(axis=1) / self.level
 
-    def quantum(self, correlation: Array) -> Array | float:
-        """Return what one count adds to a point, if counts are spread with this correlation."""
-        return self.size * self.profile / long_run_ratio(correlation)
-
     def factors(self, brightness: Array) -> Array:
         return np.sqrt(brightness + self.floor)
 

@@ -4,7 +4,8 @@ Start at `fitting`, which states the model and learns it in one function. `batch
 without the `blanks` and the `copies`. In `learning`, a sketch sums up any number of rows in a fixed
 size, and finds their `subspace` above the noise, `local` directions too. `sums` over all rows
 complete that. The `components` are cleaned, alone and by `windows`, and their scores get a `prior`.
-`state` is the plain form in which an estimator keeps all that.
+The `laws` hold what is special to counts. `state` is the plain form in which an estimator keeps
+all that.
 
 `transform` fits a row by its `scores`, which take `least_squares` for `filling` gaps and for known
 errors. It judges the `residual` by the `row_noise`, and gives back what the fit missed. The `guard`

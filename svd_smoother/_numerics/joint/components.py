@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..batch_noise import BatchNoise, Counts
+from .laws import Law, law_of
 from .prior import Mixture
 from .subspace import Sketch
 from .windows import denoise_together
@@ -36,6 +37,13 @@ class Summary(NamedTuple):
     # Dim rows weigh as much in it as bright ones.
     scatter: Array | None = None
 
+    def with_scatter(self, scatter: Array, exposure: float) -> "Summary":
+        """Return the summary with the noise that follows from this, if its rows are counts."""
+        if not self.counts:
+            return self
+        noise = self.counts.noise(scatter, exposure, self.noise.correlation)
+        return self._replace(scatter=scatter, noise=noise)
+
 
 class Chunk(NamedTuple):
     """Some rows of a batch, with any gaps filled."""
@@ -60,6 +68,10 @@ class Model(NamedTuple):
     counts: Counts | None
     own_dof: float
 
+    @property
+    def law(self) -> Law:
+        return law_of(self.counts)
+
     def principal_axes(self) -> Array:
         """Return orthonormal components in the data's own units, each with its peak upwards."""
         loadings = np.sqrt(self.energies)[:, None] * self.basis * self.noise.slow_std()
@@ -78,8 +90,8 @@ def _shared_rows(summary: Summary, rank: int | None) -> Array:
     return rows[in_the_mean | (sketch.inverse_participation[: sketch.rank] < _PRIVATE + 1 / count)]
 
 
-def _normal_prior(variances: Array, counts: Counts | None) -> Mixture:
-    return Mixture.single(np.append([_ANY_TOTAL] * bool(counts), variances))
+def _normal_prior(variances: Array, law: Law) -> Mixture:
+    return Mixture.single(np.append([_ANY_TOTAL] * law.n_totals, variances))
 
 
 def design(summary: Summary, rank: int | None, of_logs: bool) -> Model:
@@ -94,7 +106,7 @@ def design(summary: Summary, rank: int | None, of_logs: bool) -> Model:
         smooth[0] *= summary.mean.sum() / smooth[0].sum()
     rotation, values, basis = np.linalg.svd(smooth[1:] / std, full_matrices=False)
     dof[1:] = rotation.T**2 @ dof[1:]
-    prior = _normal_prior(values**2 / summary.n_rows, summary.counts)
+    prior = _normal_prior(values**2 / summary.n_rows, law_of(summary.counts))
     return Model(
         smooth[0],
         basis,
@@ -120,4 +132,4 @@ def with_shapes(model: Model, shapes: Array) -> Model:
                 energies=np.append(model.energies, model.n_rows * (1 + _FAINT)),
                 dof=np.vstack([model.dof, shape**2]),
             )
-    return model._replace(prior=_normal_prior(model.energies / model.n_rows - 1, model.counts))
+    return model._replace(prior=_normal_prior(model.energies / model.n_rows - 1, model.law))

@@ -16,7 +16,7 @@ def guess_gaps(filled: Array, missing: Array, model: Model) -> Array:
     fit = weighted_fit(filled, ~missing / model.noise.slow_std() ** 2, model)
     residuals = interpolate_gaps(filled - fit, missing)
     variances = np.maximum(model.noise.variances, median_std(residuals, keepdims=True) ** 2)
-    quantum = model.counts.size if model.counts else 0.0
+    quantum = model.law.quantum(model.noise.correlation)
     real = tail_exponents(residuals, variances, quantum) > _REAL_RESIDUAL**2 / 2
     guess = fit + residuals * real
-    return np.where(missing, np.maximum(guess, 0) if model.counts else guess, filled)
+    return np.where(missing, model.law.allowed(guess), filled)

@@ -24,9 +24,10 @@ from .batch import Batch, Frame, Rows
 from .blanks import find_blanks
 from .components import Model, Summary, design, with_shapes
 from .copies import Sharing
+from .laws import share_for_totals
 from .learning import absorb, widened
 from .prior import fit_mixture
-from .scores import project, share_for_totals
+from .scores import project
 from .spatial.grid import Cells
 from .spatial.neighbours import FEWEST_ADJACENT
 from .spatial.pooling import pooled_residuals, pooled_shapes

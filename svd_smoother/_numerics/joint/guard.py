@@ -23,7 +23,7 @@ from scipy import ndimage, special
 
 from ..arrays import TINY, Array
 from ..batch_noise import FEWEST_POINTS, FEWEST_ROWS
-from ..noise import ADDITIVE, POISSON, QUANTISATION_VARIANCE, Noise, anscombe
+from ..noise import Noise
 from ..oscillations import best_estimate, read_noise
 from ..stats import (
     CELL_POINTS,
@@ -149,14 +149,11 @@ def guarded(
     (count, n), steps, unshared = rows.shape, _least_steps(rows, missing), _unshared(model)
     if n < FEWEST_POINTS:
         return Guarded(result, np.zeros(count))
-    law, even, fit, floors = ADDITIVE, rows, result, QUANTISATION_VARIANCE * steps**2
-    if model.counts:
-        law, size = POISSON, model.counts.size
-        even, fit = (anscombe(np.maximum(x, 0) / size) * np.sqrt(size) for x in (rows, result))
-        floors = np.minimum(steps, size)
+    law = model.law
+    even, fit, floors = law.evened(rows), law.evened(result), law.rounding_variance(steps)
     removed = np.where(missing, 0, even - fit) if missing.any() else even - fit
     energies, correlation = cell_means(removed**2), model.noise.correlation
-    profile = np.ones(n) * model.counts.profile if model.counts else model.noise.variances
+    profile = law.evened_profile(model.noise)
     quick = np.maximum(_quick_variances(even, removed, profile, correlation), floors + TINY)
     allowed = np.zeros(energies.shape)
     if shot_to_shot is not None:
@@ -167,8 +164,8 @@ def guarded(
     if not suspects.size:
         return Guarded(result, np.zeros(count))
 
-    stable = law.stabilise(rows[suspects])[0]
-    noise = read_noise(stable, missing[suspects], law)
+    stable = law.model.stabilise(rows[suspects])[0]
+    noise = read_noise(stable, missing[suspects], law.model)
     # The reader gives padding no noise, but what spreads into it is judged as anywhere else.
     own = noise.variance[:, None] / cell_means(1 / np.where(noise.profile > 0, noise.profile, 1))
     variances = np.maximum(quick[suspects], own) + allowed[suspects]
@@ -179,7 +176,7 @@ def guarded(
     weights += unshared * _trust(noise, energies[suspects], own) * (1 - weights)
     if (failed := np.flatnonzero(weights.any(axis=1))).size:
         harmed, weights = suspects[failed], weights[failed]
-        stable, restore = law.stabilise(rows[harmed], ~missing[harmed])
+        stable, restore = law.model.stabilise(rows[harmed], ~missing[harmed])
         alone = restore(best_estimate(stable, noise.take(failed)).values)
         out.values[harmed] = weights * alone + (1 - weights) * result[harmed]
     return out

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..adaptive import adaptive_estimate
 from ..arrays import TINY, Array, bridge_gaps
-from ..batch_noise import BatchNoise, Counts, read_additive, read_counts
+from ..batch_noise import BatchNoise, read_additive, read_counts
 from ..noise import WHITE, NoiseModel, estimate
 from ..stats import sample_indices
 from .batch import Batch
-from .components import Chunk, Model, Summary
+from .components import Model, Summary
+from .laws import law_of
 from .subspace import SKETCH_ROWS, Sketch, update
 
 _TRIAL_ROWS = 4
@@ -43,12 +44,10 @@ def _add_rows(
     shift = np.sqrt(summary.exposure * exposure / total) * (mean - summary.mean)
     centred = np.vstack([(rows - np.outer(brightness, mean)) / factors[:, None], shift])
     mean = summary.mean + (mean - summary.mean) * (exposure / total)
-    count, noise = summary.n_rows + len(rows) / design_effect, summary.noise
-    if summary.counts:
-        before = summary.mean if summary.scatter is None else summary.scatter
-        scatter = (summary.n_rows * before + factors**-2 @ rows) / count
-        noise = summary.counts.noise(scatter, total, noise.correlation)
-        summary = summary._replace(scatter=scatter)
+    count = summary.n_rows + len(rows) / design_effect
+    before = summary.mean if summary.scatter is None else summary.scatter
+    summary = summary.with_scatter((summary.n_rows * before + factors**-2 @ rows) / count, total)
+    noise = summary.noise
     sketch = update(
         summary.sketch,
         centred,
@@ -57,7 +56,7 @@ def _add_rows(
         max(count - 1, 1),
         design_effect,
     )
-    return summary._replace(n_rows=count, exposure=total, mean=mean, sketch=sketch, noise=noise)
+    return summary._replace(n_rows=count, exposure=total, mean=mean, sketch=sketch)
 
 
 def _with_noise_of(summary: Summary, noise: BatchNoise, share: float) -> tuple[Summary, float]:
@@ -85,16 +84,11 @@ def absorb(summary: Summary | None, batch: Batch, model: Model | None, rank: int
         noise, factors_of = read_additive(sample.rows)
         summary, louder = _with_noise_of(summary, noise, share)
 
-    def weighed(chunk: Chunk, counts: Counts | None = summary.counts) -> tuple[Array, Array, Array]:
-        """Return the rows, their brightness and their noise's factors."""
-        rows, observed, given = chunk
-        if counts:
-            return rows, counts.brightness(rows), counts.factors(counts.brightness(rows))
-        factors = factors_of(rows, observed) if given is None else given
-        return rows, np.ones(len(rows)), louder * factors
-
-    for chunk in batch.chunks(model):
-        summary = _add_rows(summary, *weighed(chunk), design_effect)
+    law = law_of(summary.counts)
+    for rows, observed, known in batch.chunks(model):
+        factors = law.factors(rows) if known is None else known
+        factors = factors_of(rows, observed) if factors is None else factors
+        summary = _add_rows(summary, rows, law.brightness(rows), louder * factors, design_effect)
     return summary
 
 

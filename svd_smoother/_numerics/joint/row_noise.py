@@ -7,7 +7,6 @@ import numpy as np
 
 from ..adaptive import Estimate
 from ..arrays import FAR_OFF, Array
-from ..batch_noise import Counts
 from ..noise import POISSON, WHITE, Noise, estimate, expected_anscombe, under_the_ceiling
 from ..stats import lattice_step, on_the_lattice
 from .components import Model
@@ -54,12 +53,8 @@ class _Known(RowNoise):
 class _Counted(RowNoise):
     """Counts, whose variance follows the fit."""
 
-    def __init__(self, model: Model, factors: Array, counts: Counts) -> None:
-        super().__init__(model, factors)
-        self.counts = counts
-
     def _std(self, fit: Array) -> tuple[Array, Array | None]:
-        size = self.counts.quantum(self.correlation)
+        size = self.model.law.quantum(self.correlation)
         std = np.sqrt(np.maximum(size * fit, super()._std(fit)[0] ** 2 / 2))
         return std, size / std
 
@@ -74,4 +69,4 @@ class _Counted(RowNoise):
 def row_noise(model: Model, factors: Array, variances: Array | None = None) -> RowNoise:
     if variances is not None:
         return _Known(model, variances)
-    return _Counted(model, factors, model.counts) if model.counts else RowNoise(model, factors)
+    return (_Counted if model.counts else RowNoise)(model, factors)

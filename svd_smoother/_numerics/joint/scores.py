@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import TINIEST, Array
+from ..arrays import Array
 from ..batch_noise import row_factors, under_tones
-from ..noise import anscombe, mixed_inverse, plain_inverse, unbiased_share
 from ..stats import long_run_ratio, row_variances
 from .components import Model
 from .least_squares import regressed
@@ -24,7 +23,7 @@ _ANY_BRIGHTNESS = 100.0  # The prior's spread of a row of counts, over the mean 
 class Scores(NamedTuple):
     """Each row's coordinates in a model, which have unit noise until they are shrunk.
 
-    For counts, the first is twice the root of the row's total, and sets its brightness.
+    The law's totals come first.
     """
 
     factors: Array  # (rows,)
@@ -33,10 +32,20 @@ class Scores(NamedTuple):
 
     def split(self, model: Model) -> tuple[Array, Array]:
         """Return the brightness, and the scores along the basis."""
-        if not model.counts:
-            return np.ones(len(self.values)), self.values
-        totals = np.maximum(plain_inverse(self.values[:, 0]), 0) * model.counts.size
-        return totals / (len(model.mean) * model.counts.level), self.values[:, 1:]
+        totals, values = np.hsplit(self.values, [model.law.n_totals])
+        return model.law.brightness_of(totals, len(model.mean)), values
+
+
+def _read_factors(rows: Array, residuals: Array, model: Model, observed: Array | float) -> Array:
+    """Return the factors of the rows' noise. The `residuals` are in units of the slow noise."""
+    correlation = model.noise.correlation
+    # A row that lacks the batch's sharp lines is smoother than its residual.
+    variances = np.minimum(
+        row_variances(residuals, correlation),
+        row_variances(rows / model.noise.slow_std(), correlation),
+    )
+    variances = under_tones(residuals, variances, correlation)
+    return row_factors(variances * long_run_ratio(correlation) / observed, rows.shape[1])
 
 
 def project(
@@ -46,69 +55,34 @@ def project(
 
     `observed` is its share of real points, and `known` its noise's factor if that was given.
     """
-    std = model.noise.slow_std()
-    if counts := model.counts:
-        brightness = counts.brightness(rows)
-        factors = counts.factors(brightness)
-        values = rows @ (model.basis / std).T - np.outer(
-            brightness, model.basis @ (model.mean / std)
-        )
-        root = anscombe(rows.sum(axis=1) / counts.size)
-        values = np.column_stack([root, values / factors[:, None]])
-    elif known is not None:
-        factors = known
-        values = ((rows - model.mean) / std) @ model.basis.T / factors[:, None]
-    else:
-        scaled, correlation = (rows - model.mean) / std, model.noise.correlation
-        values = scaled @ model.basis.T
-        # A row that lacks the batch's sharp lines is smoother than its residual.
-        residuals = scaled - values @ model.basis
-        variances = np.minimum(
-            row_variances(residuals, correlation), row_variances(rows / std, correlation)
-        )
-        variances = under_tones(residuals, variances, correlation)
-        factors = row_factors(variances * long_run_ratio(correlation) / observed, rows.shape[1])
-        values /= factors[:, None]
+    law = model.law
+    scaled = rows - np.outer(law.brightness(rows), model.mean)
+    scaled /= model.noise.slow_std()
+    values, factors = scaled @ model.basis.T, law.factors(rows) if known is None else known
+    if factors is None:
+        factors = _read_factors(rows, scaled - values @ model.basis, model, observed)
+    values = np.hstack([law.totals(rows), values / factors[:, None]])
     return Scores(factors, values, np.full(len(rows), float(values.shape[1])))
 
 
-def share_for_totals(shrunk: Array, unshrunk: Array) -> float:
-    """Return the share of `mixed_inverse` with which these rows of counts keep their total."""
-    return unbiased_share(plain_inverse(unshrunk[None, :, 0]), shrunk[None, :, 0]).item()
-
-
 def keeping_totals(shrunk: Array, unshrunk: Array | None, model: Model) -> Array:
-    """Raise the shrunk roots of the totals of counts, since the root of a few counts is biased.
-
-    The amount was learnt, unless it is read from these `unshrunk` scores of many rows.
-    """
-    if not model.counts:
-        return shrunk
-    share = model.counts.unbiased if unshrunk is None else share_for_totals(shrunk, unshrunk)
-    totals = np.maximum(mixed_inverse(shrunk[:, 0], share), 0)
-    return np.column_stack([anscombe(totals), shrunk[:, 1:]])
+    """Return shrunk scores whose totals have no bias."""
+    totals, values = np.hsplit(shrunk, [model.law.n_totals])
+    return np.hstack([model.law.unbiased(totals, unshrunk), values])
 
 
 def rebuild(scores: Scores, model: Model) -> Array:
     brightness, values = scores.split(model)
     amounts = np.column_stack([brightness, values * scores.factors[:, None]])
     fit = amounts @ np.vstack([model.mean, model.basis * model.noise.slow_std()])
-    return _positive(fit) if model.counts else fit
-
-
-def _positive(rows: Array) -> Array:
-    """Clip counts at 0, and keep each row's total."""
-    clipped = np.maximum(rows, 0)
-    total = np.maximum(rows.sum(axis=1, keepdims=True), 0)
-    return clipped * (total / np.maximum(clipped.sum(axis=1, keepdims=True), TINIEST))
+    return model.law.allowed_rows(fit)
 
 
 def _weighted_amounts(rows: Array, weights: Array, model: Model) -> tuple[Array, Array, Array]:
     """Return the posterior mean of the amounts of some loadings, those, and each row's freedom."""
     spread = np.sqrt(np.maximum(model.energies / model.n_rows - 1, 1e-6))
     loadings = spread[:, None] * model.basis * model.noise.slow_std()
-    if model.counts:
-        loadings = np.vstack([loadings, _ANY_BRIGHTNESS * model.mean])
+    loadings = np.vstack([loadings, *[_ANY_BRIGHTNESS * model.mean] * model.law.n_totals])
     amounts, dof = regressed(rows - model.mean, weights, loadings)
     return amounts, loadings, dof
 

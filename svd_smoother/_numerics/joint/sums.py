@@ -123,8 +123,5 @@ def summary_of_all(summary: Summary, model: Model, sums: Sums, design_effect: fl
         known = np.vstack([known, new])
     stack = np.vstack([np.linalg.svd(known, full_matrices=False)[0].T @ known, spare]) * std
     sketch = Sketch(np.pad(stack, [(0, size - len(stack)), (0, 0)]), np.zeros(size), len(known))
-    if summary.counts:
-        scatter = sums.scatter / sums.n_distinct
-        noise = summary.counts.noise(scatter, exposure, summary.noise.correlation)
-        summary = summary._replace(scatter=scatter, noise=noise)
+    summary = summary.with_scatter(sums.scatter / sums.n_distinct, exposure)
     return summary._replace(n_rows=count, exposure=exposure, mean=mean, sketch=sketch)

@@ -16,7 +16,7 @@ from .shot_to_shot import find_shot_to_shot
 
 
 def table_width(model: Model) -> int:
-    return 2 + 2 * (len(model.basis) + bool(model.counts))
+    return 2 + 2 * (len(model.basis) + model.law.n_totals)
 
 
 def from_table(table: Array) -> tuple[Scores, Array]:

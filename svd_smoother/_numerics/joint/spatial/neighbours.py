@@ -124,7 +124,7 @@ def with_neighbours(scores: Scores, model: Model, grid: Grid, known: bool) -> Sc
     if count < FEWEST_ADJACENT or not size:
         return Scores(scores.factors, *model.prior.shrink(scores.values))
     factors = np.tile(scores.factors[:, None], size)
-    factors[:, : bool(model.counts)] = 1.0
+    factors[:, : model.law.n_totals] = 1.0
 
     def alone_and_predicted(values: Array) -> tuple[Array, Array]:
         alone = model.prior.shrink(values)[0]

@@ -81,10 +81,11 @@ def _lone_region(
     sizes = np.sqrt(np.maximum(blocks.around(roots**2), 1))
     windows = blocks.around(roots * residuals) / sizes
     limits = special.ndtri(FALSE_ALARM * share * atoms.chance / len(windows)) ** 2 / 2
-    peaks, one = np.sqrt(atoms.scan(windows, np.inf)[1]), 0.0
-    if model.counts:
-        size = model.counts.quantum(model.noise.correlation)
-        one = _TALLEST_TAP * atoms.of_points(size / model.noise.slow_std()) / np.median(sizes)
+    peaks, size = (
+        np.sqrt(atoms.scan(windows, np.inf)[1]),
+        model.law.quantum(model.noise.correlation),
+    )
+    one = _TALLEST_TAP * atoms.of_points(size / model.noise.slow_std()) / np.median(sizes)
     heights = tail_exponents(peaks, 1.0, one) / limits
     if heights[best := np.argmax(heights, keepdims=True)] <= 1:
         return None
