@@ -106,7 +106,10 @@ def _closed_up(filled: Array, gaps: Array, model: NoiseModel) -> Array:
     jitter = drift - ndimage.gaussian_filter1d(drift, _DRIFT_WIDTH, mode="nearest")
     places = known - np.clip(jitter, -_MOST_JITTER, _MOST_JITTER)
     smooth = ndimage.gaussian_filter1d(filled, _SIGNAL_WIDTH, mode="nearest")
-    return real - smooth[known] + ndimage.map_coordinates(smooth, [places], mode="nearest")
+    moved = real - smooth[known] + ndimage.map_coordinates(smooth, [places], mode="nearest")
+    # A flat run has no jitter, and must stay exactly flat to be known.
+    repeats = np.pad(real[1:] == real[:-1], 1)
+    return np.where(repeats[1:] | repeats[:-1], real, moved)
 
 
 def _by_length(rows: Array, kept: Array) -> Iterator[Array]:

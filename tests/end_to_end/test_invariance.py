@@ -12,6 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 import svd_smoother as sv
 from benchmarks import sizes
+from benchmarks.stress.measurements import draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
 MEASURE = {
@@ -147,3 +148,16 @@ def test_huge_counts_with_gaps_do_not_overflow(rng):
     clean = 1e10 * (1 + peak(rng.uniform(20, 380, (30, 1)), 3))
     counts = np.where(T == 7, np.nan, rng.normal(clean, np.sqrt(clean)))
     assert np.isfinite(joint(counts, noise="poisson", nan_policy="fill")).all()
+
+
+def test_a_ceiling_with_gaps_in_it_does_not_make_the_result_depend_on_the_unit():
+    x = draw(128).given()
+    result, other = (joint(x * unit, nan_policy="fill") / unit for unit in (1, 10))
+    assert rms(other - result) < 1e-6
+
+
+def test_an_offset_does_not_change_how_loud_a_row_is_read(rng):
+    std = np.outer(np.geomspace(1, 10, 8), np.where(T % 100 < 50, 1, 5))
+    x = rng.normal(CLEAN[:8], std)
+    low, high = (sv.estimate_noise(x + offset, pooled=True) for offset in (0, 1e5))
+    assert_allclose(high, low, rtol=1e-4)

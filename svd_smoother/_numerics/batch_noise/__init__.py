@@ -8,7 +8,7 @@ takes it from what the components leave `unshared`, by `rows` and by `columns`. 
 from .counts import Counts, read_counts
 from .description import BatchNoise
 from .reading import FACTOR_RANGE, read_additive
-from .rows import FEWEST_POINTS, FEWEST_ROWS, row_factors, under_tones
+from .rows import FEWEST_POINTS, FEWEST_ROWS, own_variances, row_factors, under_tones
 
 __all__ = [
     "FACTOR_RANGE",
@@ -16,6 +16,7 @@ __all__ = [
     "FEWEST_ROWS",
     "BatchNoise",
     "Counts",
+    "own_variances",
     "read_additive",
     "read_counts",
     "row_factors",

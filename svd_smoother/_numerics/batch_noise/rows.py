@@ -35,6 +35,11 @@ def under_tones(scaled: Array, variances: Array, correlation: Array) -> Array:
     return variances
 
 
+def own_variances(rows: Array, std: Array, correlation: Array) -> Array:
+    """Read each row alone, over the batch's `std`, whose roughness an offset would take on."""
+    return row_variances((rows - rows.min(axis=1, keepdims=True)) / std, correlation)
+
+
 def row_factors(variances: Array, n: int) -> Array:
     """Turn rows' variances over the batch's into factors, which are 1 unless clearly not."""
     if n < FEWEST_POINTS:
@@ -63,7 +68,7 @@ class RowNoiseScale(NamedTuple):
 
     def variances(self, rows: Array) -> Array:
         std, correlation = np.sqrt(self.noise.variances), self.noise.correlation
-        alone, residuals = row_variances(rows / std, correlation), []
+        alone, residuals = own_variances(rows, std, correlation), []
         for mean, components in self.halves:
             scaled = (rows - mean) / std
             residuals.append(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..batch_noise import row_factors, under_tones
+from ..batch_noise import own_variances, row_factors, under_tones
 from ..stats import long_run_ratio, row_variances
 from .components import Model
 from .least_squares import regressed
@@ -42,7 +42,7 @@ def _read_factors(rows: Array, residuals: Array, model: Model, observed: Array |
     # A row that lacks the batch's sharp lines is smoother than its residual.
     variances = np.minimum(
         row_variances(residuals, correlation),
-        row_variances(rows / model.noise.slow_std(), correlation),
+        own_variances(rows, model.noise.slow_std(), correlation),
     )
     variances = under_tones(residuals, variances, correlation)
     return row_factors(variances * long_run_ratio(correlation) / observed, rows.shape[1])

@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Array
 
 DEAD_RUN = 8  # Equal values that unquantised noise never gives.
+_EQUAL = 1e-13  # Of a row's size. Arithmetic on equal values leaves them nearer than this.
 _LEAST_LIVE = 28  # A shorter stretch between dead ones is a feature, not a sample of noise.
 _LEAST_TOGGLES = 8
 # With this variance, in squared quanta, one step or one count is no longer significant.
@@ -80,13 +81,15 @@ def find_flat_runs(rows: Array, counts: bool) -> tuple[Array | None, Array]:
     Padding, saturation and noise-free plateaus are dead. Empty bins among `counts` are not.
     """
     dead, quanta = None, np.zeros(len(rows))
-    repeats = (rows[:, 1:] == rows[:, :-1]).sum(axis=1)
-    for row in (repeats >= DEAD_RUN - 1).nonzero()[0]:
+    same = np.abs(rows[:, 1:] - rows[:, :-1]) <= _EQUAL * np.abs(rows).max(axis=1, keepdims=True)
+    for row in (same.sum(axis=1) >= DEAD_RUN - 1).nonzero()[0]:
+        starts = np.append(True, ~same[row])
+        values = rows[row, starts][np.cumsum(starts) - 1]
         if counts:
-            quanta[row] = _single_count(rows[row] - rows[row].min())
+            quanta[row] = _single_count(values - values.min())
             if quanta[row]:
                 continue
-        points, quanta[row] = _dead_points(rows[row])
+        points, quanta[row] = _dead_points(values)
         if points.any():
             dead = np.zeros(rows.shape, bool) if dead is None else dead
             dead[row] = points
