@@ -22,7 +22,6 @@ _RESTORING_ORDER, _FEWEST_RESTORED = 5, 17
 # The spline itself smooths white noise a little. Noise counts as smoothed from this density at
 # frequency 0, over the variance, and this correlation of adjacent points.
 _SMOOTHED_GAIN, _SMOOTHED_CORRELATION = 2.8, 0.8
-_MANY_EMPTY = 0.2  # With this share of empty bins, counts show no shape whose jitter would matter.
 # In points: the widths over which the drift and the signal are smoothed, and the largest shift.
 _DRIFT_WIDTH, _SIGNAL_WIDTH, _MOST_JITTER = 5.0, 1.5, 3.0
 
@@ -97,12 +96,10 @@ def interpolate_gaps(rows: Array, missing: Array) -> Array:
     return filled
 
 
-def _closed_up(filled: Array, gaps: Array, model: NoiseModel) -> Array:
+def _closed_up(filled: Array, gaps: Array) -> Array:
     """Return the real points side by side, less the signal's jitter from their uneven spacing."""
     known = np.flatnonzero(~gaps)
     real, drift = filled[known], known - np.arange(known.size) * 1.0
-    if model.counts and np.mean(real == real.min()) >= _MANY_EMPTY:
-        return real
     jitter = drift - ndimage.gaussian_filter1d(drift, _DRIFT_WIDTH, mode="nearest")
     places = known - np.clip(jitter, -_MOST_JITTER, _MOST_JITTER)
     smooth = ndimage.gaussian_filter1d(filled, _SIGNAL_WIDTH, mode="nearest")
@@ -150,7 +147,7 @@ def estimate_with_gaps(filled: Array, missing: Array | None, model: NoiseModel) 
         correlation[:, 1] < _SMOOTHED_CORRELATION
     )
     for group in _by_length(rows[rough[rows]], real):
-        read(group, np.array([_closed_up(filled[r], missing[r], model) for r in group]), real)
+        read(group, np.array([_closed_up(filled[r], missing[r]) for r in group]), real)
     return Noise.from_variances(variances, correlation)
 
 

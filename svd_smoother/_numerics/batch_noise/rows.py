@@ -1,7 +1,7 @@
 """How loud each row's noise is, against that of its batch.
 
-factor[i]² is the variance of row i's second differences over the typical row's. It is 1 unless its
-log lies further from 0 than chance would put it.
+With y for the log of the variance of row i's second differences over the typical row's, and L for
+what chance gives at most, ln factor[i]² = y · max(1 − L⁴ / y⁴, 0).
 """
 
 from typing import NamedTuple
@@ -16,7 +16,6 @@ from .description import BatchNoise
 from .unshared import leading_components
 
 FEWEST_ROWS = 12  # A smaller batch has no components to speak of.
-_SAME_LEVEL = 0.3  # A row whose log variance is this near the batch's has the batch's.
 FEWEST_POINTS = 16  # A shorter row alone does not show what is noise, and what is a feature.
 _TONE = 1.5  # Differences so much larger than the spectrum's floor hold a tone.
 _QUIET_BY_CHANCE = 1e-4
@@ -24,7 +23,7 @@ _QUIET_BY_CHANCE = 1e-4
 
 def under_tones(scaled: Array, variances: Array, correlation: Array) -> Array:
     """Lower the variances of loud rows to what their spectra show. A fast tone is rough too."""
-    n, loud = scaled.shape[1], variances > np.exp(_SAME_LEVEL) / long_run_ratio(correlation)
+    n, loud = scaled.shape[1], variances > _TONE / long_run_ratio(correlation)
     if n < SHORTEST_ROW or not loud.any():
         return variances
     density = relative_density(correlation[None], fft.rfftfreq(n))[0]
@@ -44,10 +43,11 @@ def row_factors(variances: Array, n: int) -> Array:
     """Turn rows' variances over the batch's into factors, which are 1 unless clearly not."""
     if n < FEWEST_POINTS:
         return np.ones(len(variances))
-    logs, limit = np.log(np.maximum(variances, TINY)), _SAME_LEVEL + 6 / np.sqrt(min(n, 500))
+    logs, limit = np.log(np.maximum(variances, TINY)), 6 / np.sqrt(min(n, 500))
     # Few points read far too low more often than far too high. Three of them count as one.
     lowest = min(np.log(special.gammaincinv(n / 6, _QUIET_BY_CHANCE) / (n / 6)), -limit)
-    return np.where((logs > limit) | (logs < lowest), np.exp(logs / 2), 1.0)
+    limits = np.where(logs > 0, limit, lowest)
+    return np.exp(logs * (1 - (limits**2 / np.maximum(logs**2, limits**2)) ** 2) / 2)
 
 
 class RowNoiseScale(NamedTuple):

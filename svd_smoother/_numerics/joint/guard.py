@@ -31,7 +31,6 @@ from ..stats import (
     difference_gain,
     difference_variances,
     faded_to_points,
-    median_of_five,
     noise_edge,
     running_medians,
     spanning_lag,
@@ -52,17 +51,11 @@ _SMOOTHED, _FAIR_SHARE = (0.2, 0.5), (0.15, 0.3)  # A correlation at lag 1, and 
 _WHOLE_ROW = (0.25, 0.5)  # Where so much of a row fails, the rest only escaped notice.
 _OVER_FINE = 5.0  # Single cells scatter more than medians, and a correlation is not exact.
 _SHARP = 4.0  # A cell whose second differences have so many times the noise's holds signal.
-_WIDE = 4  # Cells between the medians whose median gives a steadier reading.
 
 
 class Guarded(NamedTuple):
     values: Array
     shares: Array  # Of each row, in which more than its noise was removed.
-
-
-def _steady(near: Array) -> Array:
-    """Raise the running medians where chance has made them lower than those around."""
-    return np.maximum(near, median_of_five(near, _WIDE))
 
 
 def _quick_variances(rows: Array, removed: Array, profile: Array, correlation: Array) -> Array:
@@ -75,14 +68,14 @@ def _quick_variances(rows: Array, removed: Array, profile: Array, correlation: A
     gain = difference_gain(2, lag, correlation)
     whole, taken = (difference_variances(x, 2, lag) for x in (rows, removed))
     near, profile = running_medians(np.minimum(whole, taken)) / gain, cell_means(profile[None])
-    levels, own = np.sort(near / profile), _steady(near)
+    levels = np.sort(near / profile)
     quiet, usual = (levels[:, [int(share * near.shape[1])]] for share in (_QUIET, 0.5))
     if lag > 1:
         # The batch may have taken lines for smoothed noise. Adjacent points then differ less.
         fine_gain = max(difference_gain(2, 1, correlation), TINY)
         fine = np.sort(difference_variances(rows, 2, 1) / profile)[:, [int(_QUIET * near.shape[1])]]
         quiet = np.minimum(quiet, _OVER_FINE * fine / fine_gain)
-    own = np.clip(_OVER_MEDIAN * usual * profile, own, _AGREEMENT * own)
+    own = np.clip(_OVER_MEDIAN * usual * profile, near, _AGREEMENT * near)
     own = np.minimum(own, _OVER_QUIET * quiet * profile)
     # Beside sharp signal, both arrays and the profile may be loud for that reason alone.
     sharp = ndimage.maximum_filter1d(whole > _SHARP * np.maximum(taken, gain * own), 3)
@@ -157,7 +150,7 @@ def guarded(
     quick = np.maximum(_quick_variances(even, removed, profile, correlation), floors + TINY)
     allowed = np.zeros(energies.shape)
     if shot_to_shot is not None:
-        allowed = _steady(running_medians(cell_means(shot_to_shot**2)))
+        allowed = running_medians(cell_means(shot_to_shot**2))
     excesses = _excesses(variance_ratios(energies, quick + allowed), correlation)
     largest = np.max([excess.max(axis=1) for _, excess in excesses], 0)
     suspects = np.flatnonzero((largest > 1) | (unshared > 0))

@@ -18,9 +18,6 @@ _ROWS_PER_AXIS = 10  # A cluster needs this many rows for each axis of its covar
 # Rows seen so far never bound the next ones, so every cluster keeps this variance of signal.
 _LEAST_SIGNAL = 0.02
 _SIGNAL_AXIS = 1.1  # An axis with less variance holds only noise, and costs no parameters.
-# The mean squared radius of a normal cluster in d dimensions is 1 + 2/d. One with more than the
-# first of these plus the second over d has long tails, and those beyond the third are split off.
-_LONG_TAILS, _TAILS_BY_SIZE, _CORE = 1.3, 3.0, 1.5
 _BROADER, _BROADEST_PLUS = 4.0, 20.0  # Give the variance of the cluster for rows like no other.
 _NO_CHANCE = -300.0  # Lower log odds would give subnormal products, which are slow.
 
@@ -75,14 +72,9 @@ def _maximise(scores: Array, chances: Array) -> Mixture:
 
 
 def _split(scores: Array, mixture: Mixture) -> Array:
-    """Return memberships that halve each cluster: across its longest axis, or core from tails."""
+    """Return memberships that halve each cluster across its longest axis."""
     coordinates, logs = mixture._judge(scores)
-    chances = _chances(logs)
-    standard = coordinates / np.sqrt(mixture.variances[..., None])
-    radius = (standard**2).mean(axis=1)
-    tails = (chances * radius**2).sum(axis=1) / chances.sum(axis=1)
-    long_tails = tails > _LONG_TAILS + _TAILS_BY_SIZE / scores.shape[1]
-    side = np.where(long_tails[:, None], radius > _CORE, standard[:, -1] > 0)
+    chances, side = _chances(logs), coordinates[:, -1] > 0
     return np.vstack([chances * side, chances * ~side])
 
 

@@ -26,7 +26,6 @@ _WIDTHS = (1.3, 3.0, 7.0, 16.0)  # Of the Gaussian means around a row, in rows.
 _LIKENESS = (0.5, 1.5, 4.0)  # Ranges of the bilateral filter, as squared distances for each score.
 FEWEST_ADJACENT = 30  # Fewer would fit their own noise with the regression's terms.
 _PROBE_STEP = 0.2
-_REFITS, _EDGE = 3, 3.0  # Of the prediction. A score that it misses by 3 σ counts half.
 _REACH = {1: 6, 2: 2}  # Of the bilateral filter, by the batch's axes: 12 and 24 neighbours.
 _MOST_DIAGONAL_AXES = 3  # Diagonal neighbours triple in number with each further axis.
 
@@ -77,13 +76,10 @@ def _predict(scores: Array, shrunk: Array, factors: Array, grid: Grid) -> Array:
     """Regress each score, with unit noise, on summaries of the other rows' shrunk scores."""
     images = _summaries(grid.image(shrunk * factors), grid.image(factors**-2, 0.0))
     summaries = np.stack([(grid.rows(image) / factors).T for image in images], axis=2)
-    fits = []
-    for own, terms in zip(scores.T, summaries, strict=True):
-        trust = np.ones(len(own))
-        for _ in range(_REFITS):  # Edges, which no summary predicts, must not set the weights.
-            fit = terms @ np.linalg.lstsq(terms * trust[:, None], own * trust, rcond=None)[0]
-            trust = (1 + (own - fit) ** 2 / _EDGE**2) ** -0.5
-        fits.append(fit)
+    fits = [
+        terms @ np.linalg.lstsq(terms, own, rcond=None)[0]
+        for own, terms in zip(scores.T, summaries, strict=True)
+    ]
     return np.transpose(fits)
 
 
