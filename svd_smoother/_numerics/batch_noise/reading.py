@@ -27,6 +27,7 @@ from .unshared import unshared
 FACTOR_RANGE = (1e-3, 1e6)  # Of a row's noise over the typical one's, lest it outweigh all others.
 _READ_ROWS = 24  # Rows that the estimator of single rows looks at.
 _TRUSTED_POINTS = (7, 32)  # Between these lengths, a reading without a floor comes to be believed.
+_SOME_ROWS = (7, 14)  # Between these numbers, what the components leave comes to be believed.
 _ROUNDS = 3
 _POINTS_FOR_ALL_LAGS = 2**15  # With these, the density at frequency 0 has an error of 7 %.
 _LEAST_LEFT = 0.1  # Of a frequency; less would make its scatter count too much.
@@ -147,6 +148,7 @@ def read_additive(sample: Array) -> tuple[BatchNoise, Callable[..., Array]]:
     own = factors(sample)[:, None]
     mean = np.average(sample, axis=0, weights=own[:, 0] ** -2)
     centred = (sample - mean) / own
-    if count < FEWEST_ROWS:
-        return _of_few_rows(centred, first), factors
-    return noise_under_components(centred, first.correlation, mean), factors
+    share = float(np.interp(count, _SOME_ROWS, (0, 1)))
+    few = _of_few_rows(centred, first) if share < 1 else first
+    many = noise_under_components(centred, first.correlation, mean) if share > 0 else first
+    return few.towards(many, share), factors
