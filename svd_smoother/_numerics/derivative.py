@@ -1,4 +1,8 @@
-"""Derivatives by local polynomials, over windows that follow the detail of the denoised row."""
+"""Derivatives by local polynomials, over windows that follow the detail of the denoised row.
+
+At point i, a polynomial p is fitted to the window's values by least squares, and the result is the
+derivative of p at axis[i]. Rows have the shape (rows, points).
+"""
 
 from functools import lru_cache
 

@@ -1,4 +1,8 @@
-"""The errors that a bootstrap around a denoised spectrum cannot see by itself."""
+"""The errors that a bootstrap around a denoised spectrum cannot see by itself.
+
+A straight bridge over a gap misses the truth x by x[t] − ((1 − u) x[a] + u x[b]), where t lies the
+share u of the way from a to b. Its size is read by laying the same bridge over other places.
+"""
 
 import warnings
 

@@ -1,4 +1,8 @@
-"""The adaptive method on whole rows."""
+"""The adaptive method on whole rows.
+
+The estimate is Σₘ w[m] · shrink(x, m), over windows of m = 4, 8, … points and the row itself. The
+weights w of `blend` change from point to point. Rows and results have the shape (rows, points).
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise

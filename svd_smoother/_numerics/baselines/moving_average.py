@@ -1,4 +1,7 @@
-"""Weighted moving averages that leave no gap or shift at the ends."""
+"""Weighted moving averages that leave no gap or shift at the ends.
+
+The result is y[i] = Σₖ w[k] · x[i + k], with symmetric weights that sum to 1.
+"""
 
 import numpy as np
 from scipy.special import gammaln

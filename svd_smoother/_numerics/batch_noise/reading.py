@@ -1,6 +1,9 @@
 """The noise of a batch: a level for each column, a spectrum, and a factor for each row.
 
 It is read from what the leading components leave, where the shared signal cannot mislead it.
+
+With R for that residual, variances[j] = level · profile[j]. The profile is that of R's columns, and
+the level and the correlation are those of R / √profile.
 """
 
 from collections.abc import Callable

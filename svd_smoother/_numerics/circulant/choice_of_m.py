@@ -1,4 +1,8 @@
-"""The number of rows of the matrix: the default, and the paper's choice of the smoothest."""
+"""The number of rows of the matrix: the default, and the paper's choice of the smoothest.
+
+For n points, the default is m = min(n / 4, 1024). The paper takes the m within 0.1n–0.4n whose
+result has the least NMTV = mean |Δy| / (max y − min y).
+"""
 
 from collections.abc import Iterable
 

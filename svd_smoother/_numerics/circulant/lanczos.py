@@ -1,4 +1,8 @@
-"""The iterative solver: grow a `krylov` basis until its `ritz` pairs make the cut certain."""
+"""The iterative solver: grow a `krylov` basis until its `ritz` pairs make the cut certain.
+
+With G for the (m, m) Gram matrix and Q for the basis, T = Qᵀ G Q is tridiagonal. Its eigenpairs (θ,
+s) give the Ritz pairs (θ, Q s), which approach the leading ones of G.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The whole method on a block of rows: the paper's rule, its automatic threshold, and each m."""
+"""The whole method on a block of rows: the paper's rule, its automatic threshold, and each m.
+
+A row x of n points makes the (m, n) matrix X[i, j] = x[(i + j) mod n]. With U for its kept left
+vectors, the result is U Uᵀ X, averaged over the entries that hold the same point.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""How much was removed, against how much noise there was."""
+"""How much was removed, against how much noise there was.
+
+The share that was removed is mean(r²), with r the residual over the noise. From N independent
+points it has the standard error √(2 / N).
+"""
 
 from itertools import pairwise
 

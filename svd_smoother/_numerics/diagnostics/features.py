@@ -2,6 +2,9 @@
 
 Every denoiser loses a little of each peak, and enough rows make any loss significant. So a pooled
 sign also has to be a fair share of what the raw data show there.
+
+The score of an atom a is Σ a · r / √V, for a residual r in which noise gives that sum the variance
+V.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""Steady tones in the residual: of one row, of the mean, or of all rows at their own phases."""
+"""Steady tones in the residual: of one row, of the mean, or of all rows at their own phases.
+
+In N rows of noise, the mean periodogram over the floor is a gamma variable of order N and mean 1.
+"""
 
 import numpy as np
 from scipy import fft, ndimage, special

@@ -2,6 +2,9 @@
 
 Imperfect rows are learnt in rounds, as in the EM algorithm. Each round completes them with the
 model of the round before.
+
+A gap gets the fit. A point whose precision is w times its row's and column's gets fit + w·(x −
+fit).
 """
 
 from collections.abc import Iterator

@@ -2,6 +2,9 @@
 
 Sparse counts and coarse steps give constant lines too, by chance. Then there are also lines that
 differ from a constant at one point only, and none is set aside.
+
+Among lines of Poisson counts with the mean total λ, the share exp(−λ) is empty, and λ · exp(−λ) has
+one count.
 """
 
 import numpy as np

@@ -2,6 +2,8 @@
 
 A row is brightness × mean + components + noise. Only counts have a brightness other than 1. Each
 row is divided by its noise's factor, so that all weigh by their precision.
+
+With the components' energies e over N rows, the normal prior of a score has the variance e / N.
 """
 
 from typing import NamedTuple

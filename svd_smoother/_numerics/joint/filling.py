@@ -1,4 +1,7 @@
-"""A first guess for the gaps of a row: they are points of weight 0 in its fit."""
+"""A first guess for the gaps of a row: they are points of weight 0 in its fit.
+
+The guess is fit + r, where r is the residual beside the gap, interpolated, if it passes 3 σ.
+"""
 
 import numpy as np
 

@@ -1,6 +1,10 @@
 """The noise of the rows that are being fitted, be it read, counted or known.
 
 It whitens a residual, gives the length of its tails, and refines a fit that has missed something.
+
+    read:     factor[i]² · variances[j]
+    counted:  size · fit[i, j], and at least half of the above
+    known:    noise_std[i, j]²
 """
 
 import numpy as np

@@ -1,4 +1,8 @@
-"""A spectrum's energy by frequency band and by place."""
+"""A spectrum's energy by frequency band and by place.
+
+With h for a band's filter at unit energy, it is the mean of (h * x)² over a cell of points. Noise
+gives it its spectral density at that band.
+"""
 
 from functools import cache, lru_cache
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Each row's noise, from that row alone."""
+"""Each row's noise, from that row alone.
+
+Rows of the shape (rows, points) are taken to be signal + √(variance · profile) · ε, where ε is unit
+noise with one correlation throughout.
+"""
 
 import numpy as np
 from scipy import ndimage

@@ -1,4 +1,7 @@
-"""Runs of equal values: coarse quantisation, or stretches that hold no noise at all."""
+"""Runs of equal values: coarse quantisation, or stretches that hold no noise at all.
+
+Rounding to the step q adds the variance q² / 12 to noise that spans several steps.
+"""
 
 import numpy as np
 

@@ -2,6 +2,9 @@
 
 Peaks and edges are loud in one place, which noise is not. So the places where a band is louder
 than its own reading allows are left out, again and again until the rest is even.
+
+A band's variance v solves v = mean(e | e < c · v) / k, for its energies e. The limit c follows from
+the false-alarm rate, and k is the share of the mean that noise keeps under it.
 """
 
 from functools import lru_cache

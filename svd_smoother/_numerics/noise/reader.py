@@ -1,4 +1,8 @@
-"""The learned reader: from rows, through their features and the network, to their noise."""
+"""The learned reader: from rows, through their features and the network, to their noise.
+
+The network gives logs l by cell and d by frequency. The noise's density at a point and a frequency
+is reference · exp(l + d).
+"""
 
 from functools import cache
 

@@ -2,6 +2,8 @@
 
 See `stats.risk` for the estimate. Its divergence is the change in the result along a probe.
 Unlike there, the step is finite, the noise may be correlated, and counts are split in two instead.
+
+For a probe b like the noise, the risk is ‖x − f‖² + bᵀ (f(x + h b) − f(x − h b)) / h − Σ variance.
 """
 
 from collections.abc import Callable

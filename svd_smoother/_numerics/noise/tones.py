@@ -1,4 +1,7 @@
-"""Strong tones, which fill whole bands although they take up only a few frequencies."""
+"""Strong tones, which fill whole bands although they take up only a few frequencies.
+
+A frequency is loud where the periodogram's mean over three frequencies passes six times its median.
+"""
 
 from collections.abc import Iterator
 from functools import lru_cache

@@ -1,4 +1,8 @@
-"""The log and Anscombe's root, which even noise out, and the ways back without bias."""
+"""The log and Anscombe's root, which even noise out, and the ways back without bias.
+
+For counts x of the rate λ, 2 √(x + 3/8) has a variance near 1 and a mean near 2 √(λ + 1/8). For the
+mean x of K power spectra, ln x has the variance trigamma(K).
+"""
 
 from functools import cache
 

@@ -2,6 +2,9 @@
 
 Most rows need nothing more. It is one kernel, since for a single row the calls of NumPy would
 take longer than the arithmetic.
+
+In white noise, the log readings of all bands agree. That of a band with k degrees of freedom has a
+variance of about 3 / k + 0.07².
 """
 
 import math

@@ -2,6 +2,8 @@
 
 So it does not matter which of the two is given. A complex noise's variance is that of both parts
 together.
+
+The result is Σₖ a[k] · estimate[k], with the shares a of `stats.stein_weights`.
 """
 
 from functools import partial

@@ -1,4 +1,7 @@
-"""The adaptive estimate, with a row's long tones blended in."""
+"""The adaptive estimate, with a row's long tones blended in.
+
+An estimate with tones is tones + D(x − tones), with D the adaptive method.
+"""
 
 import numpy as np
 

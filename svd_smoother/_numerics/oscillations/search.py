@@ -1,4 +1,8 @@
-"""The search for one row's tones: all of them at once, or a few lone ones."""
+"""The search for one row's tones: all of them at once, or a few lone ones.
+
+The row is taken to be Σₖ a[k] · exp(pole[k] · t) + noise. A tone stays if its energy over the noise
+passes the limit of `screen`.
+"""
 
 import numpy as np
 from scipy import fft

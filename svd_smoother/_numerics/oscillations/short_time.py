@@ -1,4 +1,7 @@
-"""Shrinkage of a complex record's short-time Fourier transform, where its local energy is low."""
+"""Shrinkage of a complex record's short-time Fourier transform, where its local energy is low.
+
+A coefficient whose surroundings have e times the noise's energy gets the gain max(1 − (2 / e)², 0).
+"""
 
 import numpy as np
 from scipy import fft, ndimage

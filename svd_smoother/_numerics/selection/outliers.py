@@ -1,4 +1,7 @@
-"""Whether a batch's narrow features are cosmic rays, or noise, or the signal itself."""
+"""Whether a batch's narrow features are cosmic rays, or noise, or the signal itself.
+
+Among N points, a feature is surely no noise if its score passes threshold · (1 + ln(N / 150) / 10).
+"""
 
 from typing import NamedTuple
 

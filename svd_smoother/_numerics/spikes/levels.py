@@ -1,4 +1,7 @@
-"""The noise against which a spike is judged. It is read quickly, and spikes do not sway it."""
+"""The noise against which a spike is judged. It is read quickly, and spikes do not sway it.
+
+It is σ = median |Δ⁴x| / (0.6745 · √70), over blocks of points. Rows have the shape (rows, points).
+"""
 
 from typing import NamedTuple
 

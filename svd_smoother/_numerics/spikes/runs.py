@@ -1,4 +1,8 @@
-"""Short runs of points that stand above the top of any line."""
+"""Short runs of points that stand above the top of any line.
+
+A run's score is (top − sides − shape · spread) / σ. The spread is the range of its flanks beyond
+what noise gives, and shape · spread is how far a Lorentzian with such flanks would rise above them.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple

@@ -2,6 +2,8 @@
 
 It follows sudden changes of the level. But it scatters by about a third, and crowded lines raise
 it.
+
+In a cell, the variance of normal differences d is about π / 2 · (mean |d|)².
 """
 
 import numpy as np
