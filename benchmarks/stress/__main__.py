@@ -17,7 +17,7 @@ from .. import measured
 from ..release import CLONE, checked_out
 from . import measured_sets
 from .report import replay, summarise
-from .scores import METHODS, YARDSTICK, scores
+from .scores import LIMIT, METHODS, YARDSTICK, scores
 
 
 def _run(options: argparse.Namespace) -> list:
@@ -29,7 +29,7 @@ def _run(options: argparse.Namespace) -> list:
 
 
 def _run_by_the_other_commit(options: argparse.Namespace) -> list:
-    methods = [method for method in options.methods if method != YARDSTICK]
+    methods = [method for method in options.methods if method in METHODS]
     command = [sys.executable, "-m", __package__, *sys.argv[1:], "--child", "--methods", *methods]
     with checked_out(options.against) as folder:  # The working folder comes first on the path.
         environment = {**os.environ, "PYTHONPATH": str(CLONE)}
@@ -40,7 +40,7 @@ def _run_by_the_other_commit(options: argparse.Namespace) -> list:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    everything = [*METHODS, YARDSTICK]
+    everything = [*METHODS, LIMIT, YARDSTICK]
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cases", type=int, default=2000)
     parser.add_argument("--methods", nargs="+", choices=everything, default=everything)

@@ -18,6 +18,7 @@ class Measurement(NamedTuple):
     kinds: dict[str, str]  # The sample, detector, export, flaw and layout.
     shape: tuple[int, ...]
     case: Case  # In rows. Its weight is 0 at gaps, and its noisy rows are NaN there.
+    std: np.ndarray  # The true noise at each point, in the rows of the case.
 
     def given(self) -> np.ndarray:
         return self.case.noisy.reshape(self.shape)
@@ -79,9 +80,12 @@ def draw(seed: int) -> Measurement:
     raw = sum(np.abs(signal.measure() - signal.truth) ** 2 for _ in range(_DRAWS)) / _DRAWS
     # Padding and saturation have no error, and a few draws may miss rare counts.
     raw = np.maximum(raw, signal.std**2 / 2)
+    # Rounding adds to the detector's noise.
+    std = signal.std * np.sqrt(np.mean(raw / signal.std**2) if export is exports.rounded else 1)
     if flaw is flaws.spikes:  # A spike is its point's raw error, and must not hide other harm.
         raw = np.maximum(raw, np.abs(noisy - truth) ** 2 - 25 * raw)
     weight = np.where(np.isnan(noisy), 0, 1 / raw)
     chosen = {"sample": sample, "detector": detector, "export": export, "flaw": flaw}
     kinds = {part: choice.__name__ for part, choice in chosen.items()} | {"layout": layout}
-    return Measurement(kinds, (*shape, n), Case(1.0 * noisy, truth, 0.0, weight / weight.mean()))
+    case = Case(1.0 * noisy, truth, 0.0, weight / weight.mean())
+    return Measurement(kinds, (*shape, n), case, std)

@@ -14,6 +14,7 @@ from .measurements import Measurement, draw
 
 METHODS = ("auto", "joint", "adaptive", "circulant")
 YARDSTICK = "tuned"
+LIMIT = "told"  # The automatic call, told the true noise at each point but not its correlation.
 HARM = 1.1  # Times the raw error.
 
 
@@ -65,6 +66,9 @@ def results(measurement: Measurement, methods: Iterable[str]) -> Iterator[Result
         elif method in ("joint", "adaptive"):
             options = {"noise": automatic[1].noise_} | (declared if method == "joint" else {})
             yield Result(method, *_denoised(given, method=method, **options)[::2])
+        elif method == LIMIT:
+            std = measurement.std.reshape(given.shape)
+            yield Result(method, *_denoised(given, method="auto", noise_std=std, **declared)[::2])
         elif method == YARDSTICK:
             yield Result(method, _tuned(measurement), [])
         elif not np.iscomplexobj(given):
