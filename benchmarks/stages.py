@@ -158,13 +158,13 @@ STAGES = {
     "level under tones": Stage(fast_tones_in_a_few_rows, "joint.scores.under_tones", _second),
     "own tones": Stage(a_faint_tone_in_one_row, "joint.residual._with_own_tones", _second),
     "pooled lags": Stage(
-        noise_with_a_time_constant, "batch_noise.reading._is_normal", lambda *_: False
+        noise_with_a_time_constant, "batch_noise.colour._is_normal", lambda *_: False
     ),
     "shared noise": Stage(an_enlarged_map, "joint.batch.find_sharing", lambda *_: Sharing()),
     "row scale by halves": Stage(
         bright_rows_with_sharp_lines,
         "batch_noise.rows.RowNoiseScale.of",
-        lambda _, noise: RowNoiseScale(noise, []),
+        lambda _, noise: RowNoiseScale(noise, noise, []),
     ),
     "windows": Stage(
         lines_that_vary_on_their_own, "joint.components.denoise_together", _each_alone

@@ -9,6 +9,7 @@ import numpy as np
 from .._numerics.arrays import Array, bridge_gaps, constant_values
 from .._numerics.gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, refill
 from .._numerics.noise import ADDITIVE, NoiseModel, estimate
+from .._numerics.unmeasured import unmeasured_zeros
 
 # Takes a block of float64 rows, each row's scale and any data by row, and returns a new block.
 BlockMethod = Callable[..., Array]
@@ -47,6 +48,8 @@ class Job(NamedTuple):
     # and constant rows if asked.
     dead_values: Array | None = None
     skips_constant_rows: bool = False
+    # Padding is a gap that stays 0, and a dropped point is one that is filled.
+    judges_zeros: bool = False
 
     def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Outcome:
         """Process float64 rows. An infinite `noise_std` in `by_row` marks a missing point too."""
@@ -86,6 +89,17 @@ class Job(NamedTuple):
         return out
 
     def _run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
+        if not (self.judges_zeros and (found := unmeasured_zeros(rows))):
+            return self._around_gaps(rows, ordinary, by_row)
+        padding, dropped = found
+        filling = self._replace(nan_policy="fill")
+        out = filling._around_gaps(np.where(padding | dropped, np.nan, rows), ordinary, by_row)
+        out[padding] = 0
+        if self.nan_policy == "omit":
+            out[np.isnan(rows) | np.isinf(by_row.get("noise_std", 0.0))] = np.nan
+        return out
+
+    def _around_gaps(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
         complete = partial(self._complete, **by_row)
         if self.nan_policy == "raise" and "noise_std" not in by_row:
             return self.model.run(rows, ordinary, complete)

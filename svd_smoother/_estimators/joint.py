@@ -222,6 +222,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
             # Known errors are each row's own already, and its fit has been held against them.
             guard=partial(guard_block, **fitted) if spectra.errors is None else None,
             dead_values=self._dead_values,
+            judges_zeros=True,
             skips_constant_rows=not self._sparse,
         )
 

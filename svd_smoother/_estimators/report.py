@@ -13,6 +13,7 @@ from .._numerics.noise import NOISE_MODELS, gamma_order
 from .._numerics.oscillations import complex_noise, read_noise
 from .._numerics.spikes import THRESHOLD
 from .._numerics.stats import count_size
+from .law_in_words import law_in_words
 
 _CORRELATED = 0.2  # Between adjacent points. Less is not worth a word.
 _UNEVEN = 1.5  # The factor between the level's deciles that is.
@@ -25,6 +26,10 @@ class Level(NamedTuple):
     correlation: float
     low: float = 1.0  # The deciles of a standard deviation along the spectrum, over `size`.
     high: float = 1.0
+    law: str = ""  # Of the variance, in words.
+    step: float = 0.0  # To which the values were rounded.
+    bounded: bool = False
+    is_gain: bool = True  # Under the model of counts; not so if it was read as any other noise.
 
     @classmethod
     def of(cls, std: Array, correlation: Array) -> "Level":
@@ -38,7 +43,13 @@ def _of_batch(joint: Any) -> Level:
     model = model_from(joint._model)
     if model.counts:
         return Level(float(model.counts.size * joint._scale), float(model.noise.correlation[1]))
-    return Level.of(joint.noise_std_, model.noise.correlation)
+    noise, level = model.noise, Level.of(joint.noise_std_, model.noise.correlation)
+    if joint.noise == "multiplicative":
+        return level
+    law = law_in_words(noise, joint._scale)
+    return level._replace(
+        law=law, step=noise.step * joint._scale, bounded=noise.bounded, is_gain=False
+    )
 
 
 def _of_row(row: Array, name: str) -> Level:
@@ -68,7 +79,7 @@ class Report(NamedTuple):
     noise_was_given: bool
     errors_were_given: bool
     # The fields of a `Level`, or a spectrum to read them from, which most callers never need.
-    level: tuple[float, ...] | Array
+    level: tuple[Any, ...] | Array
     rank: int | None  # None for the adaptive method.
     neighbours: bool
     sought_spikes: bool
@@ -107,7 +118,9 @@ class Report(NamedTuple):
         level = (
             Level(*self.level) if isinstance(self.level, tuple) else _of_row(self.level, self.noise)
         )
-        if self.noise == "poisson":
+        if level.law:
+            kind = f"dependent on the signal, with {level.law}"
+        elif self.noise == "poisson" and level.is_gain:
             kind = f"that of counts (Poisson), with a gain of {level.size:.3g}"
         elif self.noise == "multiplicative":
             share = 100 / np.sqrt(gamma_order(np.array(level.size**2)))
@@ -119,7 +132,11 @@ class Report(NamedTuple):
                 kind += f" (from {low:.3g} to {high:.3g} along most of the spectrum)"
         if abs(level.correlation) > _CORRELATED:
             kind += f", and a correlation of {level.correlation:.2f} between adjacent points"
-        return f"The noise was {'taken' if self.noise_was_given else 'found'} to be {kind}."
+        kind += f", rounded to {level.step:.3g}" * bool(level.step)
+        bounds = (
+            " Values at a threshold or a ceiling were left out of that reading." * level.bounded
+        )
+        return f"The noise was {'taken' if self.noise_was_given else 'found'} to be {kind}.{bounds}"
 
     def _on_method(self) -> str:
         what = f"{_counted(self.n_rows, 'spectrum', 'spectra')} of {self.n_points} points"

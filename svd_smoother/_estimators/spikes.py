@@ -25,12 +25,15 @@ from .._numerics.spikes import (
     noise_levels,
 )
 from .._numerics.stats import whole_count_sizes
+from .._numerics.unmeasured import unmeasured_zeros
 from .large import reduced, running_of
 from .transformer import BaseTransformer
 
 
 def _scaled(rows: Array) -> tuple[Array, Array, Array]:
     """Return the rows without gaps and in a safe unit, their real points, and the unit."""
+    if zeros := unmeasured_zeros(rows):  # The points between two dropped ones are no spike.
+        rows = np.where(zeros.dropped, np.nan, rows)
     filled, missing = stabilised_with_gaps(rows, ADDITIVE)
     if missing.any():  # A curve through a gap may swing below the data.
         filled = np.fmax(filled, np.fmin.reduce(rows, axis=1, keepdims=True))

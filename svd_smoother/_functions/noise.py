@@ -32,14 +32,16 @@ def _pooled(spectra: Spectra, per_point: bool) -> Array:
     scale = float(safe_scale(spectra.ranges.magnitudes.max()))
     frame = joint.Frame(ADDITIVE, scale, *joint.find_blanks(spectra.rows, spectra.ranges.flat))
     batch = joint.Batch.of(rows_of(spectra.but(errors=None)), frame)
-    factors, std = np.zeros(len(spectra.rows)), np.zeros(spectra.n_points)
+    variances = np.zeros(spectra.rows.shape)
     if not spectra.ranges.flat.all():
         distinct = batch.without_copies()
         distinct = distinct._replace(sharing=distinct.shared_noise())
-        noise, factors_of = read_additive(distinct.sample(None).rows)
-        factors[batch.usable] = np.concatenate([factors_of(c.rows) for c in batch.chunks(None)])
-        std[frame.live] = np.sqrt(noise.variances)
-    return np.outer(factors, std if per_point else np.sqrt(np.mean(std[frame.live] ** 2))) * scale
+        reading = read_additive(*distinct.sample(None)[:2])
+        found = [reading.at_points(chunk.rows) for chunk in batch.chunks(None)]
+        variances[np.ix_(batch.usable, frame.live)] = np.vstack(found)
+    if not per_point:
+        variances = variances[:, frame.live].mean(axis=1, keepdims=True)
+    return np.sqrt(variances) * scale
 
 
 def _of_complex(spectra: Spectra, per_point: bool, pooled: bool) -> Array:

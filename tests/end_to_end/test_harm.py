@@ -12,6 +12,8 @@ from scipy.stats import gmean
 
 import svd_smoother as sv
 from benchmarks.stress import measurements, report, scores
+from svd_smoother._numerics.batch_noise import reading
+from svd_smoother._numerics.joint import scores as joint_scores
 from svd_smoother._numerics.noise import Noise, under_the_ceiling
 from svd_smoother._numerics.stats.cells import median_of_five
 from svd_smoother._numerics.stats.counts import lattice_step
@@ -64,8 +66,19 @@ def test_the_benchmark_reports_and_replays(tmp_path, capsys):
     assert (tmp_path / "plot.png").stat().st_size
 
 
+@pytest.fixture
+def misread(monkeypatch):
+    """Make the batch's reading of the noise 300 times too high, as a fault in it would."""
+    read = reading.noise_under_components
+    monkeypatch.setattr(reading, "noise_under_components", lambda *a: read(*a).scaled(300**2))
+    monkeypatch.setattr(joint_scores, "_read_factors", lambda rows, *_: np.ones(len(rows)))
+
+
+@pytest.mark.parametrize("misled", [False, True])
 @pytest.mark.parametrize("route", ["plain", "new rows", "gaps", "neighbours", "lazy", "tiny"])
-def test_lines_of_each_rows_own_are_guarded_and_told(route, rng):
+def test_lines_of_each_rows_own_are_guarded_and_told(route, misled, rng, request):
+    if misled:
+        request.getfixturevalue("misread")
     clean = own_lines(rng, 100)
     noisy, seen = clean + NOISE[:100], rng.random(clean.shape) > 0.01 * (route == "gaps")
     joint = sv.JointSVDDenoiser(nan_policy="fill")
@@ -79,12 +92,11 @@ def test_lines_of_each_rows_own_are_guarded_and_told(route, rng):
     }[route]
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = run()
-    # With gaps, the model takes a component for each row. That harms none, and is not told.
-    assert any(TOLD in str(warning.message) for warning in caught) == (route != "gaps")
+    assert any(TOLD in str(warning.message) for warning in caught) == misled
     assert ratio(result, noisy, clean, seen) < (0.8 if route == "gaps" else 0.63)
 
 
-def test_complex_rows_are_guarded(unguarded, rng):
+def test_complex_rows_are_guarded(unguarded, misread, rng):
     clean = np.tensordot([1, 1j], own_lines(rng, 100).reshape(2, 50, -1), 1)
     noisy = clean + NOISE[:50] + 1j * NOISE[50:100]
     with pytest.warns(sv.DenoisingWarning, match=TOLD):

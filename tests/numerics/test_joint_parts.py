@@ -55,9 +55,9 @@ def test_screens_pass_noise_and_catch_features(rng):
     assert residual.has_oscillation(noise + 0.6 * np.sin(2 * t), WHITE).all()
 
 
-def test_only_a_few_unexplained_loud_columns_are_levelled():
+def test_only_a_few_loud_columns_are_levelled():
     peak = np.exp(-(((np.arange(300) - 150) / 5) ** 2))
-    assert without_lone_bumps(1 + 20 * peak, np.zeros(300)).max() < 1.5
-    assert without_lone_bumps(1 + 20 * peak, peak).max() > 15
+    assert without_lone_bumps(1 + 20 * peak).max() < 1.5
+    assert without_lone_bumps(1 + 20 * peak**0.02).max() > 15
     striped = np.tile([1.0, 9.0], 150)
-    assert_allclose(without_lone_bumps(striped, np.zeros(300)), striped)
+    assert_allclose(without_lone_bumps(striped), striped)

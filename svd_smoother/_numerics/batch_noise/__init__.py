@@ -1,14 +1,15 @@
-"""How loud is the noise of a batch, in each row and each column?
+"""How loud is the noise of a batch, at each row, column and level?
 
-The variance at row i and column j is factor[i]² · variances[j]: see `description`. The `reading`
-takes it from what the components leave `unshared`, by `rows` and by `columns`. Rows of a
-`few_bands` and rows of `counts` are read in their own ways.
+The variance is factor[i]² · profile[j] · g(level): see `description`. The `reading` takes it from
+what the components leave `unshared`, where its `detail` behaves as noise. It finds the `law` g, the
+profile of the `columns`, the `colour` and the factors of the `rows`, under the `ceilings` that the
+rows show alone. Rows of a `few_bands` and rows of `counts` are read in their own ways.
 """
 
 from .counts import Counts, read_counts
 from .description import BatchNoise
-from .reading import FACTOR_RANGE, read_additive
-from .rows import FEWEST_POINTS, FEWEST_ROWS, own_variances, row_factors, under_tones
+from .reading import read_additive
+from .rows import FACTOR_RANGE, FEWEST_POINTS, FEWEST_ROWS, row_factors, under_tones
 
 __all__ = [
     "FACTOR_RANGE",
@@ -16,7 +17,6 @@ __all__ = [
     "FEWEST_ROWS",
     "BatchNoise",
     "Counts",
-    "own_variances",
     "read_additive",
     "read_counts",
     "row_factors",

@@ -12,14 +12,24 @@ from scipy import ndimage
 
 from ..arrays import TINY, Array
 from ..noise import WHITE
-from ..stats import count_size, lattice_step, long_run_ratio, whole_count_size
+from ..stats import (
+    count_size,
+    lattice_step,
+    long_run_ratio,
+    row_variances,
+    sizes_after_a_gain,
+    whole_count_size,
+)
 from .description import BatchNoise
-from .reading import noise_under_components, read_additive
+from .reading import Sample, noise_under_components, read_additive
 from .rows import FEWEST_ROWS
 
 _RAREST_COUNT = 3.0  # One count's scaled energy stays this far below rows + columns, the edge.
 _COUNTS_IN_A_WIDTH = 60.0  # Of the Gaussian that smooths the variance; its error is then 7 %.
 
+_BRIGHT = 16.0  # At this rate, counts are normal but for a skew of a quarter.
+# The deciles of rows' log variances lie about 6 / √n apart by chance. Real rows add a little.
+_SAME_SIZE, _BY_CHANCE = 0.3, 8.0
 _UNDER_STEP, _OVER_STEP = 2.0, 1.25  # The factors by which the size of whole counts is misread.
 
 
@@ -32,6 +42,7 @@ class Counts(NamedTuple):
     # The size by column, over `size`. It varies where bins are means of few or many pixels.
     profile: Array | float = 1.0
     unbiased: float = 0.0  # The share of `mixed_inverse` that keeps the sum of the shrunk totals.
+    by_row: bool = False  # Each row was scaled, and its own spacing gives the size of its counts.
 
     @classmethod
     def of(cls, size: float, level: float, n_rows: float, n: int) -> "Counts":
@@ -40,6 +51,11 @@ class Counts(NamedTuple):
 
     def brightness(self, rows: Array) -> Array:
         return rows.mean(axis=1) / self.level
+
+    def row_sizes(self, rows: Array) -> Array:
+        """Return the size of a count in each of (rows, points), over `size`."""
+        steps = lattice_step(rows)[:, 0] if self.by_row else np.zeros(len(rows))
+        return np.where(steps > 0, steps / self.size, 1)
 
     def factors(self, brightness: Array) -> Array:
         return np.sqrt(brightness + self.floor)
@@ -58,28 +74,45 @@ class Counts(NamedTuple):
         return BatchNoise(np.maximum(slow / long_run_ratio(correlation), TINY), correlation)
 
 
-def read_counts(sample: Array, n_rows: float) -> tuple[Counts, Array]:
+def _are_scaled_by_row(sample: Array, fit: Array, std: Array) -> bool:
+    """Tell whether rows differ in the size of a count, as they do once they are normalised."""
+    logs = np.log(row_variances(sample - fit * (len(sample) > 2), WHITE, std**2) + TINY)
+    return bool(
+        np.ptp(np.quantile(logs, [0.1, 0.9])) > _SAME_SIZE + _BY_CHANCE / sample.shape[1] ** 0.5
+    )
+
+
+def read_counts(sample: Array, n_rows: float) -> tuple[Counts | None, Array]:
     """Read the size of a count, and the counts' correlation, from a sample of `n_rows`.
 
     Counts that were shared between bins, or that sharp lines crowd, scatter otherwise than their
-    spacing says. Their noise is read from what the batch's components leave.
+    spacing says. Their noise is read from what the batch's components leave. Bright rows that share
+    no size give None, and are read as any other noise with a law.
     """
     (count, n), values, level = sample.shape, sample.reshape(1, -1), float(sample.mean())
     if level < np.sqrt(TINY):
         return Counts.of(1.0, 1.0, n_rows, n), WHITE
     if size := whole_count_size(values):
         return Counts.of(size, level, n_rows, n), WHITE
+    if (sizes := sizes_after_a_gain(sample)) is not None:
+        counts = Counts.of(float(np.sum(sizes * sample) / sample.sum()), level, n_rows, n)
+        by_row = len(sizes) > 1
+        return counts._replace(
+            by_row=by_row, profile=1.0 if by_row else sizes[0] / counts.size
+        ), WHITE
     plain = Counts.of(count_size(values).item(), level, n_rows, n)
     brightness, mean = plain.brightness(sample), sample.mean(axis=0)
     std = np.outer(plain.factors(brightness), plain.noise(mean, count, WHITE).slow_std())
+    fit = np.outer(brightness, mean)
+    if np.median(sample) > _BRIGHT * plain.size and _are_scaled_by_row(sample, fit, std):
+        return None, WHITE
     if count < FEWEST_ROWS:
-        found = read_additive(sample / std)[0]
+        found = read_additive(sample / std).noise
     else:
-        found = noise_under_components(
-            sample / std - np.mean(sample / std, axis=0), WHITE, np.zeros(n)
-        )
+        even = Sample(sample / std, np.ones((count, 1)), np.ones(std.shape, bool), has_law=False)
+        found = noise_under_components(even, BatchNoise(np.full(n, np.inf), WHITE))
     # The floors raised `std` over the noise of such counts by this much.
-    share = np.mean(plain.size * np.outer(brightness, mean) / std**2)
+    share = np.mean(plain.size * fit / std**2)
     size = plain.size * float(np.average(found.slow_std() ** 2, weights=mean) / share)
     # Whole counts have at least their own noise. Far less shows that the step is one of rounding.
     if (step := lattice_step(values).item()) / _UNDER_STEP < size < step * _OVER_STEP:

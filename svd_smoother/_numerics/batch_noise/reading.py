@@ -1,157 +1,186 @@
-"""The noise of a batch: a level for each column, a spectrum, and a factor for each row.
+"""The noise of a batch, read from what its leading components leave.
 
-It is read from what the leading components leave, where the shared signal cannot mislead it.
-
-With R for that residual, variances[j] = level · profile[j]. The profile is that of R's columns, and
-the level and the correlation are those of R / √profile.
+The shared signal cannot mislead that reading. With R for the residual over the rows' factors, each
+round finds in turn the law g of the level, the profile of the columns of R / √g, and the level and
+the correlation of R / √(g · profile). What the rows show alone bounds the result from above, and
+rounding bounds it from below.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from ..arrays import TINY, Array
-from ..noise import NOISE_LAGS, SHORTEST_ROW, WHITE, estimate, taper
-from ..stats import (
-    FINEST_ORDER,
-    differences,
-    long_run_ratio,
-    noise_floor,
-    robust_variances,
-    sample_indices,
-)
-from .columns import column_profile, without_lone_bumps
+from ..gaps import long_gaps
+from ..noise import SHORTEST_ROW, WHITE, rounding_step
+from ..stats import APART, FINEST_ORDER, distance_from_bounds, piled_up, robust_variances
+from .ceilings import most_under_a_threshold, room_in_rows
+from .colour import positive, read_alone, read_colour
+from .columns import bump_columns, column_profile, without_lone_bumps
 from .description import BatchNoise
-from .few_bands import floor_variances
-from .rows import FEWEST_ROWS, RowNoiseScale, row_factors
+from .detail import Detail, detail_of
+from .few_bands import of_short_rows
+from .law import read_law
+from .rows import FEWEST_ROWS, RowNoiseScale
 from .unshared import unshared
 
-FACTOR_RANGE = (1e-3, 1e6)  # Of a row's noise over the typical one's, lest it outweigh all others.
-_READ_ROWS = 24  # Rows that the estimator of single rows looks at.
-_TRUSTED_POINTS = (7, 32)  # Between these lengths, a reading without a floor comes to be believed.
-_SOME_ROWS = (7, 14)  # Between these numbers, what the components leave comes to be believed.
 _ROUNDS = 3
-_POINTS_FOR_ALL_LAGS = 2**15  # With these, the density at frequency 0 has an error of 7 %.
-_LEAST_LEFT = 0.1  # Of a frequency; less would make its scatter count too much.
-_MOST_KURTOSIS = 3.5  # Normal values have 3.
-_MOST_ABOVE = 3.0  # A pooled density that exceeds the rows' own by more holds signal.
-_LEVEL_ERROR, _BY_CHANCE = 0.02, 6.0  # N values give two readings that differ by about 2 / √N.
-_NEARLY_WHITE = 0.15  # The density at the highest frequencies is this near the mean one.
+_OVER_ALONE = 3.0  # The most by which a reading in doubt may exceed that of the rows alone.
+_MOSTLY_CALM = 0.5  # Of the points.
+# False components take noise with them, so the rows may show more than the residual. It is raised
+# to them up to the first of these factors. From the second on, they show signal.
+_RAISED = (1.25, 2.5)
+_AS_ROUGH = 0.05  # Noise that is smoothed over a point has far less in its second differences.
+_FEW_BOUNDS = 0.01  # Of the points. Fewer at a bound do not sway a reading.
+# Where more adjacent points are equal, the values are a few levels, and their scatter has no law.
+_MOST_TIES = 0.15
+# The standard deviation of the log variance beyond what rows and columns explain. Weights by point
+# gain about half of its square.
+_UNEVEN = 0.5
 
 
-def _typical(rows: Array) -> BatchNoise:
-    """Read a few rows alone, and return the mean noise of the middle half by loudness."""
-    noise = estimate(rows[sample_indices(len(rows), _READ_ROWS)])
-    order = np.argsort(noise.variance * long_run_ratio(noise.correlation))
-    middle = noise.take(order[len(order) // 4 : len(order) - len(order) // 4])
-    return BatchNoise(_positive(middle.variances().mean(axis=0)), middle.correlation.mean(axis=0))
+class Sample(NamedTuple):
+    """Arrays of the shape (rows, points), but for the column of factors."""
+
+    rows: Array
+    factors: Array
+    measured: Array  # False in gaps and at bounds.
+    has_law: bool = True  # False if that was divided out.
+
+    def take(self, rows: Array) -> "Sample":
+        return Sample(self.rows[rows], self.factors[rows], self.measured[rows], self.has_law)
 
 
-def _positive(variances: Array) -> Array:
-    return np.maximum(variances, max(1e-6 * np.median(variances), 1e-14 * variances.max(), TINY))
+def _closed_up(values: Array) -> Array:
+    """Return the values that are not NaN, end to end in rows."""
+    known = values[~np.isnan(values)]
+    n = min(values.shape[1], len(known))
+    return known[: len(known) // n * n].reshape(-1, n)
 
 
-def _pooled_lags(rows: Array, components: Array) -> Array:
-    """Return the mean autocovariance of all rows, tapered sooner the fewer points they have.
-
-    The `components` that were taken out had much of the lowest frequencies, which is made up.
-    """
-    n = rows.shape[1]
-    size = fft.next_fast_len(n + NOISE_LAGS, real=True)
-    power, taken = (np.sum(np.abs(fft.rfft(x, size)) ** 2, axis=0) / n for x in (rows, components))
-    lags = fft.irfft(power / len(rows) / np.maximum(1 - taken, _LEAST_LEFT), size)[:NOISE_LAGS]
-    return lags * taper() ** max(_POINTS_FOR_ALL_LAGS / rows.size, 1)
-
-
-def _is_normal(rows: Array, gain: float) -> bool:
-    """Tell whether the slow part of the rows lacks the long tails that peaks would give it."""
-    squares = ndimage.gaussian_filter1d(rows, gain, mode="wrap") ** 2
-    return bool(np.mean(squares**2) < _MOST_KURTOSIS * np.mean(squares) ** 2)
-
-
-def _of_residual(rows: Array, components: Array) -> BatchNoise:
-    """Read what components leave.
-
-    A row alone is read safely, but low if it is short or its noise is smoothed. So all rows are
-    pooled where they show no sign of signal.
-    """
-    n = rows.shape[1]
-    plain, fine = (
-        robust_variances(v.reshape(1, -1))[0] for v in (rows, differences(rows, FINEST_ORDER))
+def _with_law(
+    noise: BatchNoise, sample: Sample, detail: Detail, residual: Array
+) -> tuple[BatchNoise, Array]:
+    """Add any law. Return the noise, and what the law multiplies each point's variance by."""
+    ties = np.mean((np.diff(sample.rows) == 0) & sample.measured[:, 1:])
+    floor, sought = (
+        noise.floor / sample.factors**2,
+        sample.has_law and (noise.step or ties < _MOST_TIES),
     )
-    if (
-        abs(plain - fine)
-        < min(_LEVEL_ERROR + _BY_CHANCE / np.sqrt(rows.size), _NEARLY_WHITE) * plain
-    ):
-        return BatchNoise(np.full(n, plain), WHITE)
-    alone = _typical(rows)
-    gain = float(long_run_ratio(alone.correlation))
-    if gain > 1 + _NEARLY_WHITE:
-        lags = _pooled_lags(rows, components)
-        near = lags[0] > 0 and 0 < lags[0] * long_run_ratio(lags / lags[0]) < _MOST_ABOVE * np.mean(
-            alone.slow_std() ** 2
-        )
-        if near and _is_normal(rows, gain):
-            return BatchNoise(np.full(n, lags[0]), lags / lags[0])
-    return alone
+    if not (sought and (law := read_law(detail, floor, bump_columns(residual)))):
+        return noise, np.ones(sample.rows.shape)
+    noise = noise._replace(levels=law.levels, gains=law.gains, power=law.power)
+    gains = noise.gain(detail.levels)
+    logs = np.log(gains)
+    apart = logs - logs.mean(axis=0) - logs.mean(axis=1, keepdims=True)
+    # The factors were read without the law, so they hold some of it.
+    rest = robust_variances(np.where(detail.calm, detail.values / np.sqrt(gains), np.nan))
+    if not np.isnan(rest).all():
+        gains *= np.nan_to_num(rest / np.nanmedian(rest), nan=1.0).clip(1e-6, 1e6)[:, None]
+    return noise._replace(by_point=law.holds_in_columns and bool(apart.std() > _UNEVEN)), gains
 
 
-def _of_few_rows(centred: Array, alone: BatchNoise) -> BatchNoise:
-    """Return the lower reading: of the rows alone, or without their mean, as suits repeats."""
-    count, n = centred.shape
-    if count == 1:
-        return alone
-    apart = _typical(centred * np.sqrt(count / (count - 1)))
-    lower = min(alone, apart, key=lambda noise: np.mean(noise.slow_std() ** 2))
-    if n >= SHORTEST_ROW:
-        return lower
-    # In few points, signal may be as rough as noise. A floor of two singular values is surer.
-    rank, floor = noise_floor(np.linalg.eigvalsh(centred.T @ centred), count - 1)
-    variance = min(floor, lower.variances.mean())
-    if min(count - 1, n) - rank < 2 or count <= 4:
-        variance *= np.interp(n, _TRUSTED_POINTS, (0, 1)) ** 2
-    return BatchNoise(_positive(np.full(n, variance)), WHITE)
+def _fair_points(sample: Sample, detail: Detail, bounded: bool) -> Array:
+    """Return the points that show the noise fairly. Lone ones over a threshold do not."""
+    if (real := sample.measured).all():
+        return real
+    fair = detail.calm if bounded and real.mean() < _MOSTLY_CALM else ~np.isnan(detail.values)
+    return real & ndimage.maximum_filter1d(fair, FINEST_ORDER + 1)
 
 
-def noise_under_components(centred: Array, correlation: Array, mean: Array) -> BatchNoise:
-    """Read the noise of equally noisy rows, from which this `mean` was taken."""
-    count, n = centred.shape
+def _levelled(
+    profile: Array, residual: Array, detail: Detail, components: Array, most: Array
+) -> tuple[Array, Array]:
+    """Return the profile at the level of the residual, and the noise's correlation.
+
+    If that residual is not all noise, its detail and the `most` that the rows allow are bounds.
+    """
+    even, count = _closed_up(residual / np.sqrt(profile)), np.count_nonzero(~np.isnan(residual))
+    whole = components if count == residual.size else np.zeros((0, even.shape[1]))
+    level, correlation, is_noise = read_colour(even, whole)
+    if not (is_noise or correlation[1]) and detail.calm.any():
+        calm = (detail.values / np.sqrt(profile))[detail.calm]
+        level = min(level, robust_variances(calm[None])[0])
+    profile = profile * level
+    if not is_noise and detail.calm.sum() < _MOSTLY_CALM * count:
+        profile = np.minimum(profile, most)
+    return profile, correlation
+
+
+def _of_residual(
+    sample: Sample, residual: Array, components: Array, alone: BatchNoise, correlation: Array | None
+) -> BatchNoise:
+    """Read one round. The `residual` is over the factors, and the first has no `correlation`."""
+    rows, factors, real = sample[:3]
+    detail = detail_of(rows, residual * factors, real, factors, correlation)
+    if (real := _fair_points(sample, detail, alone.bounded)).sum() < SHORTEST_ROW:
+        return alone._replace(variances=np.full(rows.shape[1], max(alone.floor, TINY)))
+    noise, gains = _with_law(alone, sample, detail, residual)
+    scales, usual = factors**2 * gains, gains.mean(axis=0)
+    most, floor = _OVER_ALONE * alone.variances / usual, np.mean(noise.floor / scales, axis=0)
+    residual = np.where(real, residual / np.sqrt(gains), np.nan)
+    detail = detail._replace(values=detail.values / np.sqrt(gains))
+    # The components carry the noise of loud points into quiet ones, which their detail escapes.
+    by_column = detail.values if noise.by_point else residual
+    profile = without_lone_bumps(column_profile(by_column, detail, floor, most, correlation))
+    profile, correlation = _levelled(profile, residual, detail, components, most)
+
+    room = room_in_rows(rows, real, profile * scales + TINY, correlation)
+    if room < 1 and correlation[1]:  # If the quiet places are white, it was signal that was smooth.
+        white = room_in_rows(rows, real, profile * scales + TINY, WHITE)
+        correlation, room = (WHITE, white) if white > _AS_ROUGH * room else (correlation, room)
+    profile = positive(profile * min(room, 1))
+
+    variances = profile * usual
+    if noise.by_point:  # As with known errors, a column then has its mean weight.
+        weights = 1 / np.maximum(profile * noise.gain(detail.levels), noise.floor)
+        variances = 1 / weights.mean(axis=0)
+    noise = noise._replace(variances=np.maximum(positive(variances), noise.floor))
+    return noise._replace(correlation=correlation, profile=None if noise.gains is None else profile)
+
+
+def noise_under_components(sample: Sample, alone: BatchNoise) -> BatchNoise:
+    """Read a sample. The reading of its rows `alone` bounds that, where it is in doubt."""
+    (count, n), (rows, factors) = sample.rows.shape, sample[:2]
+    centred = (rows - np.average(rows, axis=0, weights=factors[:, 0] ** -2)) / factors
     if n < SHORTEST_ROW:
-        return BatchNoise(_positive(floor_variances(centred)), WHITE)
+        variances = np.maximum(of_short_rows(centred, alone.variances.mean()), alone.floor)
+        return alone._replace(variances=variances, correlation=WHITE)
     # Too low a level would take the noise itself out, so the first round has a fixed rank.
-    noise = BatchNoise(np.full(n, np.ptp(centred) ** 2 + TINY), correlation)
-    least = min(count // 4, n // 10, 8)
+    std, least = np.full(n, np.ptp(centred) + TINY), min(count // 4, n // 10, 8)
+    correlation = None
     for _ in range(_ROUNDS):
-        std = noise.slow_std()
-        residual, components = unshared(centred / std, least)
-        residual = residual * std
-        profile = without_lone_bumps(column_profile(residual, noise.correlation), mean)
-        level, correlation = _of_residual(residual / np.sqrt(profile), components)
-        noise = BatchNoise(_positive(profile * level.mean()), correlation)
-        least = 0  # Spare components are the loudest of the noise, which would be read too low.
+        residual, use, components = unshared(centred / std, least)
+        noise = _of_residual(sample.take(use), residual * std, components, alone, correlation)
+        # Spare components are the loudest of the noise, which would be read too low.
+        std, least, correlation = noise.slow_std(), 0, noise.correlation
     return noise
 
 
-def read_additive(sample: Array) -> tuple[BatchNoise, Callable[..., Array]]:
-    """Return the typical noise of (rows, points), and a function that gives any rows' factors."""
-    count, n = sample.shape
+def read_additive(rows: Array, real: Array | bool = True) -> RowNoiseScale:
+    """Read (rows, points), of which those that are not `real` were filled in with noise."""
+    (count, n), given = rows.shape, np.where(real, rows, np.nan)
     if n < SHORTEST_ROW and count >= FEWEST_ROWS:
-        first = noise_under_components(sample - sample.mean(axis=0), WHITE, sample.mean(axis=0))
+        alone = BatchNoise(of_short_rows(rows - rows.mean(axis=0), np.inf), WHITE)
     else:
-        first = _typical(sample)
-    row_scale = RowNoiseScale.of(sample, first)
-    typical = max(np.median(row_scale.variances(sample)), TINY)
-
-    def factors(rows: Array, observed: Array | float = 1.0) -> Array:
-        parts = np.array_split(rows, -(-rows.size // 2**15))  # Small parts stay in the cache.
-        variances = np.concatenate([row_scale.variances(part) for part in parts if len(part)])
-        return np.clip(row_factors(variances / typical / observed, n), *FACTOR_RANGE)
-
-    own = factors(sample)[:, None]
-    mean = np.average(sample, axis=0, weights=own[:, 0] ** -2)
-    centred = (sample - mean) / own
-    share = float(np.interp(count, _SOME_ROWS, (0, 1)))
-    few = _of_few_rows(centred, first) if share < 1 else first
-    many = noise_under_components(centred, first.correlation, mean) if share > 0 else first
-    return few.towards(many, share), factors
+        alone = read_alone(rows)
+    piled, step = piled_up(given), rounding_step(given)
+    bounded = piled.mean() > _FEW_BOUNDS and np.median(distance_from_bounds(given)) > APART * step
+    alone = alone._replace(step=step, bounded=bool(bounded))
+    alone = alone._replace(variances=np.maximum(alone.variances, alone.floor))
+    scale = RowNoiseScale.of(rows, alone)
+    if count == 1:
+        return scale
+    measured = ~long_gaps(np.isnan(given)) & ~(piled & bounded)
+    noise = noise_under_components(Sample(rows, scale.factors(rows)[:, None], measured), alone)
+    if bounded:
+        room = 2 * most_under_a_threshold(given) / np.quantile(noise.variances, 0.1)
+        noise = noise.scaled(min(room, 1))
+    again = RowNoiseScale.of(rows, noise)
+    if (
+        noise.by_point
+    ):  # Loud points have leaked into the residual of quiet ones, but not into rows.
+        return again._replace(noise=noise.scaled(min(again.typical, 1)))
+    raised = float(np.interp(again.typical, (1, *_RAISED), (1, _RAISED[0], 1)))
+    return scale._replace(noise=noise.scaled(raised))

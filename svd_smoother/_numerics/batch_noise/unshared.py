@@ -21,14 +21,14 @@ def leading_components(scaled: Array, least: int = 0) -> tuple[Array, Array]:
     return left, linalg.qr(scaled.T @ left, mode="economic")[0].T
 
 
-def unshared(scaled: Array, least: int) -> tuple[Array, Array]:
+def unshared(scaled: Array, least: int) -> tuple[Array, Array, Array]:
     """Return what the leading components leave of centred rows, raised by what they took.
 
-    Rows that they took most of are left out. The components are returned too.
+    Rows that they took most of are left out. The others, and the components, are returned too.
     """
     left, components = leading_components(scaled, least)
     row_share = 1 - 1 / len(scaled) - (left**2).sum(axis=1)
     column_share = np.maximum(1 - (components**2).sum(axis=0), 0.1)
-    use = row_share >= min(np.median(row_share), 0.5)
+    use = row_share >= min(np.median(row_share), 0.5) - 1e-9
     residual = (scaled - left @ (left.T @ scaled))[use]
-    return residual / np.sqrt(np.outer(row_share[use], column_share)), components
+    return residual / np.sqrt(np.outer(row_share[use], column_share)), use, components

@@ -70,8 +70,8 @@ def _read(smooth: Array, residual: Array) -> tuple[Array, Array]:
     residual = np.clip(residual, -bound, bound)  # A spike would pass for a component.
     rows = smooth + residual
     if len(rows) > 1:
-        noise, factors_of = read_additive(rows[sample_of(*rows.shape)])
-        std, correlation = np.outer(factors_of(rows), np.sqrt(noise.variances)), noise.correlation
+        reading = read_additive(rows[sample_of(*rows.shape)])
+        std, correlation = np.sqrt(reading.at_points(rows)), reading.noise.correlation
     else:
         alone = read_noise(rows)
         std, correlation = np.sqrt(alone.variances()), alone.correlation[0]

@@ -7,22 +7,23 @@ A gap gets the fit. A point whose precision is w times its row's and column's ge
 fit).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import TINY, Array, bridge_gaps
-from ..batch_noise import FEWEST_ROWS
+from ..batch_noise import FEWEST_ROWS, BatchNoise
 from ..gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, stabilised_with_gaps
 from ..memory import SAMPLE_POINTS
 from ..noise import SHORTEST_ROW, NoiseModel
-from ..stats import sample
+from ..stats import long_run_ratio, sample
+from ..unmeasured import unmeasured_zeros
 from .components import Chunk, Model
 from .copies import STRETCH_POINTS, Sharing, distinct_rows, find_sharing
 from .filling import guess_gaps
 from .least_squares import weighted_low_rank
-from .scores import weighted_fit
+from .scores import project, weighted_fit
 
 _NOISE_ROWS, _NOISE_POINTS = 192, 2**21  # Few enough to decompose at once.
 _FEW_POINTS = 2**17  # They stay in the processor's cache.
@@ -74,10 +75,16 @@ class Batch(NamedTuple):
     sharing: Sharing
     column_means: Array | None  # None if the rows are complete.
     column_variances: Array | None  # Known ones, for a row whose factor is 1.
+    # It gives the slow variance at each point of some rows, if that follows their level.
+    variances_of: Callable[[Array], Array] | None = None
 
     @classmethod
     def of(cls, rows: Rows, frame: Frame, keeps_flat: bool = False) -> "Batch":
         errors, live = rows.errors, frame.live
+        if found := unmeasured_zeros(rows.values if live.all() else rows.values[:, live]):
+            values = rows.values.astype(float)
+            values[:, live] = np.where(found.padding | found.dropped, np.nan, values[:, live])
+            rows = rows._replace(values=values, gapped=True)
         usable = np.flatnonzero(~rows.flat | frame.sparse | keeps_flat)
         n_blank = len(rows.values) - len(usable)
         columns = slice(None) if live.all() else np.flatnonzero(live)
@@ -92,7 +99,7 @@ class Batch(NamedTuple):
             total += np.sum(values, axis=0, where=~missing)
             count += np.count_nonzero(~missing, axis=0)
             if errors is not None:
-                precision += batch._weights(part, missing).sum(axis=0)
+                precision += batch._weights(part, missing, values).sum(axis=0)
                 uneven |= bool((errors[part] != errors[0]).any())
         dead, seen = (count == 0)[None], np.maximum(count, 1)
         if errors is not None:
@@ -102,6 +109,16 @@ class Batch(NamedTuple):
             batch = batch._replace(column_means=interpolate_gaps((total / seen)[None], dead)[0])
         usable = usable[np.concatenate(present)]
         return batch._replace(usable=usable, distinct=usable)
+
+    def weighted_by(self, noise: BatchNoise, factors_of: Callable[[Array], Array]) -> "Batch":
+        """Treat a law of the level as errors that are known."""
+        ratio = long_run_ratio(noise.correlation)
+        return self._replace(
+            column_variances=ratio * noise.variances,
+            variances_of=lambda rows: (
+                ratio * factors_of(rows)[:, None] ** 2 * noise.at_points(rows)
+            ),
+        )
 
     def without_copies(self) -> "Batch":
         """Leave out the rows that repeat others."""
@@ -134,13 +151,18 @@ class Batch(NamedTuple):
         )
         return values / self.frame.scale if self.frame.scale != 1 else values, missing
 
-    def _weights(self, indices: Array, missing: Array) -> Array:
+    def _weights(self, indices: Array, missing: Array, rows: Array) -> Array:
+        if self.variances_of:
+            return ~missing / self.variances_of(rows)
         assert self.errors is not None
         errors = self._take(self.errors, indices)
         return ~missing / np.clip(errors / self.frame.scale, TINY**0.5, 1e40) ** 2
 
     def chunk(self, indices: Array, model: Model | None) -> Chunk:
         """Return these rows, completed by `model`, or without one around the columns' means."""
+        if model and model.noise.by_point and self.errors is None and not self.variances_of:
+            weighted = self.weighted_by(model.noise, lambda some: project(some, model).factors)
+            return weighted.chunk(indices, model)
         rows, missing = self._read(indices)
         observed, factors = np.maximum(1 - missing.mean(axis=1), 1e-9), None
         if self.column_means is not None and missing.any():
@@ -151,15 +173,16 @@ class Batch(NamedTuple):
                 gapped = missing.any(axis=1)
                 rows[gapped] = guess_gaps(rows[gapped], missing[gapped], model)
         if self.column_variances is not None:
-            weights = self._weights(indices, missing)
+            weights = self._weights(indices, missing, rows)
             relative = weights * self.column_variances
             precision = np.maximum(relative.mean(axis=1) / observed, TINY)[:, None]
             steps = np.minimum(relative / precision, _LONGEST_STEP)
             if model is not None:
                 fit = weighted_fit(rows, weights, model)
                 rows = fit + steps * (rows - fit)
-            elif self.column_means is not None and _is_uneven(steps[~missing]):
-                fit = self.column_means + weighted_low_rank(rows - self.column_means, weights)
+            elif _is_uneven(steps[~missing]):
+                means = rows.mean(axis=0) if self.column_means is None else self.column_means
+                fit = means + weighted_low_rank(rows - means, weights)
                 rows = fit + steps * (rows - fit)
             factors = precision[:, 0] ** -0.5
         return Chunk(rows, observed, factors)
@@ -193,4 +216,4 @@ class Batch(NamedTuple):
             rows = rows + missing * estimate_with_gaps(
                 interpolated, missing, self.frame.noise
             ).draw(white)
-        return Chunk(rows, np.ones(len(rows)), factors)
+        return Chunk(rows, ~missing, factors)

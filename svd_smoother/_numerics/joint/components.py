@@ -51,7 +51,7 @@ class Chunk(NamedTuple):
     """Some rows of a batch, with any gaps filled."""
 
     rows: Array
-    observed: Array  # Each row's share of real points.
+    observed: Array  # Each row's share of real points; in a sample, a mask of them.
     factors: Array | None  # Of each row's noise, if that is known.
 
 

@@ -113,9 +113,11 @@ def fit(
 
     # The sample gives the noise, the mean and the components. Each round completes its gaps anew.
     before, completing = earlier and _summary_so_far(earlier, frame), None
-    for _ in range(1 if batch.column_means is None else _ROUNDS):
+    for _ in range(_ROUNDS):
         summary = absorb(before, batch, completing, rank)
         model = completing = design(summary, rank, noise.logarithmic)
+        if batch.column_means is None and not model.noise.by_point:
+            break
     if earlier or all_flat:
         return Fit(frame, summary, model, n_seen if earlier else n_rows)
 

@@ -22,7 +22,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import TINY, Array
-from ..batch_noise import FEWEST_POINTS, FEWEST_ROWS
+from ..batch_noise import FEWEST_POINTS, FEWEST_ROWS, BatchNoise
 from ..noise import Noise
 from ..oscillations import best_estimate, read_noise
 from ..stats import (
@@ -30,8 +30,10 @@ from ..stats import (
     cell_means,
     difference_gain,
     difference_variances,
+    distance_from_bounds,
     faded_to_points,
     noise_edge,
+    piled_up,
     running_medians,
     spanning_lag,
     variance_ratios,
@@ -50,6 +52,7 @@ _MANY_COMPONENTS = (0.6, 0.9)
 _SMOOTHED, _FAIR_SHARE = (0.2, 0.5), (0.15, 0.3)  # A correlation at lag 1, and a share of variance.
 _WHOLE_ROW = (0.25, 0.5)  # Where so much of a row fails, the rest only escaped notice.
 _OVER_FINE = 5.0  # Single cells scatter more than medians, and a correlation is not exact.
+_BROAD = 15  # Cells. The batch's profile counts there if it is this broad, or follows a law.
 _SHARP = 4.0  # A cell whose second differences have so many times the noise's holds signal.
 
 
@@ -58,16 +61,23 @@ class Guarded(NamedTuple):
     shares: Array  # Of each row, in which more than its noise was removed.
 
 
-def _quick_variances(rows: Array, removed: Array, profile: Array, correlation: Array) -> Array:
+def _opened(cells: Array) -> Array:
+    """Level the narrow bumps of (rows, cells). A rise towards an end stays."""
+    padded = np.pad(cells, [(0, 0), (_BROAD, _BROAD)], "edge")
+    return ndimage.grey_opening(padded, (1, _BROAD))[:, _BROAD:-_BROAD]
+
+
+def _quick_variances(rows: Array, removed: Array, profile: Array, noise: BatchNoise) -> Array:
     """Read the noise by cell. It is in the rows and in what was removed, but signal only in one.
 
     The batch's `profile` along the row steadies this reading, where the two agree. Crowded lines
     are in both arrays, so a cell is also no louder than that profile and the quiet parts allow.
     """
+    correlation, explained = noise.correlation, noise.gains is not None
     lag = spanning_lag(rows.shape[1], correlation)
     gain = difference_gain(2, lag, correlation)
     whole, taken = (difference_variances(x, 2, lag) for x in (rows, removed))
-    near, profile = running_medians(np.minimum(whole, taken)) / gain, cell_means(profile[None])
+    near, profile = running_medians(np.minimum(whole, taken)) / gain, cell_means(profile)
     levels = np.sort(near / profile)
     quiet, usual = (levels[:, [int(share * near.shape[1])]] for share in (_QUIET, 0.5))
     if lag > 1:
@@ -79,9 +89,8 @@ def _quick_variances(rows: Array, removed: Array, profile: Array, correlation: A
     own = np.minimum(own, _OVER_QUIET * quiet * profile)
     # Beside sharp signal, both arrays and the profile may be loud for that reason alone.
     sharp = ndimage.maximum_filter1d(whole > _SHARP * np.maximum(taken, gain * own), 3)
-    sharp[:, :2] = sharp[:, -2:] = False  # Noise that rises steeply at an end looks the same.
-    typical = np.sort(own)[:, [own.shape[1] // 2]]
-    return np.where(sharp, np.minimum(own, typical), own)
+    broad = profile if explained else _opened(profile)
+    return np.where(sharp, np.minimum(own, _OVER_MEDIAN * usual * broad), own)
 
 
 def _excesses(ratios: Array, correlation: Array) -> list[tuple[int, Array]]:
@@ -146,11 +155,14 @@ def guarded(
     even, fit, floors = law.evened(rows), law.evened(result), law.rounding_variance(steps)
     removed = np.where(missing, 0, even - fit) if missing.any() else even - fit
     energies, correlation = cell_means(removed**2), model.noise.correlation
-    profile = law.evened_profile(model.noise)
-    quick = np.maximum(_quick_variances(even, removed, profile, correlation), floors + TINY)
+    profile = law.evened_profile(rows, model.noise)
+    quick = np.maximum(_quick_variances(even, removed, profile, model.noise), floors + TINY)
     allowed = np.zeros(energies.shape)
+    if model.noise.bounded:  # A row shows no noise where it lies at a bound.
+        near = ndimage.maximum_filter1d(cell_means(1.0 * piled_up(rows)) > 0, 5)
+        allowed += near * np.minimum(cell_means(profile), distance_from_bounds(rows) ** 2)
     if shot_to_shot is not None:
-        allowed = running_medians(cell_means(shot_to_shot**2))
+        allowed += running_medians(cell_means(shot_to_shot**2))
     excesses = _excesses(variance_ratios(energies, quick + allowed), correlation)
     largest = np.max([excess.max(axis=1) for _, excess in excesses], 0)
     suspects = np.flatnonzero((largest > 1) | (unshared > 0))

@@ -62,9 +62,9 @@ class Law:
         """Return rows whose noise does not depend on their level."""
         return rows
 
-    def evened_profile(self, noise: BatchNoise) -> Array:
+    def evened_profile(self, rows: Array, noise: BatchNoise) -> Array:
         """Return the shape that the variance of `evened` rows has along them."""
-        return noise.variances
+        return noise.at_points(rows)
 
     def rounding_variance(self, steps: Array) -> Array:
         """Return the least variance of `evened` rows whose values are so far apart."""
@@ -81,7 +81,7 @@ class _Counting(Law):
         return self.counts.brightness(rows)
 
     def factors(self, rows: Array) -> Array:
-        return self.counts.factors(self.brightness(rows))
+        return self.counts.factors(self.brightness(rows)) * np.sqrt(self.counts.row_sizes(rows))
 
     def totals(self, rows: Array) -> Array:
         return anscombe(rows.sum(axis=1, keepdims=True) / self.counts.size)
@@ -107,8 +107,8 @@ class _Counting(Law):
     def evened(self, rows: Array) -> Array:
         return anscombe(self.allowed(rows) / self.counts.size) * np.sqrt(self.counts.size)
 
-    def evened_profile(self, noise: BatchNoise) -> Array:
-        return np.ones(len(noise.variances)) * self.counts.profile
+    def evened_profile(self, rows: Array, noise: BatchNoise) -> Array:
+        return np.ones((1, rows.shape[1])) * self.counts.profile
 
     def rounding_variance(self, steps: Array) -> Array:
         return np.minimum(steps, self.counts.size)

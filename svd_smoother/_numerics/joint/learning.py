@@ -61,16 +61,20 @@ def _add_rows(
 
 def _with_noise_of(summary: Summary, noise: BatchNoise, share: float) -> tuple[Summary, float]:
     """Merge a reading in. Later rows may be louder throughout; that factor is returned."""
-    louder = noise.variances.mean() / summary.noise.variances.mean() if summary.n_rows else 1.0
+    old = summary.noise
+    louder = noise.variances.mean() / old.variances.mean() if summary.n_rows else 1.0
     louder = louder if abs(np.log(louder)) > 0.5 else 1.0
-    new = BatchNoise(noise.variances / louder, noise.correlation)
-    merged = (old + share * (part - old) for old, part in zip(summary.noise, new, strict=True))
-    return summary._replace(noise=BatchNoise(*merged)), np.sqrt(louder)
+    merged = noise._replace(
+        variances=old.variances + share * (noise.variances / louder - old.variances),
+        correlation=old.correlation + share * (noise.correlation - old.correlation),
+    )
+    return summary._replace(noise=merged), np.sqrt(louder)
 
 
 def absorb(summary: Summary | None, batch: Batch, model: Model | None, rank: int | None) -> Summary:
     """Add a batch to a summary. `model`, from an earlier round, completes imperfect rows."""
-    sample, design_effect = batch.sample(model), batch.sharing.design_effect
+    by_point = model is not None and model.noise.by_point
+    sample, design_effect = batch.sample(None if by_point else model), batch.sharing.design_effect
     summary = summary or _start(
         sample.rows, len(batch.distinct) / design_effect, rank, batch.frame.noise
     )
@@ -80,8 +84,12 @@ def absorb(summary: Summary | None, batch: Batch, model: Model | None, rank: int
     summary, louder = summary._replace(own_dof=dof, noise_weight=weight), 1.0
     if batch.column_variances is not None:
         summary, louder = _with_noise_of(summary, BatchNoise(batch.column_variances, WHITE), share)
+    elif model and by_point:
+        summary, louder = _with_noise_of(summary, model.noise, share)
     elif not summary.counts:
-        noise, factors_of = read_additive(sample.rows)
+        reading = read_additive(sample.rows, sample.observed)
+        noise, factors_of = reading.noise, reading.factors
+        batch = batch.weighted_by(noise, factors_of) if noise.by_point else batch
         summary, louder = _with_noise_of(summary, noise, share)
 
     law = law_of(summary.counts)
@@ -107,6 +115,8 @@ def widened(summary: Summary, old: Array, values: Array) -> Summary:
     if counts:
         profile = spread(counts.profile * np.ones(old.sum()), 1)
         counts = counts._replace(level=counts.level * old.mean(), profile=profile)
+    if noise.profile is not None:
+        noise = noise._replace(profile=bridge_gaps(spread(noise.profile[None], 0), ~old[None])[0])
     return summary._replace(
         mean=spread(summary.mean, values),
         sketch=Sketch(rows, np.pad(sketch.inverse_participation, (0, more)), sketch.rank),

@@ -4,17 +4,20 @@ It whitens a residual, gives the length of its tails, and refines a fit that has
 
     read:     factor[i]² · variances[j]
     counted:  size · fit[i, j], and at least half of the above
+    by level: factor[i]² · profile[j] · g(x[i, j])
     known:    noise_std[i, j]²
 """
 
 import numpy as np
 
 from ..adaptive import Estimate
-from ..arrays import FAR_OFF, Array
-from ..noise import POISSON, WHITE, Noise, estimate, expected_anscombe, under_the_ceiling
+from ..arrays import FAR_OFF, TINY, Array
+from ..gaps import estimate_with_gaps, long_gaps
+from ..noise import POISSON, WHITE, Noise, expected_anscombe, under_the_ceiling
 from ..stats import lattice_step, on_the_lattice
 from .components import Model
 from .residual import refine
+from .scores import project
 
 
 class RowNoise:
@@ -27,12 +30,12 @@ class RowNoise:
         """Return the standard deviation over the batch's, by row or by point."""
         return self.factors[:, None]
 
-    def _std(self, fit: Array) -> tuple[Array, Array | None]:
+    def _std(self, rows: Array, fit: Array) -> tuple[Array, Array | None]:
         return self.loudness() * np.sqrt(self.model.noise.variances), None
 
     def whitened(self, rows: Array, fit: Array) -> tuple[Array, Array | None]:
         """Return the residuals over each point's noise, and any one count in those units."""
-        std, quanta = self._std(fit)
+        std, quanta = self._std(rows, fit)
         return np.clip((rows - fit) / std, -FAR_OFF, FAR_OFF), quanta
 
     def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
@@ -54,12 +57,24 @@ class _Known(RowNoise):
         return refine(rows, shared, Noise.from_variances(self.variances[some]))
 
 
+class _ByLevel(_Known):
+    """Noise whose variance at each point follows from the batch's law."""
+
+    def __init__(self, model: Model, variances: Array) -> None:
+        self.model, self.variances, self.correlation = model, variances, model.noise.correlation
+
+    def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
+        noise = Noise.from_variances(self.variances[some], self.correlation)
+        return refine(rows, shared, under_the_ceiling(rows, noise, real=real))
+
+
 class _Counted(RowNoise):
     """Counts, whose variance follows the fit."""
 
-    def _std(self, fit: Array) -> tuple[Array, Array | None]:
-        size = self.model.law.quantum(self.correlation)
-        std = np.sqrt(np.maximum(size * fit, super()._std(fit)[0] ** 2 / 2))
+    def _std(self, rows: Array, fit: Array) -> tuple[Array, Array | None]:
+        assert self.model.counts
+        size = self.model.counts.row_sizes(rows)[:, None] * self.model.law.quantum(self.correlation)
+        std = np.sqrt(np.maximum(size * fit, super()._std(rows, fit)[0] ** 2 / 2))
         return std, size / std
 
     def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
@@ -67,10 +82,28 @@ class _Counted(RowNoise):
             rows = np.where(real, rows, on_the_lattice(rows, lattice_step(rows * real)))
         stable, restore = POISSON.stabilise(rows)
         shared = shared._replace(values=expected_anscombe(rows, shared.values))
-        return restore(refine(stable, shared, estimate(stable, POISSON)))
+        return restore(
+            refine(
+                stable,
+                shared,
+                estimate_with_gaps(
+                    stable, None if isinstance(real, bool) else long_gaps(~real), POISSON
+                ),
+            )
+        )
 
 
-def row_noise(model: Model, factors: Array, variances: Array | None = None) -> RowNoise:
-    if variances is not None:
-        return _Known(model, variances)
+def row_noise(model: Model, factors: Array) -> RowNoise:
     return (_Counted if model.counts else RowNoise)(model, factors)
+
+
+def noise_by_point(
+    rows: Array, model: Model, real: Array | None, known: Array | None
+) -> _Known | None:
+    """Return noise that has a variance of its own at each point, if these rows have such."""
+    if known is not None:
+        return _Known(model, np.maximum(known, TINY))
+    if not model.noise.by_point:
+        return None
+    factors = project(rows, model, 1.0 if real is None else real.mean(axis=1)).factors
+    return _ByLevel(model, factors[:, None] ** 2 * model.noise.at_points(rows))

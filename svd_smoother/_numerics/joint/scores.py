@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..batch_noise import own_variances, row_factors, under_tones
-from ..stats import long_run_ratio, row_variances
+from ..batch_noise import row_factors, under_tones
+from ..stats import row_variances
 from .components import Model
 from .least_squares import regressed
 
@@ -38,14 +38,16 @@ class Scores(NamedTuple):
 
 def _read_factors(rows: Array, residuals: Array, model: Model, observed: Array | float) -> Array:
     """Return the factors of the rows' noise. The `residuals` are in units of the slow noise."""
-    correlation = model.noise.correlation
+    noise, correlation = model.noise, model.noise.correlation
+    shapes = noise.measurable(rows)
     # A row that lacks the batch's sharp lines is smoother than its residual.
     variances = np.minimum(
-        row_variances(residuals, correlation),
-        own_variances(rows, model.noise.slow_std(), correlation),
+        row_variances(residuals, correlation, shapes / noise.slow_std() ** 2),
+        row_variances(rows, correlation, shapes),
     )
-    variances = under_tones(residuals, variances, correlation)
-    return row_factors(variances * long_run_ratio(correlation) / observed, rows.shape[1])
+    if not noise.by_point:
+        variances = under_tones(residuals, variances, correlation)
+    return row_factors(variances / observed, rows, noise)
 
 
 def project(

@@ -9,11 +9,12 @@ holds a feature or a tone, or the fit gains little, the row is refined instead.
 import numpy as np
 
 from ..adaptive import Estimate
-from ..arrays import TINY, Array
+from ..arrays import Array
 from ..batch_noise import FEWEST_POINTS
+from ..stats import long_run_ratio
 from .components import Model
 from .residual import has_local_feature, has_oscillation
-from .row_noise import row_noise
+from .row_noise import noise_by_point, row_noise
 from .scores import Scores, rebuild, shrunk_scores
 
 # A fit that takes this share of the freedom of the row denoised alone may be no better.
@@ -41,9 +42,10 @@ def joint_denoise(
 
     `real` marks the points that were measured, if others were filled in. `variances` are known.
     """
-    n, variances = rows.shape[1], None if variances is None else np.maximum(variances, TINY)
-    scores = scores or shrunk_scores(rows, model, real, variances)
-    fit, noise = rebuild(scores, model), row_noise(model, scores.factors, variances)
+    n, uneven = rows.shape[1], noise_by_point(rows, model, real, variances)
+    slow = None if uneven is None else uneven.variances * long_run_ratio(uneven.correlation)
+    scores = scores or shrunk_scores(rows, model, real, slow)
+    fit, noise = rebuild(scores, model), uneven or row_noise(model, scores.factors)
     leverages = _leverages(scores, model)
     dof = scores.dof + leverages @ model.dof.sum(axis=1)
     back = _GIVEN_BACK * np.sqrt(np.clip(dof, 1e-3, n) / n)[:, None]

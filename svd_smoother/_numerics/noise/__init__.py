@@ -14,7 +14,7 @@ from .ceiling import under_the_ceiling
 from .description import NOISE_LAGS, WHITE, Noise, finite_variances, taper
 from .estimator import estimate
 from .features import SHORTEST_ROW
-from .flat_runs import DEAD_RUN, QUANTISATION_VARIANCE, find_flat_runs
+from .flat_runs import DEAD_RUN, QUANTISATION_VARIANCE, find_flat_runs, rounding_step
 from .models import ADDITIVE, MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
 from .risk import relative_risk
 from .transforms import (
@@ -49,6 +49,7 @@ __all__ = [
     "plain_inverse",
     "power_correlation",
     "relative_risk",
+    "rounding_step",
     "taper",
     "unbiased_share",
     "under_the_ceiling",

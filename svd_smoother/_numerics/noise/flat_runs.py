@@ -6,6 +6,7 @@ Rounding to the step q adds the variance q² / 12 to noise that spans several st
 import numpy as np
 
 from ..arrays import Array
+from ..stats import lattice_step
 
 DEAD_RUN = 8  # Equal values that unquantised noise never gives.
 _EQUAL = 1e-13  # Of a row's size. Arithmetic on equal values leaves them nearer than this.
@@ -97,3 +98,18 @@ def find_flat_runs(rows: Array, counts: bool) -> tuple[Array | None, Array]:
             dead = np.zeros(rows.shape, bool) if dead is None else dead
             dead[row] = points
     return dead, quanta
+
+
+def rounding_step(rows: Array) -> float:
+    """Return the step of values that lie on a lattice and often toggle, or else 0.
+
+    Gaps are left out, and so are values that occur once, as those of a mended spike do.
+    """
+    given = rows[~np.isnan(rows)]
+    lattice, index, counts = np.unique(given, return_inverse=True, return_counts=True)
+    if 2 * len(lattice) > len(given):
+        return 0.0
+    values, lengths = _runs(given[counts[index] > 1])
+    if not quantisation_step(np.diff(values), lengths):
+        return 0.0
+    return lattice_step(values[None] - values.min()).item()

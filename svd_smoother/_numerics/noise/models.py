@@ -101,6 +101,11 @@ class _Multiplicative(NoiseModel):
         return draw
 
 
+class _NotNegative(NoiseModel):
+    def stabilise(self, rows: Array, real: Array | bool = True) -> tuple[Array, Restore]:
+        return rows, lambda smooth: np.maximum(smooth, 0)
+
+
 class _Poisson(NoiseModel):
     """Counts, at any gain."""
 
@@ -116,7 +121,7 @@ class _Poisson(NoiseModel):
         )
 
     def for_mixtures(self) -> NoiseModel:
-        return ADDITIVE  # A mixture of counts is linear, and one of their roots is not.
+        return _NotNegative()  # A mixture of counts is linear, and one of their roots is not.
 
     def sampler(
         self, rows: Array, truth: Array, noise: Noise, scale: Array, rng: np.random.Generator

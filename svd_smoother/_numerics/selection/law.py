@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from ..arrays import TINIEST, Array
 from ..noise import ADDITIVE, MULTIPLICATIVE, POISSON, NoiseModel
-from ..stats import HIGH_ORDER, differences, median_std, whole_count_size
+from ..stats import HIGH_ORDER, differences, median_std, sizes_after_a_gain, whole_count_size
 
 _SHORTEST = 16  # Points.
 _LEVEL_WIDTH = 2.0  # Of the Gaussian mean that gives the signal's level, in points.
@@ -59,12 +59,20 @@ def _is_as_rough_on_top(fine: Array, coarse: Array, levels: Array) -> bool:
     return bool(top.all() or np.median(roughness[top]) > _AS_ROUGH * np.median(roughness[~top]))
 
 
+def _are_counted(rows: Array) -> bool:
+    """Tell whether these are whole counts, be it after a gain."""
+    if whole_count_size(rows):
+        return True
+    complete = rows[~np.isnan(rows).any(axis=1)]
+    return len(complete) > 1 and sizes_after_a_gain(complete) is not None
+
+
 def noise_law(rows: Array) -> Law:
     """Judge a sample of (rows, points) without negative values. They may have gaps."""
     if rows.shape[1] < _SHORTEST or not (largest := np.fmax.reduce(rows, axis=None)) > 0:
         return Law(ADDITIVE)
     rows = rows / largest
-    if not (counted := whole_count_size(rows) > 0):
+    if not (counted := _are_counted(rows)):
         rows = np.where(rows > 0, rows, np.nan)  # Those zeros are padding, or under a threshold.
     inner = np.s_[:, HIGH_ORDER // 2 : -HIGH_ORDER // 2]
     levels = ndimage.gaussian_filter1d(rows, _LEVEL_WIDTH, truncate=2)[inner][inner]

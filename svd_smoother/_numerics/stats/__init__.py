@@ -5,6 +5,7 @@
 features of any width, and `subspace` finds the components above the noise. `risk` mixes estimates.
 """
 
+from .bounds import APART, distance_from_bounds, piled_up
 from .cells import (
     CELL_POINTS,
     cell_means,
@@ -20,6 +21,7 @@ from .counts import (
     dispersion,
     lattice_step,
     on_the_lattice,
+    sizes_after_a_gain,
     whole_count_size,
     whole_count_sizes,
 )
@@ -48,6 +50,7 @@ from .scan import Atoms, can_scan, has_feature, tail_exponents
 from .subspace import bulk_edge, noise_edge, noise_floor, signal_subspace
 
 __all__ = [
+    "APART",
     "CELL_POINTS",
     "FINEST_ORDER",
     "HIGH_ORDER",
@@ -61,6 +64,7 @@ __all__ = [
     "difference_variances",
     "differences",
     "dispersion",
+    "distance_from_bounds",
     "faded_to_points",
     "has_feature",
     "lattice_step",
@@ -72,6 +76,7 @@ __all__ = [
     "noise_floor",
     "on_the_lattice",
     "periodogram",
+    "piled_up",
     "relative_density",
     "robust_variances",
     "row_variances",
@@ -80,6 +85,7 @@ __all__ = [
     "sample_indices",
     "side_floor",
     "signal_subspace",
+    "sizes_after_a_gain",
     "spanning_lag",
     "stein_weights",
     "tail_exponents",

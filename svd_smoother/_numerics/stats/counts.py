@@ -5,8 +5,10 @@ Counts of size g lie on a lattice of step g, and their variance is g times their
 """
 
 import numpy as np
+from scipy import ndimage
 
-from ..arrays import Array
+from ..arrays import TINY, Array, bridge_gaps
+from .scale import differences, robust_variances
 
 _CAP, _CAP_ROUNDS = 9, 8  # Of a square over its mean, which is 3 σ.
 _SAME_VALUE = 1e-6  # Of the largest gap. A smaller one is the rounding of single precision.
@@ -17,6 +19,10 @@ _MOST_DISPERSION = 2.5  # Over the values' spacing. With more, that spacing is n
 # Dispersion and step agree within this factor, or within what chance gives: 3 standard errors of
 # 2 / √m, for m filled bins.
 AGREEMENT, _CHANCE = 1.25, 6.0
+_NEARLY_ALL = (
+    0.75  # Of the rows or the columns. The others may be too empty or too crowded to tell.
+)
+_PAST_LINES, _FEWEST_DIFFERENCES = (6, 10), 12
 
 
 def dispersion(rows: Array) -> Array:
@@ -32,6 +38,27 @@ def dispersion(rows: Array) -> Array:
     for _ in range(_CAP_ROUNDS):  # Sharp lines are capped, again and again.
         size = np.minimum(ratios, _CAP * size).sum(axis=1, keepdims=True) / count
     return size
+
+
+def _agree_past_lines(rows: Array, steps: Array) -> Array:
+    """Tell which rows scatter as counts of these sizes do, in high differences of their roots.
+
+    Those see far less of tall lines. Smoothed noise may agree in one order, but not in two.
+    """
+    agree, roots = (
+        steps > 0,
+        2 * np.sqrt(np.where(rows > 0, rows, np.nan) / np.where(steps > 0, steps, 1)[:, None]),
+    )
+    for order in _PAST_LINES:
+        if rows.shape[1] <= order:
+            return agree & False
+        fine = differences(roots, order)
+        count = np.count_nonzero(~np.isnan(fine), axis=1)
+        room = np.log(AGREEMENT) + _CHANCE / np.sqrt(np.maximum(count, 1))
+        agree &= (count >= _FEWEST_DIFFERENCES) & (
+            np.abs(np.log(robust_variances(fine) + TINY)) < room
+        )
+    return agree
 
 
 def lattice_step(rows: Array) -> Array:
@@ -52,7 +79,10 @@ def count_size(rows: Array) -> Array:
     """
     scale = np.maximum(rows.max(axis=1, keepdims=True), 1e-290)
     step, scatter = lattice_step(rows), dispersion(rows / scale) * scale
-    size = np.where(scatter / _MOST_DISPERSION < step, step, scatter)
+    whole = scatter / _MOST_DISPERSION < step
+    if (rest := (~whole & (step > 0))[:, 0]).any():
+        whole[rest, 0] = _agree_past_lines(rows[rest], step[rest, 0])
+    size = np.where(whole, step, scatter)
     return np.maximum(size, 1e-12 * scale)
 
 
@@ -63,6 +93,9 @@ def whole_count_sizes(rows: Array) -> Array:
         steps = lattice_step(rows[likely])[:, 0]
         # Values without a spacing have a tiny least step.
         spaced = steps * rows.shape[1] ** 1.5 > np.ptp(rows[likely], axis=1)
+        if (fine := ~spaced & (steps > 0)).any():  # Tall lines have too, but all are its multiples.
+            multiples = rows[likely][fine] / steps[fine, None]
+            spaced[fine] = (np.abs(multiples - multiples.round()) < _SAME_VALUE**0.5).all(axis=1)
         likely[likely], steps = spaced, steps[spaced]
     if likely.any():
         scatter, filled = dispersion(rows[likely])[:, 0], np.count_nonzero(rows[likely], axis=1)
@@ -70,7 +103,10 @@ def whole_count_sizes(rows: Array) -> Array:
         # Among a few counts, one spike sets the scatter. But nothing else is mostly 0 and 1.
         singles = np.isclose(rows[likely], steps[:, None], atol=0).sum(axis=1)
         sparse = (2 * filled < rows.shape[1]) & (4 * singles >= filled)
-        sizes[likely] = steps * (sparse | (scatter < room * steps) & (steps < room * scatter))
+        whole = sparse | (scatter < room * steps) & (steps < room * scatter)
+        if (rest := ~whole & (scatter > steps)).any():
+            whole[rest] = _agree_past_lines(rows[likely][rest], steps[rest])
+        sizes[likely] = steps * whole
     return sizes
 
 
@@ -84,3 +120,20 @@ def on_the_lattice(rows: Array, steps: Array) -> Array:
     """Round each row to multiples of its step, in a column. A step of 0 leaves it as it is."""
     size = np.where(steps > 0, steps, 1)
     return np.where(steps > 0, np.round(rows / size) * size, rows)
+
+
+def sizes_after_a_gain(rows: Array) -> Array | None:
+    """Return the size of a count in (rows, points) that are whole counts times a gain, or None.
+
+    It is a column if each row has its own gain, and a row if the gain varies along the rows.
+    """
+    if np.mean((sizes := whole_count_sizes(rows)) > 0) > _NEARLY_ALL:
+        return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]))[:, None]
+    if (
+        len(rows) < _FEWEST_DIFFERENCES
+        or np.mean((steps := lattice_step(rows.T).T) > 0) < _NEARLY_ALL
+    ):
+        return None
+    # A column with few counts may lack a single one.
+    steps = ndimage.median_filter(bridge_gaps(steps, steps == 0), (1, 5), mode="nearest")
+    return steps if 1 / AGREEMENT < dispersion((rows / steps).reshape(1, -1)) < AGREEMENT else None

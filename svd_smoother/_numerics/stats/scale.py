@@ -56,13 +56,18 @@ def median_std(values: Array, axis: int = -1, keepdims: bool = False) -> Any:
 
 @inner
 def _capped_mean(squares: Array) -> float:
+    """Return that of the values which are not NaN, and put those in front."""
+    count = 0
+    for i in range(squares.size):
+        squares[count] = squares[i]
+        count += not math.isnan(squares[i])
     mean = np.inf
     for step in range(_CAPPING_ROUNDS + 1):
         total = 0.0
-        for i in range(squares.size):
+        for i in range(count):
             total += min(squares[i], _CAP * mean)
-        mean = total / squares.size / (_UNDER_CAP if step else 1.0)
-    return mean
+        mean = total / max(count, 1) / (_UNDER_CAP if step else 1.0)
+    return mean if count else np.nan
 
 
 @compiled
@@ -72,27 +77,37 @@ def _capped_means(squares: Array, out: Array) -> None:
 
 
 def robust_variances(rows: Array) -> Array:
-    """Return the variance about 0 of each of (rows, values). A few values may hold signal."""
+    """Return the variance about 0 of each of (rows, values). A few may be signal, or NaN."""
     _capped_means(for_kernel(rows**2), out := np.empty(len(rows)))
     return out
 
 
 @compiled
-def _second_difference_means(rows: Array, lag: int, step: int, squares: Array, out: Array) -> None:
+def _second_difference_means(
+    rows: Array, shapes: Array, lag: int, step: int, squares: Array, out: Array
+) -> None:
     for row in range(len(rows)):
-        x = rows[row]
+        x, v = rows[row], shapes[row % len(shapes)]
         for i in range(squares.size):
-            start = i * step
-            squares[i] = (x[start] + x[start + 2 * lag] - 2 * x[start + lag]) ** 2
+            a, b, c = np.uint64(i * step), np.uint64(i * step + lag), np.uint64(i * step + 2 * lag)
+            squares[i] = 6 * (x[a] + x[c] - 2 * x[b]) ** 2 / (v[a] + v[c] + 4 * v[b])
         out[row] = _capped_mean(squares)
 
 
-def row_variances(rows: Array, correlation: Array) -> Array:
-    """Return the noise's variance in each of (rows, points), from some second differences."""
+def row_variances(rows: Array, correlation: Array, shapes: Array | None = None) -> Array:
+    """Return the noise's variance in each of (rows, points), from some second differences.
+
+    It is given over the variances in `shapes`, of one row or of each. NaN there leaves a point out.
+    """
     n, out = rows.shape[1], np.zeros(len(rows))
     if n < 3:
         return out
     lag, step = spanning_lag(n, correlation), max(n // _ENOUGH, 1) | 1
-    squares = np.empty(len(range(2 * lag, n, step)))
-    _second_difference_means(for_kernel(rows), lag, step, squares, out)
+    squares, shapes = (
+        np.empty(len(range(2 * lag, n, step))),
+        np.ones(n) if shapes is None else shapes,
+    )
+    _second_difference_means(
+        for_kernel(rows), for_kernel(shapes).reshape(-1, n), lag, step, squares, out
+    )
     return out / difference_gain(2, lag, correlation)

@@ -1,34 +1,53 @@
-"""Noise that a whole row of a series shares, as when a laser fluctuates from shot to shot.
+"""Noise that the scores of a series have of their own, as when a laser fluctuates.
 
 Along a row it is smooth, and passes for components. Only the series shows it for noise: the signal
-changes slowly from row to row, and this noise anew in each, in shapes that are not the signal's.
-Any other variation from row to row is what was measured, and stays.
+changes slowly from row to row, and this noise anew in each. Its variance is read from the scores'
+second differences along the series, however loud it is. What the scores give in each column is
+then denoised along the series, as a spectrum would be.
+
+What changes anew in each row may also be what was measured. So the part that is removed is
+
+    order · (1 − gain) · (1 − disorder · amount),
+
+with four weights between 0 and 1. Some score must be in order, and change slowly. A gain on a row's
+own signal stays. Where most of the variation is in disorder, so does an amount of something, which
+is known by having a mean. Shapes that cover only a few columns always stay.
 """
 
 import numpy as np
-from scipy import ndimage
+from scipy import linalg, ndimage
 
 from ...adaptive import adaptive_denoise
-from ...arrays import TINY, Array, row_blocks
+from ...arrays import TINY, Array, row_blocks, row_energy
 from ...noise import SHORTEST_ROW, Noise
-from ...stats import differences, median_std, robust_variances, sample
+from ...stats import FINEST_ORDER, differences, median_std, robust_variances, sample
 from ..components import Model
 
 _JUDGED_COLUMNS = 128
-# The limits lie between the nine scans of `ta_visible` and six measured batches without it.
-# Its variance over the other noise's, in the median column, is 0.4 to 9 in those scans.
-_FAINTEST, _LOUDEST = 0.2, 25.0
-# Its share of the leading component's variance is under 0.01, and 0.3 or more for rows in no order.
-_MOST_DISORDER = 0.05
-# Its share along the mean and that component is 0.22 at most, and 0.9 or more where amounts vary.
-_MOST_ALONG_SIGNAL = 0.7
-_LEAST_SPREAD = 0.1  # The share of the columns that such a shape covers, at least.
-_LEVEL_WIDTH = 4.0  # Rows, over which its strength is averaged.
+_FAINTEST = 0.1  # Of the other noise's variance, in the median column. Less is not worth the time.
+_AS_ROUGH = (0.2, 0.5)  # Sixth differences over second ones. White noise has 1.
+_OVER_MEDIAN = 1.5  # The room that the scatter of a median needs.
+_FAST_SHARE = (0.05, 0.2)  # Of a score's variance. It is 1 for rows in no order.
+_ALONG_SIGNAL = (0.7, 0.9)  # Of the fast variance. A gain has nearly all of it there.
+_MEAN_OVER_STD = (0.5, 1.0)  # An amount that cannot be negative has a mean of at least its spread.
+_LEAST_SPREAD = 0.1  # The share of the columns that a shape covers, at least.
+_LEVEL_WIDTH = 4.0  # Rows, over which the noise's strength is averaged.
 _HIGHEST_LEVEL = 6.0  # Over its usual variance. Larger jumps are events.
 
 
-def _fast_part(columns: Array) -> Array:
-    return np.pad(differences(columns, 2), [(0, 0), (1, 1)], "edge")
+def _fast_part(series: Array) -> Array:
+    """Return that of each of (series, rows), with the variance that it has as white noise."""
+    return np.pad(differences(series, 2), [(0, 0), (1, 1)], "edge")
+
+
+def _white_variances(series: Array) -> Array:
+    """Return the variance of the white part of each of (series, rows).
+
+    Fast kinetics raise second differences, but not sixth ones. A few odd rows raise no median.
+    """
+    second, sixth = (median_std(differences(series, order)) ** 2 for order in (2, FINEST_ORDER))
+    variances = np.minimum(robust_variances(_fast_part(series)), _OVER_MEDIAN * second)
+    return variances * np.interp(sixth / (second + TINY), _AS_ROUGH, (0, 1))
 
 
 def _widely_spread(amounts: Array, basis: Array) -> Array:
@@ -39,32 +58,56 @@ def _widely_spread(amounts: Array, basis: Array) -> Array:
     return amounts @ axes.T @ axes
 
 
-def _likeness(amounts: Array, model: Model) -> tuple[float, float]:
-    """Return the leading score's fast share, and the fast variance's share along the signal."""
-    axes = np.linalg.svd(amounts - amounts.mean(axis=0), full_matrices=False)[2]
-    shapes = np.column_stack([axes[0] @ model.basis, model.mean / model.noise.slow_std()])
-    signal = (model.basis @ np.linalg.qr(shapes)[0]).T
-    along, whole = (robust_variances(_fast_part(some @ amounts.T)) for some in (signal, axes))
-    return along[0] / (np.var(amounts @ axes[0]) + TINY), along.sum() / (whole.sum() + TINY)
+def _slow_and_fast(amounts: Array) -> tuple[Array, Array]:
+    """Return uncorrelated series that range from the slowest to the fastest, and their shapes."""
+    fast = _fast_part(amounts.T)
+    axes = np.linalg.svd(fast.T, full_matrices=False)[2]
+    std = np.sqrt(1 + robust_variances(axes @ fast))
+    white = (amounts - amounts.mean(axis=0)) @ axes.T / std
+    turn = np.linalg.svd(white, full_matrices=False)[2]
+    return turn @ white.T, turn * std @ axes
+
+
+def _order(amounts: Array, mean: Array, outside: float) -> float:
+    """Return order · (1 − disorder · amount), given the mean's scores and its energy `outside`."""
+    series, shapes = _slow_and_fast(amounts)
+    variances = series.var(axis=1) + TINY
+    shares = np.minimum(robust_variances(_fast_part(series)) / variances, 1)
+    slow, sizes = np.interp(shares, _FAST_SHARE, (1, 0)), variances * row_energy(shapes)
+    disorder = np.interp(np.average(shares, weights=sizes + TINY), _FAST_SHARE, (0, 1))
+    means = linalg.lstsq(shapes.T, mean)[0]
+    amount = np.sqrt(np.average(means**2 / variances, weights=sizes * (1 - slow) + TINY))
+    # Amounts make up the mean. A shape that only resembles a part of it is none.
+    explained = row_energy((1 - slow) * means @ shapes)
+    amount *= np.interp(explained / (explained + outside + TINY), _ALONG_SIGNAL, (0, 1))
+    return float(slow.max() * (1 - disorder * np.interp(amount, _MEAN_OVER_STD, (0, 1))))
+
+
+def _gain(noise: Array, signal: Array, outside: float) -> float:
+    """Return how far the noise is a gain on a signal, which has some energy `outside` the basis."""
+    along = np.einsum("ij,ij->i", noise, signal) ** 2 / (row_energy(signal) + outside + TINY)
+    share = np.median(along) / (np.median(row_energy(noise)) + TINY)
+    return float(np.interp(share, _ALONG_SIGNAL, (0, 1)))
 
 
 def find_shot_to_shot(amounts: Array, model: Model) -> Array | None:
-    """Return this noise in a series' scores, which are in units of the typical row's noise."""
-    basis = model.basis
+    """Return this noise in a series' (rows, scores), which are in units of a typical row's."""
+    basis, mean = model.basis, model.mean / model.noise.slow_std()
     if len(amounts) < SHORTEST_ROW or not len(basis):
         return None
-    fast = _fast_part(sample(basis.T, _JUDGED_COLUMNS) @ amounts.T)
+    columns, inside = sample(basis.T, _JUDGED_COLUMNS) @ amounts.T, basis @ mean
+    fast, outside = _fast_part(columns), float(row_energy(mean - inside @ basis))
     variances = robust_variances(fast)
-    if not _FAINTEST < np.median(variances) < _LOUDEST:
-        return None
-    disorder, along_signal = _likeness(amounts, model)
-    if disorder > _MOST_DISORDER or along_signal > _MOST_ALONG_SIGNAL:
+    if np.median(_white_variances(columns)) < _FAINTEST or not (
+        share := _order(amounts, inside, outside)
+    ):
         return None
     levels = median_std(fast / np.sqrt(variances[:, None] + TINY), axis=0) ** 2
     levels = ndimage.gaussian_filter1d(np.minimum(levels, _HIGHEST_LEVEL), _LEVEL_WIDTH)
-    shot_to_shot = np.zeros(amounts.shape)
+    found = np.zeros(amounts.shape)
     for part in row_blocks(np.broadcast_to(0, (basis.shape[1], len(amounts)))):
         columns = basis.T[part] @ amounts.T
-        noise = Noise.from_variances(1 + np.outer(robust_variances(_fast_part(columns)), levels))
-        shot_to_shot += (columns - adaptive_denoise(columns, noise)).T @ basis.T[part]
-    return _widely_spread(shot_to_shot, basis)
+        noise = Noise.from_variances(1 + np.outer(_white_variances(columns), levels))
+        found += (columns - adaptive_denoise(columns, noise)).T @ basis.T[part]
+    share *= 1 - _gain(found, amounts - found + inside, outside)
+    return share * _widely_spread(found, basis) if share else None

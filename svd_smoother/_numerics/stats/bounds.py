@@ -1,0 +1,43 @@
+"""Values that an export has changed: those piled up at a threshold or a ceiling, and rounded ones.
+
+A pile says only that the truth lies beyond some bound. Rounding to the step q adds the variance
+q² / 12.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+
+APART = 1.5  # Times the least spacing of a row's values. On a lattice, the next one is at 1.
+_SHORTEST_RUN = 4  # Loud noise only touches a bound, and its scatter still shows.
+_FEW_VALUES = 3  # So many distinct values show no spacing.
+
+
+def piled_up(rows: Array) -> Array:
+    """Mark the lowest and the highest value of each of (rows, points), if it is a bound.
+
+    Such a value repeats, and unlike that of counts or of rounded data, it stands apart.
+    """
+    ends = [rows == end.reduce(rows, axis=1, keepdims=True) for end in (np.fmin, np.fmax)]
+    repeats = np.array([np.count_nonzero(end, axis=1) > 1 for end in ends])
+    if (some := repeats.any(axis=0)).any():
+        gaps = np.diff(np.sort(rows[some]))
+        filled, places = gaps > 0, np.arange(some.sum())
+        least = np.where(filled, gaps, np.inf).min(axis=1)
+        outer = gaps[places, filled.argmax(axis=1)], gaps[places, ~filled[:, ::-1].argmax(axis=1)]
+        repeats[:, some] &= (np.array(outer) > APART * least) | (filled.sum(axis=1) < _FEW_VALUES)
+    piled = ends[0] & repeats[0, :, None] | ends[1] & repeats[1, :, None]
+    if piled.any():
+        piled[some] = ndimage.binary_opening(piled[some], np.ones((1, _SHORTEST_RUN)))
+    return piled
+
+
+def distance_from_bounds(rows: Array) -> Array:
+    """Return, in a column, how far each row's lowest free value lies above a pile below it."""
+    free = np.fmin.reduce(
+        np.where(rows > np.fmin.reduce(rows, axis=1, keepdims=True), rows, np.nan),
+        axis=1,
+        keepdims=True,
+    )
+    return np.nan_to_num(free - np.fmin.reduce(rows, axis=1, keepdims=True), nan=np.inf)
