@@ -20,6 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import TINIEST, TINY, Array
+from ..stats import sample, sample_indices
 from .detail import Detail
 
 _EDGES = (0.003, 0.02, 0.1, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997)  # As quantiles.
@@ -27,6 +28,8 @@ _FEWEST_IN_A_BIN, _MOST_GROUPS, _IN_A_GROUP = 25, 64, 40
 # This share of the energy around is added to a square, whose log has no lower end. That log then
 # has the second variance, allowing for how alike adjacent ones are.
 _CUSHION, _LOG_SCATTER = 0.05, 7.0
+# With fewer points, a law is no better known than the columns. More would only take time.
+_FEWEST_POINTS, _MOST_POINTS = 1000, 2**15
 _MODEL_ERROR = 0.1  # Of a bin's log variance, however many points it has.
 _MOSTLY_CALM = 0.75  # In a bin with a lower share of calm points, those only escaped notice.
 _LEVEL_KNOWN = 0.3  # Of the range of the levels. Under louder noise, a level is mostly that noise.
@@ -107,11 +110,16 @@ def _fitted(points: _Points, n: int) -> LevelLaw | None:
     edges = [edge for edge in _EDGES if min(edge, 1 - edge) * calm.sum() >= _FEWEST_IN_A_BIN]
     if not edges:
         return None
-    bins = np.unique(np.searchsorted(np.quantile(levels, edges), levels), return_inverse=True)[1]
+    bins = np.searchsorted(np.quantile(levels, edges), levels)
+    bins = (np.cumsum(np.bincount(bins) > 0) - 1)[bins]
     counts = np.bincount(bins)
     nodes, seen, shares = (np.bincount(bins, x) / counts for x in (levels, logs, calm))
     valid = (shares > _MOSTLY_CALM) & (counts >= _FEWEST_IN_A_BIN / 2)
     if valid.sum() < 3 or not np.ptp(nodes[valid]):
+        return None
+    # Most noise is plainly the same at all levels, which saves the fits.
+    weights = 1 / (_LOG_SCATTER / counts + _MODEL_ERROR**2)
+    if weights @ (seen - np.average(seen, weights=weights)) ** 2 < _SURE**2:
         return None
     use, groups = calm & valid[bins], np.clip(len(logs) // _IN_A_GROUP, 1, _MOST_GROUPS)
     kinds = [x[use] for x in ((np.cumsum(valid) - 1)[bins], row, column * groups // n)]
@@ -147,9 +155,10 @@ def read_law(detail: Detail, floor: Array, bumps: Array) -> LevelLaw | None:
 
     The `floor` is the variance of rounding by row, and `bumps` marks narrow runs of loud columns.
     """
-    if not (known := ~np.isnan(detail.values)).any():
+    known = ~np.isnan(detail.values)
+    if known.sum() < _FEWEST_POINTS:
         return None
-    span = np.ptp(np.quantile(detail.levels[known], [0.02, 0.98]))
+    span = np.ptp(np.quantile(sample(detail.levels[known], _MOST_POINTS), [0.02, 0.98]))
     if (
         np.quantile(np.median(detail.energies * detail.factors**2, axis=0), 0.97)
         > (_LEVEL_KNOWN * span) ** 2
@@ -157,6 +166,7 @@ def read_law(detail: Detail, floor: Array, bumps: Array) -> LevelLaw | None:
         return None
     logs = np.log(detail.values**2 + _CUSHION * detail.energies + floor + TINY)
     points = _Points(*known.nonzero(), *(x[known] for x in (detail.levels, logs, detail.calm)))
+    points = points.take(sample_indices(len(points.logs), _MOST_POINTS))
     if not (law := _fitted(points, len(bumps))):
         return None
     # The slope is 1 if the law holds, and 0 if the columns only look like it.

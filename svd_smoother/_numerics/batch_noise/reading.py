@@ -26,11 +26,13 @@ from .rows import FEWEST_ROWS, RowNoiseScale
 from .unshared import unshared
 
 _ROUNDS = 3
+_SETTLED = 0.05  # A round that changes no column's noise by more is the last.
 _OVER_ALONE = 3.0  # The most by which a reading in doubt may exceed that of the rows alone.
+# In a small batch, a false component takes much noise along, so the rows may show more than the
+# residual. It is raised to them by up to this share, which fades between these numbers of rows.
+_MOST_TAKEN, _SMALL_BATCH = 0.25, (16, 48)
+_FAR_MORE = 2.5  # Rows that show so many times the residual's variance show signal.
 _MOSTLY_CALM = 0.5  # Of the points.
-# False components take noise with them, so the rows may show more than the residual. It is raised
-# to them up to the first of these factors. From the second on, they show signal.
-_RAISED = (1.25, 2.5)
 _AS_ROUGH = 0.05  # Noise that is smoothed over a point has far less in its second differences.
 _FEW_BOUNDS = 0.01  # Of the points. Fewer at a bound do not sway a reading.
 # Where more adjacent points are equal, the values are a few levels, and their scatter has no law.
@@ -153,6 +155,8 @@ def noise_under_components(sample: Sample, alone: BatchNoise) -> BatchNoise:
     for _ in range(_ROUNDS):
         residual, use, components = unshared(centred / std, least)
         noise = _of_residual(sample.take(use), residual * std, components, alone, correlation)
+        if np.allclose(noise.slow_std(), std, rtol=_SETTLED, atol=0):
+            break
         # Spare components are the loudest of the noise, which would be read too low.
         std, least, correlation = noise.slow_std(), 0, noise.correlation
     return noise
@@ -182,5 +186,6 @@ def read_additive(rows: Array, real: Array | bool = True) -> RowNoiseScale:
         noise.by_point
     ):  # Loud points have leaked into the residual of quiet ones, but not into rows.
         return again._replace(noise=noise.scaled(min(again.typical, 1)))
-    raised = float(np.interp(again.typical, (1, *_RAISED), (1, _RAISED[0], 1)))
+    most = 1 + np.interp(count, _SMALL_BATCH, (_MOST_TAKEN, 0))
+    raised = float(np.interp(again.typical, (1, most, _FAR_MORE), (1, most, 1)))
     return scale._replace(noise=noise.scaled(raised))
