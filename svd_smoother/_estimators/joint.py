@@ -32,7 +32,8 @@ class JointSVDDenoiser(DenoiserWithErrors):
     feature the fit misses. A row that gains nothing from the others, such as a new kind of
     spectrum, is treated as `AdaptiveSVDDenoiser` would. So is any stretch that would lose more
     than the row's own noise, and a warning tells if that is much of the batch. Constant rows and
-    columns, such as a masked border or dead bands, are left out and come back unchanged.
+    columns, such as a masked border or dead bands, are left out and come back unchanged, as do
+    zeros that pad a row. A few zeros far below a smooth signal are filled.
 
     A batch of over about four million points is fitted a chunk at a time, in memory that does not
     grow with it. It may be a Dask, Zarr, HDF5 or memory-mapped array, which `fit` reads twice.
