@@ -238,9 +238,9 @@ class Spectra:
         return self.but(rows=Deferred.of(self.rows.reshape(shape)), errors=errors)
 
     def blocks(self) -> Iterator[Array]:
-        """Yield rows that are in memory a few at a time, as float64."""
+        """Yield rows that are in memory a few at a time, in double precision."""
         for block in row_blocks(self.rows):
-            yield np.ascontiguousarray(self.rows[block], dtype=float)
+            yield np.ascontiguousarray(self.rows[block], complex if self.is_complex else float)
 
     def sample(self, points: int) -> Array:
         """Return evenly spread rows as float64, with about so many points in all."""

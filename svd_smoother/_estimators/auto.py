@@ -18,7 +18,6 @@ from .._numerics.arrays import Array, safe_scale
 from .._numerics.noise import ADDITIVE, NOISE_MODELS, POISSON, NoiseModel
 from .._numerics.oscillations import mixing_of
 from .._numerics.spikes import starts_of
-from .._numerics.stats import sample
 from . import large
 from .adaptive import AdaptiveSVDDenoiser
 from .checks import tell_of_spikes
@@ -30,7 +29,7 @@ from .spikes import SpikeRemover, fit_if_called_for, removed_spikes
 from .steps import run_step
 from .transformer import BaseTransformer
 
-_SAMPLE_POINTS, _COMPARED_ROWS = 2**15, 64
+_SAMPLE_POINTS = 2**15
 _KEPT_POINTS = 2**13  # Of one spectrum, to read its noise from if `describe` is called.
 
 
@@ -150,11 +149,10 @@ class AutoDenoiser(DenoiserWithErrors):
     def _choose_for_complex(self, spectra: Spectra) -> None:
         self.noise_, self.despike_, self._remover = self.noise or "additive", False, None
         self.n_features_in_ = spectra.check(gaps=self.nan_policy != "raise").n_points
-        rows = np.nan_to_num(sample(spectra.rows, _COMPARED_ROWS))
-        rows = rows / (scale := safe_scale(spectra.ranges.magnitudes.max()))
-        self._choose_method(spectra, spectra, len(rows) > 1 and selection.are_related(rows))
+        self._choose_method(spectra, spectra, len(spectra.rows) > 1)
         if self._neighbours and spectra.adjacent is None and not spectra.ranges.gapped.any():
             # Coils that share their noise look alike too, and gain more from having it unmixed.
+            scale = safe_scale(spectra.ranges.magnitudes.max())
             self._neighbours = mixing_of(spectra.rows / scale) is None
 
     def _overviewed(self, spectra: Spectra) -> Spectra:

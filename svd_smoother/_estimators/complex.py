@@ -1,31 +1,22 @@
-"""Complex spectra, which only the functions accept, as real rows that the engine can run."""
+"""Complex spectra, which only the functions accept, on their way to the numerics."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from .._data.spectra import Spectra
+from .._data.values import require_some_points
 from .._engine.batches import Progress, denoise_batch
 from .._engine.chunks import Running
 from .._engine.job import Job
+from .._engine.threads import one_blas_thread
 from .._numerics.arrays import Array, safe_scale
-from .._numerics.noise import finite_variances
-from .._numerics.oscillations import denoise_complex, from_parts, largest_phase, mixing_of, parts_of
+from .._numerics.joint import ComplexFit, denoise_complex_batch
+from .._numerics.noise import Noise, finite_variances
+from .._numerics.oscillations import complex_noise, denoise_complex, guessed, mixing_of
+from .checks import tell_of_the_guard
 
 _BLOCK_POINTS = 2**15  # About a second's work, so that Ctrl-C stays prompt.
-
-
-def as_parts(spectra: Spectra) -> tuple[Spectra, Array]:
-    """Return the real and imaginary parts as one real batch, and the phase that was taken out.
-
-    The two halves lie side by side along the batch's first axis, so neighbours stay neighbours.
-    """
-    phase = largest_phase(spectra.rows.reshape(1, -1)).astype(spectra.rows.dtype)
-    first, *others = spectra.batch_shape or (1,)
-    errors = None if spectra.errors is None else np.tile(spectra.errors / np.sqrt(2), (2, 1))
-    rows, shape = parts_of(spectra.rows / phase), (2 * first, *others)
-    return spectra.but(rows=rows, errors=errors, batch_shape=shape, judged=True), phase
 
 
 def _adaptive_block(
@@ -34,8 +25,12 @@ def _adaptive_block(
     rows, some = np.ascontiguousarray(pairs).view(complex), ~missing.all(axis=1)
     out = np.full(rows.shape, complex(np.nan, np.nan))
     if some.any():
-        variances = None if errors is None else finite_variances(errors, scale)[some]
-        out[some] = denoise_complex(rows[some], missing[some], variances)
+        rows, gaps = rows[some], missing[some]
+        if errors is None:
+            noise = complex_noise(rows, gaps)
+        else:
+            noise = Noise.from_variances(finite_variances(errors, scale)[some])
+        out[some] = denoise_complex(guessed(rows, gaps), gaps, noise, errors is not None)
     out[missing & (not fill)] = complex(np.nan, np.nan)
     return out.view(float)
 
@@ -58,16 +53,26 @@ def denoise_each(spectra: Spectra, fill: bool, running: Running) -> Array:
     return spectra.but(rows=pairs.view(rows.dtype)).in_given_order()
 
 
-def denoise_as_parts(spectra: Spectra, method: Callable[[Spectra], Spectra]) -> Array:
-    """Run a `method` for real batches on the parts, with any noise that rows share unmixed."""
-    rows, mixing = spectra.rows, None
-    if spectra.errors is None and not spectra.adjacent and not spectra.ranges.gapped.any():
-        mixing = mixing_of(rows / safe_scale(spectra.ranges.magnitudes.max()))
-    parts, phase = as_parts(
-        spectra if mixing is None else spectra.but(rows=np.linalg.solve(mixing, rows))
-    )
-    result = from_parts(method(parts).in_given_order()) * phase
-    return (result if mixing is None else mixing @ result).astype(rows.dtype)
+def denoise_jointly(spectra: Spectra, fill: bool, rank: int | None) -> ComplexFit:
+    """Return the joint method's result, for which any noise that rows share is unmixed first."""
+    scale, errors = float(safe_scale(spectra.ranges.magnitudes.max())), spectra.errors
+    missing = np.isnan(spectra.rows) | np.isinf(0.0 if errors is None else errors)
+    require_some_points(not missing.all())
+    rows = np.where(missing, complex(np.nan, np.nan), spectra.rows.astype(complex) / scale)
+    variances = None if errors is None else finite_variances(errors, np.full(len(rows), scale))
+    with one_blas_thread():
+        mixing = (
+            mixing_of(rows)
+            if errors is None and not spectra.adjacent and not missing.any()
+            else None
+        )
+        rows = rows if mixing is None else np.linalg.solve(mixing, rows)
+        shape = spectra.batch_shape if spectra.adjacent else None
+        fit = denoise_complex_batch(rows, variances, shape, rank)
+    tell_of_the_guard(spectra, fit.n_guarded)
+    values = scale * (fit.values if mixing is None else mixing @ fit.values)
+    values[missing & (not fill)] = complex(np.nan, np.nan)
+    return fit._replace(values=values.astype(spectra.rows.dtype), noise_std=scale * fit.noise_std)
 
 
 def refuse_noise_model(name: str | None) -> None:

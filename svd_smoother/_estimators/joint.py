@@ -1,6 +1,5 @@
 """The denoiser that learns what the rows share."""
 
-import copy
 from functools import partial
 from typing import Any, Self
 
@@ -17,11 +16,10 @@ from .._engine.threads import one_blas_thread
 from .._numerics import joint
 from .._numerics.arrays import Array
 from . import large
-from .complex import denoise_as_parts, refuse_noise_model
+from .complex import denoise_jointly, refuse_noise_model
 from .denoiser import DenoiserWithErrors
 from .joint_blocks import guard_block, guess_block, joint_block
 from .joint_source import SpectraSource, scores_with_neighbours
-from .steps import run_step
 
 
 class JointSVDDenoiser(DenoiserWithErrors):
@@ -67,8 +65,8 @@ class JointSVDDenoiser(DenoiserWithErrors):
         this and the other attributes describe the log.
     components_ : ndarray of shape (rank_, n_features)
         Orthonormal and denoised, strongest first. For counts, they describe changes of shape:
-        each row's brightness is fitted apart. For complex spectra they are real, and serve both
-        parts.
+        each row's brightness is fitted apart. For complex spectra they are complex, and include
+        the mean.
     noise_std_ : ndarray of shape (n_features,)
         The noise of a typical row; 0 in constant columns.
     n_samples_seen_ : int
@@ -187,10 +185,11 @@ class JointSVDDenoiser(DenoiserWithErrors):
                 "A fitted JointSVDDenoiser has no complex form, since it has learnt real spectra. "
                 "Use method='joint', or an unfitted one."
             )
-        on_parts = copy.copy(self).set_params(noise_std=None)  # The parts carry their errors.
-        result = denoise_as_parts(self._accepted(spectra), partial(run_step, on_parts, fit=True))
-        self.rank_, self.components_ = on_parts.rank_, on_parts.components_
-        self.noise_std_, self.n_samples_seen_ = np.sqrt(2) * on_parts.noise_std_, len(result)
+        spectra = self._accepted(spectra)
+        check_integer("rank", self.rank, 0, spectra.n_points, optional=True)
+        found = denoise_jointly(spectra, self.nan_policy != "omit", self.rank)
+        result, self.components_, self.noise_std_ = found.values, found.components, found.noise_std
+        self.rank_, self.n_samples_seen_ = len(found.components), len(result)
         seen = np.maximum(np.count_nonzero(~np.isnan(result), axis=0), 1)
         self.mean_ = np.nansum(result / seen, axis=0)
         return result

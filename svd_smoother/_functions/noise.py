@@ -8,12 +8,8 @@ from numpy.typing import ArrayLike
 from .._data.parameters import check_flag
 from .._data.spectra import Spectra
 from .._engine.threads import one_blas_thread
-from .._estimators.complex import as_parts
-from .._estimators.joint_source import rows_of
-from .._numerics import joint
 from .._numerics.arrays import Array, safe_scale, scale_of
-from .._numerics.batch_noise import read_additive
-from .._numerics.noise import ADDITIVE
+from .._numerics.joint import pooled_noise
 from .._numerics.oscillations import complex_noise, read_noise
 
 
@@ -21,34 +17,14 @@ def _alone(spectra: Spectra, per_point: bool) -> Array:
     found = []
     for values in spectra.blocks():
         scale = scale_of(values)
-        noise = read_noise(values / scale)
+        noise = (complex_noise if spectra.is_complex else read_noise)(values / scale)
         found.append(np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * scale)
     return np.vstack(found)
 
 
 def _pooled(spectra: Spectra, per_point: bool) -> Array:
-    if len(spectra.rows) == 1:
-        return _alone(spectra, per_point)
     scale = float(safe_scale(spectra.ranges.magnitudes.max()))
-    frame = joint.Frame(ADDITIVE, scale, *joint.find_blanks(spectra.rows, spectra.ranges.flat))
-    batch = joint.Batch.of(rows_of(spectra.but(errors=None)), frame)
-    variances = np.zeros(spectra.rows.shape)
-    if not spectra.ranges.flat.all():
-        distinct = batch.without_copies()
-        distinct = distinct._replace(sharing=distinct.shared_noise())
-        reading = read_additive(*distinct.sample(None)[:2])
-        found = [reading.at_points(chunk.rows) for chunk in batch.chunks(None)]
-        variances[np.ix_(batch.usable, frame.live)] = np.vstack(found)
-    if not per_point:
-        variances = variances[:, frame.live].mean(axis=1, keepdims=True)
-    return np.sqrt(variances) * scale
-
-
-def _of_complex(spectra: Spectra, per_point: bool, pooled: bool) -> Array:
-    if pooled and len(spectra.rows) > 1:
-        return np.hypot(*np.split(_pooled(as_parts(spectra)[0], per_point), 2))
-    scale = safe_scale(spectra.ranges.magnitudes)[:, None]
-    noise = complex_noise(spectra.rows / scale)
+    noise = pooled_noise(spectra.rows / np.float64(scale))
     return np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * scale
 
 
@@ -92,8 +68,5 @@ def estimate_noise(
     check_flag("pooled", pooled)
     spectra = Spectra.of(x, "x", axis, allow_complex=True).check()
     with one_blas_thread():
-        if spectra.is_complex:
-            std = _of_complex(spectra, per_point, pooled)
-        else:
-            std = (_pooled if pooled else _alone)(spectra, per_point)
+        std = (_pooled if pooled else _alone)(spectra, per_point)
     return spectra.but(rows=std).as_array() if per_point else spectra.per_spectrum(std)

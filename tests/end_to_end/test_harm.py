@@ -13,6 +13,7 @@ from scipy.stats import gmean
 import svd_smoother as sv
 from benchmarks.stress import measurements, report, scores
 from svd_smoother._numerics.batch_noise import reading
+from svd_smoother._numerics.joint import complex_batch
 from svd_smoother._numerics.joint import scores as joint_scores
 from svd_smoother._numerics.noise import Noise, under_the_ceiling
 from svd_smoother._numerics.stats.cells import median_of_five
@@ -96,15 +97,16 @@ def test_lines_of_each_rows_own_are_guarded_and_told(route, misled, rng, request
     assert ratio(result, noisy, clean, seen) < (0.8 if route == "gaps" else 0.63)
 
 
-def test_complex_rows_are_guarded(unguarded, misread, rng):
-    clean = np.tensordot([1, 1j], own_lines(rng, 100).reshape(2, 50, -1), 1)
-    noisy = clean + NOISE[:50] + 1j * NOISE[50:100]
+def test_complex_rows_are_guarded(monkeypatch, rng):
+    clean = np.tensordot([1, 1j], own_lines(rng, 24).reshape(2, 12, -1), 1)
+    noisy = clean + NOISE[:12] + 1j * NOISE[12:24]
+    loud = Noise.from_variances(np.full(noisy.shape, 300.0**2))
+    monkeypatch.setattr(complex_batch, "pooled_noise", lambda rows: loud)
     with pytest.warns(sv.DenoisingWarning, match=TOLD):
-        results = unguarded(noisy), sv.denoise(noisy, method="joint")
-    without, guarded = ([*map(ratio, result, noisy, clean)] for result in results)
-    assert np.median(without) > 10
-    # In so crowded a batch, a line can escape the guard. The warning is for that.
-    assert np.median(guarded) < 0.75 and np.sort(guarded)[-2] < 1.1
+        guarded = sv.denoise(noisy, method="joint")
+    monkeypatch.setattr(complex_batch, "guarded", lambda rows, fit, *_: (fit, np.zeros(len(fit))))
+    without = sv.denoise(noisy, method="joint")
+    assert ratio(without, noisy, clean) > 10 and ratio(guarded, noisy, clean) < 0.75
 
 
 def test_lines_that_shift_are_denoised_as_well_as_alone(rng):
@@ -115,11 +117,14 @@ def test_lines_that_shift_are_denoised_as_well_as_alone(rng):
     assert auto < 1.02 * alone < 0.85
 
 
-def test_complex_rows_with_a_shared_line_among_their_own_go_alone(rng):
-    time, rates = np.arange(512), np.append(rng.uniform(-3, 3, (8, 4)), np.ones((8, 1)), axis=1)
+@pytest.mark.parametrize("view", [np.asarray, np.fft.fft])
+@pytest.mark.parametrize("drift", [0.01, 3])
+def test_complex_rows_that_differ_are_no_worse_than_alone(view, drift, rng):
+    time, rates = np.arange(512), rng.uniform(-3, 3, 5) + drift * rng.uniform(-1, 1, (6, 5))
     clean = np.exp((1j * rates[..., None] - 0.005) * time).transpose(0, 2, 1) @ [20, 20, 20, 20, 90]
-    noisy = clean + rng.normal(size=clean.shape) + 1j * rng.normal(size=clean.shape)
-    assert_array_equal(sv.denoise(noisy, method="auto"), sv.denoise(noisy, method="adaptive"))
+    noisy = view(clean + rng.normal(size=clean.shape) + 1j * rng.normal(size=clean.shape))
+    auto, alone = (rms(sv.denoise(noisy, method=m) - view(clean)) for m in ("auto", "adaptive"))
+    assert auto < 1.05 * alone
 
 
 @pytest.mark.parametrize("kind", ["white", "uneven", "smoothed", "counts"])

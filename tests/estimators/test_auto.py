@@ -112,8 +112,7 @@ def test_a_later_row_that_the_model_forbids_is_denoised_alone(rng):
 
 def test_complex_data():
     repeats, _ = make_fid(8, 200, random_state=0)
-    unrelated = np.vstack([make_fid(1, 200, snr=10, random_state=k)[0] for k in range(4)])
-    for x, method in (repeats, "joint"), (repeats[0], "adaptive"), (unrelated, "adaptive"):
+    for x, method in (repeats, "joint"), (repeats[0], "adaptive"):
         result, chosen = auto(x)
         assert f"method={method!r}" in chosen.describe()
         assert_array_equal(explicit_call(chosen, x)(), result)

@@ -15,7 +15,7 @@ import svd_smoother as sv
 from benchmarks import noises, oscillations
 from benchmarks.cadzow import cadzow
 from svd_smoother._numerics.noise import estimate
-from svd_smoother._numerics.oscillations import hankel, tones
+from svd_smoother._numerics.oscillations import hankel, mixing_of, tones
 from svd_smoother.datasets import make_fid
 
 adaptive = partial(sv.denoise, method="adaptive")
@@ -157,6 +157,21 @@ def test_coils_whose_noise_is_correlated(rng):
     mixing = np.kron(np.eye(8), [[1, 0], [0.8j, 0.6]])
     rows = clean + mixing @ (noisy - clean)
     assert rms(sv.denoise(rows, method="joint") - clean) < 0.11 * rms(rows - clean)
+
+
+def test_a_phase_of_each_row_s_own_costs_no_component(rng):
+    phases = np.exp(1j * rng.uniform(0, 7, (len(FIDS), 1)))
+    result, fitted = sv.denoise(FIDS * phases, method="joint", return_denoiser=True)
+    assert fitted.rank_ == 1 and rms(result / phases - TRUE) < 0.15 * STD
+    assert_allclose(np.abs(fitted.components_ @ TRUE[0].conj()), np.linalg.norm(TRUE[0]), rtol=0.01)
+
+
+def test_crowded_lines_are_no_noise_that_coils_share(rng):
+    poles = 1j * rng.uniform(-3, 3, (8, 1)) - 0.01
+    lines = np.fft.fft(1000 * np.exp(poles * np.arange(640)), norm="ortho")
+    noise = rng.normal(size=(4, 640)) + 1j * rng.normal(size=(4, 640))
+    assert mixing_of(rng.uniform(0.5, 1.5, (4, 8)) @ lines / 30 + noise) is None
+    assert mixing_of(noise + noise[0]) is not None
 
 
 def test_the_noise_and_the_error_band_of_complex_data():

@@ -10,14 +10,18 @@ all that.
 `transform` fits a row by its `scores`, which take `least_squares` for `filling` gaps and for known
 errors. It judges the `residual` by the `row_noise`, and gives back what the fit missed. The `guard`
 holds each result against the row's own reading. `spatial` adds what neighbours know.
+
+`complex_batch` takes the same steps for complex rows. `reading` gives the noise without a fit.
 """
 
 from .batch import Batch, Frame, Rows
 from .blanks import find_blanks
+from .complex_batch import ComplexFit, denoise_complex_batch
 from .components import Model
 from .filling import guess_gaps
 from .fitting import Fit, fit
 from .guard import Guarded, guarded
+from .reading import pooled_noise
 from .spatial.adjacent import by_neighbours, from_table, own_scores, table_width
 from .spatial.grid import Cells
 from .spatial.neighbours import FEWEST_ADJACENT
@@ -28,6 +32,7 @@ __all__ = [
     "FEWEST_ADJACENT",
     "Batch",
     "Cells",
+    "ComplexFit",
     "Fit",
     "Frame",
     "Guarded",
@@ -36,6 +41,7 @@ __all__ = [
     "State",
     "as_state",
     "by_neighbours",
+    "denoise_complex_batch",
     "find_blanks",
     "fit",
     "from_table",
@@ -44,6 +50,7 @@ __all__ = [
     "joint_denoise",
     "model_from",
     "own_scores",
+    "pooled_noise",
     "summary_from",
     "table_width",
 ]

@@ -78,7 +78,8 @@ class Model(NamedTuple):
         """Return orthonormal components in the data's own units, each with its peak upwards."""
         loadings = np.sqrt(self.energies)[:, None] * self.basis * self.noise.slow_std()
         axes = np.linalg.svd(loadings, full_matrices=False)[2]
-        return axes * np.sign(np.take_along_axis(axes, np.abs(axes).argmax(axis=1)[:, None], 1))
+        peaks = np.take_along_axis(axes, np.abs(axes).argmax(axis=1)[:, None], 1)
+        return axes * (np.abs(peaks) / peaks)
 
 
 def _shared_rows(summary: Summary, rank: int | None) -> Array:

@@ -25,15 +25,15 @@ def regressed(rows: Array, weights: Array, terms: Array, prior: float = 1.0) -> 
 
     The amounts have a normal prior about 0, whose inverse variance is `prior`.
     """
-    amounts, dof = np.empty((len(rows), len(terms))), np.empty(len(rows))
+    amounts, dof = np.empty((len(rows), len(terms)), terms.dtype), np.empty(len(rows))
     diagonal = np.arange(len(terms))
     for part in row_blocks(rows, _VALUES_AT_ONCE // max(len(terms), 1)):
-        weighted = terms * weights[part, None]
+        weighted = terms.conj() * weights[part, None]
         gram = weighted @ terms.T
         gram[:, diagonal, diagonal] += prior + _RIDGE * gram[:, diagonal, diagonal]
         inverse = np.linalg.inv(gram)
         amounts[part] = (inverse @ (weighted @ rows[part, :, None]))[..., 0]
-        dof[part] = len(terms) - prior * np.trace(inverse, axis1=1, axis2=2)
+        dof[part] = len(terms) - prior * np.trace(inverse, axis1=1, axis2=2).real
     return amounts, dof
 
 
@@ -44,7 +44,7 @@ def weighted_low_rank(rows: Array, weights: Array) -> Array:
     poor points' noise for components, and each round would hand those on to the next.
     """
     (count, n), roots = rows.shape, np.sqrt(weights)
-    scores, most = np.zeros((count, 0)), min(SKETCH_ROWS, count // 2, n // 2)
+    scores, most = np.zeros((count, 0), rows.dtype), min(SKETCH_ROWS, count // 2, n // 2)
     while True:
         before = np.inf
         for _ in range(_MOST_SWEEPS):
@@ -56,7 +56,7 @@ def weighted_low_rank(rows: Array, weights: Array) -> Array:
                 scores = regressed(rows - fit, weights, loadings[1:])[0]
                 fit = fit + scores @ loadings[1:]
             residuals = roots * (rows - fit)
-            if (squares := np.sum(residuals**2)) >= (1 - _SETTLED) * before:
+            if (squares := np.sum(np.abs(residuals) ** 2)) >= (1 - _SETTLED) * before:
                 break
             before = squares
         if scores.shape[1] >= most or not squares:

@@ -18,7 +18,7 @@ from .row_noise import noise_by_point, row_noise
 from .scores import Scores, rebuild, shrunk_scores
 
 # A fit that takes this share of the freedom of the row denoised alone may be no better.
-_LITTLE_GAIN = 0.3
+LITTLE_GAIN = 0.3
 # Fits alone have exactly the model's rank, on which a regression with more components fails. So
 # they get back this share of the noise that they keep, which raises their error by about 2 %.
 _GIVEN_BACK = 0.2
@@ -52,7 +52,7 @@ def joint_denoise(
     out = fit + back / np.maximum(noise.loudness(), 1) * (rows - fit)
 
     whitened, quanta = noise.whitened(rows, fit)
-    more = (dof > _LITTLE_GAIN * model.own_dof) & (n >= FEWEST_POINTS)
+    more = (dof > LITTLE_GAIN * model.own_dof) & (n >= FEWEST_POINTS)
     more |= has_local_feature(whitened, noise.correlation, quanta)
     more |= has_oscillation(whitened, noise.correlation)
     if more.any():

@@ -31,7 +31,7 @@ class Noise(NamedTuple):
         )
         return cls(mean, profile, np.broadcast_to(correlation, (len(mean), NOISE_LAGS)))
 
-    def take(self, rows: Array | slice) -> "Noise":
+    def take(self, rows: Array | slice | list[int]) -> "Noise":
         return Noise(*(field[rows] for field in self))
 
     def put(self, rows: Array | list[int], other: "Noise") -> None:

@@ -8,17 +8,29 @@ estimate, and `noise_floor` reads the noise under them.
 `receivers` finds the noise that complex rows share.
 """
 
-from .complex_rows import complex_noise, denoise_complex, from_parts, largest_phase, parts_of
+from .complex_rows import (
+    complex_estimate,
+    complex_noise,
+    denoise_complex,
+    from_parts,
+    guessed,
+    largest_phase,
+    parts_of,
+)
 from .noise_floor import from_reading, read_noise
 from .receivers import mixing_of
 from .rows import best_estimate
+from .search import COST
 
 __all__ = [
+    "COST",
     "best_estimate",
+    "complex_estimate",
     "complex_noise",
     "denoise_complex",
     "from_parts",
     "from_reading",
+    "guessed",
     "largest_phase",
     "mixing_of",
     "parts_of",

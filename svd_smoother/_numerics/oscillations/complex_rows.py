@@ -6,8 +6,6 @@ together.
 The result is Σₖ a[k] · estimate[k], with the shares a of `stats.stein_weights`.
 """
 
-from functools import partial
-
 import numpy as np
 from scipy import fft
 
@@ -22,6 +20,7 @@ from .search import COST
 from .short_time import short_time_estimate
 
 _WIDTHS = (32, 128, 512, 2048)  # Of the short-time transforms, in points.
+_NEARLY_PLAIN = 0.2  # Noise that is white and even to within this share is so in the transform too.
 _EVEN = 2.0  # Known variances are uneven if their range exceeds their mean by this factor.
 
 
@@ -45,10 +44,18 @@ def from_parts(parts: Array) -> Array:
     return real + 1j * imaginary
 
 
+def guessed(rows: Array, missing: Array | bool) -> Array:
+    """Return the rows with a first guess at their `missing` points."""
+    if not np.any(missing):
+        return rows
+    gaps = np.tile(missing, (2, 1))
+    return from_parts(interpolate_gaps(np.where(gaps, 0, parts_of(rows)), gaps))
+
+
 def complex_noise(rows: Array, missing: Array | bool = False) -> Noise:
     """Read the noise of both parts. The louder reading gives the colour, since doubt reads low."""
     gaps = np.tile(np.broadcast_to(missing, rows.shape), (2, 1))
-    rows = rows / largest_phase(rows)
+    rows = guessed(rows, missing) / largest_phase(rows)
     noise = estimate_with_gaps(parts_of(rows), gaps, ADDITIVE)
     louder = np.arange(len(rows)) + len(rows) * noise.variance.reshape(2, -1).argmax(axis=0)
     both = np.add(*np.split(noise.variances(), 2))
@@ -69,7 +76,8 @@ def _by_the_transform(row: Array, noise: Noise, known: bool) -> tuple[Array, flo
     if energies[1 : n // 2].sum() < energies[n // 2 + 1 :].sum():
         forward, back = back, forward
     other = forward(row, norm="ortho")
-    if known or noise.is_plain()[0]:
+    white = abs(long_run_ratio(noise.correlation[0]) - 1) < _NEARLY_PLAIN
+    if known or (white and noise.profile.std() < _NEARLY_PLAIN):
         there = Noise.from_variances(np.full((1, n), noise.mean_variance()[0]))
     else:
         there = complex_noise(other[None])
@@ -83,7 +91,7 @@ def _total(dof: Array, noise: Noise) -> float:
     return float(long_run_ratio(noise.correlation[0]) * (dof @ profile) / profile.mean())
 
 
-def _best_mix(row: Array, noise: Noise, known: bool) -> Array:
+def _best_mix(row: Array, noise: Noise, known: bool) -> tuple[Array, float]:
     estimates, std = [_adaptive(row, noise)], np.sqrt(noise.mean_variance()[0])
     # The other estimates weigh all points alike.
     if (
@@ -91,21 +99,34 @@ def _best_mix(row: Array, noise: Noise, known: bool) -> Array:
         or not std > 1e-9 * np.abs(row).max()
         or (known and np.ptp(noise.profile) > _EVEN)
     ):
-        return estimates[0].values
+        return estimates[0].values, _total(estimates[0].dof, noise)
     estimates += [short_time_estimate(row, noise, w) for w in _WIDTHS if 2 * w <= len(row)]
     pairs = [(values, _total(dof, noise)) for values, dof in estimates]
     values, dof = map(np.array, zip(*pairs, _by_the_transform(row, noise, known), strict=True))
-    return stein_weights(row / std, values / std, COST / 2 * dof) @ values
+    shares = stein_weights(row / std, values / std, COST / 2 * dof)
+    return shares @ values, float(shares @ dof)
 
 
-def denoise_complex(rows: Array, missing: Array, variances: Array | None) -> Array:
-    """Denoise rows, each of which has some points, and fill those that are `missing`."""
-    rows = np.where(missing, 0, rows)
-    phases, out = largest_phase(rows), np.empty(rows.shape, complex)
-    rows = from_parts(interpolate_gaps(parts_of(rows / phases), np.tile(missing, (2, 1))))
-    known = variances is not None
-    noise = complex_noise(rows, missing) if variances is None else Noise.from_variances(variances)
-    for row, (values, gaps) in enumerate(zip(rows, missing, strict=True)):
-        method = partial(_best_mix, noise=noise.take(slice(row, row + 1)), known=known)
-        out[row] = refill(method, values, gaps) if gaps.any() else method(values)
-    return out * phases
+def complex_estimate(
+    row: Array, noise: Noise, known: bool, missing: Array | None = None
+) -> tuple[Array, float]:
+    """Denoise one row, and fill any `missing` points. Return its degrees of freedom too."""
+    phase, dof = largest_phase(row[None]).item(), 0.0
+
+    def method(values: Array) -> Array:
+        nonlocal dof
+        values, dof = _best_mix(values, noise, known)
+        return values
+
+    if missing is not None and missing.any():
+        values = refill(method, row / phase, missing)
+    else:
+        values = method(row / phase)
+    return values * phase, dof
+
+
+def denoise_complex(rows: Array, missing: Array, noise: Noise, known: bool) -> Array:
+    """Denoise `guessed` rows, each on its own."""
+    return np.array(
+        [complex_estimate(row, noise.take([k]), known, missing[k])[0] for k, row in enumerate(rows)]
+    )

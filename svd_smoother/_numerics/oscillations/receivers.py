@@ -11,13 +11,15 @@ from ..arrays import Array
 _CELL = 64  # Points, and so frequencies, of each short transform.
 _POINTS_PER_ROW = 32  # With fewer, the covariance of all rows would be mostly chance.
 _SURE = 5.0  # Standard errors of a correlation.
+_MOST_KURTOSIS = 4.0  # The mean squared power over the squared mean power, which is 2 for noise.
 _MOST_SHARED = 100.0  # The ratio of the largest variance to the least. More is signal, or copies.
 
 
 def mixing_of(rows: Array) -> Array | None:
     """Return the matrix that mixes independent noise into these complex rows, if any clearly does.
 
-    It is read in the quieter half of the places and frequencies, where there is no signal.
+    It is read in the quieter half of the places and frequencies. Crowded lines reach even there,
+    but what they make the rows share is far from normal.
     """
     count, n = rows.shape
     if count < 2 or n < max(_POINTS_PER_ROW * count, 8 * _CELL):
@@ -33,8 +35,10 @@ def mixing_of(rows: Array) -> Array | None:
     variances, axes = np.linalg.eigh(correlation)
     # Under the window, two neighbouring frequencies are worth one.
     chance = _SURE / np.sqrt(quiet.shape[1] / 2)
+    powers = np.abs(axes[:, -1].conj() / std @ quiet) ** 2
     if (
         np.abs(np.triu(correlation, 1)).max() < chance
+        or np.mean(powers**2) > _MOST_KURTOSIS * np.mean(powers) ** 2
         or variances[-1] > _MOST_SHARED * variances[0]
     ):
         return None

@@ -1,19 +1,18 @@
 """What do the data say about the way to denoise them?
 
-`law` finds how the noise grows with the signal. `likeness` finds whether rows resemble one another,
-and whether adjacent ones do so more. `outliers` finds whether narrow features are spikes.
+`law` finds how the noise grows with the signal. `likeness` finds whether adjacent rows resemble one
+another more than others do. `outliers` finds whether narrow features are spikes.
 Each reads a sample or a summary, and costs little.
 """
 
 from .law import Law, noise_law
-from .likeness import are_adjacent_alike, are_cells_alike, are_related, pooled_bands
+from .likeness import are_adjacent_alike, are_cells_alike, pooled_bands
 from .outliers import judge_spikes, sharpness, spike_threshold
 
 __all__ = [
     "Law",
     "are_adjacent_alike",
     "are_cells_alike",
-    "are_related",
     "judge_spikes",
     "noise_law",
     "pooled_bands",

@@ -1,4 +1,4 @@
-"""Whether rows resemble one another, and whether adjacent ones do so more than others.
+"""Whether adjacent rows resemble one another more than others do.
 
 Among N pairs of unrelated neighbours, the correlation r has an atanh(r) of about ±1 / √N.
 """
@@ -7,11 +7,7 @@ import numpy as np
 
 from ..arrays import TINIEST, Array, row_blocks, scale_of
 from ..joint import FEWEST_ADJACENT, Cells
-from ..stats import periodogram, signal_subspace, white_floor
 
-_RELATED = 0.15  # The mean squared correlation of the signals in two rows.
-_CLEAR = 1.5  # Times the noise's edge. Noise that receivers share passes the edge, but by less.
-_NOISE_FREE = 1e-24  # Of a row's energy.
 _BANDS, _LEADING = 64, 6
 _POOLS = (1, 3, 8)  # Rows along each axis that are averaged, to show faint and broad regions.
 _FEWEST_PAIRS = 12
@@ -21,20 +17,6 @@ _HEADROOM = 2.0**40  # A sum of so many finite values, over this, is finite.
 # about 1 batch of 50, which costs only time.
 _CERTAIN = (3.2, 4.2)
 _HELPFUL = 0.1  # A lower correlation between neighbours saves under 1 % of the error.
-
-
-def are_related(rows: Array) -> bool:
-    """Tell whether complex rows have much the same signal, in few components."""
-    rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), TINIEST)
-    # The signal fills few points, of either the record or its transform.
-    powers = rows.shape[1] * np.abs(rows) ** 2, periodogram(rows)
-    noise = np.minimum(*(white_floor(power, 0.5) for power in powers))
-    signal, others = np.clip(1 - noise, 0, 1), ~np.eye(len(rows), dtype=bool)
-    likeness = np.abs(rows @ rows.conj().T)[others] ** 2 - 1 / rows.shape[1]
-    scaled = rows * np.sqrt(rows.shape[1] / np.maximum(noise, _NOISE_FREE))[:, None]
-    rank = signal_subspace(scaled / _CLEAR, len(rows)).rank
-    alike = likeness.sum() > _RELATED * np.outer(signal, signal)[others].sum()
-    return bool(alike and 2 * rank <= len(rows))
 
 
 def _band_sums(rows: Array, scale: float) -> tuple[Array, Array]:

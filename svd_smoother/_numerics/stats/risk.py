@@ -17,6 +17,8 @@ def stein_weights(data: Array, estimates: Array, dof: Array) -> Array:
     # For shares that sum to 1, the risk is a quadratic form.
     form = (residuals @ residuals.conj().T).real + dof + dof[:, None]
     ridge = 1e-6 * np.trace(form) - min(np.linalg.eigvalsh(form)[0], 0) + 1e-12
-    root = linalg.cholesky(form + ridge * np.eye(len(form)))
-    shares = optimize.nnls(root, linalg.solve_triangular(root.T, np.ones(len(form)), lower=True))[0]
+    form += ridge * np.eye(len(form))
+    root = linalg.cholesky(form / np.trace(form))
+    target = linalg.solve_triangular(root.T, np.ones(len(form)), lower=True)
+    shares = optimize.nnls(root, target, maxiter=100 * len(form))[0]
     return shares / shares.sum()
