@@ -10,7 +10,7 @@ A patch P with the leading left vectors U becomes U · D(Uᵀ P), where D is the
 from itertools import product
 
 import numpy as np
-from scipy import fft, linalg, ndimage
+from scipy import fft, linalg, ndimage, special
 
 from ..adaptive import Estimate, adaptive_estimate
 from ..arrays import Array
@@ -24,6 +24,7 @@ _OVERLAP = 3  # Windows over each point.
 _BANDS = (1, 3)  # The lowest 1/k of a window's frequencies is searched.
 _WINDOWS_AT_ONCE = 128
 _RISK_WIDTH = 40.0  # Points, over which the estimates' risks are compared.
+_SHARPNESS = np.sqrt(4 * np.pi) * _RISK_WIDTH  # The points that such a mean of the risk is worth.
 _COST = 3.5  # Of a degree of freedom. Stein's 2 is too low, as the same noise chose the rows.
 _STEPS = 4  # The estimates are mixed in quarters.
 
@@ -84,8 +85,9 @@ def _shares(rows: Array, std: Array, estimates: list[Estimate]) -> Array:
         "ma,mb,abn->mn", shares, shares, np.einsum("arn,brn->abn", residuals, residuals)
     )
     risks += _COST * shares @ [estimate.dof for estimate in estimates]
-    best = ndimage.gaussian_filter1d(risks, _RISK_WIDTH).argmin(axis=0)
-    return ndimage.gaussian_filter1d(shares[best].T, _RISK_WIDTH / 4)
+    # A hard choice between mixes of nearly one risk would turn on rounding.
+    weights = special.softmax(-_SHARPNESS * ndimage.gaussian_filter1d(risks, _RISK_WIDTH), axis=0)
+    return ndimage.gaussian_filter1d(shares.T @ weights, _RISK_WIDTH / 4)
 
 
 def denoise_together(rows: Array, noise: BatchNoise) -> Estimate:

@@ -30,7 +30,7 @@ _OVER_MEDIAN = 1.5  # The room that the scatter of a median needs.
 _FAST_SHARE = (0.05, 0.2)  # Of a score's variance. It is 1 for rows in no order.
 _ALONG_SIGNAL = (0.7, 0.9)  # Of the fast variance. A gain has nearly all of it there.
 _MEAN_OVER_STD = (0.5, 1.0)  # An amount that cannot be negative has a mean of at least its spread.
-_LEAST_SPREAD = 0.1  # The share of the columns that a shape covers, at least.
+_SPREAD = (0.07, 0.14)  # Between these shares of the columns, a shape comes to count as wide.
 _LEVEL_WIDTH = 4.0  # Rows, over which the noise's strength is averaged.
 _HIGHEST_LEVEL = 6.0  # Over its usual variance. Larger jumps are events.
 
@@ -54,8 +54,7 @@ def _widely_spread(amounts: Array, basis: Array) -> Array:
     """Return the part of these scores that lies along shapes which cover many columns."""
     axes = np.linalg.svd(amounts, full_matrices=False)[2]
     columns = 1 / ((axes @ basis) ** 4).sum(axis=1)
-    axes = axes[columns > _LEAST_SPREAD * basis.shape[1]]
-    return amounts @ axes.T @ axes
+    return amounts @ axes.T * np.interp(columns / basis.shape[1], _SPREAD, (0, 1)) @ axes
 
 
 def _slow_and_fast(amounts: Array) -> tuple[Array, Array]:
