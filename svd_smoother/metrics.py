@@ -16,6 +16,7 @@ from ._functions.rerun import rerun
 from ._numerics import arrays
 from ._numerics.arrays import Array, scale_of
 from ._numerics.gaps import mirror_into_gaps
+from ._numerics.joint import pooled_noise
 from ._numerics.noise import relative_risk
 
 __all__ = ["neg_nmtv_scorer", "neg_nrmsd_scorer", "neg_risk_scorer", "nmtv", "nrmsd", "snr"]
@@ -217,4 +218,4 @@ def neg_risk_scorer(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) ->
     with silenced():
         run = rerun(estimator, spectra.but(rows=rows), y)
         filled = mirror_into_gaps(rows, missing) if missing.any() else rows
-        return -float(np.mean(relative_risk(denoise, filled)))
+        return -float(np.mean(relative_risk(denoise, filled, pooled_noise)))

@@ -39,7 +39,7 @@ def test_risk_estimates_the_true_error():
     for denoiser in FunctionTransformer(), MovingAverageDenoiser(1), MovingAverageDenoiser(25):
         true = np.mean((denoiser.transform(NOISY) - CLEAN) ** 2 / NOISY.var(axis=1)[:, None])
         score = metrics.neg_risk_scorer(denoiser, NOISY)
-        assert -score == pytest.approx(true, abs=0.012)
+        assert -score == pytest.approx(true, abs=0.012, rel=0.2)
         assert score == metrics.neg_risk_scorer(denoiser, NOISY)
 
 

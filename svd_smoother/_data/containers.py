@@ -143,7 +143,10 @@ def _from_rows(data: list | tuple, name: str) -> Contents:
     if len(units) > 1:
         raise ValueError(f"{name} must be in one unit throughout; got {sorted(units)}.")
     if len(shapes := {part.values.shape for part in parts}) > 1:
-        raise ValueError(f"{name} must hold spectra of one length; got shapes {sorted(shapes)}.")
+        raise ValueError(
+            f"{name} must hold spectra of one length; got shapes {sorted(shapes)}. Pad the short "
+            "ones with NaN and pass nan_policy='omit', or denoise them one by one."
+        )
     values = np.array([part.values for part in parts])
     return Contents(values, any(part.masked for part in parts), first.unit)
 

@@ -68,7 +68,8 @@ def check_values(
     reject(
         np.isinf(ranges.magnitudes),
         np.isinf,
-        "Only finite values are allowed; NaN marks a missing point.",
+        "Only finite values are allowed. To mask such points, as where nothing was transmitted, "
+        "pass np.where(np.isfinite(x), x, np.nan) with nan_policy='omit' or nan_policy='fill'.",
     )
     if model.logarithmic:
         reject(

@@ -5,11 +5,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._data.spectra import Spectra
-from .._engine.job import BlockMethod
+from .._engine.job import BlockMethod, Job
 from .._numerics.adaptive import adaptive_bytes
 from .._numerics.arrays import BLOCK_POINTS, Array
 from .._numerics.memory import memory_limit, require_memory
-from .._numerics.noise import Noise, finite_variances
+from .._numerics.noise import Noise, finite_variances, unrounded
 from .._numerics.oscillations import best_estimate, from_reading
 from .complex import denoise_each, refuse_noise_model
 from .denoiser import DenoiserWithErrors
@@ -20,7 +20,7 @@ def _adaptive_block(
     rows: Array, scale: Array, noise: Any = None, noise_std: Array | None = None
 ) -> Array:
     if noise_std is None:
-        return from_reading(rows, noise).values
+        return from_reading(unrounded(rows), noise).values
     return best_estimate(rows, Noise.from_variances(finite_variances(noise_std, scale))).values
 
 
@@ -80,6 +80,9 @@ class AdaptiveSVDDenoiser(DenoiserWithErrors):
         task = f"Adaptive denoising of {n_points} points"
         require_memory(adaptive_bytes(n_points), memory_limit(), task, "Denoise shorter pieces")
         return _adaptive_block
+
+    def _job(self, spectra: Spectra) -> Job:
+        return super()._job(spectra)._replace(judges_zeros=True)
 
     def _reads_noise(self) -> bool:
         return True

@@ -19,6 +19,7 @@ from .._estimators.spikes import SpikeRemover
 from .._estimators.steps import has_learnt, run_step, run_steps, steps_of
 from .._numerics.arrays import Array, safe_scale, scale_of
 from .._numerics.gaps import mirror_into_gaps, stabilised_with_gaps
+from .._numerics.joint import pooled_noise
 from .._numerics.noise import NOISE_MODELS, Noise, NoiseModel, finite_variances
 from .._numerics.oscillations import complex_noise, largest_phase, read_noise
 from .rerun import rerun
@@ -42,16 +43,19 @@ def _all_steps(denoiser: Any) -> list[Any]:
 
 
 def _sampler(
-    spectra: Spectra, truth: Array, model: NoiseModel, rng: np.random.Generator
+    spectra: Spectra, truth: Array, model: NoiseModel, joint: bool, rng: np.random.Generator
 ) -> Callable[[], Array]:
-    """Return a function that draws measurements of `truth`, with noise like that of `spectra`."""
+    """Return a function that draws measurements of `truth`, with the noise its denoiser read."""
     stable, missing = stabilised_with_gaps(spectra.rows, model)
     scale = scale_of(stable)
-    if spectra.errors is None:
-        with one_blas_thread():
+    with one_blas_thread():
+        if spectra.errors is not None:
+            noise = Noise.from_variances(finite_variances(spectra.errors, scale[:, 0]))
+        elif joint and not model.counts:
+            scale[:] = scale.max()
+            noise = pooled_noise(np.where(np.isnan(spectra.rows), np.nan, stable / scale))
+        else:
             noise = read_noise(stable / scale, missing, model)
-    else:
-        noise = Noise.from_variances(finite_variances(spectra.errors, scale[:, 0]))
     return model.sampler(mirror_into_gaps(spectra.rows, missing), truth, noise, scale, rng)
 
 
@@ -77,11 +81,14 @@ def _of_complex(denoiser: Any, spectra: Spectra, rng: np.random.Generator) -> Bo
     missing, scale = np.isnan(spectra.rows), safe_scale(spectra.ranges.magnitudes)[:, None]
     filling = [(copy.copy(steps[0][0]).set_params(nan_policy="fill"), True)]
     truth = np.nan_to_num(run_steps(filling, spectra).rows if np.isnan(result).any() else result)
-    if spectra.errors is None:
-        with one_blas_thread():
+    with one_blas_thread():
+        if spectra.errors is not None:
+            noise = Noise.from_variances(finite_variances(spectra.errors, scale[:, 0]))
+        elif isinstance(steps[0][0], JointSVDDenoiser):
+            scale[:] = scale.max()
+            noise = pooled_noise(spectra.rows / scale)
+        else:
             noise = complex_noise(np.where(missing, truth, spectra.rows) / scale, missing)
-    else:
-        noise = Noise.from_variances(finite_variances(spectra.errors, scale[:, 0]))
     phases = largest_phase(spectra.rows) * scale / np.sqrt(2)
 
     def draw() -> Array:
@@ -122,7 +129,7 @@ def bootstrap_of(denoiser: Any, spectra: Spectra, rng: np.random.Generator) -> B
         best = JointSVDDenoiser if joint else AdaptiveSVDDenoiser
         filled = run_step(best(noise=model.name, nan_policy="fill"), told, fit=True)
         truth = np.nan_to_num(filled.rows, nan=1.0)
-    draw, target = _sampler(told, truth, model, rng), result if differentiates else truth
+    draw, target = _sampler(told, truth, model, joint, rng), result if differentiates else truth
     masked = np.isinf(0.0 if told.errors is None else told.errors) & ~np.isnan(told.rows)
     raw = np.where(masked, np.nan, told.rows)
     return Bootstrap(raw, result, target, draw, run, masked, not differentiates)

@@ -162,3 +162,32 @@ def test_the_law_is_stated_in_the_user_s_terms(rng):
     assert "rounded to 0.001." in words(np.round(TRUTH / 500 + 2e-4 * WHITE, 3))
     assert "threshold" in words(np.where(TRUTH + WHITE < 2.5, 0, TRUTH + WHITE))
     assert not re.search("variance|rounded|threshold", words(TRUTH + WHITE))
+
+
+def test_a_single_row_s_dropped_points_are_filled():
+    clean = 10 * TRUTH[0] + 50
+    noisy = np.where(np.isin(T, [30, 222]), 0, clean + WHITE[0])
+    assert np.abs(auto(noisy) - clean).max() < 3
+
+
+def test_a_staircase_becomes_its_slope_and_true_steps_stay(rng):
+    clean = 3.3 + np.linspace(0, 0.03, 4000)
+    noisy = np.round(clean + 3e-5 * rng.normal(size=4000), 3)
+    assert ratio(auto(noisy), noisy, clean) < 0.4
+    steps = np.repeat(np.arange(10.0), 40)
+    assert_allclose(auto(steps), steps, atol=1e-9)
+
+
+def test_infinities_and_ragged_rows_are_told_their_remedy():
+    with pytest.raises(ValueError, match=re.escape("np.where(np.isfinite(x), x, np.nan)")):
+        auto(np.where(T == 7, np.inf, TRUTH))
+    with pytest.raises(ValueError, match="Pad the short ones with NaN"):
+        auto([TRUTH[0], TRUTH[1, :-1]])
+
+
+def test_the_band_of_the_joint_method_follows_the_batch_s_law():
+    noisy = TRUTH + (0.2 + TRUTH / 12) * WHITE
+    band = sv.estimate_uncertainty(sv.JointSVDDenoiser(), noisy, n_draws=8)
+    errors, high = sv.denoise(noisy, method="joint") - TRUTH, TRUTH > 4
+    for part in high, ~high:
+        assert rms(band[part]) == pytest.approx(rms(errors[part]), rel=0.3)

@@ -96,6 +96,13 @@ class RowNoiseScale(NamedTuple):
             row_factors(variances / self.typical / observed, rows, self.reference), *FACTOR_RANGE
         )
 
+    def by_point(self, sample: Array) -> "RowNoiseScale":
+        """Return the reading in which any law holds at each point, even if a fit gains nothing."""
+        if self.noise.gains is None or self.noise.by_point:
+            return self
+        again = self.of(sample, self.noise._replace(by_point=True))
+        return again._replace(noise=again.noise.scaled(min(again.typical, 1)))
+
     def at_points(self, rows: Array) -> Array:
         """Return the variance at each of (rows, points)."""
         return self.factors(rows)[:, None] ** 2 * self.noise.at_points(rows)

@@ -33,7 +33,8 @@ def _of_real(rows: Array) -> Noise:
         return Noise.from_variances(variances)
     distinct = batch.without_copies()
     distinct = distinct._replace(sharing=distinct.shared_noise())
-    reading = read_additive(*distinct.sample(None)[:2])
+    some, real = distinct.sample(None)[:2]
+    reading = read_additive(some, real).by_point(some)
     found = [reading.at_points(chunk.rows) for chunk in batch.chunks(None)]
     variances[np.ix_(batch.usable, frame.live)] = np.vstack(found)
     return Noise.from_variances(variances, reading.noise.correlation)

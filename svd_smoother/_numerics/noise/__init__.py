@@ -14,7 +14,7 @@ from .ceiling import under_the_ceiling
 from .description import NOISE_LAGS, WHITE, Noise, finite_variances, taper
 from .estimator import estimate
 from .features import SHORTEST_ROW
-from .flat_runs import DEAD_RUN, QUANTISATION_VARIANCE, find_flat_runs, rounding_step
+from .flat_runs import DEAD_RUN, QUANTISATION_VARIANCE, find_flat_runs, rounding_step, unrounded
 from .models import ADDITIVE, MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
 from .risk import relative_risk
 from .transforms import (
@@ -53,4 +53,5 @@ __all__ = [
     "taper",
     "unbiased_share",
     "under_the_ceiling",
+    "unrounded",
 ]

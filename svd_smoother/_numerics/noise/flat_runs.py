@@ -113,3 +113,22 @@ def rounding_step(rows: Array) -> float:
     if not quantisation_step(np.diff(values), lengths):
         return 0.0
     return lattice_step(values[None] - values.min()).item()
+
+
+def unrounded(rows: Array) -> Array:
+    """Turn the treads of a staircase into the slope that was rounded to them.
+
+    The truth lies within half a step. It is at the lower bound where a tread is entered from below,
+    and at the upper one where it is left upwards. Rows with more noise than rounding's are kept.
+    """
+    out = rows
+    for index in np.flatnonzero(2 * np.sum(rows[:, 1:] == rows[:, :-1], axis=1) >= rows.shape[1]):
+        values, lengths = _runs(rows[index])
+        quantum = quantisation_step(steps := np.diff(values), lengths)
+        single = np.pad(steps * (np.abs(steps) < _ONE_STEP * quantum), 1)
+        rises = single[1:] * (single[1:] * single[:-1] > 0) * (lengths >= DEAD_RUN)
+        run = np.repeat(np.arange(len(values)), lengths)
+        along = (np.arange(len(run)) + 0.5 - np.cumsum(lengths)[run]) / lengths[run] + 0.5
+        out = rows.copy() if out is rows else out
+        out[index] += rises[run] * along
+    return out

@@ -13,22 +13,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import TINIEST, Array, row_energy, scale_of
-from ..stats import differences, median_std, whole_count_size
+from ..arrays import Array, row_energy, scale_of
+from ..stats import whole_count_size
 from .description import Noise
-from .estimator import estimate
 from .transforms import gamma_order, power_correlation
 
 # In noise standard deviations. A finite step also feels the jumps of a rank or a threshold.
 _STEP = 0.3
 # Variances of the log: of about 100 averaged power spectra, and of 3.
 _SKEWED, _PLAINLY_SKEWED = 0.01, 0.4
-_FAR_UNDER = 0.3  # Sure readings of one kind of noise scatter by less than this factor.
+_EVEN = 0.2  # The scatter of the variance along a row, over its mean.
 _HELD_SHARE = 0.15
 _PROBED_POINTS, _MOST_PROBES = 48_000, 24
 _MOST_REMEMBERED = 2**18  # Points; their trial takes 10 MB.
 # A Gaussian mean of this variance, over that of the log, gives the expected power.
 _MEAN_VARIANCE, _MEAN_VARIANCES, _REACH = 30, (4, 100), 3
+
+
+Reader = Callable[[Array], Noise]
 
 
 class _Trial(NamedTuple):
@@ -71,7 +73,7 @@ def _expected_power(row: Array, log_slow_variance: float) -> Array:
 
 def _are_power_spectra(log_noise: Noise) -> bool:
     """Tell whether the noise of the log is plainly skewed, or visibly so and mostly even."""
-    spread, even = np.median(log_noise.variance), (log_noise.profile == 1).all(axis=1)
+    spread, even = np.median(log_noise.variance), log_noise.profile.std(axis=1) < _EVEN
     return bool(spread > _PLAINLY_SKEWED or (spread > _SKEWED and even.mean() >= 0.5))
 
 
@@ -113,38 +115,17 @@ def _power_probing(rows: Array, log_noise: Noise) -> _Probing:
     return _Probing(disturb, row_energy(rows) / (order + 1))
 
 
-def _by_consensus(rows: Array) -> Noise:
-    """Read each row. One whose reading lies far under the others', for its roughness, takes theirs.
-
-    In doubt a reading is far too low. That is safe for denoising, but would sway a whole score.
-    """
-    noise = estimate(rows)
-    if rows.shape[1] < 3:
-        return noise
-    rough = median_std(differences(rows, 2)) ** 2
-    ratios = noise.slow_variance() / np.where(rough > 0, rough, np.inf)
-    typical = np.argsort(ratios)[2 * len(rows) // 3]
-    if (low := (ratios < _FAR_UNDER * ratios[typical]) & (rough > 0)).any():
-        variance = noise.variance[typical] * rough / max(rough[typical], TINIEST)
-        return Noise(
-            np.where(low, variance, noise.variance),
-            np.where(low[:, None], 1.0, noise.profile),
-            noise.correlation[np.where(low, typical, np.arange(len(rows)))],
-        )
-    return noise
-
-
-def _probing(rows: Array) -> _Probing:
-    if rows.min() > 0 and _are_power_spectra(log_noise := _by_consensus(np.log(rows))):
+def _probing(rows: Array, read: Reader) -> _Probing:
+    if rows.min() > 0 and _are_power_spectra(log_noise := read(np.log(rows))):
         return _power_probing(rows, log_noise)
-    return _additive_probing(rows, _by_consensus(rows))
+    return _additive_probing(rows, read(rows))
 
 
-def _probing_trial(rows: Array, n_probes: int) -> _Trial:
+def _probing_trial(rows: Array, read: Reader, n_probes: int) -> _Trial:
     """Step up and down along random probes, to see how far the result follows its own noise."""
     scale = scale_of(rows)
     scaled = rows / scale
-    probing = _probing(scaled)
+    probing = _probing(scaled, read)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (n_probes, *rows.shape))
     above, below, weights = probing.disturb(signs)
 
@@ -158,23 +139,23 @@ def _probing_trial(rows: Array, n_probes: int) -> _Trial:
     return _Trial(np.concatenate([above, below]) * scale, risk)
 
 
-def _trial(rows: Array) -> _Trial:
+def _trial(rows: Array, read: Reader) -> _Trial:
     n_probes = min(-(-_PROBED_POINTS // rows.size), _MOST_PROBES)
     if size := whole_count_size(rows):
         return _thinning_trial(np.round(rows / size), size, 2 * n_probes)
-    return _probing_trial(rows, n_probes)
+    return _probing_trial(rows, read, n_probes)
 
 
 @lru_cache(maxsize=5)  # A search goes round its folds, five by default, for every candidate.
-def _remembered_trial(data: bytes, n_rows: int) -> _Trial:
-    return _trial(np.frombuffer(data).reshape(n_rows, -1).copy())
+def _remembered_trial(data: bytes, n_rows: int, read: Reader) -> _Trial:
+    return _trial(np.frombuffer(data).reshape(n_rows, -1).copy(), read)
 
 
-def relative_risk(denoise: Callable[[Array], Array], rows: Array) -> Array:
+def relative_risk(denoise: Callable[[Array], Array], rows: Array, read: Reader) -> Array:
     """Estimate each row's mean squared error, as a share of that row's variance.
 
-    `denoise` takes a stack of arrays like `rows`, which it may overwrite.
+    `denoise` takes a stack of arrays like `rows`, which it may overwrite. `read` gives their noise.
     """
     small = rows.size <= _MOST_REMEMBERED
-    trial = _remembered_trial(rows.tobytes(), len(rows)) if small else _trial(rows)
+    trial = _remembered_trial(rows.tobytes(), len(rows), read) if small else _trial(rows, read)
     return trial.risk(denoise(trial.copies.copy() if small else trial.copies))
