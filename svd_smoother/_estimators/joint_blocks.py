@@ -23,7 +23,7 @@ def _ratios(scale: Array, model_scale: float) -> tuple[Array, Array]:
 
 
 def _shot_to_shot(scores: Array, model: joint.Model) -> Array | None:
-    shot_to_shot = joint.from_table(scores)[1]
+    shot_to_shot = joint.from_table(scores)[1][:, model.law.n_totals :]
     return shot_to_shot @ model.basis * model.noise.slow_std() if shot_to_shot.any() else None
 
 
@@ -36,7 +36,8 @@ def joint_block(
     if "scores" in known:
         scores = joint.from_table(known["scores"])[0]
         if (shot_to_shot := _shot_to_shot(known["scores"], model)) is not None:
-            scaled -= shot_to_shot
+            # Padding and values under a threshold have none, and are known by being 0.
+            scaled = model.law.allowed(scaled - shot_to_shot * (scaled != 0))
     if near.any():
         std, scales = known.get("noise_std"), np.full(len(ratio), model_scale)
         variances = None if std is None else finite_variances(std, scales)

@@ -43,6 +43,7 @@ class Counts(NamedTuple):
     profile: Array | float = 1.0
     unbiased: float = 0.0  # The share of `mixed_inverse` that keeps the sum of the shrunk totals.
     by_row: bool = False  # Each row was scaled, and its own spacing gives the size of its counts.
+    whole: bool = True  # The size is the values' spacing, and was not read from their scatter.
 
     @classmethod
     def of(cls, size: float, level: float, n_rows: float, n: int) -> "Counts":
@@ -118,4 +119,6 @@ def read_counts(sample: Array, n_rows: float) -> tuple[Counts | None, Array]:
     if (step := lattice_step(values).item()) / _UNDER_STEP < size < step * _OVER_STEP:
         return Counts.of(step, level, n_rows, n), WHITE
     profile = found.variances / np.average(found.variances, weights=mean)
-    return Counts.of(size, level, n_rows, n)._replace(profile=profile), found.correlation
+    return Counts.of(size, level, n_rows, n)._replace(
+        profile=profile, whole=False
+    ), found.correlation

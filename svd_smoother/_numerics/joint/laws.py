@@ -27,6 +27,7 @@ class Law:
     """Additive noise. Rows are of shape (rows, points), and `totals` of (rows, `n_totals`)."""
 
     model, n_totals = ADDITIVE, 0
+    fixes_the_noise = False  # That of whole counts is known. Any other was read, and may be more.
 
     def brightness(self, rows: Array) -> Array:
         return np.ones(len(rows))
@@ -75,7 +76,7 @@ class _Counting(Law):
     model, n_totals = POISSON, 1
 
     def __init__(self, counts: Counts) -> None:
-        self.counts = counts
+        self.counts, self.fixes_the_noise = counts, counts.whole
 
     def brightness(self, rows: Array) -> Array:
         return self.counts.brightness(rows)

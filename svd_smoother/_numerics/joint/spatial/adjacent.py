@@ -47,8 +47,9 @@ def by_neighbours(image: Array, model: Model, known: bool) -> Array:
     own = from_table(table[grid.places])[0]
     scores, shot_to_shot = with_neighbours(own, model, grid, known), None
     scores = scores._replace(values=keeping_totals(scores.values, own.values, model))
-    if len(grid.shape) == 1 and not model.counts:
-        shot_to_shot = find_shot_to_shot(scores.values * scores.factors[:, None], model)
+    if len(grid.shape) == 1 and not model.law.fixes_the_noise:
+        shot_to_shot = find_shot_to_shot(scores, model)
     if shot_to_shot is not None:
+        shot_to_shot = np.pad(shot_to_shot, [(0, 0), (model.law.n_totals, 0)])
         scores = scores._replace(values=scores.values - shot_to_shot / scores.factors[:, None])
     return grid.everywhere(_as_table(scores, shot_to_shot)).reshape(image.shape)

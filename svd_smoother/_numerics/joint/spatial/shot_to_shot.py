@@ -22,12 +22,14 @@ from ...arrays import TINY, Array, row_blocks, row_energy
 from ...noise import SHORTEST_ROW, Noise
 from ...stats import FINEST_ORDER, differences, median_std, robust_variances, sample
 from ..components import Model
+from ..scores import Scores
 
 _JUDGED_COLUMNS = 128
 _FAINTEST = 0.1  # Of the other noise's variance, in the median column. Less is not worth the time.
 _AS_ROUGH = (0.2, 0.5)  # Sixth differences over second ones. White noise has 1.
 _OVER_MEDIAN = 1.5  # The room that the scatter of a median needs.
 _FAST_SHARE = (0.05, 0.2)  # Of a score's variance. It is 1 for rows in no order.
+_ROWS_FOR_A_SCORE = 4  # Among more scores, some mixture of noise is slow by chance.
 _ALONG_SIGNAL = (0.7, 0.9)  # Of the fast variance. A gain has nearly all of it there.
 _MEAN_OVER_STD = (0.5, 1.0)  # An amount that cannot be negative has a mean of at least its spread.
 _SPREAD = (0.07, 0.14)  # Between these shares of the columns, a shape comes to count as wide.
@@ -59,10 +61,12 @@ def _widely_spread(amounts: Array, basis: Array) -> Array:
 
 def _slow_and_fast(amounts: Array) -> tuple[Array, Array]:
     """Return uncorrelated series that range from the slowest to the fastest, and their shapes."""
+    centred = amounts - amounts.mean(axis=0)
+    leading = np.linalg.svd(centred, full_matrices=False)[2][: len(amounts) // _ROWS_FOR_A_SCORE]
     fast = _fast_part(amounts.T)
-    axes = np.linalg.svd(fast.T, full_matrices=False)[2]
+    axes = np.linalg.svd(fast.T @ leading.T, full_matrices=False)[2] @ leading
     std = np.sqrt(1 + robust_variances(axes @ fast))
-    white = (amounts - amounts.mean(axis=0)) @ axes.T / std
+    white = centred @ axes.T / std
     turn = np.linalg.svd(white, full_matrices=False)[2]
     return turn @ white.T, turn * std @ axes
 
@@ -79,7 +83,9 @@ def _order(amounts: Array, mean: Array, outside: float) -> float:
     # Amounts make up the mean. A shape that only resembles a part of it is none.
     explained = row_energy((1 - slow) * means @ shapes)
     amount *= np.interp(explained / (explained + outside + TINY), _ALONG_SIGNAL, (0, 1))
-    return float(slow.max() * (1 - disorder * np.interp(amount, _MEAN_OVER_STD, (0, 1))))
+    # A score that is large in a few scattered rows has a small robust share too, but no order.
+    order = np.interp(np.min(_fast_part(series).var(axis=1) / variances), _FAST_SHARE, (1, 0))
+    return float(order * (1 - disorder * np.interp(amount, _MEAN_OVER_STD, (0, 1))))
 
 
 def _gain(noise: Array, signal: Array, outside: float) -> float:
@@ -89,16 +95,28 @@ def _gain(noise: Array, signal: Array, outside: float) -> float:
     return float(np.interp(share, _ALONG_SIGNAL, (0, 1)))
 
 
-def find_shot_to_shot(amounts: Array, model: Model) -> Array | None:
-    """Return this noise in a series' (rows, scores), which are in units of a typical row's."""
+def _with_brightness(
+    amounts: Array, brightness: Array, mean: Array, outside: float
+) -> tuple[Array, Array, float]:
+    """Return the arguments of `_order`. If rows differ in brightness, the mean is a shape too."""
+    if not np.ptp(brightness):
+        return amounts, mean, outside
+    mean = np.append(mean, np.sqrt(outside))
+    return np.pad(amounts, [(0, 0), (0, 1)]) + np.outer(brightness - 1, mean), mean, 0.0
+
+
+def find_shot_to_shot(scores: Scores, model: Model) -> Array | None:
+    """Return this noise along the basis, as (rows, components) in units of a typical row's."""
     basis, mean = model.basis, model.mean / model.noise.slow_std()
+    brightness, values = scores.split(model)
+    amounts = values * scores.factors[:, None]
     if len(amounts) < SHORTEST_ROW or not len(basis):
         return None
     columns, inside = sample(basis.T, _JUDGED_COLUMNS) @ amounts.T, basis @ mean
     fast, outside = _fast_part(columns), float(row_energy(mean - inside @ basis))
     variances = robust_variances(fast)
     if np.median(_white_variances(columns)) < _FAINTEST or not (
-        share := _order(amounts, inside, outside)
+        share := _order(*_with_brightness(amounts, brightness, inside, outside))
     ):
         return None
     levels = median_std(fast / np.sqrt(variances[:, None] + TINY), axis=0) ** 2
