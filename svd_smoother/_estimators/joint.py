@@ -164,7 +164,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
             assert fit is not None
             self._store(fit)
         self.n_samples_seen_ = fit.n_seen + (self.n_samples_seen_ if resume else 0)
-        self._seen_only_blanks = not (earlier or self._sparse) and bool(source.sample.flat.all())
+        self._seen_only_blanks = not (earlier or self._sparse) and source.sample.are_all_blank()
 
     def _store(self, fit: joint.Fit) -> None:
         frame, model, live = fit.frame, fit.model, fit.frame.live

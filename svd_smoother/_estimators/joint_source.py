@@ -36,7 +36,8 @@ def scores_with_neighbours(
     table = large.mapped(alone, large.read_again(spectra), width=joint.table_width(model))
     if not spectra.is_dask:
         table = large.computed(table, running.doing("scoring"))
-    shrink = partial(joint.by_neighbours, model=model, known=spectra.errors is not None)
+    known, of_logs = spectra.errors is not None, frame.noise.logarithmic
+    shrink = partial(joint.by_neighbours, model=model, known=known, of_logs=of_logs)
     return map_tiles(shrink, table, running.n_jobs)
 
 

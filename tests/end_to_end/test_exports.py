@@ -1,6 +1,7 @@
 """Noise as instruments and exports make it: laws of the level, rounding, bounds and zeros."""
 
 import re
+import runpy
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import svd_smoother as sv
+from benchmarks.stress.measurements import draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
 auto = partial(sv.denoise, method="auto")
@@ -191,3 +193,25 @@ def test_the_band_of_the_joint_method_follows_the_batch_s_law():
     errors, high = sv.denoise(noisy, method="joint") - TRUTH, TRUTH > 4
     for part in high, ~high:
         assert rms(band[part]) == pytest.approx(rms(errors[part]), rel=0.3)
+
+
+def test_blobs_of_ions_in_a_measured_series_are_noise(measured):
+    noisy, error = runpy.run_path(str(measured.folder() / "score.py"))["qtof_profile"]()
+    assert error(auto(noisy, neighbours=True)) < 0.6
+
+
+@pytest.mark.parametrize("seed", [3469, 3673, 4402, 6455, 6874])
+def test_gains_and_own_lines_in_a_series_are_no_flicker(seed):
+    series = draw(seed)
+    assert series.error(auto(series.given(), neighbours=True)) < 1.05
+
+
+def test_a_row_of_sticks_among_whole_counts_is_not_read_as_noise():
+    sticks = draw(4665)
+    noisy = sticks.given()
+    assert np.abs(auto(noisy) - noisy).max() < 0.2 * noisy.max()
+
+
+def test_zeros_beside_a_missing_row_come_back():
+    rows = np.vstack([np.zeros((4, 8)), np.full(8, np.nan)])
+    np.testing.assert_array_equal(auto(rows), rows)

@@ -46,6 +46,10 @@ class Rows(NamedTuple):
     flat: Array  # True for each constant row.
     gapped: bool
 
+    def are_all_blank(self) -> bool:
+        """Tell whether each row is constant, or wholly missing."""
+        return all(np.isnan(self.values[row]).all() for row in np.flatnonzero(~self.flat))
+
 
 class Frame(NamedTuple):
     """How a fit reads rows: under which noise model, in which scale, and without which lines."""

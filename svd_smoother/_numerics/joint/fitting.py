@@ -99,7 +99,7 @@ def fit(
     """Learn a batch, or add it to an `earlier` fit. Return None if every point is missing."""
     # Constant rows and columns are set aside. A first batch with nothing else is taken as it is.
     frame = _frame(source, noise, earlier and earlier.frame)
-    all_flat = not earlier and bool(source.sample.flat.all())
+    all_flat = not earlier and source.sample.are_all_blank()
     batch = Batch.of(source.sample, frame, keeps_flat=all_flat).without_copies()
     n_rows, n_seen = prod(source.shape), len(batch.usable) + batch.n_blank
     if not batch.usable.size:

@@ -19,6 +19,10 @@ from .components import Model
 from .residual import refine
 from .scores import project
 
+_OVER_COUNTS = (
+    3.0  # The room for other noise in a row of whole counts, as a factor on its variance.
+)
+
 
 class RowNoise:
     """The batch's noise, times a factor for each row."""
@@ -82,15 +86,13 @@ class _Counted(RowNoise):
             rows = np.where(real, rows, on_the_lattice(rows, lattice_step(rows * real)))
         stable, restore = POISSON.stabilise(rows)
         shared = shared._replace(values=expected_anscombe(rows, shared.values))
-        return restore(
-            refine(
-                stable,
-                shared,
-                estimate_with_gaps(
-                    stable, None if isinstance(real, bool) else long_gaps(~real), POISSON
-                ),
-            )
+        noise = estimate_with_gaps(
+            stable, None if isinstance(real, bool) else long_gaps(~real), POISSON
         )
+        if (counts := self.model.counts) and counts.whole:  # Alone, a row of sticks reads as loud.
+            most = _OVER_COUNTS * counts.size * np.max(counts.profile) * counts.row_sizes(rows)
+            noise = noise._replace(variance=np.minimum(noise.variance, most))
+        return restore(refine(stable, shared, noise))
 
 
 def row_noise(model: Model, factors: Array) -> RowNoise:

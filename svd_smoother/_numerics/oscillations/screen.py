@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..arrays import TINIEST, Array, for_kernel
+from ..arrays import TINY, Array, for_kernel
 from ..jit import compiled
 from ..noise import Noise
 from ..stats import periodogram, relative_density, side_floor, tone_limit
@@ -69,13 +69,13 @@ def _windowed(rows: Array, shapes: Array, out: Array) -> None:
 
 def _over_floors(power: Array, chance: Array, n: int, periodic: bool) -> Array:
     """Divide each power by what noise reaches by `chance`, or by what its louder side would."""
-    heights = power / (chance + TINIEST)
+    heights = power / (chance + TINY)
     heights[..., :LOWEST] = 0
     if periodic:
         heights[..., 1 - LOWEST :] = 0
     if (loud := heights > 1).any():
         sides = side_floor(power, loud, _SIDES, periodic)[loud]
-        heights[loud] = np.minimum(heights[loud], power[loud] / (limit(n) * sides + TINIEST))
+        heights[loud] = np.minimum(heights[loud], power[loud] / (limit(n) * sides + TINY))
     return heights
 
 

@@ -38,7 +38,7 @@ def own_scores(rows: Rows, frame: Frame, model: Model) -> Array:
     return table
 
 
-def by_neighbours(image: Array, model: Model, known: bool) -> Array:
+def by_neighbours(image: Array, model: Model, known: bool, of_logs: bool) -> Array:
     """Shrink a table that has the batch's shape. `known` says that the user gave the errors."""
     table = image.reshape(-1, image.shape[-1])
     grid = Grid.of(image.shape[:-1], np.flatnonzero(~np.isnan(table[:, 0])))
@@ -48,7 +48,7 @@ def by_neighbours(image: Array, model: Model, known: bool) -> Array:
     scores, shot_to_shot = with_neighbours(own, model, grid, known), None
     scores = scores._replace(values=keeping_totals(scores.values, own.values, model))
     if len(grid.shape) == 1 and not model.law.fixes_the_noise:
-        shot_to_shot = find_shot_to_shot(scores, model)
+        shot_to_shot = find_shot_to_shot(scores, model, of_logs)
     if shot_to_shot is not None:
         shot_to_shot = np.pad(shot_to_shot, [(0, 0), (model.law.n_totals, 0)])
         scores = scores._replace(values=scores.values - shot_to_shot / scores.factors[:, None])

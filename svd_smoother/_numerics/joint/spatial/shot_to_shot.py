@@ -7,11 +7,12 @@ then denoised along the series, as a spectrum would be.
 
 What changes anew in each row may also be what was measured. So the part that is removed is
 
-    order · (1 − gain) · (1 − disorder · amount),
+    order · symmetry · (1 − gain) · (1 − disorder · amount),
 
-with four weights between 0 and 1. Some score must be in order, and change slowly. A gain on a row's
-own signal stays. Where most of the variation is in disorder, so does an amount of something, which
-is known by having a mean. Shapes that cover only a few columns always stay.
+with five weights between 0 and 1. Some score must be in order, and change slowly. Lines of single
+rows stay, which only add, and so does a gain on a row's own signal. Where most of the variation is
+in disorder, an amount of something stays too, which is known by having a mean. Shapes that cover
+only a few columns always stay.
 """
 
 import numpy as np
@@ -30,7 +31,10 @@ _AS_ROUGH = (0.2, 0.5)  # Sixth differences over second ones. White noise has 1.
 _OVER_MEDIAN = 1.5  # The room that the scatter of a median needs.
 _FAST_SHARE = (0.05, 0.2)  # Of a score's variance. It is 1 for rows in no order.
 _ROWS_FOR_A_SCORE = 4  # Among more scores, some mixture of noise is slow by chance.
-_ALONG_SIGNAL = (0.7, 0.9)  # Of the fast variance. A gain has nearly all of it there.
+# Of the noise's variance. A gain has nine tenths of it there, and a laser's flicker a tenth.
+_ALONG_SIGNAL = (0.3, 0.6)
+_OF_THE_MEAN = (0.7, 0.9)  # The share of its energy that amounts explain.
+_SKEW = (0.8, 1.3)  # Blobs of a few counts have 0.6. Lines of single rows only add, and have more.
 _MEAN_OVER_STD = (0.5, 1.0)  # An amount that cannot be negative has a mean of at least its spread.
 _SPREAD = (0.07, 0.14)  # Between these shares of the columns, a shape comes to count as wide.
 _LEVEL_WIDTH = 4.0  # Rows, over which the noise's strength is averaged.
@@ -82,7 +86,7 @@ def _order(amounts: Array, mean: Array, outside: float) -> float:
     amount = np.sqrt(np.average(means**2 / variances, weights=sizes * (1 - slow) + TINY))
     # Amounts make up the mean. A shape that only resembles a part of it is none.
     explained = row_energy((1 - slow) * means @ shapes)
-    amount *= np.interp(explained / (explained + outside + TINY), _ALONG_SIGNAL, (0, 1))
+    amount *= np.interp(explained / (explained + outside + TINY), _OF_THE_MEAN, (0, 1))
     # A score that is large in a few scattered rows has a small robust share too, but no order.
     order = np.interp(np.min(_fast_part(series).var(axis=1) / variances), _FAST_SHARE, (1, 0))
     return float(order * (1 - disorder * np.interp(amount, _MEAN_OVER_STD, (0, 1))))
@@ -105,7 +109,13 @@ def _with_brightness(
     return np.pad(amounts, [(0, 0), (0, 1)]) + np.outer(brightness - 1, mean), mean, 0.0
 
 
-def find_shot_to_shot(scores: Scores, model: Model) -> Array | None:
+def _symmetry(columns: Array) -> float:
+    """Return 1 if noise of the shape (columns, rows) goes both ways, down to 0 if it only adds."""
+    skews = np.mean(columns**3, axis=1) / (np.mean(columns**2, axis=1) ** 1.5 + TINY)
+    return float(np.interp(abs(np.median(skews)), _SKEW, (1, 0)))
+
+
+def find_shot_to_shot(scores: Scores, model: Model, of_logs: bool) -> Array | None:
     """Return this noise along the basis, as (rows, components) in units of a typical row's."""
     basis, mean = model.basis, model.mean / model.noise.slow_std()
     brightness, values = scores.split(model)
@@ -126,5 +136,11 @@ def find_shot_to_shot(scores: Scores, model: Model) -> Array | None:
         columns = basis.T[part] @ amounts.T
         noise = Noise.from_variances(1 + np.outer(_white_variances(columns), levels))
         found += (columns - adaptive_denoise(columns, noise)).T @ basis.T[part]
-    share *= 1 - _gain(found, amounts - found + inside, outside)
+    share *= _symmetry(sample(basis.T, _JUDGED_COLUMNS) @ found.T)
+    signal = amounts - found + inside
+    if of_logs:  # A gain adds the same to every point.
+        offset = 1 / model.noise.slow_std()
+        signal = np.broadcast_to(basis @ offset, found.shape)
+        outside = float(row_energy(offset - signal[0] @ basis))
+    share *= 1 - _gain(found, signal, outside)
     return share * _widely_spread(found, basis) if share else None
