@@ -73,8 +73,9 @@ def unmeasured_zeros(rows: Array) -> Unmeasured | None:
     some = np.flatnonzero(zeros.any(axis=1) & (2 * zeros.sum(axis=1) < rows.shape[1]))
     own = rows[some]
     least = np.fmin.reduce(np.where(zeros[some], np.nan, np.abs(own)), axis=1, keepdims=True)
-    ends = zeros[some, :2].all(axis=1) | zeros[some, -2:].all(axis=1)
-    some = some[ends | (np.count_nonzero(own == least, axis=1) <= _LONGEST_DROP)]
+    ends, lowest = zeros[some, :2].all(axis=1) | zeros[some, -2:].all(axis=1), own == least
+    ends &= np.count_nonzero(zeros[some, :-1] & lowest[:, 1:], axis=1) <= _LONGEST_DROP
+    some = some[ends | (np.count_nonzero(lowest, axis=1) <= _LONGEST_DROP)]
     if not some.size or rows.shape[1] < 2 * _FLANK:
         return None
     found = Unmeasured(*np.zeros((2, *rows.shape), bool))

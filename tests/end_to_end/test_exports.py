@@ -215,3 +215,10 @@ def test_a_row_of_sticks_among_whole_counts_is_not_read_as_noise():
 def test_zeros_beside_a_missing_row_come_back():
     rows = np.vstack([np.zeros((4, 8)), np.full(8, np.nan)])
     np.testing.assert_array_equal(auto(rows), rows)
+
+
+def test_loud_shot_noise_on_narrow_peaks_is_read_as_well_as_told():
+    std = np.sqrt(1 + 3 * TRUTH)
+    noisy = TRUTH + std * WHITE
+    read, told = (rms((auto(noisy, noise_std=known) - TRUTH) / std) for known in (None, std))
+    assert read < 1.25 * told

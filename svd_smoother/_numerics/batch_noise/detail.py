@@ -29,6 +29,7 @@ _CALMER = (
 _SMOOTHER, _QUARTILE = 5.0, 0.75  # Of the ratio in white noise: about its highest, and a quartile.
 _LONE, _CELLS_APART = 8.0, 3  # A stick's energy over the median of five cells, so far apart.
 _SMOOTHED = 0.2  # A correlation of adjacent points, from which the ratio of noise is not 1.
+_STANDS_OUT = (2.0, 4.0)  # Times the variance. A median of five noisy values has 0.3 of it.
 _NONE = 1e-14  # Of the usual energy. A stretch with less is flat.
 
 
@@ -85,5 +86,8 @@ def detail_of(
     in_row = to_points(median_of_five(cell_means(coarse), _CELLS_APART), rows.shape[1])
     in_column = np.sort(np.where(known, coarse, np.inf), axis=0)[(len(rows) - 1) // 2]
     calm = known & (ratios < _SMOOTHER) & (coarse < _LONE * np.maximum(in_row, in_column))
-    levels = np.where(own, median_of_five(rows), rows - residual + median_of_five(residual))
+    # Noise in the levels would flatten a law, so the residual counts only where it stands out.
+    missed = median_of_five(residual)
+    missed *= np.interp(missed**2 / (coarse * factors**2), _STANDS_OUT, (0, 1))
+    levels = np.where(own, median_of_five(rows), rows - residual + missed)
     return Detail(np.where(known, values, np.nan), calm, levels, coarse, factors)

@@ -34,6 +34,7 @@ _MOST_TAKEN, _SMALL_BATCH = 0.25, (16, 48)
 _FAR_MORE = 2.5  # Rows that show so many times the residual's variance show signal.
 _MOSTLY_CALM = 0.5  # Of the points.
 _AS_ROUGH = 0.05  # Noise that is smoothed over a point has far less in its second differences.
+_FINELY_ROUNDED = 0.02  # Of the variance. The step is then half of a standard deviation.
 _FEW_BOUNDS = 0.01  # Of the points. Fewer at a bound do not sway a reading.
 # Where more adjacent points are equal, the values are a few levels, and their scatter has no law.
 _MOST_TIES = 0.15
@@ -63,15 +64,15 @@ def _closed_up(values: Array) -> Array:
 
 def _with_law(
     noise: BatchNoise, sample: Sample, detail: Detail, residual: Array
-) -> tuple[BatchNoise, Array]:
-    """Add any law. Return the noise, and what the law multiplies each point's variance by."""
+) -> tuple[BatchNoise, Array, bool]:
+    """Add any law. Return the noise, its factor on each variance, and if it holds in columns."""
     ties = np.mean((np.diff(sample.rows) == 0) & sample.measured[:, 1:])
     floor, sought = (
         noise.floor / sample.factors**2,
         sample.has_law and (noise.step or ties < _MOST_TIES),
     )
     if not (sought and (law := read_law(detail, floor, bump_columns(residual)))):
-        return noise, np.ones(sample.rows.shape)
+        return noise, np.ones(sample.rows.shape), False
     noise = noise._replace(levels=law.levels, gains=law.gains, power=law.power)
     gains = noise.gain(detail.levels)
     logs = np.log(gains)
@@ -80,7 +81,8 @@ def _with_law(
     rest = robust_variances(np.where(detail.calm, detail.values / np.sqrt(gains), np.nan))
     if not np.isnan(rest).all():
         gains *= np.nan_to_num(rest / np.nanmedian(rest), nan=1.0).clip(1e-6, 1e6)[:, None]
-    return noise._replace(by_point=law.holds_in_columns and bool(apart.std() > _UNEVEN)), gains
+    by_point = law.holds_in_columns and bool(apart.std() > _UNEVEN)
+    return noise._replace(by_point=by_point), gains, law.holds_in_columns
 
 
 def _fair_points(sample: Sample, detail: Detail, bounded: bool) -> Array:
@@ -118,14 +120,17 @@ def _of_residual(
     detail = detail_of(rows, residual * factors, real, factors, correlation)
     if (real := _fair_points(sample, detail, alone.bounded)).sum() < SHORTEST_ROW:
         return alone._replace(variances=np.full(rows.shape[1], max(alone.floor, TINY)))
-    noise, gains = _with_law(alone, sample, detail, residual)
+    noise, gains, proven = _with_law(alone, sample, detail, residual)
     scales, usual = factors**2 * gains, gains.mean(axis=0)
     most, floor = _OVER_ALONE * alone.variances / usual, np.mean(noise.floor / scales, axis=0)
     residual = np.where(real, residual / np.sqrt(gains), np.nan)
     detail = detail._replace(values=detail.values / np.sqrt(gains))
     # The components carry the noise of loud points into quiet ones, which their detail escapes.
     by_column = detail.values if noise.by_point else residual
-    profile = without_lone_bumps(column_profile(by_column, detail, floor, most, correlation))
+    profile = column_profile(by_column, detail, floor, most, correlation)
+    # Under a proven law, lines are loud for that reason. Coarse rounding feigns such a law.
+    proven &= noise.floor < _FINELY_ROUNDED * np.median(profile * usual)
+    profile = profile if proven else without_lone_bumps(profile)
     profile, correlation = _levelled(profile, residual, detail, components, most)
 
     room = room_in_rows(rows, real, profile * scales + TINY, correlation)
