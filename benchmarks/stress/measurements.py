@@ -32,6 +32,10 @@ class Measurement(NamedTuple):
         case = self.case._replace(noisy=np.nan_to_num(self.case.noisy))
         return case.error(np.where(case.weight > 0, result.reshape(case.noisy.shape), 0))
 
+    def is_blank(self) -> bool:
+        """Tell whether a border or padding has left no error to compare with."""
+        return not np.nansum(np.abs(self.case.noisy - self.case.reference))
+
     def __str__(self) -> str:
         kinds = ", ".join(self.kinds.values()).replace("_", " ")
         return f"{' × '.join(map(str, self.shape))}: {kinds}"

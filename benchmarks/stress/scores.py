@@ -77,6 +77,8 @@ def results(measurement: Measurement, methods: Iterable[str]) -> Iterator[Result
 
 def scores(seed: int, methods: Iterable[str]) -> list[Score]:
     measurement = draw(seed)
+    if measurement.is_blank():
+        return []
     has_spikes = measurement.kinds["flaw"] == "spikes"
     try:
         return [
