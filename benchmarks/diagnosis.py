@@ -3,18 +3,22 @@
 ``python -m benchmarks.diagnosis [section ...] [--seed N]``.
 """
 
+import tracemalloc
 from collections import Counter
 from collections.abc import Callable
+from time import perf_counter
 
 import numpy as np
+from joblib import Parallel, delayed
 from scipy import ndimage
 
 import svd_smoother as sv
 
 from . import batches, groups, measured, noises, signals
 from .sections import run_sections
+from .stress.verdicts import OTHERS, Verdict, verdicts
 
-GOOD = 0.7  # A good result has at most this share of the raw error.
+GOOD, BAD = 0.7, 1.5  # Times the raw error.
 Rng = np.random.Generator
 Measure = Callable[[np.ndarray, Rng], tuple[np.ndarray, np.ndarray]]
 
@@ -105,6 +109,58 @@ def erased(rng: Rng, draws: int = 40) -> None:
         print(f"  {count} rows", *(f"{share:6.0%}" for share in hits.mean(axis=0)), flush=True)
 
 
+def random_measurements(rng: Rng, cases: int = 1000) -> None:
+    """Judge results on the stress benchmark. Spikes that were removed are a true finding."""
+    first = int(rng.integers(2**30))
+    found = Parallel(-1)(delayed(verdicts)(seed) for seed in range(first, first + cases))
+    judged = [verdict for case in found for verdict in case]
+    calm = [verdict for verdict in judged if not verdict.has_spikes]
+
+    def share(name: str, among: list[Verdict], test: Callable[[Verdict], object]) -> None:
+        print(f"  {name:<52}{np.mean([bool(test(v)) for v in among]):6.1%} of {len(among)}")
+
+    print(f"Random measurements, from the seed {first}")
+    for name, methods in (
+        ("truths", {"truth"}),
+        ("good automatic results", {"auto"}),
+        ("other good results", OTHERS),
+    ):
+        good = [v for v in calm if v.method in methods and v.error < GOOD]
+        share(f"Findings on {name}", good, lambda v: v.kinds)
+    for method in "auto", *OTHERS, None:
+        bad = [v for v in judged if v.error > BAD and method in (v.method, None)]
+        share(
+            f"Lost signal found in bad results: {method or 'all'}",
+            bad,
+            lambda v: v.kinds - {"noise left"},
+        )
+    share("Cannot tell", judged, lambda v: v.in_doubt)
+    sized = [verdict for verdict in calm if not np.isnan(verdict.left)]
+    share(
+        "Shares of noise left that are within 10 points",
+        sized,
+        lambda v: abs(v.left - v.error) <= 0.1,
+    )
+
+
+def cost(rng: Rng) -> None:
+    print("Time over that of the automatic call, and peak memory over the input's")
+    for count, n in (1, 500), (30, 500), (300, 500), (3000, 500), (100, 8000), (20, 2**18):
+        noisy = batches.mixtures(count, rng, n)
+        noisy = rng.normal(20 * noisy / noisy.max())
+        times, rounds = np.full(2, np.inf), 1 if n > 10_000 else 5
+        for _ in range(rounds):
+            start, result = perf_counter(), sv.denoise(noisy, method="auto")
+            middle, _ = perf_counter(), sv.diagnose(noisy, result)
+            times = np.minimum(times, (middle - start, perf_counter() - middle))
+        tracemalloc.start()
+        sv.diagnose(noisy, result)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        memory = f"{peak / noisy.nbytes:6.1f} ({peak / 1e6:.0f} MB)"
+        print(f"  {count:>5} × {n:<7}{times[1] / times[0]:6.2f}{memory}", flush=True)
+
+
 def measured_sets(rng: Rng) -> None:
     for path in sorted(measured.folder().glob("*.npz")):
         if "Y" in (arrays := np.load(path)):
@@ -113,8 +169,13 @@ def measured_sets(rng: Rng) -> None:
                 rows = np.where(arrays["mask"], np.nan, rows)
             result, chosen = sv.denoise(rows, method="auto", return_denoiser=True)
             print(f"{path.stem}: {chosen.describe().splitlines()[-1]}")
-            print(sv.diagnose(rows, result), flush=True)
+            print(sv.diagnose(rows, result, denoiser=chosen), flush=True)
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, (good_results, oversmoothed, erased), (measured_sets,), 2036)
+    run_sections(
+        __doc__,
+        (good_results, oversmoothed, erased, random_measurements, cost),
+        (measured_sets,),
+        2036,
+    )

@@ -19,10 +19,9 @@ from ._functions.diagnose import diagnose
 from ._functions.diagnosis import Diagnosis
 from ._functions.noise import estimate_noise
 from ._functions.uncertainty import estimate_uncertainty
+from ._version import __version__ as __version__
 
 _compat.register_old_modules()
-
-__version__ = "0.4.0"
 
 __all__ = [
     "AdaptiveSVDDenoiser",

@@ -30,7 +30,6 @@ from .steps import run_step
 from .transformer import BaseTransformer
 
 _SAMPLE_POINTS = 2**15
-_KEPT_POINTS = 2**13  # Of one spectrum, to read its noise from if `describe` is called.
 
 
 def _are_adjacent_alike(spectra: Spectra) -> bool:
@@ -119,7 +118,7 @@ class AutoDenoiser(DenoiserWithErrors):
     def describe(self) -> str:
         """Return what was found and done, in sentences, and the explicit call that repeats it."""
         check_is_fitted(self, "denoiser_")
-        return Report(**self._report).text(self.nan_policy)
+        return Report(**self._report).text(self.denoiser_, self.nan_policy)
 
     # The choice.
 
@@ -183,11 +182,13 @@ class AutoDenoiser(DenoiserWithErrors):
         self._report_on(running, calm, n_spikes)
         return spectra if spectra.is_lazy else calm.but(despiked=True)
 
+    def _note_data(self, spectra: Spectra, resume: bool = False) -> None:
+        """Do nothing, since `_report_on` has more to tell."""
+
     def _report_on(self, fitted: Any, spectra: Spectra, n_spikes: int = 0) -> None:
         self._report = Report.of(
             fitted,
             spectra,
-            _KEPT_POINTS,
             noise_was_given=self.noise is not None,
             neighbours=self._neighbours,
             alike_in_a_table=self._alike_in_a_table,

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrangement import errors_from_the_data
 from .._data.parameters import check_choice
@@ -12,6 +13,7 @@ from .._engine.job import BlockMethod, Job
 from .._numerics.arrays import Array
 from .._numerics.noise import NOISE_MODELS, NoiseModel
 from .checks import left_as_they_were, other_noise
+from .report import Report, removed_size
 from .transformer import BaseTransformer, _Unlabelled
 
 
@@ -22,6 +24,7 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
     """
 
     noise: str
+    _report: dict[str, Any]
 
     @abstractmethod
     def _block_method(self, n_points: int) -> BlockMethod:
@@ -49,6 +52,41 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
         method = self._block_method(spectra.n_points)
         reads_noise = self._reads_noise() and spectra.errors is None
         return Job(method, self._noise_model(), reads_noise, self.nan_policy)
+
+    def _learn(self, spectra: Spectra, resume: bool = False) -> Spectra:
+        spectra = super()._learn(spectra, resume)
+        self._note_data(spectra, resume)
+        return spectra
+
+    def _note_data(self, spectra: Spectra, resume: bool = False) -> None:
+        """Keep what `describe` tells of the data."""
+        report = Report.of(self, spectra)
+        if resume and (earlier := getattr(self, "_report", None)):
+            totals = {
+                name: earlier[name] + getattr(report, name) for name in ("n_rows", "n_missing")
+            }
+            report = report._replace(**totals)
+        self._report = report._asdict()
+
+    def _note_result(self, given: Spectra, result: Spectra, learnt: bool) -> None:
+        """Keep what `describe` tells of a call of `denoise`, in which it may have `learnt`."""
+        if not self._learns() or (learnt and given.is_complex):
+            self._note_data(given)
+        if hasattr(self, "_report") and not (given.is_lazy or result.is_lazy):
+            self._report = self._report | {"removed": removed_size(given, result.in_given_order())}
+
+    def describe(self) -> str:
+        """Return sentences for a paper's methods section, and the call that repeats the result.
+
+        They give the package's version, the method with its source, and the noise. After `fit`
+        they also tell of the data, and after ``denoise(..., return_denoiser=True)`` of what was
+        removed.
+        """
+        if self._learns():
+            check_is_fitted(self)
+        stored = getattr(self, "_report", None)
+        report = Report(**stored) if stored else Report.before_any_data(self)
+        return report.text(self, self.nan_policy, self._as_method())
 
     def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
         if doubt := other_noise(spectra):

@@ -1,4 +1,4 @@
-"""What the automatic denoiser found and did, and the words for it."""
+"""What a denoiser found and did, and the words for it."""
 
 from math import prod
 from typing import Any, NamedTuple
@@ -6,17 +6,36 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.spectra import Spectra
-from .._numerics.arrays import Array, scale_of
+from .._numerics.arrays import Array, safe_scale, scale_of
 from .._numerics.gaps import stabilised_with_gaps
 from .._numerics.joint import model_from
 from .._numerics.noise import NOISE_MODELS, gamma_order
 from .._numerics.oscillations import complex_noise, read_noise
 from .._numerics.spikes import THRESHOLD
-from .._numerics.stats import count_size
+from .._numerics.stats import count_size, sample_indices
+from .._version import __version__
 from .law_in_words import law_in_words
 
 _CORRELATED = 0.2  # Between adjacent points. Less is not worth a word.
 _UNEVEN = 1.5  # The factor between the level's deciles that is.
+_KEPT_POINTS = 2**13  # Of one spectrum, to read its noise from if `describe` is called.
+_COMPARED_POINTS = 2**18
+_PAPER = "X. C. Chen et al., Phys. Rev. E 99, 063320 (2019)"
+_BASELINE = f"as in the comparison of {_PAPER}"
+_METHODS = {
+    "AdaptiveSVDDenoiser": "by adaptive shrinkage of circulant singular vectors, which extends "
+    f"the method of {_PAPER}",
+    "JointSVDDenoiser": "jointly, by their mean and singular vectors up to rank {rank}. Those were "
+    f"smoothed by an adaptive extension of the circulant method of {_PAPER}",
+    "CirculantSVDDenoiser": "by keeping the smooth singular components of a partial circulant "
+    f"matrix, after {_PAPER}",
+    "PooledSVDDenoiser": "by one circulant filter of rank {rank} that was learnt from all of them, "
+    f"which extends the method of {_PAPER}",
+    "HankelSVDDenoiser": f"by the smooth singular components of a Hankel matrix, {_BASELINE}",
+    "MovingAverageDenoiser": f"by a weighted moving average, {_BASELINE}",
+    "TotalVariationDenoiser": f"by minimising their total variation, {_BASELINE}",
+    "WaveletGarroteDenoiser": f"by wavelet shrinkage with the non-negative garrote, {_BASELINE}",
+}
 
 
 class Level(NamedTuple):
@@ -70,51 +89,74 @@ def _counted(number: int, one: str, many: str) -> str:
     return f"{number} {one if number == 1 else many}"
 
 
+def removed_size(given: Spectra, result: Array) -> float:
+    """Return the RMS of what was removed from a sample of the rows, or NaN."""
+    some = sample_indices(len(result), max(_COMPARED_POINTS // given.n_points, 1))
+    scale = float(safe_scale(given.ranges.magnitudes.max()))
+    sizes = np.abs(given.rows[some] / np.float64(scale) - result[some] / np.float64(scale))
+    sizes = sizes[np.isfinite(sizes)]
+    return scale * float(np.sqrt(np.mean(sizes**2))) if sizes.size else np.nan
+
+
 class Report(NamedTuple):
-    n_rows: int
+    """It is stored as a plain dict. Earlier releases lack the fields that have defaults."""
+
+    n_rows: int  # 0 if the denoiser has seen none.
     n_points: int
     n_missing: int
     axis: int | None  # None for the last one.
     noise: str
-    noise_was_given: bool
     errors_were_given: bool
     # The fields of a `Level`, or a spectrum to read them from, which most callers never need.
     level: tuple[Any, ...] | Array
-    rank: int | None  # None for the adaptive method.
-    neighbours: bool
-    sought_spikes: bool
-    spike_threshold: float | None
-    n_spikes: int
-    spikes_were_counted: bool  # Those of lazy spectra have only been surveyed.
-    judged_spikes: bool  # Each on its own, which no `SpikeRemover` would repeat.
-    alike_in_a_table: bool  # Adjacent rows are alike, but no order was declared.
+    rank: int | None  # None for a method that learns nothing.
+    neighbours: bool = False
+    noise_was_given: bool = True
+    sought_spikes: bool = False
+    spike_threshold: float | None = None
+    n_spikes: int = 0
+    spikes_were_counted: bool = True  # Those of lazy spectra have only been surveyed.
+    judged_spikes: bool = False  # Each on its own, which no `SpikeRemover` would repeat.
+    alike_in_a_table: bool = False  # Adjacent rows are alike, but no order was declared.
+    is_complex: bool = False
+    removed: float = np.nan  # Its RMS, if `denoise` has seen the result.
+    version: str = ""
 
     @classmethod
-    def of(cls, fitted: Any, spectra: Spectra, kept_points: int, **choices: Any) -> "Report":
-        overview = spectra.overview
-        seen = overview.with_odd if overview else spectra
-        row = seen.rows[np.isnan(seen.ranges.low).argmin()]
-        n_missing = (
-            overview.n_missing if overview else np.isnan(seen.rows[seen.ranges.gapped]).sum()
-        )
-        row = np.array(row[np.isnan(row).argmin() :][:kept_points], np.result_type(row, float))
-        return cls(
+    def before_any_data(cls, denoiser: Any) -> "Report":
+        errors, rank = getattr(denoiser, "noise_std", None), getattr(denoiser, "rank_", None)
+        return cls(0, 0, 0, None, denoiser.noise, errors is not None, (), rank, version=__version__)
+
+    @classmethod
+    def of(cls, fitted: Any, spectra: Spectra, **choices: Any) -> "Report":
+        report, overview = cls.before_any_data(fitted), spectra.overview
+        level: tuple[Any, ...] | Array = ()
+        n_missing = overview.n_missing if overview else 0
+        if overview or not spectra.is_lazy:
+            seen = overview.with_odd if overview else spectra
+            n_missing = n_missing or np.isnan(seen.rows[seen.ranges.gapped]).sum()
+            row = seen.rows[np.isnan(seen.ranges.low).argmin()]
+            level = np.array(
+                row[np.isnan(row).argmin() :][:_KEPT_POINTS], np.result_type(row, float)
+            )
+        if hasattr(fitted, "_model") and not spectra.is_complex:
+            level = tuple(_of_batch(fitted))
+        return report._replace(
             n_rows=prod(spectra.batch_shape),
             n_points=spectra.n_points,
             n_missing=int(n_missing),
             axis=None if spectra.axis in (-1, len(spectra.batch_shape)) else spectra.axis,
-            noise=fitted.noise,
-            errors_were_given=spectra.errors is not None or fitted.noise_std is not None,
-            level=tuple(_of_batch(fitted))
-            if hasattr(fitted, "noise_std_") and not spectra.is_complex
-            else row,
-            rank=getattr(fitted, "rank_", None),
-            **choices,
-        )
+            errors_were_given=report.errors_were_given or spectra.errors is not None,
+            level=level,
+            is_complex=spectra.is_complex,
+            neighbours=bool(spectra.adjacent) and hasattr(fitted, "mean_"),
+        )._replace(**choices)
 
     def _on_noise(self) -> str:
         if self.errors_were_given:
             return "The noise was taken to be independent, with the given standard deviations."
+        if not len(self.level) or np.isnan(self.level[0]):
+            return f"The noise model was {self.noise!r}."
         level = (
             Level(*self.level) if isinstance(self.level, tuple) else _of_row(self.level, self.noise)
         )
@@ -138,15 +180,16 @@ class Report(NamedTuple):
         )
         return f"The noise was {'taken' if self.noise_was_given else 'found'} to be {kind}.{bounds}"
 
-    def _on_method(self) -> str:
+    def _on_method(self, denoiser: Any) -> str:
         what = f"{_counted(self.n_rows, 'spectrum', 'spectra')} of {self.n_points} points"
+        what = what.replace(" spectr", " complex spectr") if self.is_complex else what
         verb = "was" if self.n_rows == 1 else "were"
-        if self.rank is None:
-            how = "by adaptive shrinkage of circulant singular vectors, after Chen et al. (2019)"
-        else:
-            how = f"jointly, by their mean and singular vectors up to rank {self.rank}"
-            how += ", with help from adjacent spectra" * self.neighbours
-        return f"With svd_smoother, {what} {verb} denoised {how}."
+        names = (kind.__name__ for kind in type(denoiser).__mro__)
+        how = next((_METHODS[n] for n in names if n in _METHODS), f"by {type(denoiser).__name__}")
+        package = f"svd_smoother {self.version}".strip()
+        what = what if self.n_rows else "the spectra"
+        helped = " Adjacent spectra lent their help." * self.neighbours
+        return f"With {package}, {what} {verb} denoised {how.format(rank=self.rank)}.{helped}"
 
     def _on_flaws(self, nan_policy: str) -> list[str]:
         sentences = []
@@ -159,6 +202,8 @@ class Report(NamedTuple):
         if self.n_missing:
             points = _counted(self.n_missing, "missing point was", "missing points were")
             sentences.append(f"The {points} {'filled' if nan_policy == 'fill' else 'left out'}.")
+        if not np.isnan(self.removed):
+            sentences.append(f"What was removed has a root mean square of {self.removed:.3g}.")
         return sentences
 
     def _on_order(self) -> list[str]:
@@ -167,9 +212,9 @@ class Report(NamedTuple):
             "leaks between samples that are sorted by class."
         ] * self.alike_in_a_table
 
-    def _call(self, nan_policy: str) -> str:
+    def _call(self, nan_policy: str, method: str | None) -> str:
         name = "adaptive" if self.rank is None else "joint"
-        arguments = {"method": repr(name)}
+        arguments = {"method": method or repr(name)}
         if self.judged_spikes:
             arguments["method"] = "'auto'"
         elif self.spike_threshold is not None:
@@ -178,15 +223,21 @@ class Report(NamedTuple):
             arguments["method"] = f"make_pipeline({steps})"
         wanted = {
             "axis": self.axis is not None and str(self.axis),
-            "noise": repr(self.noise),
-            "noise_std": self.errors_were_given and "noise_std",
+            "noise": not method and repr(self.noise),
+            "noise_std": self.errors_were_given
+            and "noise_std=" not in (method or "")
+            and "noise_std",
             "neighbours": (self.neighbours or self.judged_spikes) and str(self.neighbours),
-            "nan_policy": (self.n_missing or self.errors_were_given) and repr(nan_policy),
+            "nan_policy": not method
+            and (self.n_missing or self.errors_were_given)
+            and repr(nan_policy),
         }
         arguments |= {key: text for key, text in wanted.items() if isinstance(text, str)}
         return f"denoise(x, {', '.join(f'{key}={text}' for key, text in arguments.items())})"
 
-    def text(self, nan_policy: str) -> str:
-        sentences = [self._on_method(), self._on_noise(), *self._on_flaws(nan_policy)]
+    def text(self, denoiser: Any, nan_policy: str, method: str | None = None) -> str:
+        """Describe the `denoiser` that ran. `method` asks for it, unless it was chosen."""
+        sentences = [self._on_method(denoiser), self._on_noise(), *self._on_flaws(nan_policy)]
         sentences += self._on_order()
-        return f"{' '.join(sentences)} This call gives the same result:\n{self._call(nan_policy)}"
+        call = self._call(nan_policy, method)
+        return f"{' '.join(sentences)} This call gives the same result:\n{call}"

@@ -301,7 +301,7 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
         """Return how to ask `denoise` for this transformer."""
         name = type(self).__name__.removesuffix("Denoiser").removesuffix("SVD").lower()
         plain = name in ("auto", "circulant", "adaptive", "joint") and repr(self).endswith("()")
-        return repr(name) if plain else repr(self)
+        return repr(name) if plain else " ".join(BaseEstimator.__repr__(self, 10_000).split())
 
     def __getstate__(self) -> dict[str, Any]:
         return numbered(super().__getstate__())

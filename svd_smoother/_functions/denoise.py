@@ -14,6 +14,7 @@ from .._estimators import large
 from .._estimators.adaptive import AdaptiveSVDDenoiser
 from .._estimators.auto import AutoDenoiser
 from .._estimators.circulant import CirculantSVDDenoiser
+from .._estimators.denoiser import BaseDenoiser
 from .._estimators.joint import JointSVDDenoiser
 from .._estimators.steps import check_steps_can_take, has_learnt, run_steps, steps_of
 from .._estimators.transformer import BaseTransformer
@@ -132,7 +133,7 @@ def denoise(
     verbose : bool, default=False
         Report progress on standard error.
     return_denoiser : bool, default=False
-        Also return the fitted transformer or Pipeline. That of "auto" can `describe` its choices.
+        Also return the fitted transformer or Pipeline. A denoiser can `describe` what it did.
     out : Zarr, HDF5, memory-mapped or NumPy array, optional
         Write the result into it, a block at a time, and return it. It must have the shape of `x`
         and a floating-point type, and must not be `x`.
@@ -187,7 +188,10 @@ def denoise(
         large.warn_if_huge(spectra)
     if noise is None and isinstance(method, str) and method != "auto":
         spectra = spectra.but(noise_is_assumed=True)
-    spectra, used = run_steps(steps, spectra), [step for step, _ in steps]
+    given, used = spectra, [step for step, _ in steps]
+    spectra = run_steps(steps, given)
+    if return_denoiser and len(used) == 1 and isinstance(used[0], BaseDenoiser):
+        used[0]._note_result(given, spectra, learnt=steps[0][1])
     if out is not None:
         large.write(spectra, out, large.running_of(used[-1]))
     elif not stays_lazy:

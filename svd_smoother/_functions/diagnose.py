@@ -1,6 +1,8 @@
 """The check of any denoiser's result."""
 
+from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from math import prod
 from typing import Any, NamedTuple
 
@@ -12,11 +14,14 @@ from .._data.spectra import Spectra
 from .._engine.chunks import Running
 from .._engine.threads import one_blas_thread
 from .._estimators import large
-from .._numerics.arrays import Array, safe_scale
-from .._numerics.diagnostics import Evidence, Sign, standardised
+from .._numerics.arrays import Array, row_blocks, safe_scale
+from .._numerics.diagnostics import Evidence, Removed, Sign, in_order, standardised
+from .._numerics.joint import pooled_noise
 from .diagnosis import Diagnosis, Finding, worded
+from .remedies import Setting, our_steps, remedy_for
 
 _SHORTEST = 8  # Points.
+_LONGEST_PIECE = 2**12  # Points. Longer rows are searched in pieces, which bounds the memory.
 _MOST_STRIPS = 200
 
 
@@ -36,41 +41,69 @@ def _numbered(groups: Any, shape: tuple[int, ...]) -> tuple[list[Any], Array]:
 class _Part(NamedTuple):
     """What some rows add to a diagnosis."""
 
-    evidence: list[Evidence]  # Of the real parts, and of any imaginary ones. Blank rows have none.
+    # By the start of each piece of the rows, and whether it is the imaginary part.
+    evidence: dict[tuple[int, bool], Evidence]
     sums: Array  # Of the raw and the denoised rows, over the size of the batch.
     counts: Array  # Of their points.
     strips: Array  # The residual over the noise, summed over runs of rows.
+
+
+def _removed(raw: Array, denoised: Array, used: Array, scale: float) -> Iterator[Removed]:
+    """Yield what was removed from the real parts, and from any imaginary ones."""
+    if not np.iscomplexobj(raw):
+        yield standardised(raw, denoised, used, scale)
+        return
+    noise = pooled_noise(raw / np.float64(scale))  # Tones in one part alone would pass for noise.
+    for part in np.real, np.imag:
+        yield standardised(
+            part(raw), part(denoised), used, scale, noise._replace(variance=noise.variance / 2)
+        )
 
 
 def _examine(n_rows: int, n_groups: int, block: Spectra, denoised: Array, labels: Array) -> _Part:
     result = block.but(rows=denoised, name="denoised").check(gaps=True)
     largest = max(block.check(gaps=True).ranges.magnitudes.max(), result.ranges.magnitudes.max())
     scale, size = float(safe_scale(largest)), -(-n_rows // _MOST_STRIPS)
-    pair = np.array([block.rows, denoised]) / np.float64(scale)
     places = np.arange(n_rows) if block.places is None else block.places
+    sums, counts = np.zeros((2, 2, block.n_points))
     # A masked spectrum that came back as it was has nothing to say.
-    blank = (block.ranges.flat & result.ranges.flat) | np.isnan(pair.sum(axis=0)).all(axis=1)
-    used, grid = ~blank, np.where(blank, -1, np.cumsum(~blank) - 1).reshape(block.batch_shape)
-    evidence, strips = list[Evidence](), np.zeros((-(-n_rows // size), block.n_points), np.float32)
-    for part in (np.real, np.imag)[: 1 + block.is_complex] if used.any() else ():
-        with one_blas_thread():
-            removed, own = standardised(*part(pair[:, used])), labels.ravel()[used]
-            share = len(places) / n_rows
-            evidence.append(Evidence.of(removed, grid, places[used], own, n_groups, share))
-        if part is np.real:
-            runs, starts = np.unique(places[used] // size, return_index=True)
-            strips[runs] = np.add.reduceat(removed.residual, starts) / np.sqrt(size)
-    sums = np.nansum(pair.real, axis=1) / n_rows * scale
-    return _Part(evidence, sums, np.isfinite(pair).sum(axis=1), strips)
+    blank = block.ranges.flat & result.ranges.flat
+    for rows in row_blocks(denoised):
+        pair = np.array([block.rows[rows], denoised[rows]]) / np.float64(scale)
+        blank[rows] |= np.isnan(pair.sum(axis=0)).all(axis=1)
+        sums += np.nansum(pair.real, axis=1) / n_rows * scale
+        counts += np.isfinite(pair).sum(axis=1)
+    used = np.flatnonzero(~blank)
+    grid = np.where(blank, -1, np.cumsum(~blank) - 1).reshape(block.batch_shape)
+    evidence, n = {}, block.n_points
+    strips = np.zeros((-(-n_rows // size), n), np.float32)
+    runs, starts = np.unique(places[used] // size, return_index=True)
+    edges = np.linspace(0, n, -(-n // _LONGEST_PIECE) + 1).astype(int).tolist()
+    with one_blas_thread():
+        for start, stop in pairwise(edges) if used.size else ():
+            pair = block.rows[:, start:stop], denoised[:, start:stop]
+            if np.isnan(pair[0] + pair[1] if len(edges) > 2 else 0).all():
+                continue
+            for imaginary, removed in enumerate(_removed(*pair, used, scale)):
+                if not imaginary:
+                    sums_of_runs = np.add.reduceat(removed.residual, starts)
+                    strips[runs, start:stop] = sums_of_runs / np.sqrt(size)
+                shares, own = (len(places) / n_rows, (stop - start) / n), labels.ravel()[used]
+                found = Evidence.of(removed, grid, places[used], own, n_groups, *shares)
+                evidence[start, bool(imaginary)] = found
+    return _Part(evidence, sums, counts, strips)
 
 
 def _merged(parts: list[_Part]) -> _Part:
     found, *sums = zip(*parts, strict=True)
-    evidence = [each for own in found for each in own]
-    return _Part([Evidence.merged(evidence)] if evidence else [], *map(np.add.reduce, sums))
+    keys = sorted({key for own in found for key in own})
+    evidence = {key: Evidence.merged([own[key] for own in found if key in own]) for key in keys}
+    return _Part(evidence, *map(np.add.reduce, sums))
 
 
-def _finding(sign: Sign, spectra: Spectra, labels: Array, groups: list[Any], noise: str) -> Finding:
+def _finding(
+    sign: Sign, spectra: Spectra, labels: Array, groups: list[Any], setting: Setting
+) -> Finding:
     numbers = as_numbers(spectra.labels)
 
     def point(place: float) -> str:
@@ -87,18 +120,26 @@ def _finding(sign: Sign, spectra: Spectra, labels: Array, groups: list[Any], noi
     )
     rows = sign.rows if sign.group is None else np.flatnonzero(labels == sign.group)
     group = None if sign.group is None else groups[sign.group]
-    words = {"where": where, "names": name, "group": group, "noise": noise}
-    return worded(sign.kind, sign.place, sign.width, rows, sign.size, **words)
+    words = {"where": where, "names": name, "group": group}
+    return worded(
+        sign.kind, sign.place, sign.width, rows, sign.size, remedy_for(sign.kind, setting), **words
+    )
 
 
 def diagnose(
-    x: ArrayLike, denoised: ArrayLike, *, axis: int | str = -1, groups: ArrayLike | None = None
+    x: ArrayLike,
+    denoised: ArrayLike,
+    *,
+    axis: int | str = -1,
+    groups: ArrayLike | None = None,
+    denoiser: Any = None,
 ) -> Diagnosis:
     """Check whether a denoiser removed only noise, and most of it.
 
     What was removed is searched for signal: in the mean spectrum, in single spectra, in adjacent
     ones, between `groups`, and as a tone. The noise is read from `x`, so the result may come from
-    any method or package. A good result seldom has a finding. But the lack of one does not
+    any method or package. If only noise of the kind that was read is removed, the chance of any
+    finding is at most 2 %. But the lack of one does not
     prove that nothing was lost: a feature that the noise hides in the raw data is hidden here too.
 
     Parameters
@@ -113,12 +154,15 @@ def diagnose(
     groups : array_like, optional
         A label for each spectrum. Each group is compared with all others, which shows far smaller
         losses than can be found without the labels.
+    denoiser : transformer or Pipeline, optional
+        The one that made the result, as `denoise` returns it with ``return_denoiser=True``. Each
+        remedy then names the argument to change.
 
     Returns
     -------
     diagnosis : Diagnosis
-        Print it, or read `ok` and `findings`. Each finding has a `kind`, a `place` in points, the
-        `rows` that it concerns, a `size` over the noise, and a `remedy`.
+        Print it, or read `ok` and `findings`, of which the worst loss comes first. Each has a
+        `kind`, a `place` in points, the `rows` that it concerns, a `size` and a `remedy`.
 
     Examples
     --------
@@ -130,6 +174,7 @@ def diagnose(
     >>> diagnose(X, MovingAverageDenoiser(20).transform(X)).findings[0].kind
     'mean'
     """
+    steps = our_steps(denoiser)
     spectra = Spectra.of(x, "x", axis, lazy=True, allow_complex=True)
     named = hasattr(denoised, "dims") and hasattr(x, "dims") and set(denoised.dims) == set(x.dims)
     denoised = denoised.transpose(*x.dims) if named else denoised  # type: ignore[union-attr]
@@ -152,14 +197,13 @@ def diagnose(
         whole = large.reduced(examine, _merged, spectra, Running("diagnose", None, False), *others)
     else:
         whole = examine(spectra.loaded(), result.loaded().rows, labels)
-    findings = list[Finding]()
-    for evidence in whole.evidence:
-        with one_blas_thread():
-            signs = evidence.verdict()
-        model, kinds = evidence.sample.model, {finding.kind for finding in findings}
-        noise = f", or noise={model.name!r}" * (model.name != "additive")
-        findings += [
-            _finding(s, spectra, labels, names, noise) for s in signs if s.kind not in kinds
-        ]
+    with one_blas_thread():
+        verdicts = [(start, evidence.verdict()) for (start, _), evidence in whole.evidence.items()]
+    signs = in_order(verdicts, n_rows, spectra.n_points)
+    if in_doubt := any(sign.kind == "unsure" for sign in signs):
+        signs = [sign._replace(size=np.nan) for sign in signs if sign.kind != "unsure"]
+    noise = next((evidence.sample.model.name for evidence in whole.evidence.values()), "additive")
+    setting = Setting(steps, n_rows, noise)
+    findings = [_finding(sign, spectra, labels, names, setting) for sign in signs]
     means = whole.sums / (np.maximum(whole.counts, 1) / n_rows)
-    return Diagnosis(findings, means, whole.strips, n_rows)
+    return Diagnosis(findings, means, whole.strips, n_rows, _in_doubt=in_doubt)

@@ -1,47 +1,33 @@
 """The result of `diagnose`, and its words."""
 
 from dataclasses import dataclass, field
+from math import isnan
 from typing import Any
 
 from .._numerics.arrays import Array
 
 _MOST_NAMED = 4  # Rows.
-_SHARPER = "Smooth less, or use method='auto'"
+# What was found, and how to give its size if that is known.
 _TEXTS = {
-    "mean": (
-        "A feature {size:g} σ high was removed from the mean spectrum {where}.",
-        f"{_SHARPER}, which learns what the spectra share.",
-    ),
-    "row": (
-        "A feature {size:g} σ high was removed {where}, from {rows}.",
-        f"Look at the raw data there. Unless it is a glitch, {_SHARPER.lower()}.",
-    ),
+    "mean": ("A feature{size} was removed from the mean spectrum {where}.", " {:g} σ high"),
+    "row": ("A feature{size} was removed {where}, from {rows}.", " {:g} σ high"),
     "spikes": (
-        "Spikes were removed from {rows}. The tallest is {size:g} σ high, {where}.",
-        "If they are cosmic rays, all is well. If they are narrow lines, do not despike, and use "
-        "method='adaptive' or 'joint'.",
+        "Narrow, upward features were removed from {rows}. The clearest is{size} {where}.",
+        " {:g} σ high,",
     ),
-    "adjacent": (
-        "Adjacent spectra lost a common feature {size:g} σ high {where}: {rows}.",
-        "Use method='joint' with neighbours=True, or average the raw spectra there.",
-    ),
+    "adjacent": ("Adjacent spectra lost a common feature{size} {where}: {rows}.", " {:g} σ high"),
     "groups": (
-        "Group {group!r} lost a difference from the others that is {size:g} σ high, {where}.",
-        "Compare the groups in the raw data, or denoise each group apart.",
+        "Group {group!r} lost a difference from the others{size} {where}.",
+        " that is {:g} σ high,",
     ),
-    "tone": (
-        "A tone {size:g} σ high, at {place:.4g} cycles a point, was removed from {rows}.",
-        "If it is interference, all is well. Otherwise use method='adaptive' or 'auto'.",
-    ),
-    "too much": (
-        "What was removed from {rows} is {size:g} times as large as the noise.",
-        f"If that is a flickering background, all is well. Otherwise {_SHARPER.lower()}.",
-    ),
-    "noise left": (
-        "About {size:.0%} of the noise is still there, {where}.",
-        "Use method='auto'{noise}. If the noise was smoothed, denoise related spectra together.",
-    ),
+    "tone": ("A tone{size} at {place:.4g} cycles a point was removed from {rows}.", " {:g} σ high"),
+    "too much": ("Far more than noise was removed from {rows}{size}.", ": {:g} times as much"),
+    "noise left": ("Most of the noise{size} is still there, {where}.", ", about {:.0%},"),
 }
+_IN_DOUBT = (
+    "More was removed than the noise that could be read, but it looks like smoothed noise. Only a "
+    "repeated measurement can settle that."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +47,7 @@ class Finding:
         Flat indices into the batch. None means all spectra.
     size : float
         The height of what was removed, or the RMS of what is left, over the noise of one spectrum.
+        A negative height was added. It is NaN where the noise is not known well enough.
     message : str
         What was found, in a sentence.
     remedy : str
@@ -80,9 +67,15 @@ class Finding:
 
 
 def worded(
-    kind: str, place: float, width: float, rows: Array | None, size: float, **words: Any
+    kind: str,
+    place: float,
+    width: float,
+    rows: Array | None,
+    size: float,
+    remedy: str,
+    **words: Any,
 ) -> Finding:
-    """Return a finding. `words` has `where` it is, the rows' `names`, a `group` and the `noise`."""
+    """Return a finding. `words` has `where` it is, the rows' `names`, and a `group`."""
     names = words.pop("names")
     if rows is None:
         words["rows"] = "all spectra"
@@ -90,8 +83,9 @@ def worded(
         more = f" and {len(rows) - _MOST_NAMED} more" * (len(rows) > _MOST_NAMED)
         listed = ", ".join(map(names, rows[:_MOST_NAMED]))
         words["rows"] = f"{'spectrum' if len(rows) == 1 else 'spectra'} {listed}{more}"
-    shown = float(f"{size:.2g}")
-    message, remedy = (text.format(size=shown, place=place, **words) for text in _TEXTS[kind])
+    text, sized = _TEXTS[kind]
+    shown = "" if isnan(size) else sized.format(float(f"{size:.2g}"))
+    message = text.format(size=shown, place=place, **words)
     return Finding(kind, float(place), float(width), rows, float(size), message, remedy)
 
 
@@ -102,7 +96,7 @@ class Diagnosis:
     Attributes
     ----------
     findings : list of Finding
-        Each has a `place`, a `size` and a `remedy`.
+        Each has a `place`, a `size` and a `remedy`. Lost signal comes first, from the worst down.
     ok : bool
         True if there are none.
     """
@@ -112,15 +106,26 @@ class Diagnosis:
     _means: Array = field(repr=False)
     _strips: Array = field(repr=False)
     _n_rows: int = field(repr=False)
+    _in_doubt: bool = field(default=False, repr=False, kw_only=True)
 
     @property
     def ok(self) -> bool:
         return not self.findings
 
+    def _verdict(self) -> str:
+        lost = {finding.kind for finding in self.findings} - {"noise left"}
+        if self._in_doubt:
+            return "The data cannot tell whether signal was lost."
+        if lost == {"spikes"}:
+            return "Signal was lost, unless these narrow features are cosmic rays."
+        if lost:
+            return "Signal was lost."
+        if self.findings:
+            return "Noise was left, and no loss of signal was found."
+        return "No findings: what was removed looks like noise."
+
     def __str__(self) -> str:
-        if self.ok:
-            return "No findings: what was removed looks like noise, and is most of the noise."
-        count = f"{len(self.findings)} finding{'s' * (len(self.findings) > 1)}"
-        return "\n".join(
-            [f"{count} (σ is the noise of one spectrum):", *(f"- {f}" for f in self.findings)]
-        )
+        lines = [self._verdict(), *[_IN_DOUBT] * self._in_doubt]
+        lines += [f"- {finding}" for finding in self.findings]
+        has_sizes = any("σ" in finding.message for finding in self.findings)
+        return "\n".join(lines + ["σ is the noise of one spectrum."] * has_sizes)

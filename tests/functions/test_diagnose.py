@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from mixtures import CLEAN, NOISE, NOISY, T, peak
 from scipy.ndimage import gaussian_filter1d
+from sklearn.decomposition import PCA
 
 import svd_smoother as sv
 from benchmarks.diagnosis import NOISES
@@ -100,3 +101,64 @@ def test_bad_input():
         sv.diagnose(X, TRUTH, groups=[0, 1])
     with pytest.raises(ValueError, match="8 points"):
         sv.diagnose(X[:, :3], TRUTH[:, :3])
+
+
+LINES = sum(h * peak(at, 2) for h, at in [(1e4, 50), (2e3, 150), (100, 230), (5e3, 300)])
+
+
+@pytest.mark.parametrize("kind", ["tall lines", "a shifting peak", "normalised"])
+def test_the_truth_of_counts_passes(kind, rng):
+    rates = {
+        "tall lines": np.tile(LINES, (20, 1)),
+        "a shifting peak": 5 + 1e6 * np.array([peak(at, 4) for at in rng.uniform(100, 300, 40)]),
+        "normalised": (1 + 20 * TRUTH) * rng.uniform(0.1, 10, (100, 1)),
+    }[kind]
+    counts = rng.poisson(rates)
+    totals = counts.sum(axis=1, keepdims=True) if kind == "normalised" else 1
+    assert sv.diagnose(counts / totals, rates / totals).ok
+
+
+def test_shifting_lines_that_pca_blurred_are_a_loss(rng):
+    centres = rng.uniform(0, 400, 12) + rng.normal(0, 1.5, (12, 12))
+    lines = np.geomspace(10, 1e4, 12)[:, None] / (1 + ((T - centres[..., None]) / 2) ** 2)
+    rows = rng.normal(lines.sum(axis=1))
+    blurred = (pca := PCA(9).fit(rows)).inverse_transform(pca.transform(rows))
+    assert str(sv.diagnose(rows, blurred)).startswith("Signal was lost.")
+
+
+def test_a_staircase_that_stayed_is_noise_left(rng):
+    stairs = np.round(3.3 + np.linspace(0, 0.03, 4000) + rng.normal(0, 3e-5, 4000), 3)
+    diagnosis = sv.diagnose(stairs, gaussian_filter1d(stairs, 0.5))
+    assert [finding.kind for finding in diagnosis.findings] == ["noise left"]
+    assert str(diagnosis).startswith("Noise was left")
+
+
+@pytest.mark.parametrize("kept", [0.85, 0.95])
+def test_a_share_that_is_given_is_near_the_true_one(kept):
+    assert only_finding(X, TRUTH + kept * NOISE[:100]).size == pytest.approx(kept, abs=0.05)
+
+
+def test_a_significant_but_negligible_tone_is_left_out(rng):
+    clean = np.tile(TRUTH, (30, 1))
+    assert sv.diagnose(rng.normal(clean) + 0.03 * np.cos(T), clean).ok
+
+
+def test_the_worst_loss_comes_first_and_noise_that_was_left_last():
+    raw = X + 1.5 * peak(370, 3) + np.outer(ROWS == 7, 200 * peak(110, 4))
+    found = sv.diagnose(raw, np.where(T < 50, raw, TRUTH)).findings
+    assert [finding.kind for finding in found] == ["row", "mean", "noise left"]
+
+
+def test_smoothed_noise_that_cannot_be_read_gives_no_verdict_and_no_size(rng):
+    slow = gaussian_filter1d(rng.normal(size=(6, 200)), 2.5)
+    misread = sv.diagnose(slow + 0.002 * NOISE[:6, :200], 0 * slow)
+    assert str(misread).startswith("The data cannot tell")
+    assert all(np.isnan(finding.size) for finding in misread.findings)
+
+
+def test_long_rows_are_searched_in_pieces(rng):
+    points = np.arange(30_000)
+    clean = np.tile(10 * np.sin(points / 900), (2, 1))
+    raw = rng.normal(clean) + 8 * np.exp(-(((points - 25_000) / 5) ** 2))
+    assert only_finding(raw, clean).place == pytest.approx(25_000, abs=3)
+    assert only_finding(raw, raw).width == 30_000

@@ -8,7 +8,7 @@ import svd_smoother
 
 ROOT = Path(svd_smoother.__file__).parent
 LAYERS = [
-    {"_compat", "_numerics"},
+    {"_compat", "_numerics", "_version"},
     {"_data", "_engine"},
     {"_estimators"},
     {"_functions"},

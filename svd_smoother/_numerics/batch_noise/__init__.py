@@ -6,6 +6,7 @@ profile of the `columns`, the `colour` and the factors of the `rows`, under the 
 rows show alone. Rows of a `few_bands` and rows of `counts` are read in their own ways.
 """
 
+from .ceilings import most_under_a_threshold
 from .counts import Counts, read_counts
 from .description import BatchNoise
 from .reading import read_additive
@@ -17,6 +18,7 @@ __all__ = [
     "FEWEST_ROWS",
     "BatchNoise",
     "Counts",
+    "most_under_a_threshold",
     "read_additive",
     "read_counts",
     "row_factors",

@@ -8,34 +8,40 @@ V.
 """
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import islice, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse, special
 
 from ..arrays import FWHM, Array, row_blocks
 from ..batch_noise import FEWEST_ROWS
 from ..spikes import LONGEST_TRACK, THRESHOLD
-from ..stats import median_std, tail_exponents
-from .atoms import Atoms
-from .standardise import Removed, Sign, sample_of
+from ..stats import Atoms, long_run_ratio, median_std, tail_exponents
+from .chances import chance_for
+from .standardise import Removed, Sign
 
-# The chances of a false sign. A search between groups gets most, as the user asked for it.
-_FALSE_ALARM = {"row": 0.003, "mean": 0.005, "adjacent": 0.003, "groups": 0.02}
 _LEVEL_ERROR = 1.08  # In one row, the noise's level is known only so well.
 # A loss is measured in the standard errors of one row. On the signals of `benchmarks.accuracy`, the
 # adaptive denoiser loses up to 2.3, and all of a feature that is no larger. More always counts.
 _PLAIN_LOSS = 2.5
 # A smaller loss counts if it is this share of a difference between rows,
 LEAST_SHARE = 0.2
-# or if it is this share of a peak in the mean, which is then gone, and of this size.
+# or a large share of a peak in the mean. From this share on the peak is gone, and this size counts.
 _ERASED, _LEAST_ERASED = 0.8, 1.0
+_TROUGHS = 0.5  # A trough in the mean is no peak, but a filter fills it and overshoots.
 _BACKGROUND = 15.0  # The least standard deviation of the mean that gives a background, in points.
 MOST_SIGNS = 5  # Of one kind.
-_FEWEST_PLACES, _LEAST_DOF = 40, 4
-_WIDEST_SPIKE, _TALL = 5, 20.0  # Points at half height; and the σ from which a track counts too.
+_FEWEST_PLACES, _LEAST_DOF = 24, 4
+_SHEER = 0.6  # The largest step over the height. A line 2.4 points wide has this at most.
 _POOLS = (4, 16, 64, 256)  # Adjacent rows.
+_BLOCK_POINTS = 2**13  # Each has a dozen responses.
+# Tails are read where this share of the responses is larger, or so many of them. They are carried
+# on to about the limit of a search.
+_RARE, _FEW_FEATURES, _NO_TAIL, _FAR_OUT = 0.01, 40, 0.2, 5.0
+_MOST_TAILS = (2.5, 1.5)  # Of any residual, and of one that follows the result.
+_LEAST_HEIGHT = 0.7  # In σ. A lower loss is smaller than the raw data's own error.
+_POINT_WIDTH = 0.5  # The standard deviation that stands for a single point.
 
 
 def _apart(signs: list[Sign]) -> list[Sign]:
@@ -47,12 +53,60 @@ def _apart(signs: list[Sign]) -> list[Sign]:
     return kept[:MOST_SIGNS]
 
 
-def _height(row: Array, place: int, width: float) -> tuple[int, float]:
+def _height(row: Array, place: float, width: float) -> tuple[int, float]:
     """Return where a smoothed residual is largest near a place, and its value there."""
-    start = max(int(place - FWHM * width), 0)
-    near = ndimage.gaussian_filter1d(row, width / 2)[start : int(place + FWHM * width) + 1]
+    start = max(int(place - width), 0)  # Further out are the side lobes of a flattened peak.
+    near = ndimage.gaussian_filter1d(row, width / 3)[start : int(place + width) + 2]
     best = int(np.abs(near).argmax())
     return start + best, float(near[best])
+
+
+def _are_spikes(removed: Removed, rows: Array, places: Array) -> Array:
+    """Tell which features are sheer, and wholly gone. Smoothing only moves a peak's area."""
+    near = places[:, None] + np.arange(-2 * LONGEST_TRACK, 2 * LONGEST_TRACK + 1)
+    inside = (near >= 0) & (near < removed.raw.shape[1])
+    values = removed.residual[rows[:, None], near * inside] * inside
+    tops, steps = values.max(axis=1), np.abs(np.diff(values)).max(axis=1)
+    upwards = (tops > THRESHOLD) & (tops > -2 * values.min(axis=1))
+    return upwards & (steps > _SHEER * tops) & (values.sum(axis=1) > tops / 2)
+
+
+class Shapes(NamedTuple):
+    """The single points, and then the atoms of the scan. All but the first two are by shape."""
+
+    atoms: Atoms | None  # None for very short rows.
+    runs: list[slice]  # Of shapes that differ only in place.
+    centres: Array
+    widths: Array
+    orders: Array
+    heights: Array
+    std: Array  # Of a response, in unit noise.
+
+    @classmethod
+    def of(cls, n: int, correlation: Array) -> "Shapes":
+        points = np.arange(n), np.full(n, _POINT_WIDTH), np.zeros(n), np.ones(n), np.ones(n)
+        if not (atoms := Atoms.within(n, correlation)):
+            return cls(None, [slice(0, n)], *points)
+        std = np.sqrt(atoms.variance * long_run_ratio(correlation))
+        fields = map(np.concatenate, zip(points, (*atoms.geometry(), std), strict=True))
+        starts = [0, *(n + np.flatnonzero(atoms.place == 0)), n + len(std)]
+        return cls(atoms, [slice(*ends) for ends in pairwise(starts)], *fields)
+
+    def responses(self, rows: Array, ends: str = "constant") -> Array:
+        return np.hstack([rows, self.atoms.responses(rows, ends)]) if self.atoms else rows.copy()
+
+    def at(self, values: Array) -> Array:
+        """Return the values at each shape's centre."""
+        return values[..., self.centres.astype(int)]
+
+    def limits(self, rows: float, chance: float) -> Array:
+        """Return the scores that noise passes with that chance, anywhere in so many rows.
+
+        Each run has the same share of it. Adjacent shapes err together about half of the time.
+        """
+        lengths = np.array([run.stop - run.start for run in self.runs])
+        limits = -special.ndtri(chance / rows / len(lengths) / lengths)
+        return np.repeat(limits, lengths).astype(np.float32)
 
 
 class Totals(NamedTuple):
@@ -65,8 +119,18 @@ class Totals(NamedTuple):
 
     @classmethod
     def of(cls, removed: Removed, members: list[Array]) -> "Totals":
-        sums = (np.array([values[rows].sum(axis=0) for rows in members]) for values in removed[:3])
-        return cls(next(sums), next(sums), next(sums), np.array([[len(rows)] for rows in members]))
+        sizes = np.array([*map(len, members)])
+        rows, index = np.unique(np.concatenate(members), return_inverse=True)
+        sets = sparse.csc_array(
+            sparse.csr_array(
+                (np.ones(len(index)), index, np.append(0, sizes.cumsum())), (len(sizes), len(rows))
+            )
+        )
+        sums, n = np.zeros((3, len(sizes), removed.raw.shape[1])), removed.raw.shape[1]
+        for block in row_blocks(np.broadcast_to(0, (len(rows), n))):
+            for total, values in zip(sums, removed[:3], strict=True):
+                total += sets[:, block] @ values[rows[block]]
+        return cls(*sums, sizes[:, None])  # type: ignore[call-arg]
 
     def of_all(self) -> "Totals":
         return Totals(*(field.sum(axis=0, keepdims=True) for field in self))
@@ -82,64 +146,90 @@ class Totals(NamedTuple):
         )
 
 
+def _tails(scores: Array, shapes: Shapes) -> Array:
+    """Return how much longer the tails of (rows, shapes) are than normal, by shape.
+
+    Noise that was misread here and there, or that went through a log, has long tails everywhere.
+    A few lost features do not reach the quantile that shows them.
+    """
+    factors = np.ones(scores.shape[1])
+    for run in shapes.runs:
+        own = np.abs(scores[:, run]).ravel()
+        if (beyond := max(_RARE, _FEW_FEATURES / own.size)) < _NO_TAIL:
+            rank = int((1 - beyond) * own.size)
+            normal = -special.ndtri(beyond / 2)
+            factors[run] = max(np.partition(own, rank)[rank] / normal, 1) ** (_FAR_OUT / normal)
+    return factors
+
+
 class Search(NamedTuple):
-    removed: Removed
-    atoms: Atoms
-    # The standard deviation of a row's response: by atom, and by atom and place as the rows show
-    # it, first without their outliers and then with them.
-    noise: Array
+    shapes: Shapes
+    # The standard deviation of a row's response: anywhere, and as the rows show it in each place.
     usual: Array
     scatter: Array
+    quanta: Array  # By shape, in a usual row.
+    tails: Array  # The factor by which the largest responses of single rows exceed normal ones.
     share: float = 1.0  # Of the false alarms, if these rows are a part of a batch.
 
     @classmethod
-    def of(cls, removed: Removed, labels: Array | None = None) -> "Search":
+    def of(cls, sample: Removed, labels: Array | None = None) -> "Search":
         """Take the louder of the noise that was read, and the residual's own within the groups."""
-        count, n = removed.residual.shape
-        atoms, some = Atoms.of(n), sample_of(count, n)
-        sample, noise = removed.residual[some], atoms.noise(removed.correlation)
-        labels = np.zeros(len(sample)) if labels is None else labels[some]
-        alike, dof = labels[:, None] == labels, len(sample) - len(np.unique(labels))
-        usual, scatter = np.zeros((2, len(noise), n))
-        for k, responses in enumerate(atoms.responses(sample)):
-            if dof >= _LEAST_DOF:
-                responses = responses - alike @ responses / alike.sum(axis=1, keepdims=True)
-                responses *= np.sqrt(len(sample) / dof)
-                # Less one standard error, since only an excess over the reading is taken.
-                scatter[k] = responses.std(axis=0) / (1 + 1 / np.sqrt(2 * dof))
-                usual[k] = ndimage.uniform_filter1d(median_std(responses, 0), 1 + 1000 // dof)
+        shapes = Shapes.of(sample.raw.shape[1], sample.correlation)
+        grouped, labels = (
+            labels is not None,
+            np.zeros(len(sample.raw)) if labels is None else labels,
+        )
+        responses, usual = shapes.responses(sample.residual), shapes.std.copy()
+        scatter, dof = np.zeros(len(usual)), len(labels) - len(np.unique(labels))
+        if dof >= _LEAST_DOF:
+            for label in np.unique(labels):
+                responses[labels == label] -= responses[labels == label].mean(axis=0)
+            responses *= np.sqrt(len(labels) / dof)
+            # Less one standard error, since only an excess over the reading is taken.
+            scatter = responses.std(axis=0) / (1 + 1 / np.sqrt(2 * dof))
+        floor = usual.copy()  # Groups are held against their rows, as in a t-test.
+        for run in shapes.runs:
             # The widest atoms have too few places in a few rows to tell noise from a feature.
-            if sample.size > _FEWEST_PLACES * atoms.widths[k]:
-                noise[k] = max(noise[k], median_std(responses.ravel()))
-        usual = np.maximum(usual, noise[:, None])
-        return cls(removed, atoms, noise, usual, np.maximum(scatter, noise[:, None]))
+            if responses[:, run].size > _FEWEST_PLACES:
+                own = median_std(responses[:, run].ravel())
+                usual[run] = np.maximum(usual[run], own)
+                floor[run] = own if grouped and dof >= FEWEST_ROWS and own else usual[run]
+        quanta = shapes.heights * shapes.at(sample.quanta.mean(axis=0))
+        # The many losses of a filter would pass for long tails, and plain noise has none.
+        tails = np.ones(len(usual)) if sample.plain else _tails(responses / usual, shapes)
+        tails = np.minimum(tails, _MOST_TAILS[sample.related])
+        return cls(shapes, usual, np.maximum(scatter, floor), quanta, tails)
 
-    def _scores(self, responses: Array, std: Array, tails: Array, k: int) -> Array:
-        """Return the normal deviations that are as unlikely as these responses."""
-        return np.sqrt(2 * tail_exponents(responses, std**2, 3 * self.atoms.heights[k] * tails))
+    def _strongest(self, removed: Removed, limit: Array) -> tuple[Array, Array]:
+        """Return each row's largest score if that passes the limit, or else 0, and its shape."""
+        shapes, best = self.shapes, np.zeros(len(removed.raw))
+        which = np.zeros(len(best), int)
+        for block in row_blocks(removed.raw, _BLOCK_POINTS):
+            sizes = np.abs(shapes.responses(removed.residual[block])) / self.tails.astype(
+                np.float32
+            )
+            for row in np.flatnonzero(
+                (sizes > (limit * self.usual).astype(np.float32)).any(axis=1)
+            ):
+                quanta = shapes.heights * shapes.at(removed.quanta[block][row])
+                scores = np.sqrt(2 * tail_exponents(sizes[row], self.usual**2, quanta))
+                scores *= scores > limit
+                best[block][row], which[block][row] = scores.max(), scores.argmax()
+        return best, which
 
-    def in_rows(self) -> list[Sign]:
+    def in_rows(self, removed: Removed) -> list[Sign]:
         """Seek features in each row alone. Narrow, upward ones are told apart as spikes."""
-        residual, atoms = self.removed.residual, self.atoms
-        best, (which, places) = np.zeros(len(residual)), np.zeros((2, len(residual)), int)
-        for block in row_blocks(residual):
-            for k, responses in enumerate(atoms.responses(residual[block])):
-                scores = self._scores(responses, self.usual[k], self.removed.tails[block], k)
-                better = block.start + np.flatnonzero(scores.max(axis=1) > best[block])
-                own = scores[better - block.start]
-                best[better], which[better], places[better] = own.max(axis=1), k, own.argmax(axis=1)
-        limit = atoms.limit(len(best), self.share * _FALSE_ALARM["row"])
-        rows = np.flatnonzero(best > _LEVEL_ERROR * limit)
-        rows = rows[np.argsort(-best[rows])]
-        widths, places = atoms.widths[which[rows]], places[rows]
-        # Smoothing moves a peak's area to its sides, but a spike's is gone.
-        near = np.abs(np.arange(atoms.n) - places[:, None]) <= 2 * LONGEST_TRACK
-        areas, tops = (residual[rows] * near).sum(axis=1), residual[rows, places]
-        widest = np.where(tops > _TALL, LONGEST_TRACK, _WIDEST_SPIKE)
-        are_spikes = (FWHM * widths <= widest) & (tops > THRESHOLD) & (areas > tops / 2)
+        residual, shapes = removed.residual, self.shapes
+        limit = shapes.limits(len(residual), chance_for("row", self.share))
+        best, which = self._strongest(removed, _LEVEL_ERROR * limit)
+        rows = np.argsort(-best)[: np.count_nonzero(best)]
+        widths, places = shapes.widths[which[rows]], shapes.centres[which[rows]].astype(int)
+        are_spikes = _are_spikes(removed, rows, places)
 
         def sign(kind: str, index: int, alike: Array) -> Sign:
-            place, size = _height(residual[rows[index]], places[index], widths[index])
+            place, size = _height(
+                residual[rows[index]] * removed.raised[rows[index]], places[index], widths[index]
+            )
             return Sign(kind, place, FWHM * widths[index], size, best[rows[index]], rows[alike])
 
         signs, rest = list[Sign](), ~are_spikes
@@ -152,46 +242,76 @@ class Search(NamedTuple):
             signs.append(sign("spikes", int(are_spikes.argmax()), are_spikes))
         return signs
 
+    def _raw_sizes(self, raw: Array, troughs: float) -> Array:
+        """Return the size of the raw responses around each shape, with a weight on troughs."""
+        shapes, there = self.shapes, self.shapes.responses(raw - raw.mean(axis=1)[:, None], "edge")
+        for run in shapes.runs:
+            own, width = there[:, run], shapes.widths[run][0]
+            spacing = raw.shape[1] // own.shape[1]
+            if shapes.orders[run][0] == 0:  # A peak stands on a background, which is no part of it.
+                broad = max(5 * width, _BACKGROUND) / spacing
+                own -= ndimage.gaussian_filter1d(own, broad, mode="nearest")
+            # Beside a peak, the raw response passes through 0, where any loss is a large share.
+            own[:] = ndimage.maximum_filter1d(
+                np.maximum(own, -troughs * own), 2 * int(2 * width / spacing) + 3
+            )
+        return there
+
     def _in_pools(
         self, kind: str, residual: Array, raw: Array, worth: Array, tests: float
     ) -> Iterator[tuple[int, Sign]]:
         """Yield signs in pooled rows, with their pool's index. Each is `worth` so many rows."""
-        atoms, limit = self.atoms, self.atoms.limit(tests, self.share * _FALSE_ALARM[kind])
-        tails = self.removed.tails[sample_of(*self.removed.raw.shape)].mean(axis=0) / worth
-        pairs = zip(atoms.responses(residual), atoms.responses(raw, "edge"), strict=True)
-        for k, (lost, there) in enumerate(pairs):
-            std = self.scatter[k] / np.sqrt(worth)
-            if len(lost) >= FEWEST_ROWS:  # Adjacent rows may share their noise.
-                std = std * max(median_std((lost / std).ravel()), 1)
-            scores = self._scores(lost, std, tails, k)
-            if scores.max() <= limit:
-                continue
-            loss, width = np.abs(lost) / self.noise[k], atoms.widths[k]
-            if atoms.orders[k] == 0:  # A peak stands on a background, which is no part of it.
-                broad = max(5 * width, _BACKGROUND)
-                there = there - ndimage.gaussian_filter1d(there, broad, mode="nearest")
-            # Beside a peak, the raw response passes through 0, where any loss is a large share.
-            there = ndimage.maximum_filter1d(np.abs(there), 2 * int(2 * width) + 3)
-            if kind == "mean":
-                matters = (np.abs(lost) > _ERASED * there) & (loss > _LEAST_ERASED) & (lost > 0)
-                matters &= atoms.orders[k] == 0
-            else:
-                matters = np.abs(lost) > LEAST_SHARE * there
-            scores = loss * np.sqrt(worth) * ((scores > limit) & (matters | (loss > _PLAIN_LOSS)))
-            for _ in range(MOST_SIGNS):
-                pool, at = map(int, np.unravel_index(scores.argmax(), scores.shape))
-                if scores[pool, at]:
-                    place, size = _height(residual[pool], at, atoms.widths[k])
-                    yield pool, Sign(kind, place, FWHM * atoms.widths[k], size, scores[pool, at])
-                reach = int(2 * FWHM * atoms.widths[k])
-                scores[:, max(at - reach, 0) : at + reach + 1] = 0
+        shapes, lost = self.shapes, self.shapes.responses(residual)
+        limit = shapes.limits(tests, chance_for(kind, self.share))
+        worth = shapes.at(worth.astype(np.float32))
+        # Tails get shorter in a sum.
+        std = self.scatter.astype(np.float32) * self.tails.astype(np.float32) ** worth**-0.5
+        scores = np.abs(lost) * np.sqrt(worth) / std
+        if not (scores > limit).any():
+            return
+        for run in (
+            shapes.runs if len(lost) >= FEWEST_ROWS else ()
+        ):  # Adjacent rows may share noise.
+            scores[:, run] /= max(median_std(scores[:, run].ravel()), 1)
+        pools = np.flatnonzero((scores > limit).any(axis=1))
+        lost, worth, scores = lost[pools], worth[pools], scores[pools]
+        scores = np.sqrt(
+            2 * tail_exponents(scores, 1.0, self.quanta / self.scatter / np.sqrt(worth))
+        )
+        if not (scores > limit).any():
+            return
+        loss, there = (
+            np.abs(lost) / self.usual,
+            self._raw_sizes(raw[pools], _TROUGHS if kind == "mean" else 1.0),
+        )
+        if kind == "mean":
+            shares = np.abs(lost) / np.maximum(there, np.abs(lost) / _ERASED + 1e-12)
+            matters = loss > _PLAIN_LOSS + (_LEAST_ERASED - _PLAIN_LOSS) * (shares / _ERASED) ** 2
+            matters &= shapes.orders == 0
+            matters &= lost * shapes.heights > _LEAST_HEIGHT / 2
+        else:
+            matters = np.abs(lost) > LEAST_SHARE * there
+        scores = (
+            loss
+            * np.sqrt(worth)
+            * (
+                (scores > limit)
+                & (matters | (loss > _PLAIN_LOSS) & (np.abs(lost) * shapes.heights > _LEAST_HEIGHT))
+            )
+        )
+        while scores.any():
+            pool, k = map(int, np.unravel_index(scores.argmax(), scores.shape))
+            centre, width = shapes.centres[k], shapes.widths[k]
+            place, size = _height(residual[pools[pool]], centre, width)
+            yield pools[pool], Sign(kind, place, FWHM * width, size, scores[pool, k])
+            reach = 1.5 * FWHM * np.maximum(width, shapes.widths) + 2
+            scores[:, np.abs(shapes.centres - centre) < reach] = 0
 
     def in_mean(self, whole: Totals) -> list[Sign]:
-        if whole.sizes.item() < 2:
-            return []
         counts = np.maximum(whole.real, 1)
         means = whole.residual / counts, whole.raw / whole.sizes
-        return _apart([sign for _, sign in self._in_pools("mean", *means, counts, 1)])
+        found = self._in_pools("mean", *means, counts, 1)
+        return _apart([sign for _, sign in islice(found, 2 * MOST_SIGNS)])
 
     def between_groups(self, totals: Totals) -> list[Sign]:
         """Compare each group with all other rows. The signs have no `rows` yet."""
@@ -200,15 +320,15 @@ class Search(NamedTuple):
             return []
         groups = groups[1:] if len(groups) == 2 else groups
         contrasts = Totals(*(field[groups] for field in totals)).contrasts(totals.of_all())
-        found = self._in_pools("groups", *contrasts, len(groups))
+        found = islice(self._in_pools("groups", *contrasts, len(groups)), 2 * MOST_SIGNS)
         return _apart([sign._replace(group=int(groups[k])) for k, sign in found])
 
-    def in_adjacent_rows(self, grid: Array) -> list[Sign]:
+    def in_adjacent_rows(self, removed: Removed, grid: Array, whole: Totals) -> list[Sign]:
         """Compare overlapping tiles with all other rows. The `grid` has each row's index, or -1."""
-        signs, whole = [], Totals.of(self.removed, [grid[grid >= 0]])
+        signs, (count, n) = [], removed.raw.shape
         # A map is also a series in time, along the lines of its scan.
         grids = [grid, grid.ravel()] if (grid := grid.squeeze()).ndim > 1 else [grid]
-        for indices, pool in product(grids, (p for p in _POOLS if 2 * p <= len(self.removed.raw))):
+        for indices, pool in product(grids, (p for p in _POOLS if 2 * p <= count)):
             sides = np.minimum(max(round(pool ** (1 / indices.ndim)), 2), indices.shape)
             starts = [
                 np.linspace(0, length - side, -(-2 * (length - side) // side) + 1).astype(int)
@@ -216,15 +336,12 @@ class Search(NamedTuple):
             ]
             tiles = (indices[tuple(map(slice, first, first + sides))] for first in product(*starts))
             members = [tile[tile >= 0] for tile in tiles]
-            members = [rows for rows in members if 1 < len(rows) < len(self.removed.raw)]
-            tests, most = (
-                len(members) * len(_POOLS) * len(grids),
-                max(2**20 // self.atoms.n, FEWEST_ROWS),
-            )
+            members = [rows for rows in members if 1 < len(rows) < count]
+            tests = len(members) * len(_POOLS) * len(grids)
+            most = max(4 * _BLOCK_POINTS // n, FEWEST_ROWS)
             for start in range(0, len(members), most):
                 some = members[start : start + most]
-                found = self._in_pools(
-                    "adjacent", *Totals.of(self.removed, some).contrasts(whole), tests
-                )
+                contrasts = Totals.of(removed, some).contrasts(whole)
+                found = islice(self._in_pools("adjacent", *contrasts, tests), MOST_SIGNS)
                 signs += [sign._replace(rows=some[k]) for k, sign in found]
         return _apart(signs)

@@ -1,30 +1,63 @@
-"""What was removed, in units of the noise. That is read from the raw data alone.
+"""What was removed, in units of the loudest noise that the data allow.
 
-The residual is (raw − denoised) / σ. For counts σ grows as the root of the level, and for powers as
-the level.
+The residual is (raw − denoised) / σ. A reading of σ may be too low, and would then make a feature
+of any noise. So σ² is the largest of four variances:
+
+    read,  the residual's own over a hundred points,  the roughness nearby,
+    and min(the roughness there, (ε · the range there)²).
+
+The roughness is that of the raw rows or of the residual, whichever is less: noise is in both. The
+last term allows for noise that only a peak has, which is a small share ε of the peak.
+
+What a filter removes follows the bends of its result. A residual that does not is more likely to be
+noise of a kind that was misread, so it gets more benefit of the doubt.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
-from ..arrays import TINIEST, Array, bridge_gaps
-from ..batch_noise import FEWEST_ROWS, read_additive
+from ..arrays import TINY, Array, bridge_gaps, row_blocks
+from ..batch_noise import FEWEST_ROWS
 from ..gaps import mirror_into_gaps
-from ..noise import ADDITIVE, WHITE, NoiseModel, taper
-from ..oscillations import read_noise
-from ..selection import noise_law
-from ..spikes import local_std
-from ..stats import sample_indices, whole_count_size
+from ..noise import ADDITIVE, Noise, NoiseModel
+from ..stats import (
+    CELL_POINTS,
+    FINEST_ORDER,
+    cell_means,
+    difference_gain,
+    difference_variances,
+    differences,
+    long_run_ratio,
+    median_of_five,
+    running_medians,
+    sample_indices,
+    spanning_lag,
+    to_points,
+    variance_ratios,
+)
+from ..unmeasured import unmeasured_zeros
+from .reading import Pair, Reading, read
 
-_SAMPLE_ROWS, _SAMPLE_POINTS = 192, 2**20
-_LAW_ROWS = 32
+_SAMPLE_ROWS, _SAMPLE_POINTS = 128, 2**16
+_BLOCK_POINTS = 2**15
 _OUTLIER = 8.0  # In σ.
-_IN_DOUBT, _MOST_SKEW = 0.8, 0.5
-_SHORT_LAGS = 16  # This power of the taper keeps about 10 lags, as many as a few rows can show.
-_RAREST = 0.02  # Counts in a bin. A lower rate is not believed.
 _FINEST = 1e-7  # Of the largest value: the rounding of single precision.
+_PLACE_ERROR = 5  # Points. A reading does not place a change of the level better.
+_WIDE_STEP = 4  # Cells.
+_WIDELY_BY_CHANCE = 1.3
+_FINE_MEDIAN = 0.85  # In noise, that of the roughness over the variance.
+_LAGS, _RELATED = (1, 2, 4, 8), 3.2  # Of the bends, in points; and standard errors.
+_BROAD = 15  # Lags.
+_IN_DOUBT = 2.0  # The factor by which noise that is not plain may be louder than all this.
+_MOST_NEAR = 12.0  # Over the broad variance. Tall, narrow lines are rough over as many cells.
+_PEAK_NOISE = (0.05, 0.005)  # That is ε: for any residual, and for one that follows the result.
+_FEWEST_TO_TELL = 450  # Independent points. Fewer could not show that it does.
+# The roughness of a cell, and the median of five, pass so many times their mean only now and then.
+# An excess beyond that is believed, and raised for the cells that read low.
+_CELL_BY_CHANCE, _MEDIAN_BY_CHANCE, _RAISED = 4.0, 2.0, 2.5
+_NEAR_THRESHOLD = (1.0, 4.0)  # In σ: of the result, and of a raw value that may be its noise.
 
 
 class Sign(NamedTuple):
@@ -33,90 +66,174 @@ class Sign(NamedTuple):
     kind: str
     place: float  # In points, or for a tone in cycles a point.
     width: float  # At half height.
-    size: float
+    size: float  # NaN if it cannot be told.
     score: float  # In standard errors.
     rows: Array | None = None  # None for all.
     group: int | None = None
 
 
 class Removed(NamedTuple):
-    """Arrays by row and point, over each point's noise."""
+    """Arrays by row and point, in single precision. The first two are over each point's noise."""
 
     residual: Array  # 0 where there is no point, or no noise.
     raw: Array
     real: Array
-    tails: Array  # A sum S with variance V is as unlikely as S / √(V + tail · S) normal deviations.
+    quanta: Array  # What one count adds, for Bernstein's bound.
+    raised: Array  # The factor by which the noise was taken to be louder than was read.
     correlation: Array
     model: NoiseModel
+    related: bool  # The residual follows the result.
+    plain: bool  # The noise is white and even, or that of whole counts.
 
-    def take(self, rows: Array) -> "Removed":
-        residual, raw, real, tails = (field[rows] for field in self[:4])
-        return self._replace(residual=residual, raw=raw, real=real, tails=tails)
+    def take(self, rows: Array | slice) -> "Removed":
+        arrays = zip(self._fields[:N_ARRAYS], self, strict=False)
+        return self._replace(**{name: field[rows] for name, field in arrays})  # type: ignore[arg-type, index]
 
-    def without_outliers(self) -> "Removed":
-        """Bound what only a few rows have, such as spikes, which would sway any sum over rows."""
-        usual = np.median(self.residual[sample_of(*self.raw.shape)], axis=0)
-        most = _OUTLIER * (1 + 3 * self.tails) + 3 * np.abs(usual)
-        return self._replace(residual=np.clip(self.residual, -most, most))
+    def sample(self) -> "Removed":
+        return self.take(sample_of(*self.raw.shape))
+
+    def bound_outliers(self) -> None:
+        """Clip what only a few rows have, such as spikes, which would sway any sum over rows."""
+        usual = 3 * np.abs(np.median(self.sample().residual, axis=0))
+        for block in row_blocks(self.raw, _BLOCK_POINTS):
+            most = _OUTLIER * (1 + self.quanta[block]) + usual
+            np.clip(self.residual[block], -most, most, out=self.residual[block])
+
+
+N_ARRAYS = 5
 
 
 def sample_of(count: int, n: int) -> Array:
     return sample_indices(count, max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // n), FEWEST_ROWS))
 
 
-def _read(smooth: Array, residual: Array) -> tuple[Array, Array]:
-    """Return each point's standard deviation, and the correlation along the rows."""
-    bound = _OUTLIER * np.maximum(local_std(residual), np.median(np.abs(residual), axis=1)[:, None])
-    residual = np.clip(residual, -bound, bound)  # A spike would pass for a component.
-    rows = smooth + residual
-    if len(rows) > 1:
-        reading = read_additive(rows[sample_of(*rows.shape)])
-        std, correlation = np.sqrt(reading.at_points(rows)), reading.noise.correlation
-    else:
-        alone = read_noise(rows)
-        std, correlation = np.sqrt(alone.variances()), alone.correlation[0]
-    # In a few rows, smoothed noise may be read far too low. If what was removed is as large as
-    # their finest scatter, and not lopsided as peaks are, it shows that noise better.
-    fine = np.maximum(local_std(rows), TINIEST)
-    if len(rows) >= FEWEST_ROWS or np.median(std / fine) > _IN_DOUBT:
-        return std, correlation
-    scaled = np.clip(residual / fine, -(_OUTLIER**2), _OUTLIER**2)
-    if scaled.std() < 1 or abs(np.mean(scaled**3)) > _MOST_SKEW * scaled.std() ** 3:
-        return np.maximum(std, np.minimum(scaled.std(), 1) * fine), correlation
-    power = np.abs(fft.rfft(scaled, 2 * rows.shape[1] + 2 * len(WHITE))) ** 2
-    lags = fft.irfft(power.mean(axis=0))[: len(WHITE)]
-    return fine * scaled.std(), lags / lags[0] * taper() ** _SHORT_LAGS
+def _paired(raw: Array, denoised: Array, rows: Array, scale: float) -> Pair:
+    raw, smooth = raw[rows] / np.float64(scale), denoised[rows] / np.float64(scale)
+    missing = np.isnan(raw + smooth)
+    if zeros := unmeasured_zeros(raw):
+        missing |= zeros.dropped | zeros.padding & (smooth == 0)
+    if not missing.any():
+        return Pair(raw, smooth, ~missing, rows)
+    # With random signs, the noise beside a gap stands in for its own.
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], raw.shape)
+    noise = signs * mirror_into_gaps(np.where(missing, 0, raw - smooth), missing)
+    smooth = bridge_gaps(smooth, missing)
+    return Pair(np.where(missing, smooth + noise, raw), smooth, ~missing, rows)
 
 
-def standardised(raw: Array, denoised: Array) -> Removed:
-    """Compare rows of an ordinary size, each of which has some points that are in both."""
-    real = ~np.isnan(raw + denoised)
-    residual, smooth = np.where(real, raw - denoised, 0), bridge_gaps(denoised, ~real)
-    some = sample_indices(len(raw), _LAW_ROWS)
-    law = noise_law(raw[some]) if np.nanmin(raw) >= 0 else None
-    model, tails = law.model if law else ADDITIVE, np.zeros(())
-    size = whole_count_size(raw[some][real[some]]) if model.counts else 0.0
-    if law and model is not ADDITIVE:
-        # The slope of the root or the log evens the noise out. Unlike those, it adds no bias.
-        around = ndimage.gaussian_filter1d(smooth + residual, 4)
-        level = np.maximum(ndimage.gaussian_filter1d(smooth, 1), around / 2)
-        level = np.maximum(level, max(_RAREST * size, _FINEST * level.max()))
-        smooth = 2 * np.sqrt(level) if model.counts else np.log(level)
-        residual = residual / (np.sqrt(level) if model.counts else level)
-    if size:
-        std, correlation = np.full(raw.shape, np.sqrt(size)), WHITE
-    else:
-        filled = residual
-        if not real.all():  # With random signs, the noise beside a gap stands in for its own.
-            signs = np.random.default_rng(0).choice([-1.0, 1.0], real.shape)
-            filled = np.where(real, residual, signs * mirror_into_gaps(residual, ~real))
-        std, correlation = _read(smooth, filled)
-    rounding = _FINEST * np.abs(smooth + residual).max()
-    real &= np.maximum(std, np.abs(residual)) > rounding
-    std = np.maximum(std, rounding)
-    if model is not ADDITIVE:  # Bernstein's bound for counts, and that of the gamma law for powers.
-        tails = 2 / 3 * std / smooth if model.counts else std
-    # Dead columns and padding have no noise, and say nothing about how much of it was removed.
-    real &= np.abs(residual) + np.abs(np.diff(raw, prepend=np.inf)) != 0
-    raw, tails = (smooth + residual) / std, np.broadcast_to(tails, raw.shape)
-    return Removed(residual / std, raw, real, tails, correlation, model)
+def _widely(cells: Array) -> Array:
+    """Return a running median over about a hundred points."""
+    reach = 2 * _WIDE_STEP
+    padded = np.pad(median_of_five(cells), [(0, 0), (reach, reach)], "symmetric")
+    return median_of_five(padded, _WIDE_STEP)[:, reach:-reach]
+
+
+def _beyond_chance(factors: Array) -> Array:
+    """Return 1 for a factor that chance explains, and a large one nearly as it is."""
+    return np.maximum(
+        factors - (_WIDELY_BY_CHANCE - 1) * (_WIDELY_BY_CHANCE / np.maximum(factors, 1)) ** 2, 1
+    )
+
+
+def _ranges(rows: Array) -> Array:
+    """Return the range of each cell and the two beside it."""
+    starts = np.arange(0, rows.shape[1], CELL_POINTS)
+    high, low = (end.reduceat(rows, starts, axis=1) for end in (np.maximum, np.minimum))
+    return ndimage.maximum_filter1d(high, 3) - ndimage.minimum_filter1d(low, 3)
+
+
+def _louder(pair: Pair, std: Array, correlation: Array, on_peaks: float) -> tuple[Array, Array]:
+    """Return factors on the variance that was read: what is proven, and the most that may be."""
+    n, residual = pair.raw.shape[1], pair.raw - pair.smooth
+    if n < FINEST_ORDER + CELL_POINTS:
+        return np.ones((2, 1, 1))  # type: ignore[return-value]
+    variances, lag = cell_means(std) ** 2, spanning_lag(n - CELL_POINTS, correlation)
+
+    def roughness(order: int, lag: int, gain: float) -> Array:
+        both = (difference_variances(rows, order, lag) for rows in (pair.raw, residual))
+        return variance_ratios(np.minimum(*both) / gain, variances)
+
+    fine = on_a_peak = roughness(FINEST_ORDER, 1, difference_gain(FINEST_ORDER))
+    if lag > 1:  # Fine differences look beyond smoothed noise.
+        on_a_peak = roughness(2, lag, max(difference_gain(2, lag, correlation), TINY))
+    proven = _beyond_chance(_widely(fine) / _FINE_MEDIAN)
+    sizes = variance_ratios(np.pi / 2 * cell_means(np.abs(residual)) ** 2, variances)
+    broad = np.maximum(proven, _beyond_chance(_widely(sizes)))
+    if not on_peaks:
+        return to_points(proven, n), to_points(broad, n)
+    near = _RAISED * (running_medians(fine) - _MEDIAN_BY_CHANCE * broad)
+    on_a_peak = _RAISED * (ndimage.maximum_filter1d(on_a_peak, 3) - _CELL_BY_CHANCE * broad)
+    on_a_peak = np.minimum(on_a_peak, (on_peaks * _ranges(pair.raw)) ** 2 / variances)
+    near = np.minimum(ndimage.maximum_filter1d(near, 3), _MOST_NEAR * broad)
+    return to_points(proven, n), to_points(np.maximum(broad, np.maximum(near, on_a_peak)), n)
+
+
+def _spread(pair: Pair, reading: Reading) -> tuple[Array, Array | float]:
+    std, quanta = reading.spread(pair)
+    if reading.model is ADDITIVE:  # The others follow the result, which places the level.
+        std = ndimage.maximum_filter1d(std, _PLACE_ERROR)
+        for side in std, std[:, ::-1]:  # Differences miss the ends, where noise often rises.
+            side[:, :_PLACE_ERROR] = side[:, : 2 * _PLACE_ERROR].max(axis=1, keepdims=True)
+    rounding = _FINEST * max(np.abs(pair.raw).max(), np.abs(pair.smooth).max())
+    return np.maximum(std, max(reading.least, rounding, TINY)), quanta
+
+
+def _fields(
+    pair: Pair, reading: Reading, std: Array, quanta: Array | float, doubt: float, on_peaks: float
+) -> tuple[Array | float, ...]:
+    """Return those of `Removed`, for a block of rows."""
+    (raw, smooth, real), threshold = pair[:3], reading.threshold
+    proven, most = _louder(pair, std, reading.correlation, on_peaks)
+    most = doubt * np.sqrt(most)
+    std, residual = std * most, raw - smooth
+    if np.isfinite(threshold):
+        residual = np.maximum(raw, threshold) - np.maximum(smooth, threshold)
+        heights = ((x - threshold) / std for x in (smooth, raw))
+        real = real & ~np.logical_and(*map(np.less, heights, _NEAR_THRESHOLD))
+    if not reading.step:  # Dead columns have no noise, and say nothing about how much was removed.
+        real = real & ((raw != smooth) | (np.diff(raw, prepend=np.inf) != 0))
+    return residual * real / std, raw / std, real, quanta / most, most / np.sqrt(proven)
+
+
+def _follows(pair: Pair, std: Array) -> bool:
+    """Tell whether a residual follows the bends of the result, as that of any filter does."""
+    residual = (pair.raw - pair.smooth) / std
+    most = _OUTLIER * np.maximum(np.abs(residual).mean(axis=1, keepdims=True), 1)
+    residual = np.clip(residual, -most, most)
+    for lag in (lag for lag in _LAGS if 8 * lag <= residual.shape[1]):
+        bends = np.sign(differences(pair.smooth, 2, lag))
+        # A log or a bound biases the residual over broad stretches, which is no such sign.
+        bends -= ndimage.uniform_filter1d(bends, _BROAD * lag)
+        for own in residual[:, lag:-lag], differences(residual, 2, lag):
+            # Sums over stretches are nearly independent, whatever the noise is.
+            sums = np.add.reduceat(own * bends, np.arange(0, own.shape[1], CELL_POINTS * lag), 1)
+            if abs(sums.sum()) > _RELATED * np.sqrt(np.sum(sums**2)):
+                return True
+    return False
+
+
+def standardised(
+    raw: Array, denoised: Array, used: Array, scale: float, known: Noise | None = None
+) -> Removed:
+    """Compare the rows with the `used` indices, each of which has some points that are in both."""
+    shape = len(used), raw.shape[1]
+    pair = _paired(raw, denoised, used[sample_of(*shape)], scale)
+    varies = np.ptp(pair.raw, axis=1) > 0
+    reading = read(pair.take(varies) if varies.any() else pair, len(used), known)
+    spread = _spread(pair, reading)
+    too_few = pair.raw.size < _FEWEST_TO_TELL * float(long_run_ratio(reading.correlation))
+    related, plain = _follows(pair, spread[0]), reading.is_plain(spread[0])
+    doubt = 1.0 if related or too_few or plain else _IN_DOUBT
+    # The laws of whole counts and of powers leave no doubt about a single place.
+    on_peaks = (
+        0.0 if reading.whole or reading.model.logarithmic else _PEAK_NOISE[related or too_few]
+    )
+    fields = [np.zeros(shape, bool if k == 2 else np.float32) for k in range(N_ARRAYS)]
+    whole = len(pair.rows) == len(used)
+    for block in [slice(None)] if whole else row_blocks(fields[0], _BLOCK_POINTS):
+        if not whole:
+            spread = _spread(pair := _paired(raw, denoised, used[block], scale), reading)
+        found = _fields(pair, reading, *spread, doubt, on_peaks)
+        for field, values in zip(fields, found, strict=True):
+            field[block] = values
+    return Removed(*fields, reading.correlation, reading.model, related, plain)  # type: ignore[call-arg, arg-type]

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, row_blocks
 from ..stats import sample_indices
-from .amounts import wrong_amounts
+from .amounts import could_be_noise, noise_left, too_much
 from .features import MOST_SIGNS, Search, Totals
-from .standardise import Removed, Sign
+from .standardise import N_ARRAYS, Removed, Sign, sample_of
 from .waves import lost_tones
 
-_EVERYWHERE = ("spikes", "too much")  # One sign of such a kind stands for all places.
+_EVERYWHERE = ("spikes", "too much", "unsure")  # One sign of such a kind stands for all places.
 _MOST_KEPT = 256  # Rows, which show the scatter of all.
 
 
@@ -41,6 +41,31 @@ def _joined(signs: list[Sign]) -> list[Sign]:
     return kept
 
 
+def _too_much(removed: Removed, search: Search) -> list[Sign]:
+    """Return a sign if some rows lost far more than their noise. That may have been misread."""
+    count, n = removed.raw.shape
+    found = (
+        too_much(removed.take(block), count / search.share)
+        for block in row_blocks(removed.raw, 2**15)
+    )
+    shares, failed = map(np.concatenate, zip(*found, strict=True))
+    if not (rows := np.flatnonzero(failed)).size:
+        return []
+    rows = rows[np.argsort(-shares[rows])]
+    if could_be_noise(sample := removed.take(rows[sample_of(len(rows), n)]), search.shapes):
+        return [Sign("unsure", (n - 1) / 2, n, np.nan, np.inf, rows)]
+    return [
+        Sign(
+            "too much",
+            (n - 1) / 2,
+            n,
+            np.sqrt(np.mean((sample.residual * sample.raised) ** 2)),
+            np.inf,
+            rows,
+        )
+    ]
+
+
 class Evidence(NamedTuple):
     """What some rows of a batch show. That of its parts merges in any order."""
 
@@ -48,6 +73,7 @@ class Evidence(NamedTuple):
     totals: Totals  # By group.
     sample: Removed
     labels: Array  # Of the sample's rows.
+    of_columns: float  # The share of each row that this covers.
 
     @classmethod
     def of(
@@ -58,30 +84,36 @@ class Evidence(NamedTuple):
         labels: Array,
         n_groups: int,
         share: float,
+        of_columns: float,
     ) -> "Evidence":
         """Search rows at these `places`, which are that `share` of the batch.
 
         The `grid` has their part's shape, and each row's index or -1.
         """
-        calm = removed.without_outliers()
-        search = Search.of(calm)._replace(share=share)
-        totals = Totals.of(calm, [np.flatnonzero(labels == group) for group in range(n_groups)])
-        signs = search._replace(removed=removed).in_rows() + search.in_adjacent_rows(grid)
-        signs += lost_tones(calm, share) + [s for s in wrong_amounts(calm) if s.kind == "too much"]
-        some = np.arange(len(places))
-        if share < 1:  # What a whole part has lost, the batch has lost in one region at least.
+        search = Search.of(removed.sample())._replace(share=share * of_columns)
+        signs = search.in_rows(removed)
+        removed.bound_outliers()
+        totals = Totals.of(removed, [np.flatnonzero(labels == group) for group in range(n_groups)])
+        signs += search.in_adjacent_rows(removed, grid, totals.of_all())
+        signs += lost_tones(removed, search.share) + _too_much(removed, search)
+        some = sample_of(*removed.raw.shape)
+        if (
+            share < 1 and len(places) > 1
+        ):  # What a whole part has lost, the batch has lost in one region at least.
             signs += [sign._replace(kind="adjacent") for sign in search.in_mean(totals.of_all())]
             signs = [
                 s._replace(rows=np.arange(len(places))) if s.rows is None else s for s in signs
             ]
             some = sample_indices(len(places), int(np.ceil(share * _MOST_KEPT)))
         signs = [s if s.rows is None else s._replace(rows=places[s.rows]) for s in signs]
-        return cls(signs, totals, calm.take(some), labels[some])
+        return cls(signs, totals, removed.take(some), labels[some], of_columns)
 
     @classmethod
     def merged(cls, parts: "list[Evidence]") -> "Evidence":
-        signs, totals, samples, labels = zip(*parts, strict=True)
-        fields = (np.vstack(field) for field in zip(*(each[:4] for each in samples), strict=True))
+        signs, totals, samples, labels, of_columns = zip(*parts, strict=True)
+        fields = (
+            np.vstack(field) for field in zip(*(each[:N_ARRAYS] for each in samples), strict=True)
+        )
         largest = max(samples, key=lambda each: len(each.raw))
         sample = largest._replace(**dict(zip(Removed._fields, fields, strict=False)))  # type: ignore[arg-type]
         some = sample_indices(len(sample.raw), 2 * _MOST_KEPT)
@@ -90,6 +122,7 @@ class Evidence(NamedTuple):
             Totals(*map(sum, zip(*totals, strict=True))),  # type: ignore[arg-type]
             sample.take(some),
             np.concatenate(labels)[some],
+            of_columns[0],
         )
 
     def verdict(self) -> list[Sign]:
@@ -98,11 +131,15 @@ class Evidence(NamedTuple):
         def own(*kinds: str) -> list[Sign]:
             return [sign for sign in self.signs if sign.kind in kinds]
 
-        signs = Search.of(self.sample).in_mean(self.totals.of_all())
-        in_mean, amounts = list(signs), own("too much")
+        def search(labels: Array | None) -> Search:
+            return Search.of(self.sample, labels)._replace(share=self.of_columns)
+
+        signs = search(None).in_mean(self.totals.of_all()) if self.totals.sizes.sum() > 1 else []
+
+        in_mean, amounts = list(signs), own("too much", "unsure")
         if len(self.totals.sizes) > 1:
-            signs += Search.of(self.sample, self.labels).between_groups(self.totals)
-        amounts += [sign for sign in wrong_amounts(self.sample) if sign.kind == "noise left"]
+            signs += search(self.labels).between_groups(self.totals)
+        amounts += noise_left(self.sample)
         if len(in_mean) == MOST_SIGNS:
             return signs + amounts  # Further losses in the mean would turn up in single rows.
         for more in own("row", "spikes"), own("adjacent"):
@@ -110,3 +147,35 @@ class Evidence(NamedTuple):
         # Lost peaks are a sum of slow waves too.
         narrowest = min((sign.width for sign in in_mean), default=np.inf)
         return signs + [tone for tone in own("tone") if tone.place * narrowest > 1] + amounts
+
+
+def _consequence(sign: Sign, n_rows: int, n: int) -> float:
+    """Return the square error that a sign stands for, summed along a spectrum, in the mean one."""
+    points = n / 2 if sign.kind == "tone" else sign.width
+    share = 1.0 if sign.rows is None else len(sign.rows) / n_rows
+    return float(np.nan_to_num(sign.size, nan=1.0) ** 2 * points * share)
+
+
+def _spanning(sign: Sign, other: Sign) -> Sign:
+    ends = [each.place + side * each.width / 2 for each in (sign, other) for side in (-1, 1)]
+    size = np.average([sign.size, other.size], weights=[sign.width, other.width])
+    return sign._replace(place=(min(ends) + max(ends)) / 2, width=np.ptp(ends), size=float(size))
+
+
+def in_order(pieces: list[tuple[int, list[Sign]]], n_rows: int, n: int) -> list[Sign]:
+    """Join the verdicts on pieces of the rows, each with its start. The worst loss comes first."""
+    signs = [
+        sign if sign.kind == "tone" else sign._replace(place=sign.place + start)
+        for start, own in pieces
+        for sign in own
+    ]
+    kept: list[Sign] = []
+    for sign in sorted(signs, key=lambda sign: -_consequence(sign, n_rows, n)):
+        kin = [k for k, other in enumerate(kept) if other.kind == sign.kind]
+        if kin and sign.kind == "noise left":
+            kept[kin[0]] = _spanning(kept[kin[0]], sign)
+        elif len(kin) < (1 if sign.kind in _EVERYWHERE else MOST_SIGNS) and not any(
+            _near(sign, kept[k]) for k in kin
+        ):
+            kept.append(sign)
+    return sorted(kept, key=lambda sign: sign.kind == "noise left")

@@ -144,6 +144,11 @@ class Atoms(NamedTuple):
             parts.append([field.ravel() for field in fields])
         return cls(known.shape[1], *map(np.concatenate, zip(*parts, strict=True)))
 
+    @classmethod
+    def within(cls, n: int, correlation: Array) -> "Atoms | None":
+        """Describe them for whole rows, if those are long enough."""
+        return cls.beside(np.zeros((0, n)), correlation) if n >= _FEWEST_BINS else None
+
     def scan(self, rows: Array, caps: Array | float) -> tuple[Array, Array]:
         """Return each atom's sum of capped squared scores, over their variance, and the largest."""
         found = [
@@ -154,6 +159,23 @@ class Atoms(NamedTuple):
         ]
         sums, peaks = (np.concatenate(part, axis=None) for part in zip(*found, strict=True))
         return sums, peaks
+
+    def responses(self, rows: Array, ends: str = "constant") -> Array:
+        """Return every atom's product with each row, in columns. `ends` says how to pad them."""
+        taps, parts = _shapes()[0].astype(np.float32), []
+        for bins in _levels(rows.astype(np.float32, copy=False)):
+            places = np.arange(_TAPS)[:, None] + np.arange(bins.shape[1]) - _TAPS // 2
+            windows = bins.take(places, axis=1, mode="clip")
+            if ends == "constant":
+                windows[:, (places < 0) | (places >= bins.shape[1])] = 0
+            parts.append((taps @ windows).reshape(len(rows), -1))
+        return np.hstack(parts)
+
+    def geometry(self) -> tuple[Array, Array, Array, Array]:
+        """Return each atom's centre and standard deviation in points, its order and its height."""
+        size, (orders, kinds) = 2.0**self.level, np.divmod(self.shape, len(_WIDTHS))
+        heights = np.abs(_shapes()[0]).max(axis=1)[self.shape] / np.sqrt(size)
+        return (self.place + 0.5) * size - 0.5, size * np.take(_WIDTHS, kinds), orders, heights
 
     def limits(self, count: float, false_alarm: float) -> Array:
         """Return the sums that `count` rows of noise pass anywhere, with that chance."""

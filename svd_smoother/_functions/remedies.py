@@ -1,0 +1,102 @@
+"""What to do about a finding. Advice never repeats what the denoiser already does."""
+
+from typing import Any, NamedTuple
+
+from sklearn.pipeline import Pipeline
+
+from .._data.parameters import bad_parameter
+from .._estimators.adaptive import AdaptiveSVDDenoiser
+from .._estimators.auto import AutoDenoiser
+from .._estimators.denoiser import BaseDenoiser
+from .._estimators.joint import JointSVDDenoiser
+from .._estimators.spikes import SpikeRemover
+from .._estimators.steps import steps_of
+from .._estimators.wavelet import WaveletGarroteDenoiser
+
+_APART = "Denoise each group apart, or compare the groups in the raw data."
+_KEEP = "keep the raw values there"
+
+
+class Setting(NamedTuple):
+    steps: list[Any]  # None of them if the denoiser is not known.
+    n_rows: int
+    noise: str  # The model that the diagnosis found.
+
+
+def our_steps(denoiser: Any) -> list[Any]:
+    """Return the denoisers and spike removers of this package that a user's argument holds."""
+    if denoiser is None:
+        return []
+    if not isinstance(denoiser, Pipeline) and not hasattr(denoiser, "transform"):
+        allowed = "a transformer or a Pipeline, as denoise returns it with return_denoiser=True"
+        raise bad_parameter("denoiser", allowed, denoiser)
+    return [step for step in steps_of(denoiser) if isinstance(step, BaseDenoiser | SpikeRemover)]
+
+
+def _strength(denoiser: Any, smoother: bool) -> str | None:
+    """Return how to change an argument that the user gave, and that sets the strength."""
+    finer = ["rank", "threshold"] if not isinstance(denoiser, WaveletGarroteDenoiser) else []
+    for name in "rank", "threshold", "window", "sigma", "alpha", "noise_std":
+        value = getattr(denoiser, name, None)
+        if value is not None and not isinstance(value, str):
+            now = "" if hasattr(value, "__len__") else f" from {value:g}"
+            return f"{'Raise' if smoother != (name in finer) else 'Lower'} {name}{now}"
+    return None
+
+
+def _chosen(denoiser: Any) -> Any:
+    return getattr(denoiser, "denoiser_", denoiser)
+
+
+def _for_spikes(steps: list[Any]) -> str | None:
+    if any(isinstance(step, SpikeRemover) for step in steps):
+        return "If they are lines, leave the SpikeRemover out."
+    if any(isinstance(step, AutoDenoiser) and getattr(step, "despike_", True) for step in steps):
+        return "If they are lines, pass despike=False."
+    return None
+
+
+def _for_a_loss(kind: str, denoiser: Any, n_rows: int) -> str:
+    chosen, automatic = _chosen(denoiser), isinstance(denoiser, AutoDenoiser)
+    if change := _strength(denoiser, smoother=False):
+        return f"{change}, or leave it out and pass method='auto'."
+    if isinstance(chosen, JointSVDDenoiser | AutoDenoiser):
+        with_neighbours = getattr(denoiser, "_report", {}).get("neighbours", False)
+        if with_neighbours:
+            return f"Pass neighbours=False, or {_KEEP}."
+        if kind == "adjacent":
+            return f"Pass neighbours=True if the spectra are in order, or else {_KEEP}."
+        return f"Pass method='adaptive', which takes each spectrum alone, or {_KEEP}."
+    if not isinstance(chosen, AdaptiveSVDDenoiser):
+        return "Pass method='auto' in its place, which smooths around features."
+    if n_rows > 1 and not automatic and kind in ("mean", "adjacent", "tone"):
+        return "Pass method='joint', which learns what the spectra share."
+    return f"Pass the true level of the noise as noise_std, or {_KEEP}."
+
+
+def _for_noise(denoiser: Any, setting: Setting) -> str:
+    if change := _strength(denoiser, smoother=True):
+        return f"{change}, or leave it out and pass method='auto'."
+    if setting.noise != "additive" and getattr(denoiser, "noise_", denoiser.noise) != setting.noise:
+        return f"Pass noise={setting.noise!r}."
+    if not hasattr(denoiser, "noise_std"):
+        return "Pass method='auto' in its place."
+    if isinstance(denoiser, AdaptiveSVDDenoiser) and setting.n_rows > 1:
+        return "Pass method='joint', which reads the noise from all spectra."
+    return "Pass the true level of the noise as noise_std."
+
+
+def remedy_for(kind: str, setting: Setting) -> str:
+    denoisers = [step for step in setting.steps if isinstance(step, BaseDenoiser)]
+    if kind == "groups":
+        return _APART
+    if kind == "spikes" and (remedy := _for_spikes(setting.steps)):
+        return remedy
+    if not denoisers:
+        return {
+            "spikes": f"If they are lines, do not despike, or {_KEEP}.",
+            "noise left": "Smooth more, or give the denoiser the true level of the noise.",
+        }.get(kind, f"Smooth less, or {_KEEP}.")
+    if kind == "noise left":
+        return _for_noise(denoisers[-1], setting)
+    return _for_a_loss(kind, denoisers[-1], setting.n_rows)
