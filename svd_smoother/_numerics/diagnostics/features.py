@@ -56,7 +56,7 @@ def _apart(signs: list[Sign]) -> list[Sign]:
 def _height(row: Array, place: float, width: float) -> tuple[int, float]:
     """Return where a smoothed residual is largest near a place, and its value there."""
     start = max(int(place - width), 0)  # Further out are the side lobes of a flattened peak.
-    near = ndimage.gaussian_filter1d(row, width / 3)[start : int(place + width) + 2]
+    near = ndimage.gaussian_filter1d(row, width / 2)[start : int(place + width) + 2]
     best = int(np.abs(near).argmax())
     return start + best, float(near[best])
 
@@ -169,6 +169,7 @@ class Search(NamedTuple):
     scatter: Array
     quanta: Array  # By shape, in a usual row.
     tails: Array  # The factor by which the largest responses of single rows exceed normal ones.
+    raised: Array  # By point, in a usual row. Sizes are given without that doubt.
     share: float = 1.0  # Of the false alarms, if these rows are a part of a batch.
 
     @classmethod
@@ -198,7 +199,14 @@ class Search(NamedTuple):
         # The many losses of a filter would pass for long tails, and plain noise has none.
         tails = np.ones(len(usual)) if sample.plain else _tails(responses / usual, shapes)
         tails = np.minimum(tails, _MOST_TAILS[sample.related])
-        return cls(shapes, usual, np.maximum(scatter, floor), quanta, tails)
+        return cls(
+            shapes,
+            usual,
+            np.maximum(scatter, floor),
+            quanta,
+            tails,
+            np.median(sample.raised, axis=0),
+        )
 
     def _strongest(self, removed: Removed, limit: Array) -> tuple[Array, Array]:
         """Return each row's largest score if that passes the limit, or else 0, and its shape."""
@@ -302,7 +310,7 @@ class Search(NamedTuple):
         while scores.any():
             pool, k = map(int, np.unravel_index(scores.argmax(), scores.shape))
             centre, width = shapes.centres[k], shapes.widths[k]
-            place, size = _height(residual[pools[pool]], centre, width)
+            place, size = _height(residual[pools[pool]] * self.raised, centre, width)
             yield pools[pool], Sign(kind, place, FWHM * width, size, scores[pool, k])
             reach = 1.5 * FWHM * np.maximum(width, shapes.widths) + 2
             scores[:, np.abs(shapes.centres - centre) < reach] = 0

@@ -178,4 +178,5 @@ def in_order(pieces: list[tuple[int, list[Sign]]], n_rows: int, n: int) -> list[
             _near(sign, kept[k]) for k in kin
         ):
             kept.append(sign)
-    return sorted(kept, key=lambda sign: sign.kind == "noise left")
+    # "Too much" only sums up the losses that have a place.
+    return sorted(kept, key=lambda sign: {"too much": 1, "noise left": 2}.get(sign.kind, 0))

@@ -31,8 +31,8 @@ _AS_ROUGH = (0.2, 0.5)  # Sixth differences over second ones. White noise has 1.
 _OVER_MEDIAN = 1.5  # The room that the scatter of a median needs.
 _FAST_SHARE = (0.05, 0.2)  # Of a score's variance. It is 1 for rows in no order.
 _ROWS_FOR_A_SCORE = 4  # Among more scores, some mixture of noise is slow by chance.
-# Of the noise's variance. A gain has nine tenths of it there, and a laser's flicker a tenth.
-_ALONG_SIGNAL = (0.3, 0.6)
+# Of the noise's variance. A gain has nine tenths of it there, and an offset up to a half.
+_ALONG_SIGNAL = (0.6, 0.85)
 _OF_THE_MEAN = (0.7, 0.9)  # The share of its energy that amounts explain.
 _SKEW = (0.8, 1.3)  # Blobs of a few counts have 0.6. Lines of single rows only add, and have more.
 _MEAN_OVER_STD = (0.5, 1.0)  # An amount that cannot be negative has a mean of at least its spread.
