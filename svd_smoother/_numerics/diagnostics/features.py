@@ -54,11 +54,12 @@ def _apart(signs: list[Sign]) -> list[Sign]:
 
 
 def _height(row: Array, place: float, width: float) -> tuple[int, float]:
-    """Return where a smoothed residual is largest near a place, and its value there."""
-    start = max(int(place - width), 0)  # Further out are the side lobes of a flattened peak.
-    near = ndimage.gaussian_filter1d(row, width / 2)[start : int(place + width) + 2]
-    best = int(np.abs(near).argmax())
-    return start + best, float(near[best])
+    """Return the top of the lobe that a smoothed residual has at a place, and its value there."""
+    smooth, start = ndimage.gaussian_filter1d(row, width / 2), max(int(place - width), 0)
+    best = start + int(np.abs(smooth[start : int(place + width) + 2]).argmax())
+    start = max(int(best - width - 1), 0)
+    best = start + int((np.sign(smooth[best]) * smooth[start : int(best + width) + 2]).argmax())
+    return best, float(smooth[best])
 
 
 def _are_spikes(removed: Removed, rows: Array, places: Array) -> Array:
