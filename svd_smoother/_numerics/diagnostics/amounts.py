@@ -97,6 +97,8 @@ def noise_left(sample: Removed) -> list[Sign]:
         found = ((_left(sample, slice(*ends), len(parts)), ends) for ends in parts)
         (least, most), (start, stop) = max(found)
         if least > much:
-            size = (least + most) / 2 if most - least < _KNOWN_TO else np.nan
+            # A few rows do not show the spectrum of noise that is not plain.
+            known = most - least < _KNOWN_TO and (sample.plain or len(sample.raw) >= FEWEST_ROWS)
+            size = (least + most) / 2 if known else np.nan
             return [Sign("noise left", (start + stop - 1) / 2, stop - start, size, np.inf)]
     return []
