@@ -121,9 +121,8 @@ def _finding(
     rows = sign.rows if sign.group is None else np.flatnonzero(labels == sign.group)
     group = None if sign.group is None else groups[sign.group]
     words = {"where": where, "names": name, "group": group}
-    return worded(
-        sign.kind, sign.place, sign.width, rows, sign.size, remedy_for(sign.kind, setting), **words
-    )
+    size, remedy = sign.size if sign.sized else np.nan, remedy_for(sign.kind, setting)
+    return worded(sign.kind, sign.place, sign.width, rows, size, remedy, **words)
 
 
 def diagnose(
@@ -201,8 +200,10 @@ def diagnose(
         verdicts = [(start, evidence.verdict()) for (start, _), evidence in whole.evidence.items()]
     signs = in_order(verdicts, n_rows, spectra.n_points)
     if in_doubt := any(sign.kind == "unsure" for sign in signs):
-        signs = [sign._replace(size=np.nan) for sign in signs if sign.kind != "unsure"]
-    noise = next((evidence.sample.model.name for evidence in whole.evidence.values()), "additive")
+        signs = [sign._replace(sized=False) for sign in signs if sign.kind != "unsure"]
+    noise = next(
+        (evidence.sample.traits.model.name for evidence in whole.evidence.values()), "additive"
+    )
     setting = Setting(steps, n_rows, noise)
     findings = [_finding(sign, spectra, labels, names, setting) for sign in signs]
     means = whole.sums / (np.maximum(whole.counts, 1) / n_rows)

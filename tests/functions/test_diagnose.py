@@ -83,6 +83,19 @@ def test_noise_that_was_left():
     assert (finding.kind, finding.place) == ("noise left", pytest.approx(25, abs=1))
 
 
+def test_the_bias_of_a_log_is_no_finding(rng):
+    level = 4 + 300 * peak(100, 40) + np.zeros((100, 1))
+    assert sv.diagnose(np.log(rng.gamma(level)), np.log(level)).ok
+
+
+def test_no_size_is_given_where_the_noise_may_be_far_louder():
+    noise = NOISE[:100] * (1 + T / 100)
+    burst = np.outer(ROWS == 7, 900 * peak(200, 1)) * (-1) ** T
+    (finding, *_) = sv.diagnose(TRUTH + noise + burst, TRUTH).findings
+    assert np.isnan(finding.size)
+    assert "σ" not in finding.message
+
+
 def test_gaps_labels_axes_and_complex_data(rng):
     gapped = np.where(rng.random(X.shape) < 0.2, np.nan, X)
     gapped[5] = gapped[:, 300:330] = np.nan

@@ -15,7 +15,14 @@ FAINT = NOISY[:200] + 0.9 * peak(370, 1.5)
 FLICKER = (
     np.outer(np.exp(-np.arange(200) / 60), 30 * peak(100, 25)) + NOISE[:200] + 3 * NOISE[:200, :1]
 )
-AUTO, JOINT = {"method": "auto"}, {"method": "joint"}
+EPISODE = NOISY + np.outer(np.abs(np.arange(400) - 130) < 32, peak(370, 2))
+POWERS = (1 + 100 * CLEAN[:20]) * np.random.default_rng(1).gamma(2, 0.5, (20, 400))
+_lines = np.random.default_rng(2)
+CROWDED = (
+    sum(_lines.uniform(2, 10) * peak(at, 0.6) for at in _lines.uniform(0, 400, 100)) + NOISE[2]
+)
+LOUD_END = CLEAN[:100] + NOISE[:100] * np.where(T > 300, 30, 1)
+AUTO, JOINT, ADAPTIVE = ({"method": name} for name in ("auto", "joint", "adaptive"))
 
 
 def mean(**options):
@@ -43,7 +50,11 @@ def kinds_and_remedies(x, options):
             "leave the SpikeRemover out",
             JOINT,
         ),
-        (FAINT, {"method": "adaptive"}, "mean", "method='joint'", JOINT),
+        (FAINT, ADAPTIVE, "mean", "method='joint'", JOINT),
+        (EPISODE, JOINT, "adjacent", "neighbours=True", JOINT | {"neighbours": True}),
+        (POWERS, {}, "noise left", "noise='multiplicative'", {"noise": "multiplicative"}),
+        (CROWDED, ADAPTIVE, "noise left", "as noise_std", ADAPTIVE | {"noise_std": 1.0}),
+        (LOUD_END, {}, "noise left", "method='auto'", AUTO),
         (FLICKER, JOINT | {"neighbours": True}, None, "neighbours=False", JOINT),
         (
             X,
@@ -59,6 +70,12 @@ def test_following_a_remedy_ends_the_finding(x, before, kind, words, after):
     kinds = [own for own, remedy in found.items() if words in remedy and kind in (own, None)]
     assert kinds, found
     assert not set(kinds) & set(kinds_and_remedies(x, after))
+
+
+def test_a_peak_that_a_fit_never_saw_is_kept_by_the_adaptive_method():
+    new, fitted = X + peak(370, 6), sv.JointSVDDenoiser().fit(NOISY[200:])
+    assert "method='adaptive'" in kinds_and_remedies(new, {"method": fitted})["mean"]
+    assert not kinds_and_remedies(new, ADAPTIVE)
 
 
 def test_groups_that_are_denoised_apart_keep_their_difference():

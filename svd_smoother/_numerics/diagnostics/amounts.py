@@ -36,7 +36,7 @@ _LONGEST_SMOOTHING, _MOST_KURTOSIS = 9.0, 6.0
 
 def _room(points: Array | int, removed: Removed, tests: float) -> Array:
     """Return the factor by which chance may change a mean square."""
-    dof = np.maximum(points / max(float(long_run_ratio(removed.correlation**2)), 1), 1)
+    dof = np.maximum(points / max(float(long_run_ratio(removed.traits.correlation**2)), 1), 1)
     return special.chdtri(dof, chance_for("amount") / tests) / dof
 
 
@@ -48,7 +48,7 @@ def _squares(residual: Array, removed: Removed) -> tuple[Array, Array]:
 
 def too_much(removed: Removed, tests: float) -> tuple[Array, Array]:
     """Return each row's mean square, and whether that is far more than noise gives."""
-    squares, real = _squares(removed.residual * removed.raised, removed)
+    squares, real = _squares(removed.residual * removed.excused, removed)
     points = real.sum(axis=1)
     shares = squares.sum(axis=1) / np.maximum(points, 1)
     return shares, (points >= _FEWEST_POINTS) & (shares > _TOO_MUCH * _room(points, removed, tests))
@@ -64,7 +64,9 @@ def could_be_noise(sample: Removed, shapes: Shapes) -> bool:
     energies = shapes.responses(sample.residual) ** 2
     means = [float(energies[:, run].mean()) for run in shapes.runs]
     is_normal = np.mean(squares**2) < _MOST_KURTOSIS
-    return bool(not sample.related and is_normal and max(means) < _LONGEST_SMOOTHING * means[0])
+    return bool(
+        not sample.traits.related and is_normal and max(means) < _LONGEST_SMOOTHING * means[0]
+    )
 
 
 def _left(sample: Removed, part: slice, tests: int) -> tuple[float, float]:
@@ -73,13 +75,15 @@ def _left(sample: Removed, part: slice, tests: int) -> tuple[float, float]:
     squares, real = (field[:, part] for field in _squares(residual, sample))
     if (points := int(real.sum())) < _FEWEST_POINTS:
         return 0.0, 1.0
-    lag = min(spanning_lag(real.shape[1], sample.correlation), 2)
+    lag = min(spanning_lag(real.shape[1], sample.traits.correlation), 2)
     taken, given = (x[:, part][:, lag:] - x[:, part][:, :-lag] for x in sample[:2])
     given = given - np.median(given, axis=1, keepdims=True)
     fair = real[:, lag:] & real[:, :-lag] & (np.abs(given) < _ONLY_NOISE * np.sqrt(2))
     ratio = max(float(np.sum(taken * given * fair)) / (float(np.sum(taken**2 * fair)) + TINY), 1)
     doubt = (
-        np.interp(len(real), (1, FEWEST_ROWS), _LEVEL_ERROR) if sample.plain else _ANY_LEVEL_ERROR
+        np.interp(len(real), (1, FEWEST_ROWS), _LEVEL_ERROR)
+        if sample.traits.plain
+        else _ANY_LEVEL_ERROR
     )
     doubt = float(np.exp(np.hypot(np.log(doubt), np.log(_room(points, sample, tests)) / 2)))
     shares = np.minimum(squares.sum() / points * np.array([doubt, 1 / doubt]), 1)
@@ -90,15 +94,17 @@ def _left(sample: Removed, part: slice, tests: int) -> tuple[float, float]:
 def noise_left(sample: Removed) -> list[Sign]:
     """Return a sign if most of the noise is still there, throughout or in one part."""
     n = sample.raw.shape[1]
-    edges = np.linspace(0, n, np.clip(sample.plain * n // _FEWEST_POINTS, 1, _PARTS) + 1).astype(
-        int
-    )
+    edges = np.linspace(
+        0, n, np.clip(sample.traits.plain * n // _FEWEST_POINTS, 1, _PARTS) + 1
+    ).astype(int)
     for parts, much in ([(0, n)], _MUCH_LEFT), ([*pairwise(edges)], _MUCH_LEFT_IN_A_PART):
         found = ((_left(sample, slice(*ends), len(parts)), ends) for ends in parts)
         (least, most), (start, stop) = max(found)
         if least > much:
             # A few rows do not show the spectrum of noise that is not plain.
-            known = most - least < _KNOWN_TO and (sample.plain or len(sample.raw) >= FEWEST_ROWS)
+            known = most - least < _KNOWN_TO and (
+                sample.traits.plain or len(sample.raw) >= FEWEST_ROWS
+            )
             size = (least + most) / 2 if known else np.nan
             return [Sign("noise left", (start + stop - 1) / 2, stop - start, size, np.inf)]
     return []

@@ -150,16 +150,16 @@ class Totals(NamedTuple):
 def _tails(scores: Array, shapes: Shapes) -> Array:
     """Return how much longer the tails of (rows, shapes) are than normal, by shape.
 
-    Noise that was misread here and there, or that went through a log, has long tails everywhere.
-    A few lost features do not reach the quantile that shows them.
+    Noise that was misread here and there, or that went through a log, has long tails everywhere,
+    often on one side only. A few lost features do not reach the quantile that shows them.
     """
     factors = np.ones(scores.shape[1])
     for run in shapes.runs:
-        own = np.abs(scores[:, run]).ravel()
+        own = scores[:, run].ravel()
         if (beyond := max(_RARE, _FEW_FEATURES / own.size)) < _NO_TAIL:
-            rank = int((1 - beyond) * own.size)
-            normal = -special.ndtri(beyond / 2)
-            factors[run] = max(np.partition(own, rank)[rank] / normal, 1) ** (_FAR_OUT / normal)
+            rank, normal = int(beyond / 2 * own.size), -special.ndtri(beyond / 2)
+            low, high = np.partition(own, [rank, -1 - rank])[[rank, -1 - rank]]
+            factors[run] = max(-low / normal, high / normal, 1) ** (_FAR_OUT / normal)
     return factors
 
 
@@ -176,7 +176,7 @@ class Search(NamedTuple):
     @classmethod
     def of(cls, sample: Removed, labels: Array | None = None) -> "Search":
         """Take the louder of the noise that was read, and the residual's own within the groups."""
-        shapes = Shapes.of(sample.raw.shape[1], sample.correlation)
+        shapes = Shapes.of(sample.raw.shape[1], sample.traits.correlation)
         grouped, labels = (
             labels is not None,
             np.zeros(len(sample.raw)) if labels is None else labels,
@@ -198,8 +198,8 @@ class Search(NamedTuple):
                 floor[run] = own if grouped and dof >= FEWEST_ROWS and own else usual[run]
         quanta = shapes.heights * shapes.at(sample.quanta.mean(axis=0))
         # The many losses of a filter would pass for long tails, and plain noise has none.
-        tails = np.ones(len(usual)) if sample.plain else _tails(responses / usual, shapes)
-        tails = np.minimum(tails, _MOST_TAILS[sample.related])
+        tails = np.ones(len(usual)) if sample.traits.plain else _tails(responses / usual, shapes)
+        tails = np.minimum(tails, _MOST_TAILS[sample.traits.related])
         return cls(
             shapes,
             usual,
@@ -239,7 +239,8 @@ class Search(NamedTuple):
             place, size = _height(
                 residual[rows[index]] * removed.raised[rows[index]], places[index], widths[index]
             )
-            return Sign(kind, place, FWHM * widths[index], size, best[rows[index]], rows[alike])
+            found = Sign(kind, place, FWHM * widths[index], size, best[rows[index]], rows[alike])
+            return found._replace(sized=removed.is_read_at(rows[index], place))
 
         signs, rest = list[Sign](), ~are_spikes
         while rest.any() and len(signs) < MOST_SIGNS:

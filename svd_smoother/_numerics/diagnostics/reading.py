@@ -17,13 +17,12 @@ from ..gaps import mirror_into_gaps
 from ..noise import ADDITIVE, MULTIPLICATIVE, POISSON, Noise, NoiseModel, gamma_order, rounding_step
 from ..oscillations import read_noise
 from ..selection import noise_law
-from ..stats import APART, long_run_ratio, sample
+from ..stats import long_run_ratio, sample, threshold_of
 
 _LAW_POINTS = 2**15
 _AROUND = 9  # Points. A result that is far under the raw mean there does not give the level.
 _RAREST = 0.02  # Counts in a bin. A lower rate is not believed.
 _EVEN = 1.5  # The range of a standard deviation that is as good as constant.
-_FEW_BOUNDS = 0.01  # Of the points.
 
 
 class Pair(NamedTuple):
@@ -52,13 +51,14 @@ class Reading(NamedTuple):
     step: float = 0.0  # To which the values were rounded.
     least: float = 0.0  # The standard deviation that rounding or a threshold may hide.
     threshold: float = -np.inf  # Lower values say only that they were lower.
+    gap: float = 0.0  # Between the threshold and the value that stands for all lower ones.
     whole: bool = False  # Counts.
 
     def is_plain(self, std: Array) -> bool:
         """Tell whether this is white noise of one level, or that of whole counts."""
-        if self.whole or self.least or np.isfinite(self.threshold) or self.correlation[1:].any():
-            return self.whole
-        return bool(np.all(std.max(axis=1) < _EVEN * std.min(axis=1)))
+        if self.gap or self.least or self.correlation[1:].any():
+            return False
+        return self.whole or bool(np.all(std.max(axis=1) < _EVEN * std.min(axis=1)))
 
 
 def _of_counts(counts: Counts, correlation: Array) -> Reading:
@@ -93,15 +93,6 @@ def _of_powers(some: Pair) -> Reading:
     return Reading(MULTIPLICATIVE, correlation, spread)
 
 
-def _threshold(values: Array, step: float) -> float:
-    """Return the lowest value above a pile that stands apart from all others."""
-    above = values[values > values.min()]
-    if not _FEW_BOUNDS * values.size < values.size - above.size < values.size:
-        return -np.inf
-    least = np.diff(lowest := np.unique(above)).min(initial=np.inf)
-    return float(lowest[0]) if lowest[0] - values.min() > APART * max(step, least) else -np.inf
-
-
 def read(some: Pair, n_rows: int, known: Noise | None) -> Reading:
     """Read a sample of so many rows, unless the noise of each is `known`."""
     if known:
@@ -124,9 +115,9 @@ def read(some: Pair, n_rows: int, known: Noise | None) -> Reading:
     else:
         variances, correlation = _variances(some.raw, some.real)
         reading = Reading(ADDITIVE, correlation, lambda pair: (np.sqrt(variances(pair.raw)), 0.0))
-    if reading.whole:
-        return reading
-    threshold, hidden = _threshold(some.raw[some.real], step), 0.0
-    if np.isfinite(threshold) and np.isfinite(most := most_under_a_threshold(given)):
+    (threshold, gap), hidden = threshold_of(some.raw[some.real], step), 0.0
+    if gap and np.isfinite(most := most_under_a_threshold(given)):
         hidden = np.sqrt(most) / 2
-    return reading._replace(step=step, least=max(step / 12**0.5, hidden), threshold=threshold)
+    if not reading.whole:
+        reading = reading._replace(step=step, least=max(step / 12**0.5, hidden))
+    return reading._replace(threshold=threshold, gap=gap)

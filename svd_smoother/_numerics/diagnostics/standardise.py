@@ -13,6 +13,7 @@ What a filter removes follows the bends of its result. A residual that does not 
 noise of a kind that was misread, so it gets more benefit of the doubt.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ from .reading import Pair, Reading, read
 
 _SAMPLE_ROWS, _SAMPLE_POINTS = 128, 2**16
 _BLOCK_POINTS = 2**15
+_GAP = 4.0  # A value just over a threshold stands at most so many σ over those that were cut.
 _OUTLIER = 8.0  # In σ.
 _FINEST = 1e-7  # Of the largest value: the rounding of single precision.
 _PLACE_ERROR = 5  # Points. A reading does not place a change of the level better.
@@ -70,6 +72,16 @@ class Sign(NamedTuple):
     score: float  # In standard errors.
     rows: Array | None = None  # None for all.
     group: int | None = None
+    sized: bool = True  # If not, the size serves only to rank it.
+
+
+class Traits(NamedTuple):
+    """What holds for a residual as a whole."""
+
+    correlation: Array
+    model: NoiseModel
+    related: bool  # The residual follows the result.
+    plain: bool  # The noise is white and even, or that of whole counts.
 
 
 class Removed(NamedTuple):
@@ -79,15 +91,27 @@ class Removed(NamedTuple):
     raw: Array
     real: Array
     quanta: Array  # What one count adds, for Bernstein's bound.
-    raised: Array  # The factor by which the noise was taken to be louder than was read.
-    correlation: Array
-    model: NoiseModel
-    related: bool  # The residual follows the result.
-    plain: bool  # The noise is white and even, or that of whole counts.
+    raised: Array  # The factor by which the noise was taken to be louder than was read,
+    excused: Array  # and the part of it that only the residual's own size speaks for.
+    traits: Traits
+
+    @classmethod
+    def stacked(cls, parts: "Sequence[Removed]") -> "Removed":
+        """Join the rows of some parts. What is in doubt in one of them is so in all."""
+        *arrays, traits = zip(*parts, strict=True)
+        largest = max(parts, key=lambda part: len(part.raw)).traits
+        common = largest._replace(
+            related=all(own.related for own in traits), plain=all(own.plain for own in traits)
+        )
+        return cls._make([*map(np.vstack, arrays), common])
 
     def take(self, rows: Array | slice) -> "Removed":
-        arrays = zip(self._fields[:N_ARRAYS], self, strict=False)
-        return self._replace(**{name: field[rows] for name, field in arrays})  # type: ignore[arg-type, index]
+        return Removed._make([*(field[rows] for field in self[:-1]), self.traits])
+
+    def is_read_at(self, row: int, place: int) -> bool:
+        """Tell whether the noise that was read is a fair unit for what was removed there."""
+        doubt = self.raised[row, place] / self.excused[row, place]
+        return bool(self.traits.plain or self.traits.related or doubt < _IN_DOUBT)
 
     def sample(self) -> "Removed":
         return self.take(sample_of(*self.raw.shape))
@@ -98,9 +122,6 @@ class Removed(NamedTuple):
         for block in row_blocks(self.raw, _BLOCK_POINTS):
             most = _OUTLIER * (1 + self.quanta[block]) + usual
             np.clip(self.residual[block], -most, most, out=self.residual[block])
-
-
-N_ARRAYS = 5
 
 
 def sample_of(count: int, n: int) -> Array:
@@ -142,30 +163,33 @@ def _ranges(rows: Array) -> Array:
     return ndimage.maximum_filter1d(high, 3) - ndimage.minimum_filter1d(low, 3)
 
 
-def _louder(pair: Pair, std: Array, correlation: Array, on_peaks: float) -> tuple[Array, Array]:
-    """Return factors on the variance that was read: what is proven, and the most that may be."""
+def _louder(pair: Pair, std: Array, correlation: Array, on_peaks: float) -> Sequence[Array]:
+    """Return factors on the variance that was read: what is proven, likely, and the most."""
     n, residual = pair.raw.shape[1], pair.raw - pair.smooth
     if n < FINEST_ORDER + CELL_POINTS:
-        return np.ones((2, 1, 1))  # type: ignore[return-value]
+        return [np.ones((1, 1))] * 3
     variances, lag = cell_means(std) ** 2, spanning_lag(n - CELL_POINTS, correlation)
 
     def roughness(order: int, lag: int, gain: float) -> Array:
         both = (difference_variances(rows, order, lag) for rows in (pair.raw, residual))
         return variance_ratios(np.minimum(*both) / gain, variances)
 
-    fine = on_a_peak = roughness(FINEST_ORDER, 1, difference_gain(FINEST_ORDER))
-    if lag > 1:  # Fine differences look beyond smoothed noise.
-        on_a_peak = roughness(2, lag, max(difference_gain(2, lag, correlation), TINY))
-    proven = _beyond_chance(_widely(fine) / _FINE_MEDIAN)
+    fine = roughness(FINEST_ORDER, 1, difference_gain(FINEST_ORDER))
+    proven = likely = _beyond_chance(_widely(fine) / _FINE_MEDIAN)
     sizes = variance_ratios(np.pi / 2 * cell_means(np.abs(residual)) ** 2, variances)
-    broad = np.maximum(proven, _beyond_chance(_widely(sizes)))
-    if not on_peaks:
-        return to_points(proven, n), to_points(broad, n)
-    near = _RAISED * (running_medians(fine) - _MEDIAN_BY_CHANCE * broad)
-    on_a_peak = _RAISED * (ndimage.maximum_filter1d(on_a_peak, 3) - _CELL_BY_CHANCE * broad)
-    on_a_peak = np.minimum(on_a_peak, (on_peaks * _ranges(pair.raw)) ** 2 / variances)
-    near = np.minimum(ndimage.maximum_filter1d(near, 3), _MOST_NEAR * broad)
-    return to_points(proven, n), to_points(np.maximum(broad, np.maximum(near, on_a_peak)), n)
+    most = broad = np.maximum(proven, _beyond_chance(_widely(sizes)))
+    if on_peaks:
+        on_a_peak = fine
+        if lag > 1:  # Fine differences look beyond smoothed noise.
+            coarse = roughness(2, lag, max(difference_gain(2, lag, correlation), TINY))
+            on_a_peak = np.maximum(on_a_peak, coarse)
+        near = _RAISED * (running_medians(fine) - _MEDIAN_BY_CHANCE * broad)
+        near = np.minimum(ndimage.maximum_filter1d(near, 3), _MOST_NEAR * broad)
+        on_a_peak = _RAISED * (ndimage.maximum_filter1d(on_a_peak, 3) - _CELL_BY_CHANCE * broad)
+        on_a_peak = np.minimum(on_a_peak, (on_peaks * _ranges(pair.raw)) ** 2 / variances)
+        local = np.maximum(near, on_a_peak)
+        likely, most = np.maximum(proven, local), np.maximum(broad, local)
+    return [to_points(cells, n) for cells in (proven, likely, most)]
 
 
 def _spread(pair: Pair, reading: Reading) -> tuple[Array, Array | float]:
@@ -183,16 +207,18 @@ def _fields(
 ) -> tuple[Array | float, ...]:
     """Return those of `Removed`, for a block of rows."""
     (raw, smooth, real), threshold = pair[:3], reading.threshold
-    proven, most = _louder(pair, std, reading.correlation, on_peaks)
+    proven, likely, most = _louder(pair, std, reading.correlation, on_peaks)
     most = doubt * np.sqrt(most)
     std, residual = std * most, raw - smooth
-    if np.isfinite(threshold):
+    if reading.gap:
+        std = np.maximum(std, (smooth < threshold) * reading.gap / _GAP)
         residual = np.maximum(raw, threshold) - np.maximum(smooth, threshold)
         heights = ((x - threshold) / std for x in (smooth, raw))
         real = real & ~np.logical_and(*map(np.less, heights, _NEAR_THRESHOLD))
     if not reading.step:  # Dead columns have no noise, and say nothing about how much was removed.
         real = real & ((raw != smooth) | (np.diff(raw, prepend=np.inf) != 0))
-    return residual * real / std, raw / std, real, quanta / most, most / np.sqrt(proven)
+    raised, excused = (most / np.sqrt(variances) for variances in (proven, likely))
+    return residual * real / std, raw / std, real, quanta / most, raised, excused
 
 
 def _follows(pair: Pair, std: Array) -> bool:
@@ -228,7 +254,7 @@ def standardised(
     on_peaks = (
         0.0 if reading.whole or reading.model.logarithmic else _PEAK_NOISE[related or too_few]
     )
-    fields = [np.zeros(shape, bool if k == 2 else np.float32) for k in range(N_ARRAYS)]
+    fields = [np.zeros(shape, bool if name == "real" else "f4") for name in Removed._fields[:-1]]
     whole = len(pair.rows) == len(used)
     for block in [slice(None)] if whole else row_blocks(fields[0], _BLOCK_POINTS):
         if not whole:
@@ -236,4 +262,4 @@ def standardised(
         found = _fields(pair, reading, *spread, doubt, on_peaks)
         for field, values in zip(fields, found, strict=True):
             field[block] = values
-    return Removed(*fields, reading.correlation, reading.model, related, plain)  # type: ignore[call-arg, arg-type]
+    return Removed._make([*fields, Traits(reading.correlation, reading.model, related, plain)])

@@ -8,11 +8,18 @@ from ..arrays import Array, row_blocks
 from ..stats import sample_indices
 from .amounts import could_be_noise, noise_left, too_much
 from .features import MOST_SIGNS, Search, Totals
-from .standardise import N_ARRAYS, Removed, Sign, sample_of
+from .standardise import Removed, Sign, sample_of
 from .waves import lost_tones
 
 _EVERYWHERE = ("spikes", "too much", "unsure")  # One sign of such a kind stands for all places.
 _MOST_KEPT = 256  # Rows, which show the scatter of all.
+# A log, a bound or rounding may shift raw data by so many σ, over more than so many points.
+_BIAS, _BROAD = 1.0, 15
+
+
+def _may_be_bias(sign: Sign) -> bool:
+    is_feature = sign.kind in ("mean", "row", "adjacent")
+    return is_feature and abs(sign.size) < _BIAS and sign.width > _BROAD
 
 
 def _near(sign: Sign, other: Sign) -> bool:
@@ -111,11 +118,7 @@ class Evidence(NamedTuple):
     @classmethod
     def merged(cls, parts: "list[Evidence]") -> "Evidence":
         signs, totals, samples, labels, of_columns = zip(*parts, strict=True)
-        fields = (
-            np.vstack(field) for field in zip(*(each[:N_ARRAYS] for each in samples), strict=True)
-        )
-        largest = max(samples, key=lambda each: len(each.raw))
-        sample = largest._replace(**dict(zip(Removed._fields, fields, strict=False)))  # type: ignore[arg-type]
+        sample = Removed.stacked(samples)
         some = sample_indices(len(sample.raw), 2 * _MOST_KEPT)
         return cls(
             _joined([sign for own in signs for sign in own]),
@@ -128,14 +131,17 @@ class Evidence(NamedTuple):
     def verdict(self) -> list[Sign]:
         """Return all signs, but for those that only repeat a more general one."""
 
+        def believed(signs: list[Sign]) -> list[Sign]:
+            return [s for s in signs if self.sample.traits.plain or not _may_be_bias(s)]
+
         def own(*kinds: str) -> list[Sign]:
-            return [sign for sign in self.signs if sign.kind in kinds]
+            return believed([sign for sign in self.signs if sign.kind in kinds])
 
         def search(labels: Array | None) -> Search:
             return Search.of(self.sample, labels)._replace(share=self.of_columns)
 
         signs = search(None).in_mean(self.totals.of_all()) if self.totals.sizes.sum() > 1 else []
-
+        signs = believed(signs)
         in_mean, amounts = list(signs), own("too much", "unsure")
         if len(self.totals.sizes) > 1:
             signs += search(self.labels).between_groups(self.totals)

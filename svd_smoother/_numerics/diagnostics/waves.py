@@ -33,7 +33,7 @@ def lost_tones(removed: Removed, share: float) -> list[Sign]:
     if n < _SHORTEST:
         return []
     frequencies = fft.rfftfreq(_FINER * n)
-    density = relative_density(removed.correlation[None], frequencies)[0]
+    density = relative_density(removed.traits.correlation[None], frequencies)[0]
     most, loudest = np.zeros(len(density)), np.zeros(len(density), int)
     total, sample = np.zeros(len(density)), removed.sample()
     raw_total = count * _powers(sample.raw).mean(axis=0, dtype=float)

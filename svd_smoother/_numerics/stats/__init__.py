@@ -5,7 +5,7 @@
 features of any width, and `subspace` finds the components above the noise. `risk` mixes estimates.
 """
 
-from .bounds import APART, distance_from_bounds, piled_up
+from .bounds import APART, distance_from_bounds, piled_up, threshold_of
 from .cells import (
     CELL_POINTS,
     cell_means,
@@ -89,6 +89,7 @@ __all__ = [
     "spanning_lag",
     "stein_weights",
     "tail_exponents",
+    "threshold_of",
     "to_points",
     "tone_limit",
     "variance_ratios",

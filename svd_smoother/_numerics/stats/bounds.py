@@ -41,3 +41,15 @@ def distance_from_bounds(rows: Array) -> Array:
         keepdims=True,
     )
     return np.nan_to_num(free - np.fmin.reduce(rows, axis=1, keepdims=True), nan=np.inf)
+
+
+def threshold_of(values: Array, step: float) -> tuple[float, float]:
+    """Return the lowest free value of a whole batch, and its height above the pile below it.
+
+    Unlike `piled_up`, this needs no runs. Without a pile, the answer is −∞ and 0.
+    """
+    distinct, counts = np.unique(values, return_counts=True)
+    gaps = np.diff(distinct)
+    if gaps.size and counts[0] > 1 and gaps[0] > APART * max(step, gaps[1:].min(initial=np.inf)):
+        return float(distinct[1]), float(gaps[0])
+    return -np.inf, 0.0
