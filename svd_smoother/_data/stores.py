@@ -1,7 +1,5 @@
 """Arrays on disk: reading them by slices, and what may be written into."""
 
-import os
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +7,8 @@ import numpy as np
 from .._numerics.arrays import Array, result_dtype
 from .._numerics.deferred import Box, Deferred
 from .containers import is_a, is_lazy, unwrap
+from .labels import in_order, places_of
+from .overlap import memory_map_under
 
 
 def in_layout(box: Box, axis: int) -> Box:
@@ -28,55 +28,55 @@ def deferred(store: Any, axis: int, name: str) -> Deferred:
     return Deferred(read, tuple(shape), np.dtype(result_dtype(store)), tuple(grain))
 
 
-def _sources(data: Any) -> Iterator[Any]:
-    """Yield the arrays from which these data are read."""
-    if is_a(data, "xarray", "DataArray"):
-        yield from _sources(data.variable._data)
-    elif is_a(data, "hyperspy.signal", "BaseSignal"):
-        yield from _sources(data.data)
-    elif is_lazy(data):
-        for layer in data.dask.layers.values():
-            # A source is a node of the graph, or an argument of the tasks that slice it.
-            nodes = layer.values() if layer.is_materialized() else ()
-            for node in (*nodes, *(index[0] for index in getattr(layer, "indices", ()))):
-                yield from _sources(getattr(node, "value", node))
-    elif hasattr(data, "shape"):
-        yield data
-        if type(data).__module__.startswith("xarray"):  # It wraps what it has opened.
-            yield from _sources(getattr(data, "array", getattr(data, "_array", None)))
-        elif isinstance(data, np.ndarray):
-            yield from _sources(data.base)
+def _by_name(out: Any, x: Any) -> Any:
+    """Return a view of a DataArray with the dimensions of `x`, if it has their names."""
+    if not is_a(x, "xarray", "DataArray"):
+        return out
+    if set(out.dims) == set(x.dims):
+        out = out.transpose(*x.dims)
+    for axis, dim in enumerate(out.dims):
+        if dim in x.dims and x.dims.index(dim) != axis:
+            raise ValueError(f"out must have the dimensions of x, {x.dims}; got {out.dims}.")
+        if dim in out.indexes and dim in x.indexes:
+            places = places_of(x.indexes[dim], out.indexes[dim])
+            if places is not None and not in_order(places, len(places)):
+                raise ValueError(
+                    f"out has the {dim!r} of x in another order. Pass out.reindex_like(x)."
+                )
+    return out
 
 
-def _address(array: Any) -> tuple[str, ...] | None:
-    """Return the file and the name in it, if the array has them."""
-    if isinstance(array, np.memmap) and array.filename:
-        return os.path.realpath(array.filename), str(array.offset)
-    if is_a(array, "h5py", "Dataset"):
-        return os.path.realpath(array.file.filename), array.name
-    if is_a(array, "zarr", "Array"):
-        folder = getattr(array.store, "root", None) or getattr(array.store, "path", None)
-        return (os.path.realpath(os.path.join(str(folder or array.store), array.path)),)
+def _why_unwritable(out: Any) -> str | None:
+    """Tell why what is written into `out` would not end up there."""
+    mode = getattr(memory_map_under(out), "mode", None) or getattr(
+        getattr(out, "file", 0), "mode", 0
+    )
+    in_memory = isinstance(out, np.ndarray)
+    if mode == "r" or getattr(out, "read_only", False) or (in_memory and not out.flags.writeable):
+        return "out is read-only. Open it for writing."
+    if mode == "c":
+        return "out is a copy-on-write map, whose file would stay as it is. Open it with mode 'r+'."
+    if in_memory and any(
+        n > 1 and not step for n, step in zip(out.shape, out.strides, strict=True)
+    ):
+        return "out is broadcast, so its spectra share their memory. Pass a copy of it."
+    if getattr(out, "hardmask", False) and np.any(out.mask):
+        return "out has a hard mask, under which nothing can be written. Call out.soften_mask()."
     return None
 
 
-def _overlap(one: Any, other: Any) -> bool:
-    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
-        if np.may_share_memory(one, other):
-            return bool(np.shares_memory(one, other))
-        if one.base is other.base is not None:  # Two parts of one memory map.
-            return False
-    return one is other or (_address(one) is not None and _address(one) == _address(other))
-
-
-def check_store(out: Any, shape: tuple[int, ...], is_complex: bool) -> None:
-    """Refuse a store that cannot take the result."""
+def writable(out: Any, x: Any, shape: tuple[int, ...], is_complex: bool) -> Any:
+    """Return the array through which `out` takes a result like `x`, or refuse it."""
+    if is_a(out, "xarray", "DataArray"):
+        # xarray copies what it has opened when that is first written to, and changes the copy.
+        if not out.variable._in_memory:
+            raise ValueError(
+                "out is a DataArray that is not in memory, and xarray would not write through to "
+                "its file. Pass the Zarr or HDF5 array that exists there."
+            )
+        out = _by_name(out, x).data
     is_array = hasattr(out, "__setitem__") and isinstance(getattr(out, "dtype", None), np.dtype)
-    if (
-        not is_array
-        or is_lazy(out)
-        or (hasattr(out, "dims") and is_lazy(getattr(out, "data", None)))
-    ):
+    if not is_array or is_lazy(out) or not getattr(out, "_in_memory", True):
         raise ValueError(
             "out must be a Zarr, HDF5, memory-mapped or NumPy array that exists; got a "
             f"{type(out).__name__}."
@@ -88,18 +88,33 @@ def check_store(out: Any, shape: tuple[int, ...], is_complex: bool) -> None:
         raise ValueError(
             f"out must have a {wanted} dtype, or the result would be cut; got {out.dtype}."
         )
-    read_only = (
-        getattr(out, "read_only", False) or getattr(getattr(out, "file", 0), "mode", 0) == "r"
-    )
-    if read_only or (isinstance(out, np.ndarray) and not out.flags.writeable):
-        raise ValueError("out is read-only. Open it for writing.")
+    if reason := _why_unwritable(out):
+        raise ValueError(reason)
+    return out
 
 
-def refuse_overwriting(out: Any, *inputs: Any) -> None:
-    if out is not None and any(
-        _overlap(out, source) for data in inputs for source in _sources(data)
-    ):
-        raise ValueError(
-            "out must not be the input, which an interrupted run would leave half denoised. Write "
-            "into another array."
+class Writer:
+    """Writes boxes of spectra into a store, whose type must be able to hold their values."""
+
+    def __init__(self, out: Any, axis: int) -> None:
+        self._out, self._axis, self._limits, self._largest = out, axis, np.finfo(out.dtype), 0.0
+
+    def _refusal(self) -> ValueError:
+        return ValueError(
+            f"out has the dtype {self._out.dtype}, which cannot hold a result that reaches "
+            f"{self._largest:.3g}. Give it a wider one."
         )
+
+    def __call__(self, box: Box, chunk: Array) -> None:
+        if np.finfo(chunk.dtype).bits > self._limits.bits:
+            self._largest = max(
+                self._largest, float(np.fmax.reduce(np.abs(chunk), None, initial=0))
+            )
+            if self._largest > float(self._limits.max):
+                raise self._refusal()
+        self._out[in_layout(box, self._axis)] = np.moveaxis(chunk, -1, self._axis)
+
+    def finish(self) -> None:
+        if 0 < self._largest < float(self._limits.tiny):
+            raise self._refusal()
+        getattr(self._out, "flush", lambda: None)()

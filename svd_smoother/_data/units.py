@@ -22,9 +22,16 @@ def _zero_and_one(unit: Any, target: Any) -> tuple[float, float]:
         # As text, since quantities from two registries do not mix.
         zero, one = (known._REGISTRY.Quantity(v, str(unit)).m_as(str(target)) for v in (0.0, 1.0))
         return zero, one
-    parse = sys.modules["astropy.units"].Unit
-    source, goal = (parse(each if _is_astropy(each) else str(each)) for each in (unit, target))
-    return source.to(goal, 0.0), source.to(goal, 1.0)
+    units = sys.modules["astropy.units"]
+    source, goal = (units.Unit(each if _is_astropy(each) else str(each)) for each in (unit, target))
+    return source.to(goal, 0.0, units.temperature()), source.to(goal, 1.0, units.temperature())
+
+
+def _of_differences(unit: Any) -> Any:
+    """Return the unit in which two values differ: mag for AB magnitudes, and dB for dBm."""
+    if is_a(unit, "pint", "Unit") and str(unit).startswith("decibel"):
+        return unit._REGISTRY.Unit("decibel")
+    return getattr(unit, "function_unit", unit)
 
 
 def in_unit(values: Any, unit: Any, target: Any, name: str, *, spread: bool = False) -> Any:
@@ -32,6 +39,8 @@ def in_unit(values: Any, unit: Any, target: Any, name: str, *, spread: bool = Fa
 
     A `spread` is a difference, which the offset between temperature scales leaves alone.
     """
+    if spread:
+        unit, target = _of_differences(unit), _of_differences(target)
     if unit is None or target is None or str(unit) == str(target):
         return values
     if _is_text(unit) and _is_text(target):

@@ -17,7 +17,7 @@ from .._numerics.deferred import Box, Deferred, Shape, boxes, cut, sides_within
 from .._numerics.memory import block_rows
 from . import lazy
 from .batches import Progress
-from .threads import map_tasks, one_blas_thread
+from .threads import Gate, map_tasks, one_blas_thread
 
 _HALO = 16  # Rows. The widest mean over neighbours has this standard deviation.
 _TILE_VALUES = 2**19  # Borrowing from neighbours makes about 30 copies of them.
@@ -86,7 +86,9 @@ def reduce_chunks(
     """Compute `method` on every block now. `merge` must take its results in any order."""
     of_chunk = partial(_by_blocks, method, merge)
     if any(hasattr(array, "dask") for array in (values, *others)):
-        return lazy.reduce_chunks(of_chunk, merge, values, others, running.verbose)
+        if lazy.can_reach((values, *others)):
+            return lazy.reduce_chunks(of_chunk, merge, values, others, running.verbose)
+        values, others = lazy.fetched(values), tuple(map(lazy.fetched, others))
 
     def read(box: Box) -> Any:
         return of_chunk(box, *(cut(array, box) for array in (values, *others)))
@@ -102,10 +104,11 @@ def write_chunks(values: Any, write: Callable[[Box, Array], None], running: Runn
         with lock:
             write(box, chunk)
 
-    if not isinstance(values, Deferred):
-        return lazy.write_chunks(values, locked, running.verbose)
-    for _ in _each_chunk(lambda box: locked(box, values.read(box)), values, running):
-        pass
+    with Gate(locked) as gated:  # Nothing is written once an error or Ctrl-C has ended the call.
+        if not isinstance(values, Deferred):
+            return lazy.write_chunks(values, gated, running.verbose)
+        for _ in _each_chunk(lambda box: gated(box, values.read(box)), values, running):
+            pass
 
 
 def _tile_sides(shape: Shape, width: int) -> Shape:

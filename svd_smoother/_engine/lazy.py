@@ -138,6 +138,34 @@ def _progress(verbose: bool) -> Any:
     return ProgressBar(out=sys.stderr) if verbose else nullcontext()
 
 
+def _client() -> Any:
+    import dask
+
+    owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    return owner if hasattr(owner, "gather") else None
+
+
+def can_reach(arrays: tuple) -> bool:
+    """Tell whether Dask's workers can read these. An open HDF5 file cannot be sent to them."""
+    import cloudpickle
+
+    try:
+        if _client():
+            stored = [array for array in arrays if isinstance(array, Deferred)]
+            cloudpickle.dumps(stored, protocol=5, buffer_callback=lambda _: None)
+    except TypeError:
+        return False
+    return True
+
+
+def fetched(values: Any) -> Any:
+    """Return a Dask array as one whose boxes are computed, and brought here, when they are read."""
+    if not hasattr(values, "dask"):
+        return values
+    grain = tuple(map(max, (values := in_whole_spectra(values)).chunks[:-1]))
+    return Deferred(lambda box: values[box].compute(), values.shape, values.dtype, grain)
+
+
 def reduce_chunks(
     method: Callable[..., Any],
     merge: Callable[[list], Any],
@@ -168,9 +196,8 @@ def write_chunks(values: Any, write: Callable[[Box, Array], None], verbose: bool
     """Compute the chunks, and `write` each in this process, which is where the store is open."""
     import dask
 
-    client = getattr(dask.base.get_scheduler(), "__self__", None)
     pairs = zip(_boxes_of(values.chunks).flat, values.to_delayed().flat, strict=True)
-    if not hasattr(client, "gather"):
+    if not (client := _client()):
         serial = dask.base.get_scheduler() is dask.local.get_sync
         writer = dask.delayed([write], traverse=False)
         tasks = [dask.delayed(_call)(writer, *pair) for pair in pairs]
@@ -180,10 +207,10 @@ def write_chunks(values: Any, write: Callable[[Box, Array], None], verbose: bool
     from distributed import as_completed
 
     places, chunks = zip(*pairs, strict=True)
-    pending = dict(zip(client.compute(list(chunks)), places, strict=True))  # type: ignore[union-attr]
+    pending = dict(zip(client.compute(list(chunks)), places, strict=True))
     try:
-        for future in as_completed(pending, loop=client.loop):  # type: ignore[union-attr]
+        for future in as_completed(pending, loop=client.loop):
             write(pending.pop(future), future.result())
             future.release()
     finally:
-        client.cancel(list(pending))  # type: ignore[union-attr]
+        client.cancel(list(pending))

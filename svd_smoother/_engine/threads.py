@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -43,6 +43,34 @@ def with_config(config: dict[str, Any], function: Callable[..., Any], *arguments
         return function(*arguments)
 
 
+class Gate:
+    """A function that other threads may call until the end of a ``with``, which waits for them."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._changed = function, threading.Condition()
+        self._inside, self._closed = 0, False
+
+    def __call__(self, *arguments: Any) -> Any:
+        with self._changed:
+            if self._closed:
+                return None
+            self._inside += 1
+        try:
+            return self._function(*arguments)
+        finally:
+            with self._changed:
+                self._inside -= 1
+                self._changed.notify_all()
+
+    def __enter__(self) -> "Gate":
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.wait_for(lambda: not self._inside)
+
+
 def map_tasks(
     function: Callable[..., Any], tasks: Iterable[tuple], n_jobs: int | None, shared: bool = False
 ) -> Iterable[Any]:
@@ -59,4 +87,11 @@ def map_tasks(
     return_as = "generator" if backend.supports_return_generator else "list"
     config = get_config()  # It is local to each thread.
     pool = Parallel(n_jobs, prefer="threads", require=require, return_as=return_as)
-    return pool(delayed(with_config)(config, function, *task) for task in tasks)
+
+    def results() -> Iterator[Any]:
+        # After an error, joblib leaves the other threads at their work.
+        on_threads = getattr(backend, "supports_sharedmem", False)
+        with Gate(function) if on_threads else nullcontext(function) as call:
+            yield from pool(delayed(with_config)(config, call, *task) for task in tasks)
+
+    return results()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._data.spectra import Spectra
-from .._data.stores import in_layout
+from .._data.stores import Writer
 from .._data.warnings import silenced, warn
 from .._engine import chunks, lazy
 from .._engine.chunks import Running
@@ -76,15 +76,11 @@ def read_again(spectra: Spectra, after: Any = None) -> Spectra:
     return spectra.but(rows=lazy.read_again(spectra.rows, after), errors=errors)
 
 
-def _write(out: Any, axis: int, box: Box, chunk: Array) -> None:
-    out[in_layout(box, axis)] = np.moveaxis(chunk, -1, axis)
-
-
 def write(spectra: Spectra, out: Any, running: Running) -> None:
     """Write the spectra into an array that has the layout of the user's container."""
     values = spectra.but(rows=spectra.in_given_order(), errors=None).deferred().rows
-    chunks.write_chunks(values, partial(_write, out, spectra.axis), running)
-    getattr(out, "flush", lambda: None)()
+    chunks.write_chunks(values, writer := Writer(out, spectra.axis), running)
+    writer.finish()
 
 
 def computed(values: Any, running: Running) -> Array:

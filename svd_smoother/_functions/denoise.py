@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
+from .._data.overlap import refuse_overwriting
 from .._data.parameters import bad_parameter, check_flag
 from .._data.spectra import Spectra
-from .._data.stores import check_store, refuse_overwriting
+from .._data.stores import writable
 from .._estimators import large
 from .._estimators.adaptive import AdaptiveSVDDenoiser
 from .._estimators.auto import AutoDenoiser
@@ -136,7 +137,8 @@ def denoise(
         Also return the fitted transformer or Pipeline. A denoiser can `describe` what it did.
     out : Zarr, HDF5, memory-mapped or NumPy array, optional
         Write the result into it, a block at a time, and return it. It must have the shape of `x`
-        and a floating-point type, and must not be `x`.
+        and a floating-point type that can hold the result, and must share no values with `x`. A
+        DataArray must be in memory, and its dimensions are matched by name.
 
     Returns
     -------
@@ -161,6 +163,8 @@ def denoise(
             f"denoise takes the spectra first, and no axis; got an array of shape {shape} as "
             "its second argument, m. Call denoise(y), not denoise(x, y)."
         )
+    if isinstance(m, str) and m in _METHODS:
+        raise ValueError(f"The second argument of denoise is m. Write denoise(x, method={m!r}).")
     options = {"m": m, "threshold": threshold, "rank": rank, "detrend": detrend, "solver": solver}
     options |= {"noise": noise, "nan_policy": nan_policy, "n_jobs": n_jobs, "verbose": verbose}
     options |= {"despike": despike}
@@ -182,7 +186,7 @@ def denoise(
     if out is not None:
         shape = list(spectra.batch_shape)
         shape.insert(spectra.axis, spectra.n_points)
-        check_store(out, tuple(shape), spectra.is_complex)
+        store = writable(out, x, tuple(shape), spectra.is_complex)
         spectra = spectra.deferred() if spectra.is_large and not spectra.is_complex else spectra
     elif not stays_lazy:
         large.warn_if_huge(spectra)
@@ -193,7 +197,7 @@ def denoise(
     if return_denoiser and len(used) == 1 and isinstance(used[0], BaseDenoiser):
         used[0]._note_result(given, spectra, learnt=steps[0][1])
     if out is not None:
-        large.write(spectra, out, large.running_of(used[-1]))
+        large.write(spectra, store, large.running_of(used[-1]))
     elif not stays_lazy:
         spectra = large.in_memory(spectra, large.running_of(used[-1]))
     result = spectra.restored() if out is None else out

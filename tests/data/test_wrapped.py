@@ -142,6 +142,9 @@ def test_errors_take_the_datas_unit():
         (quantity(CUBE, "V"), 100 * units.mV),
         (quantity(CUBE, "degC"), quantity(0.18, "delta_degF")),
         (quantity(CUBE, "degC"), quantity(100, "mK")),
+        (CUBE * units.deg_C, 0.1 * units.K),
+        (CUBE * units.ABmag, 100 * units.mmag),
+        (quantity(CUBE, "dBm"), quantity(0.1, "dB")),
         (MAP.assign_attrs(units="V").chunk(2), quantity(100, "mV")),
         (CUBE * units.V, nddata.VarianceUncertainty(np.full(200, 1e4), unit="mV2")),
     ]:
