@@ -1,7 +1,7 @@
 """The base classes of the denoisers, which add the noise model and known errors."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
@@ -14,6 +14,7 @@ from .._numerics.arrays import Array
 from .._numerics.noise import NOISE_MODELS, NoiseModel
 from .checks import left_as_they_were, other_noise
 from .report import Report, removed_size
+from .scores import score
 from .transformer import BaseTransformer, _Unlabelled
 
 
@@ -25,6 +26,8 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
 
     noise: str
     _report: dict[str, Any]
+    # With metadata routing, a Pipeline hands `score` a sample_weight even if that is None.
+    __metadata_request__score: ClassVar = {"sample_weight": None}
 
     @abstractmethod
     def _block_method(self, n_points: int) -> BlockMethod:
@@ -87,6 +90,26 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
         stored = getattr(self, "_report", None)
         report = Report(**stored) if stored else Report.before_any_data(self)
         return report.text(self, self.nan_policy, self._as_method())
+
+    def score(self, X: ArrayLike, y: ArrayLike | None = None) -> float:
+        """Return minus the error of denoising `X`, so that a search needs no ``scoring``.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_spectra, n_points)
+            The noisy spectra.
+        y : array_like, optional
+            The clean spectra, or one for all. Labels or targets of the spectra are ignored.
+
+        Returns
+        -------
+        score : float
+            With clean spectra it is that of `metrics.neg_nrmsd_scorer`, and without them that of
+            `metrics.neg_risk_scorer`. Higher is better.
+        """
+        if self._learns():
+            check_is_fitted(self)
+        return score(self, self._read(X, None, reset=False), y)
 
     def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
         if doubt := other_noise(spectra):

@@ -15,6 +15,7 @@ from .._estimators.adaptive import AdaptiveSVDDenoiser
 from .._estimators.auto import AutoDenoiser
 from .._estimators.derivative import Derivative
 from .._estimators.joint import JointSVDDenoiser
+from .._estimators.rerun import rerun
 from .._estimators.spikes import SpikeRemover
 from .._estimators.steps import has_learnt, run_step, run_steps, steps_of
 from .._numerics.arrays import Array, safe_scale, scale_of
@@ -22,7 +23,6 @@ from .._numerics.gaps import mirror_into_gaps, stabilised_with_gaps
 from .._numerics.joint import pooled_noise
 from .._numerics.noise import NOISE_MODELS, Noise, NoiseModel, finite_variances
 from .._numerics.oscillations import complex_noise, largest_phase, read_noise
-from .rerun import rerun
 
 
 class Bootstrap(NamedTuple):

@@ -10,9 +10,9 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from .._data.spectra import Spectra
-from .._estimators.steps import has_learnt, learns, run_step, steps_of
-from .._estimators.transformer import BaseTransformer
 from .._numerics.arrays import Array
+from .steps import has_learnt, learns, run_step, steps_of
+from .transformer import BaseTransformer
 
 _SAME_FIT = 1e-3  # Results that differ by this share of what they removed come from one fit.
 
