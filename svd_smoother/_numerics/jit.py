@@ -1,12 +1,15 @@
 """The one way this package compiles a kernel."""
 
+import gc
 import hashlib
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 from numba.core.cpu import CPUTargetOptions
 from numba.extending import register_jitable
 
@@ -31,18 +34,51 @@ def _fingerprint() -> str:
     return digest.hexdigest()[:12]
 
 
-def _with_roomy_stack(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Give `function` one large block of Python's frame stack.
+def _unhindered(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Give `function` one large block of Python's frame stack, and pause the garbage collector.
 
     Python maps and unmaps a small block at every call across its end. The compiler's deep
-    recursion does that so often that it costs a sixth of the first call.
+    recursion does that so often that it costs a sixth of the first call. Collecting its many
+    objects costs a twentieth.
     """
 
     def call(*arguments: Any, **options: Any) -> Any:
-        return function(*arguments, **options)
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return function(*arguments, **options)
+        finally:
+            if collecting:
+                gc.enable()
 
     call.__code__ = call.__code__.replace(co_stacksize=2**16)
     return call
+
+
+class _Notice(event.Listener):
+    """Explains the first pause. Numba tells it only of kernels that are not in the cache."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        kernel = started.data["dispatcher"]
+        if self.given or not kernel.py_func.__qualname__.endswith(_fingerprint()) or not sys.stderr:
+            return
+        self.given = True
+        later = (
+            "It is kept on disk, so this will not recur. 'python -m svd_smoother warm-up' compiles "
+            "the code of all methods at once."
+            if kernel.stats.cache_path
+            else "To keep it for later runs, set NUMBA_CACHE_DIR to a folder that you can write to."
+        )
+        now = "svd_smoother is compiling its code, which takes some seconds for each new method."
+        print(now, later, file=sys.stderr, flush=True)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -58,7 +94,7 @@ def compiled(function: Callable[..., Any]) -> Any:
     except RuntimeError:  # Numba found no writable cache folder.
         kernel = numba.njit(function, **_OPTIONS)
     if hasattr(kernel, "compile"):  # It has none if Numba is switched off.
-        kernel.compile = _with_roomy_stack(kernel.compile)
+        kernel.compile = _unhindered(kernel.compile)
     return kernel
 
 

@@ -1,3 +1,4 @@
+import ast
 import os
 import shutil
 import subprocess
@@ -11,7 +12,9 @@ def test_works_without_a_cache_folder():
     # This locator serves notebooks alone, so Numba finds nowhere to write.
     environment = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
     code = "import svd_smoother as s; print(s.TotalVariationDenoiser(1).transform([[0, 4]]))"
-    assert b"[[1. 3.]]" in subprocess.check_output([sys.executable, "-c", code], env=environment)
+    run = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert b"[[1. 3.]]" in run.stdout
+    assert run.stderr.count(b"set NUMBA_CACHE_DIR") == 1
 
 
 def test_runs_without_the_compiler():
@@ -34,5 +37,19 @@ def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
     )
     for value, expected in (1, b"1 0"), (1, b"1 1"), (22, b"22 0"):
         (package / "constants.py").write_text(f"VALUE = {value}\n")
-        output = subprocess.check_output([sys.executable, "-m", "package.kernel"], cwd=tmp_path)
-        assert output.strip() == expected
+        command = [sys.executable, "-m", "package.kernel"]
+        run = subprocess.run(command, cwd=tmp_path, capture_output=True)
+        assert run.stdout.strip() == expected
+        assert run.stderr.count(b"will not recur") == expected.endswith(b"0")
+
+
+def test_warming_up_reaches_every_kernel():
+    code = (
+        "import gc, numba, svd_smoother.__main__ as command; command.main(['warm-up']);"
+        "kernels = filter(numba.extending.is_jitted, gc.get_objects());"
+        "ours = [k for k in kernels if k.py_func.__module__.startswith('svd_smoother')];"
+        "assert len(ours) > 20; print([k.__name__ for k in ours if not k.signatures])"
+    )
+    # Only other kernels call these two, and hold them in their own cached code.
+    unreached = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()[-1]
+    assert set(ast.literal_eval(unreached)) <= {"convolve", "take_kernel"}

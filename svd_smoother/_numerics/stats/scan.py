@@ -99,7 +99,7 @@ def _levels(rows: Array) -> Iterator[Array]:
 
 
 def _energies(bins: Array, weights: Array, caps: Array | float) -> tuple[Array, Array]:
-    padded = np.pad(bins, [(0, 0), (_TAPS // 2, _TAPS // 2)]).astype(np.float32, copy=False)
+    padded = np.ascontiguousarray(np.pad(bins, [(0, 0), (_TAPS // 2, _TAPS // 2)]), np.float32)
     out, peak = np.zeros((2, *weights.shape), np.float32)
     taps, scores = _shapes()[0].astype(np.float32), np.empty(bins.shape[1], np.float32)
     _add_energies(
