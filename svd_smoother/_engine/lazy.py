@@ -18,6 +18,7 @@ from .threads import with_config
 
 MERGED_AT_ONCE = 8
 _MOST_REPEATS = 16  # Of a graph's tasks. Chunks that all need the whole array's mean take more.
+_FEW_REPEATS = 3  # Small, shared arrays take fewer, and overlapping chunks more.
 
 
 def _boxes_of(chunks: tuple[Shape, ...]) -> Array:
@@ -175,7 +176,11 @@ def reduce_chunks(
 ) -> Any:
     import dask
 
-    values = in_whole_spectra(_as_dask(values), join_small=True)
+    values = _as_dask(values)
+    if values.nbytes > memory_limit() / 4 and not any(hasattr(other, "dask") for other in others):
+        # Where chunks are made from small arrays that they share, Dask may begin all at once.
+        values = _each_apart(values, most_repeats=_FEW_REPEATS)
+    values = in_whole_spectra(values, join_small=True)
     arrays = [values, *(_chunked_like(values, other) for other in others)]
     # Unoptimised, so that what the arrays have in common keeps its keys, and is computed once.
     chunks = [

@@ -3,6 +3,7 @@
 import pickle
 import threading
 
+import dask
 import dask.array as da
 import h5py
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 import sklearn
 import xarray as xr
 import zarr
+from dask.callbacks import Callback
 from distributed import Client
 from mixtures import rms
 from numpy.testing import assert_allclose, assert_array_equal
@@ -107,6 +109,20 @@ def test_any_graph_may_be_read_again():
     source.sizes.clear()
     sv.denoise(xr.DataArray(x + 0 * x.mean()), **options).compute()
     assert source.readings() == 1
+
+
+def test_a_map_that_is_a_product_of_small_arrays_is_never_held_whole():
+    held = []
+
+    def note(key, result, graph, state, worker):
+        held.append(sum(getattr(value, "nbytes", 0) for value in state["cache"].values()))
+
+    amounts = da.from_array(np.random.default_rng(0).random((120, 100, 3)), (4, 100, 3))
+    noise = da.random.default_rng(0).standard_normal((120, 100, 100), chunks=(4, 100, 100))
+    x = amounts @ da.from_array(CLEAN[0, :3]) + noise
+    with Callback(posttask=note), dask.config.set(scheduler="synchronous"):
+        sv.denoise(xr.DataArray(x), method="joint")
+    assert max(held) < x.nbytes / 3
 
 
 def test_a_constant_map_comes_back():
