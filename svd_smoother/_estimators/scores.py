@@ -67,7 +67,7 @@ def _are_targets(y: Any, n_rows: int, n_points: int) -> bool:
 
 def score(denoiser: Any, spectra: Spectra, y: Any) -> float:
     X = spectra.source
-    if y is None or _are_targets(y, *spectra.batch_shape, spectra.n_points):
+    if y is None or _are_targets(y, spectra.batch_shape[0], spectra.n_points):
         return -mean_risk(denoiser, X)
     truth, error, _ = signal_and_error(y, denoiser.transform(X), "X", gaps=True)
     return -float(np.nanmean(nrmsd_by_row(truth, error)))

@@ -12,12 +12,12 @@ from .._engine.threads import one_blas_thread
 from .._estimators.circulant import CirculantSVDDenoiser
 from .._numerics.arrays import Array, scale_of
 from .._numerics.circulant import (
+    circulant_denoise,
     dropped_part,
     eigenpairs,
+    explained,
     filter_taps,
-    removed_shares,
     require_dense_memory,
-    run_method,
     singular_values,
     smoothest_m,
     trend,
@@ -38,7 +38,8 @@ class Decomposition:
     m : int
         The number of rows of the matrix.
     rank : int
-        The number of leading components that `denoise` keeps.
+        The number of leading components that `denoise` keeps. If the rule is "extended", it
+        keeps the frequencies of about so many.
     rule : one of {"paper", "extended", "manual"}
         What set the rank: the NMTV threshold; ``threshold="auto"``, because that would have
         discarded more than noise; or the `rank` argument.
@@ -64,7 +65,8 @@ class Decomposition:
     trend: Array = field(repr=False)
     _spectrum: Array = field(repr=False)
     _noise: str = field(repr=False)
-    _removed_shares: Array | None = field(default=None, repr=False, kw_only=True)
+    # What ``threshold="auto"`` gives, in stabilised units.
+    _result: Array | None = field(default=None, repr=False, kw_only=True)
 
     def reconstruct(self, components: Any = None) -> Array:
         """Rebuild the spectrum, with its trend, from some components.
@@ -72,17 +74,18 @@ class Decomposition:
         Parameters
         ----------
         components : index, indices, slice or boolean mask, optional
-            By default the first `rank`, which gives what `denoise` does: under uneven noise, quiet
-            parts then keep more. An empty choice gives the mean level and the trend.
+            By default it gives what `denoise` does. That is the first `rank`, but for the finer
+            shrinking by which ``threshold="auto"`` extends the paper's rule or follows uneven
+            noise. An empty choice gives the mean level and the trend.
         """
         vectors = self.left_vectors.T[np.unique(self._indices(components))]
 
         def rebuild(rows: Array, scale: Array) -> Array:
+            if components is None and self._result is not None:
+                return self._result / scale
             sequence = rows - self.trend / scale
             mean = sequence.mean(axis=1)
-            dropped = dropped_part(sequence - mean, mean, filter_taps(vectors)[None])
-            shares = self._removed_shares if components is None else None
-            return rows - (dropped if shares is None else shares * dropped)
+            return rows - dropped_part(sequence - mean, mean, filter_taps(vectors)[None])
 
         return NOISE_MODELS[self._noise].run(self._spectrum[None], False, rebuild)[0]
 
@@ -183,19 +186,23 @@ def decompose(
     with one_blas_thread():
         found = estimate(stable / scale, NOISE_MODELS[noise]) if settings.auto else None
         best = settings.at(smoothest_m(stable / scale, settings, found))
-        fit, dropped, extended = run_method(stable / scale, best, found)
-    pairs = eigenpairs(fit.gram, 0)
-    size = len(pairs.values)
+        fit, least = explained(stable / scale, best, found)
+        result = found and circulant_denoise(stable / scale, best, found)
+    pairs, trace = eigenpairs(fit.gram, 0), fit.gram.scale[0]
+    size, kept, discarded = len(pairs.values), int(fit.cut.rank[0]), fit.cut.discarded[0]
+    if least is not None:
+        kept = max(kept, int(np.count_nonzero(pairs.values * trace >= least)))
+        discarded = pairs.values[kept:].sum() * trace
     return Decomposition(
         m=size,
-        rank=int(fit.cut.rank[0]),
-        rule="manual" if rank is not None else "extended" if extended[0] else "paper",
-        noise_std=float(np.sqrt(fit.cut.discarded[0] / (size * n)) * scale),
+        rank=kept,
+        rule="manual" if rank is not None else "paper" if least is None else "extended",
+        noise_std=float(np.sqrt(discarded / (size * n)) * scale),
         singular_values=singular_values(pairs, fit.gram, 0) * scale,
         left_vectors=pairs.vectors.T,
         nmtv=pairs.nmtv,
         trend=trend(fit.rise, n)[0] * scale,
         _spectrum=rows[0].copy(),
         _noise=noise,
-        _removed_shares=found and removed_shares(stable / scale, dropped, found),
+        _result=None if result is None else result * scale,
     )

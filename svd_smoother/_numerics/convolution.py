@@ -16,6 +16,7 @@ from .jit import compiled, inner
 from .quads import LANES, aligned_empty, clear, load, repeat, store
 
 _COPIED_POINTS = 2**17  # At once, of signals that are views.
+_ODD_POWERS = 0x2AAAAAAAAAAAAAAA  # The bits of 2, 8, 32 and so on.
 
 
 class Convolver(NamedTuple):
@@ -25,67 +26,136 @@ class Convolver(NamedTuple):
     # For each piece of the kernel, the real and then the imaginary parts of its coefficients
     # times the modulus's constant, and of the coefficients. A shift by one is a product with t.
     windows: Array
-    # The real and the imaginary part of each modulus's constant. Piece k splits into 2k and 2k + 1.
-    constants: Array
+    constants: Array  # Of the last pieces' moduli, as their real and imaginary parts.
+    roots: Array  # Likewise u, u² and u³, for each piece's constant u⁴. Piece k has 2k and 2k + 1.
 
 
 @lru_cache(maxsize=8)
-def _constants(n_pieces: int) -> Array:
+def _constants(n_pieces: int) -> tuple[Array, Array]:
     levels = [np.zeros(1), np.full(1, np.pi / 2)]
     while len(levels[-1]) < n_pieces:
         levels.append((levels[-1][:, None] / 2 + [0, np.pi]).ravel())
-    angles = np.concatenate(levels)
-    return np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    angles = np.outer(np.concatenate(levels)[: n_pieces // 2], [0.25, 0.5, 0.75])
+    return np.exp(1j * levels[-1][:, None]).view(float), np.exp(1j * angles).view(float)
 
 
 def convolver(least: int) -> Convolver:
     """Return a workspace of at least that length."""
     length = max(1 << (least - 1).bit_length(), 2 * LANES)
     room = aligned_empty(3 * length)
-    return Convolver(room[:length], room[length:], _constants(length // 8))
+    return Convolver(room[:length], room[length:], *_constants(length // 8))
 
 
 @inner
-def _butterflies(values: Array, constants: Array, joining: bool) -> None:
-    """Split each piece a + b·t^(L/2) into a + w·b and a − w·b, until the pieces are quads.
+def _halve(values: Array, joining: bool) -> None:
+    """Split a + b·t^(N/2) into a + w·b and a − w·b, with w² = i; or join them, doubled."""
+    n, w = values.size // 2, repeat(0.5**0.5)
+    for low in range(0, n // 2, LANES):
+        high = low + n // 2
+        a_re, a_im = load(values, low), load(values, n + low)
+        b_re, b_im = load(values, high), load(values, n + high)
+        if not joining:
+            b_re, b_im = w * (b_re - b_im), w * (b_re + b_im)
+        store(values, low, a_re + b_re)
+        store(values, n + low, a_im + b_im)
+        b_re, b_im = a_re - b_re, a_im - b_im
+        if joining:
+            b_re, b_im = w * (b_re + b_im), w * (b_im - b_re)
+        store(values, high, b_re)
+        store(values, n + high, b_im)
 
-    `joining` undoes that, but for a factor of the number of pieces.
+
+@inner
+def _split(values: Array, roots: Array) -> None:
+    """Split the pieces until they are quads. Four at a time, since the stores take longest.
+
+    With u⁴ for its constant, the quarters a, b, c, d of a piece give a ± u·b + u²·c ± u³·d, and the
+    same with i·u for u.
     """
-    n = values.size // 2
-    count, half = (n // (2 * LANES), LANES) if joining else (1, n // 2)
-    while count and half >= LANES:
+    n, count = values.size // 2, 1
+    if n // LANES & _ODD_POWERS:
+        _halve(values, False)
+        count = 2
+    quarter = n // (4 * count)
+    while quarter >= LANES:
         for piece in range(count):
-            child = np.uint64(2 * (count + piece))
-            w_re, w_im = repeat(constants[child, 0]), repeat(constants[child, 1])
-            low = 2 * half * piece
-            stop = low + half
-            while low < stop:
-                high = low + half
-                a_re, a_im = load(values, low), load(values, n + low)
-                b_re, b_im = load(values, high), load(values, n + high)
-                if not joining:
-                    b_re, b_im = w_re * b_re - w_im * b_im, w_re * b_im + w_im * b_re
-                store(values, low, a_re + b_re)
-                store(values, n + low, a_im + b_im)
-                b_re, b_im = a_re - b_re, a_im - b_im
-                if joining:
-                    b_re, b_im = w_re * b_re + w_im * b_im, w_re * b_im - w_im * b_re
-                store(values, high, b_re)
-                store(values, n + high, b_im)
-                low += LANES
-        count, half = (count // 2, 2 * half) if joining else (2 * count, half // 2)
+            own = np.uint64(count + piece)
+            u_re, u_im = repeat(roots[own, 0]), repeat(roots[own, 1])
+            v_re, v_im = repeat(roots[own, 2]), repeat(roots[own, 3])
+            w_re, w_im = repeat(roots[own, 4]), repeat(roots[own, 5])
+            a = 4 * quarter * piece
+            stop = a + quarter
+            while a < stop:
+                b, c, d = a + quarter, a + 2 * quarter, a + 3 * quarter
+                re, im = load(values, b), load(values, n + b)
+                b_re, b_im = u_re * re - u_im * im, u_re * im + u_im * re
+                re, im = load(values, d), load(values, n + d)
+                re, im = w_re * re - w_im * im, w_re * im + w_im * re
+                b_re, b_im, d_re, d_im = b_re + re, b_im + im, b_re - re, b_im - im
+                re, im = load(values, c), load(values, n + c)
+                re, im = v_re * re - v_im * im, v_re * im + v_im * re
+                a_re, a_im = load(values, a), load(values, n + a)
+                a_re, a_im, c_re, c_im = a_re + re, a_im + im, a_re - re, a_im - im
+                store(values, a, a_re + b_re)
+                store(values, n + a, a_im + b_im)
+                store(values, b, a_re - b_re)
+                store(values, n + b, a_im - b_im)
+                store(values, c, c_re - d_im)
+                store(values, n + c, c_im + d_re)
+                store(values, d, c_re + d_im)
+                store(values, n + d, c_im - d_re)
+                a += LANES
+        count, quarter = 4 * count, quarter // 4
+
+
+@inner
+def _join(values: Array, roots: Array) -> None:
+    """Undo `_split`, but for a factor of the number of quads."""
+    n = values.size // 2
+    count, quarter = n // (4 * LANES), LANES
+    while count:
+        for piece in range(count):
+            own = np.uint64(count + piece)
+            u_re, u_im = repeat(roots[own, 0]), repeat(roots[own, 1])
+            v_re, v_im = repeat(roots[own, 2]), repeat(roots[own, 3])
+            w_re, w_im = repeat(roots[own, 4]), repeat(roots[own, 5])
+            a = 4 * quarter * piece
+            stop = a + quarter
+            while a < stop:
+                b, c, d = a + quarter, a + 2 * quarter, a + 3 * quarter
+                a_re, a_im = load(values, a), load(values, n + a)
+                re, im = load(values, b), load(values, n + b)
+                a_re, a_im, b_re, b_im = a_re + re, a_im + im, a_re - re, a_im - im
+                c_re, c_im = load(values, c), load(values, n + c)
+                re, im = load(values, d), load(values, n + d)
+                c_re, c_im, d_re, d_im = c_re + re, c_im + im, c_im - im, re - c_re
+                store(values, a, a_re + c_re)
+                store(values, n + a, a_im + c_im)
+                re, im = a_re - c_re, a_im - c_im
+                store(values, c, v_re * re + v_im * im)
+                store(values, n + c, v_re * im - v_im * re)
+                re, im = b_re + d_re, b_im + d_im
+                store(values, b, u_re * re + u_im * im)
+                store(values, n + b, u_re * im - u_im * re)
+                re, im = b_re - d_re, b_im - d_im
+                store(values, d, w_re * re + w_im * im)
+                store(values, n + d, w_re * im - w_im * re)
+                a += LANES
+        count, quarter = count // 4, 4 * quarter
+    if n // LANES & _ODD_POWERS:
+        _halve(values, True)
 
 
 @compiled
 def take_kernel(work: Convolver) -> None:
     """Make `work.values` the kernel of later convolutions. The values are spent."""
-    values, windows, constants = work
+    values, windows, constants, roots = work
     n = values.size // 2
     count = n // LANES
     share = repeat(1 / count)  # What joining leaves over.
-    _butterflies(values, constants, joining=False)
+    _split(values, roots)
     for piece in range(count):
-        c_re, c_im = repeat(constants[count + piece, 0]), repeat(constants[count + piece, 1])
+        c_re, c_im = repeat(constants[piece, 0]), repeat(constants[piece, 1])
         re, im = share * load(values, LANES * piece), share * load(values, n + LANES * piece)
         store(windows, 16 * piece, c_re * re - c_im * im)
         store(windows, 16 * piece + 4, re)
@@ -96,9 +166,9 @@ def take_kernel(work: Convolver) -> None:
 @compiled
 def convolve(work: Convolver) -> None:
     """Convolve `work.values` with the kernel, in place."""
-    values, windows, constants = work
+    values, windows, _, roots = work
     n = values.size // 2
-    _butterflies(values, constants, joining=False)
+    _split(values, roots)
     for piece in range(n // LANES):
         place, re, im = LANES * piece, repeat(0.0), repeat(0.0)
         for power in range(LANES):
@@ -112,7 +182,7 @@ def convolve(work: Convolver) -> None:
             im = im + x_re * k_im + x_im * k_re
         store(values, place, re)
         store(values, n + place, im)
-    _butterflies(values, constants, joining=True)
+    _join(values, roots)
 
 
 @inner

@@ -32,6 +32,9 @@ def _vector_lanes() -> int:
         return 4
 
 
+TAP_GROUP = _TAPS_AT_ONCE * _vector_lanes()
+
+
 @intrinsic
 def _correlate_tiles(typing_context: Any, signal: Any, taps: Any, out: Any) -> Any:
     """Emit the direct sum as portable LLVM vector code.
@@ -98,8 +101,8 @@ def _correlate_by_fft(signals: Array, taps: Array, n_out: int) -> Array:
 def correlate(signal: Array, taps: Array, out: Array) -> None:
     """Set ``out[i] = sum(taps[j] * signal[i + j])``: by FFT in Python, directly when compiled.
 
-    The arrays are contiguous. `out` is a multiple of `TILE` long, `taps` a multiple of half
-    that, and `signal` at least as long as both together.
+    The arrays are contiguous. `out` is a multiple of `TILE` long, `taps` one of `TAP_GROUP`,
+    and `signal` at least as long as both together.
     """
     out[:] = _correlate_by_fft(signal, taps, out.size)
 
@@ -183,13 +186,26 @@ def two_sided(lags: Array) -> Array:
     return np.concatenate([lags[..., :0:-1], lags], axis=-1)
 
 
+def _is_quick(n: int) -> bool:
+    """Tell whether a Fourier transform of just that length beats a padded convolution."""
+    return n <= 2 * _PIECE and fft.next_fast_len(n, real=True) == n
+
+
 def circular_autocorrelation(rows: Array, m: int) -> Array:
     """Return the first `m` lags of each row's circular autocorrelation."""
+    if _is_quick(n := rows.shape[1]):
+        spectra = fft.rfft(rows)
+        spectra *= spectra.conj()
+        return fft.irfft(spectra, n)[:, :m]
     return convolve_rows(np.concatenate([rows, rows[:, : m - 1]], axis=1), rows[:, ::-1])
 
 
 def circular_filter(rows: Array, lags: Array) -> Array:
     """Apply zero-phase circular filters, given by their taps at lags 0 … m−1."""
     n, reach = rows.shape[1], lags.shape[1] - 1
+    if _is_quick(n):
+        spectra = fft.rfft(rows)
+        spectra *= 2 * fft.rfft(lags, n).real - lags[:, :1]
+        return fft.irfft(spectra, n)
     wrapped = np.concatenate([rows[:, n - reach :], rows, rows[:, :reach]], axis=1)
     return convolve_rows(wrapped, two_sided(lags))

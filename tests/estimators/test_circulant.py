@@ -146,3 +146,23 @@ def test_an_nmtv_equal_to_the_threshold_reaches_it(solver):
     rows = 3 + noisy("asymmetric_peak", 86, 30, rows=40)
     result = denoise(rows, 21, threshold=0.1, detrend=False, solver=solver)
     assert_allclose(np.ptp(result, axis=1), 0, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["raman", "xrd", "doppler", "tone", "heavisine"])
+def test_frequencies_do_as_well_as_the_components_above_the_noise(name, rng):
+    clean = (signals.sharp() | signals.development())[name]
+    clean = (40 if name == "heavisine" else 8) * clean / clean.std()
+    errors = []
+    for x in rng.normal(clean, size=(4, 1000)):
+        parts = decompose(x)
+        assert_allclose(parts.reconstruct(), denoise(x), atol=1e-9)
+        above = parts.singular_values**2 > 2 * len(x)
+        errors.append([np.std(r - clean) for r in (denoise(x), parts.reconstruct(above))])
+    ours, exact = np.mean(errors, axis=0)
+    assert ours < 1.03 * exact
+
+
+def test_a_plainly_sharp_spectrum_needs_no_decomposition(monkeypatch, rng):
+    clean = 200 * signals.sharp()["xrd"]
+    monkeypatch.setattr("svd_smoother._numerics.circulant.method.fit_rows", None)
+    assert np.std(denoise(rng.normal(clean)) - clean) < 1

@@ -40,8 +40,10 @@ def test_a_search_finds_the_best_width_whatever_y_is(y, routing):
 
 
 def test_a_search_over_m():
-    search = GridSearchCV(sv.CirculantSVDDenoiser(), {"m": [50, 10]}, cv=2).fit(NOISY)
-    assert search.best_params_["m"] == min(50, 10, key=lambda m: literal_nrmsd(sv.denoise(NOISY, m)))
+    search = GridSearchCV(sv.CirculantSVDDenoiser(), {"m": [200, 100]}, cv=2).fit(NOISY)
+    assert search.best_params_["m"] == min(
+        200, 100, key=lambda m: literal_nrmsd(sv.denoise(NOISY, m))
+    )
 
 
 def test_gaps_are_left_out():

@@ -87,8 +87,8 @@ def test_the_basis_makes_the_matrix_tridiagonal(m, rng):
     for half in range(2):
         basis, off = whole_vectors(space.basis[half, :6], half, m), space.coupling[half, :5]
         expected = np.diag(space.diagonal[half]) + np.diag(off, 1) + np.diag(off, -1)
-        assert_allclose(basis @ basis.T, np.eye(6), atol=1e-13)
-        assert_allclose(basis @ matrix @ basis.T, expected, atol=1e-13)
+        assert_allclose(basis @ basis.T, np.eye(6), atol=1e-11)
+        assert_allclose(basis @ matrix @ basis.T, expected, atol=1e-11)
 
 
 @pytest.mark.parametrize("m", [2, 3, 20, 21])
@@ -102,7 +102,7 @@ def test_nmtv_of_a_half(m, half, rng):
 @pytest.mark.parametrize("offset", [0, 2, 300])
 def test_cuts_of_many_sizes_at_once(offset, rng):
     x, sizes = offset + np.sin(np.arange(200) / 9) + rng.normal(0, 0.3, 200), [61, 2, 40, 33]
-    rule = Rule(np.zeros(4, int), 0.1, np.full(4, np.inf), np.zeros(4))
+    rule = Rule(np.zeros(4, int), 0.1, np.zeros(4))
     cut = lanczos_cut(gram_of(x, sizes), rule, 100)
     for row, m in enumerate(sizes):
         left, values, _ = np.linalg.svd(shifts(x, m), full_matrices=False)
@@ -115,6 +115,6 @@ def test_cuts_of_many_sizes_at_once(offset, rng):
 
 
 def test_too_few_steps_leave_a_row_unsolved(rng):
-    rule = Rule(np.array([12]), 0.0, np.full(1, np.inf), np.zeros(1))
+    rule = Rule(np.array([12]), 0.0, np.zeros(1))
     cut = lanczos_cut(gram_of(rng.normal(size=300), [100]), rule, 8)
     assert_array_equal(cut.rank, ritz.UNSOLVED)

@@ -2,16 +2,15 @@
 
 `paper_rule` de-trends each row and builds its `gram` matrix. `solvers` cuts that, by `dense` or by
 `lanczos` (a `krylov` basis, whose `tridiagonal` matrix gives `ritz` pairs). `auto_threshold` keeps
-more where the rule would lose signal, and `quiet_parts` are spared the noise of loud ones. `method`
-joins these over each `choice_of_m`. `pooled` makes one filter for a batch.
+more `frequencies` where the rule would lose signal, and `quiet_parts` are spared the noise of loud
+ones. `method` joins these over each `choice_of_m`. `pooled` makes one filter for a batch.
 """
 
 from . import pooled
 from .choice_of_m import LARGEST_DEFAULT_M, default_m, smoothest, smoothest_candidates
 from .dense import eigenpairs, filter_taps, require_dense_memory, singular_values
-from .method import circulant_denoise, run_method, smoothest_m
+from .method import circulant_denoise, explained, smoothest_m
 from .paper_rule import PAPER_THRESHOLD, Settings, dropped_part, trend
-from .quiet_parts import removed_shares
 from .solvers import SOLVERS, require_solver_memory
 
 __all__ = [
@@ -23,12 +22,11 @@ __all__ = [
     "default_m",
     "dropped_part",
     "eigenpairs",
+    "explained",
     "filter_taps",
     "pooled",
-    "removed_shares",
     "require_dense_memory",
     "require_solver_memory",
-    "run_method",
     "singular_values",
     "smoothest",
     "smoothest_candidates",

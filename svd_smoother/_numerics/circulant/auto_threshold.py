@@ -5,16 +5,17 @@ results on its own signals as they are, and keep sharp signals from being ruined
 """
 
 import numpy as np
+from scipy import fft
 
 from ..arrays import BLOCK_POINTS, TINIEST, Array, row_energy, row_means
 from ..noise import Noise
-from .gram import Rule
-from .paper_rule import Fit, Settings, dropped_part
-from .solvers import find_cut
+from ..stats import differences, relative_density
+from .frequencies import Waves
+from .paper_rule import Fit, end_gap, trend
 
 # Components are kept down to these multiples of the noise's eigenvalue, tried in turn. At 2, a
-# component holds as much signal as noise. At 0, all are kept.
-_LEVELS = (2.0, 1.4, 1.0, 0.6, 0.0)
+# component holds as much signal as noise. After the last, all are kept.
+_LEVELS = (2.0, 1.4, 1.0, 0.6)
 # The most that one point, or the mean of five, may lose, in noise standard deviations. The
 # long tail of logged power spectra stays inside both.
 _POINT_LIMIT, _STRETCH_LIMIT = 10.0, 4.0
@@ -30,6 +31,12 @@ _MARGIN, _MARGIN_BOUNDS, _CORRELATED_MARGIN = 8.0, (0.1, 0.5), 1.1
 _TALL, _MOVED, _MOVED_SHARE = 20.0, 2.0, 0.02
 _CLEAR_GAIN = 0.85  # A filter must leave less than this share of the noise's variance.
 _FREQUENCIES = np.linspace(0, 0.5, 11)
+# Cycles a point, over which a screen fades in. A sinusoid has the paper's NMTV of 0.1 at 0.05.
+_BEYOND_THE_RULE = (0.06, 0.09)
+_SHORTEST_SCREENED = 256  # Points. On fewer, the rule is quick.
+# Second differences are suspect from this mean square, over the noise's; and a single one from so
+# many times that.
+_BENT, _KINK = 1.15, 20.0
 
 
 def _margin(noise: Noise) -> Array:
@@ -78,47 +85,77 @@ def _moves_summit(centred: Array, dropped: Array, noise: Noise) -> Array:
     return (height > _TALL**2 * variance) & moved
 
 
-def _stein_risk(dropped: Array, taps: Array, noise: Noise) -> Array:
-    """Estimate the mean squared error that filters with these taps leave."""
-    lags = min(taps.shape[1], noise.correlation.shape[1])
-    passed = 2 * (taps[:, :lags] * noise.correlation[:, :lags]).sum(axis=1) - taps[:, 0]
-    return row_energy(dropped) / dropped.shape[1] + (2 * passed - 1) * noise.mean_variance()
+def _stein_risk(dropped: Array, shares: Array, noise: Noise) -> Array:
+    """Estimate the mean squared error that is left by dropping these shares of each frequency."""
+    n = dropped.shape[1]
+    if noise.correlation[:, 1:].any():
+        shares = shares * relative_density(noise.correlation, fft.rfftfreq(n))
+    removed = (2 * shares.sum(axis=1) - shares[:, 0] - (1 - n % 2) * shares[:, -1]) / n
+    return row_energy(dropped) / n + (1 - 2 * removed) * noise.mean_variance()
 
 
-def extend(fit: Fit, dropped: Array, settings: Settings, noise: Noise) -> Array:
-    """Update `fit.cut` and `dropped` in place where needed; return which rows those were."""
-    n, m = dropped.shape[1], fit.gram.m
-    variance, expected = row_energy(fit.centred) / n, noise.mean_variance()
-    # Rare single counts tie all singular values, so the rule keeps them, though they are noise.
-    if (only_noise := (fit.cut.rank > m // 4) & (variance < expected / 2)).any():
-        fit.cut.rank[only_noise], fit.cut.discarded[only_noise] = 0, (m * n * variance)[only_noise]
-        dropped[only_noise] = fit.centred[only_noise]
-    lost, rounding = row_energy(dropped) / n, NOISE_FREE * variance
-    extended = _has_feature(dropped, noise)
+def drop_rare_counts(fit: Fit, dropped: Array, noise: Noise) -> None:
+    """Rare single counts tie all singular values, so the rule keeps them, though they are noise."""
+    if (many := fit.cut.rank > fit.gram.m // 4).any():
+        energy = row_energy(fit.centred)
+        own = many & (energy < dropped.shape[1] * noise.mean_variance() / 2)
+        fit.cut.rank[own], fit.cut.discarded[own] = 0, (fit.gram.m * energy)[own]
+        dropped[own] = fit.centred[own]
+
+
+def is_more_than_noise(dropped: Array, centred: Array, noise: Noise) -> Array:
+    lost, expected = row_energy(dropped), dropped.shape[1] * noise.mean_variance()
+    found = _has_feature(dropped, noise)
     if (lost > expected).any():
-        extended |= lost > _margin(noise) * expected
-    extended &= lost > rounding
-    active = extended.nonzero()[0]
-    if not active.size:
-        return extended
+        found |= lost > _margin(noise) * expected
+    return found & (lost > NOISE_FREE * row_energy(centred)) if found.any() else found
 
-    reference = noise.density(_FREQUENCIES).max(axis=1)
-    paper_rank = fit.cut.rank.copy()
+
+def _centred(rows: Array, detrend: bool) -> Array:
+    rows = rows - trend(end_gap(rows, 1), rows.shape[1]) if detrend else rows
+    return rows - row_means(rows)[:, None]
+
+
+def is_plainly_sharp(rows: Array, noise: Noise, detrend: bool) -> Array:
+    """Tell which rows have more than noise far above the frequencies that the paper's rule keeps.
+
+    That rule takes longest on just these, only to be overruled.
+    """
+    n, found = rows.shape[1], np.zeros(len(rows), bool)
+    if n < _SHORTEST_SCREENED:
+        return found
+    bends = differences(rows, 2)
+    # Smooth signals in even noise fail this, and are spared the transforms.
+    limit = _BENT * noise.variance
+    suspects = (row_energy(bends) > n * limit) | (np.abs(bends).max(axis=1) ** 2 > _KINK * limit)
+    if suspects.any():
+        centred = _centred(rows[suspects], detrend)
+        fast = fft.irfft(
+            fft.rfft(centred) * np.interp(fft.rfftfreq(n), _BEYOND_THE_RULE, (0, 1)), n
+        )
+        found[suspects] = is_more_than_noise(fast, centred, noise.take(suspects))
+    return found
+
+
+def extend(rows: Array, m: Array, noise: Noise, detrend: bool) -> tuple[Array, Array]:
+    """Keep all that is above the noise. Return what is dropped, and the least eigenvalue kept."""
+    n, centred = rows.shape[1], _centred(rows, detrend)
+    dropped, least = np.zeros(rows.shape), np.zeros(len(rows))
+    density = noise.density(_FREQUENCIES).max(axis=1)
+    # Without noise, everything stands above it.
+    active = np.flatnonzero(density > NOISE_FREE * row_energy(centred) / n)
+    waves = Waves.of(centred[active], m[active], density[active], detrend)
     for level in _LEVELS:
-        # Without noise every component stands above it, and none has to be computed.
-        keep_all = level * reference[active] <= rounding[active]
-        whole, active = active[keep_all], active[~keep_all]
-        fit.cut.rank[whole], fit.cut.discarded[whole], dropped[whole] = m[whole], 0.0, 0.0
         if not active.size:
             break
-        rule = Rule(paper_rank[active], 0.0, level * n * reference[active], np.zeros(active.size))
-        cut = find_cut(fit.gram.take(active), rule, settings.solver, settings.memory)
-        fit.cut.rank[active], fit.cut.discarded[active] = cut.rank, cut.discarded
-        dropped[active] = part = dropped_part(fit.centred[active], fit.mean[active], cut.taps)
-        own = noise.take(active)
-        active = active[
-            (_stein_risk(part, cut.taps, own) > _CLEAR_GAIN * own.mean_variance())
+        shares, own = waves.dropped_shares(level), noise.take(active)
+        part = fft.irfft(shares * waves.amplitudes, n)
+        failed = (
+            (_stein_risk(part, shares, own) > _CLEAR_GAIN * own.mean_variance())
             | _has_feature(part, own)
-            | _moves_summit(fit.centred[active], part, own)
-        ]
-    return extended
+            | _moves_summit(centred[active], part, own)
+        )
+        done = active[~failed]
+        dropped[done], least[done] = part[~failed], level * n * density[done]
+        active, waves = active[failed], waves.take(failed)
+    return dropped, least

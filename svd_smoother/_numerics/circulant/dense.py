@@ -77,8 +77,8 @@ def _is_tied(ascending: Array) -> Array:
     return tied
 
 
-def choose_rank(pairs: Eigenpairs, rank: int, threshold: float, level: float) -> int:
-    """Apply a `Rule` to a full decomposition; `level` is a share of the trace."""
+def choose_rank(pairs: Eigenpairs, rank: int, threshold: float, level: float = np.inf) -> int:
+    """Apply a `Rule` to a full decomposition, and keep any share of the trace above `level`."""
     values = pairs.values
     # A vector that is undefined cannot be judged rough.
     smooth = np.where(pairs.undefined, 0.0, pairs.nmtv) < threshold

@@ -39,16 +39,14 @@ class Gram(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """Keep leading components while any of three reasons holds; arrays have one entry a row.
+    """Keep leading components while their index is below `rank` or their NMTV below `threshold`.
 
-    The reasons: the index is below `rank`, the NMTV is below `threshold`, or the eigenvalue
-    is above `level`. A solver may give up on a row once it knows that the discarded energy
-    is below `enough`. Both energies are in the units of X·Xᵀ.
+    Arrays have one entry a row. A solver may give up on a row once it knows that the discarded
+    energy is below `enough`, which is in the units of X·Xᵀ.
     """
 
     rank: Array
     threshold: float
-    level: Array
     enough: Array
 
 

@@ -23,6 +23,7 @@ from .gram import TIE
 
 ROUNDING = 1e-15
 ROOT_HALF = 0.5**0.5
+_ORTHOGONAL = 1e-11  # A smaller overlap is left, until a later step has let it grow.
 
 
 class Krylov(NamedTuple):
@@ -33,7 +34,7 @@ class Krylov(NamedTuple):
     coupling: Array  # To the next step; 0 where a half has run out of directions.
     sizes: Array  # The steps that each half has taken.
     mean_factors: Array  # The p and the q of `Gram`, as vectors of half 0.
-    overlaps: Array  # Of one vector with each of a basis.
+    overlaps: Array  # Of one vector with a few of a basis.
     start: Array  # Its first m entries give the first vectors.
 
 
@@ -56,7 +57,7 @@ def new_krylov(m: int, max_steps: int) -> Krylov:
         coupling=np.empty((2, max_steps)),
         sizes=np.empty(2, np.int64),
         mean_factors=np.empty((2, width)),
-        overlaps=np.empty(max_steps + LANES),
+        overlaps=np.empty(2 * LANES),
         start=_start_sequence(1 << m.bit_length()),
     )
 
@@ -64,7 +65,7 @@ def new_krylov(m: int, max_steps: int) -> Krylov:
 @inner
 def unfold(even: Array, odd: Array, m: int, out: Array) -> None:
     """Write the sum of a symmetric and an antisymmetric vector to `out`, and zeros after it."""
-    clear(out)
+    clear(out[m - m % LANES :])
     for i in range(m // 2):
         out[i] = (even[i] + odd[i]) * ROOT_HALF
         out[np.uint64(m - 1 - i)] = (even[i] - odd[i]) * ROOT_HALF
@@ -75,8 +76,9 @@ def unfold(even: Array, odd: Array, m: int, out: Array) -> None:
 @inner
 def fold(vector: Array, m: int, even: Array, odd: Array) -> None:
     """Split the first `m` entries of `vector` into their two halves, with zeros after them."""
-    clear(even)
-    clear(odd)
+    tail = m // 2 - m // 2 % LANES
+    clear(even[tail:])
+    clear(odd[tail:])
     for i in range(m // 2):
         near, far = vector[i], vector[np.uint64(m - 1 - i)]
         even[i], odd[i] = (near + far) * ROOT_HALF, (near - far) * ROOT_HALF
@@ -107,18 +109,16 @@ def restart(krylov: Krylov, m: int, p: Array, q: Array) -> None:
 
 @inner
 def _project(vectors: Array, count: int, target: Array, overlaps: Array) -> None:
-    """Write the dot products of `target` with the first `count` vectors, four at a time."""
+    """Write the dot products of `target` with the first `count` vectors, which are up to four."""
     width, last = target.size, count - 1
-    for j in range(0, count, 4):
-        a, b = j * width, min(j + 1, last) * width
-        c, d = min(j + 2, last) * width, min(j + 3, last) * width
-        sum_a = sum_b = sum_c = sum_d = repeat(0.0)
-        for i in range(0, width, LANES):
-            x = load(target, i)
-            sum_a, sum_b = sum_a + x * load(vectors, a + i), sum_b + x * load(vectors, b + i)
-            sum_c, sum_d = sum_c + x * load(vectors, c + i), sum_d + x * load(vectors, d + i)
-        overlaps[j], overlaps[j + 1] = total(sum_a), total(sum_b)
-        overlaps[j + 2], overlaps[j + 3] = total(sum_c), total(sum_d)
+    b, c, d = min(1, last) * width, min(2, last) * width, min(3, last) * width
+    sum_a = sum_b = sum_c = sum_d = repeat(0.0)
+    for i in range(0, width, LANES):
+        x = load(target, i)
+        sum_a, sum_b = sum_a + x * load(vectors, i), sum_b + x * load(vectors, b + i)
+        sum_c, sum_d = sum_c + x * load(vectors, c + i), sum_d + x * load(vectors, d + i)
+    overlaps[0], overlaps[1] = total(sum_a), total(sum_b)
+    overlaps[2], overlaps[3] = total(sum_c), total(sum_d)
 
 
 @inner
@@ -137,39 +137,58 @@ def subtract(vectors: Array, count: int, weights: Array, target: Array) -> None:
 
 
 @inner
+def _add_rank_two(
+    p: Array, q: Array, r: Array, s: Array, x: Array, sign: float, out: Array
+) -> float:
+    """Add sign · (p · (r·x) + q · (s·x)) to `out`, and return r·x."""
+    along_r = along_s = repeat(0.0)
+    for i in range(0, x.size, LANES):
+        along_r, along_s = along_r + load(x, i) * load(r, i), along_s + load(x, i) * load(s, i)
+    overlap = total(along_r)
+    along_r, along_s = repeat(sign * overlap), repeat(sign * total(along_s))
+    for i in range(0, x.size, LANES):
+        store(out, i, load(out, i) + along_r * load(p, i) + along_s * load(q, i))
+    return overlap
+
+
+@inner
 def _orthogonalise(basis: Array, step: int, overlaps: Array) -> tuple[float, float]:
     """Clear the vector after `step` of all earlier ones; return its overlap and what is left.
 
     The two newest go first, as they carry the large terms. A sweep over all follows, and again
     if it cancelled most of what was left.
     """
-    fresh, overlap, energy = basis[step + 1], 0.0, 0.0
-    for sweep in range(3):
-        first = max(step - 1, 0) if sweep == 0 else 0
-        count = step + 1 - first
-        _project(basis[first:], count, fresh, overlaps)
-        subtract(basis[first:], count, overlaps, fresh)
-        overlap += overlaps[count - 1]
-        if sweep:
-            energy, removed = _energy(fresh), 0.0
+    fresh, last, before = basis[step + 1], basis[step], basis[max(step - 1, 0)]
+    share = 1.0 if step else 0.5  # The first step has one vector for both.
+    overlap = _add_rank_two(last, before, last, before, fresh, -share, fresh)
+    energy = _energy(fresh)
+    for _ in range(2):
+        removed = 0.0
+        for first in range(0, step + 1, 4):
+            count, squares = min(step + 1 - first, 4), 0.0
+            _project(basis[first:], count, fresh, overlaps)
             for j in range(count):
-                removed += overlaps[j] * overlaps[j]
-            if energy > removed:
-                break
+                squares += overlaps[j] * overlaps[j]
+            if squares > _ORTHOGONAL**2 * energy:
+                subtract(basis[first:], count, overlaps, fresh)
+                removed += squares
+        if removed > ROUNDING * energy:
+            energy = _energy(fresh)
+        if energy > removed:
+            break
     return overlap, np.sqrt(energy)
 
 
 @inner
 def multiply(krylov: Krylov, step: int, m: int, toeplitz: Convolver) -> None:
     """Write X·Xᵀ times each half's vector at `step` to the place after it."""
-    even, odd, overlaps = krylov.basis[0], krylov.basis[1], krylov.overlaps
+    even, odd = krylov.basis[0], krylov.basis[1]
     unfold(even[step], odd[step], m, toeplitz.values)
     convolve(toeplitz)
     first = m - 1  # The place of the main diagonal.
     fold(toeplitz.values[first:], m, even[step + 1], odd[step + 1])
-    _project(krylov.mean_factors, 2, even[step], overlaps)
-    overlaps[0], overlaps[1] = -overlaps[1], -overlaps[0]
-    subtract(krylov.mean_factors, 2, overlaps, even[step + 1])
+    p, q = krylov.mean_factors[0], krylov.mean_factors[1]
+    _add_rank_two(p, q, q, p, even[step], 1.0, even[step + 1])
 
 
 @inner

@@ -62,11 +62,9 @@ def _search(
     room = krylov.diagonal.shape[1]
     for row in range(cut.rank.size):
         m, trace = gram.m[row], gram.scale[row]
-        level, enough = rule.level[row] / trace, rule.enough[row] / trace
+        enough = rule.enough[row] / trace
         odd_trace = _take_toeplitz(gram.column[row], m, work)
-        goal = Goal(
-            m, rule.rank[row], rule.threshold, level, enough, gram.first_nmtv[row], odd_trace
-        )
+        goal = Goal(m, rule.rank[row], rule.threshold, enough, gram.first_nmtv[row], odd_trace)
         restart(krylov, m, gram.p[row], gram.q[row])
         taken, verdict = 0, Verdict(steps[row] if enough <= 1 else 0, 0, 0.0)
         while verdict.more_steps and taken < room:

@@ -8,7 +8,13 @@ import numpy as np
 
 from ..arrays import Array, nmtv
 from ..noise import Noise
-from .auto_threshold import NOISE_FREE, extend
+from .auto_threshold import (
+    NOISE_FREE,
+    drop_rare_counts,
+    extend,
+    is_more_than_noise,
+    is_plainly_sharp,
+)
 from .choice_of_m import LARGEST_DEFAULT_M
 from .paper_rule import Fit, Settings, dropped_part, fit_rows
 from .quiet_parts import removed_shares
@@ -16,30 +22,50 @@ from .quiet_parts import removed_shares
 _POINTS_AT_ONCE = 2**16  # Of all the candidates that are tried together.
 
 
-def run_method(rows: Array, settings: Settings, noise: Noise | None) -> tuple[Fit, Array, Array]:
-    """Return the fit, what it drops, and where it went beyond the paper's rule; by row, then m.
-
-    `noise` is given for the automatic threshold, and None otherwise.
-    """
+def _by_the_rule(rows: Array, settings: Settings, noise: Noise | None) -> tuple[Fit, Array, Array]:
+    """Return the fit, what it drops, and where that is more than the `noise`; by row, then m."""
     fit = fit_rows(rows, settings)
     dropped = dropped_part(fit.centred, fit.mean, fit.cut.taps)
     if noise is None:
         return fit, dropped, np.zeros(len(dropped), bool)
     if len(settings.sizes) > 1:
         noise = noise.take(np.repeat(np.arange(len(rows)), len(settings.sizes)))
-    return fit, dropped, extend(fit, dropped, settings, noise)
+    drop_rare_counts(fit, dropped, noise)
+    return fit, dropped, is_more_than_noise(dropped, fit.centred, noise)
 
 
 def _removed(rows: Array, settings: Settings, noise: Noise | None) -> Array:
-    """Return what the method takes away; by row, then m."""
-    dropped = run_method(rows, settings, noise)[1]
+    """Return what the method takes away; by row, then m.
+
+    `noise` is given for the automatic threshold, and None otherwise.
+    """
     if noise is None:
-        return dropped
-    if len(dropped) > len(rows):
-        each = np.repeat(np.arange(len(rows)), len(settings.sizes))
+        return _by_the_rule(rows, settings, None)[1]
+    sharp, sizes = is_plainly_sharp(rows, noise, settings.detrend), settings.sizes
+    if sharp.any():
+        extended = sharp.repeat(len(sizes))
+        dropped, smooth = np.empty((len(extended), rows.shape[1])), ~extended
+        if smooth.any():
+            found = _by_the_rule(rows[~sharp], settings, noise.take(~sharp))
+            dropped[smooth], extended[smooth] = found[1:]
+    else:
+        dropped, extended = _by_the_rule(rows, settings, noise)[1:]
+    if len(sizes) > 1:
+        each = np.repeat(np.arange(len(rows)), len(sizes))
         rows, noise = rows[each], noise.take(each)
+    if extended.any():
+        m = np.resize(sizes, len(rows))[extended]
+        dropped[extended] = extend(rows[extended], m, noise.take(extended), settings.detrend)[0]
     shares = removed_shares(rows, dropped, noise)
     return dropped if shares is None else shares * dropped
+
+
+def explained(row: Array, settings: Settings, noise: Noise | None) -> tuple[Fit, float | None]:
+    """Return the paper's fit to one row at one m, and the least eigenvalue kept beyond it."""
+    fit, _, overruled = _by_the_rule(row, settings, noise)
+    if noise is None or not (overruled | is_plainly_sharp(row, noise, settings.detrend))[0]:
+        return fit, None
+    return fit, float(extend(row, settings.sizes, noise, settings.detrend)[1][0])
 
 
 def smoothest_m(rows: Array, settings: Settings, noise: Noise | None) -> Array:

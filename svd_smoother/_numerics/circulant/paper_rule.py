@@ -107,7 +107,6 @@ def _cut(gram: Gram, enough: Array, settings: Settings) -> Cut:
     rule = Rule(
         np.full(len(enough), settings.rank or 0),
         settings.threshold if settings.rank is None else 0.0,
-        np.full(len(enough), np.inf),
         enough,
     )
     return find_cut(gram, rule, settings.solver, settings.memory)

@@ -29,7 +29,6 @@ class Goal(NamedTuple):
     m: int
     rank: int
     threshold: float
-    level: float
     enough: float
     first_nmtv: float
     odd_trace: float
@@ -190,7 +189,7 @@ def assess(krylov: Krylov, ritz: Ritz, goal: Goal) -> Verdict:
         pair = _next_pair(krylov, ritz, half, goal)
         if pair.error == np.inf:
             return Verdict(0, UNSOLVED, 0.0)
-        wanted = rank < goal.rank or pair.value > goal.level or pair.nmtv < goal.threshold
+        wanted = rank < goal.rank or pair.nmtv < goal.threshold
         if boundary < 0 and wanted:
             rank, energy, last_kept = rank + 1, energy + pair.value, pair.value
             counts[half] += 1
@@ -201,8 +200,7 @@ def assess(krylov: Krylov, ritz: Ritz, goal: Goal) -> Verdict:
                 return Verdict(max(steps // 2, 12), 0, 0.0)
             shortfall = max(shortfall, pair.error / _KEPT_ERROR, pair.shortfall)
             continue
-        ceiling = min(last_kept, goal.level)
-        shortfall = max(shortfall, _dropped_shortfall(pair, ceiling, boundary, goal.threshold))
+        shortfall = max(shortfall, _dropped_shortfall(pair, last_kept, boundary, goal.threshold))
         if boundary >= 0:
             break
         boundary, half = pair.value, 1 - half

@@ -35,7 +35,7 @@ def _lanczos_in_stages(gram: Gram, rule: Rule, max_steps: int) -> Cut:
     cut = lanczos_cut(gram, rule, min(steps, max_steps))
     while steps < min(max_steps, m // 2) and (rows := np.flatnonzero(cut.rank == UNSOLVED)).size:
         steps *= 4
-        own_rule = Rule(rule.rank[rows], rule.threshold, rule.level[rows], rule.enough[rows])
+        own_rule = Rule(rule.rank[rows], rule.threshold, rule.enough[rows])
         retry = lanczos_cut(gram.take(rows), own_rule, min(steps, max_steps))
         for whole, part in zip(cut, retry, strict=True):
             whole[rows] = part
@@ -57,7 +57,7 @@ def find_cut(gram: Gram, rule: Rule, solver: str, memory: float) -> Cut:
         require_dense_memory(m, memory)
         pairs = eigenpairs(gram, row)
         scale = gram.scale[row]
-        rank = choose_rank(pairs, rule.rank[row], rule.threshold, rule.level[row] / scale)
+        rank = choose_rank(pairs, rule.rank[row], rule.threshold)
         cut.rank[row] = rank
         cut.discarded[row] = pairs.values[rank:].sum() * scale
         cut.taps[row, : gram.m[row]] = filter_taps(pairs.vectors[:rank])
