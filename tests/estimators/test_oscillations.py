@@ -101,6 +101,16 @@ def test_the_vectors_are_those_of_a_dense_svd(part):
 
 
 @pytest.mark.parametrize("part", [np.real, np.asarray])
+def test_a_block_of_frequencies_bounds_the_rank_from_below(part):
+    record = part(FIDS[0] / STD)
+    squares = linalg.svdvals(linalg.hankel(record[:150], record[149:299])) ** 2
+    for edge in squares[[1, 10, 70]] * 0.999:
+        rank = np.count_nonzero(squares > edge)
+        assert hankel._least_rank(record, edge, 100) <= rank
+        assert rank - 1 <= hankel._least_rank(record, edge, 149) <= rank
+
+
+@pytest.mark.parametrize("part", [np.real, np.asarray])
 def test_a_long_fit_finds_its_pole_and_counts_its_freedom(part):
     pole, time = -2e-4 + 0.7j, np.arange(9000)
     record = tones.Record(part((2 - 1j) * np.exp(pole * time)).copy(), np.full(9000, 1e4))

@@ -118,7 +118,8 @@ def complex_estimate(
         values, dof = _best_mix(values, noise, known)
         return values
 
-    if missing is not None and missing.any():
+    # Padding has no noise, so the method leaves it out anyway.
+    if missing is not None and (missing & (noise.profile[0] > 0)).any():
         values = refill(method, row / phase, missing)
     else:
         values = method(row / phase)
