@@ -7,7 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._numerics.arrays import Array, bridge_gaps, constant_values
-from .._numerics.gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, refill
+from .._numerics.gaps import (
+    estimate_with_gaps,
+    interpolate_gaps,
+    mirror_into_gaps,
+    refill,
+    refill_until_settled,
+)
 from .._numerics.noise import ADDITIVE, NoiseModel, estimate
 from .._numerics.unmeasured import unmeasured_zeros
 
@@ -126,10 +132,16 @@ class Job(NamedTuple):
         return result
 
     def _with_gaps(self, rows: Array, scale: Array, missing: Array, **known: Any) -> Array:
-        filled = interpolate_gaps(rows, missing)
+        def of_some(values: Array, some: Array) -> Array:
+            return self.method(values, scale[some], **take_rows(known, some))
+
+        # A guess from a model needs no interpolation to start from.
+        filled = rows if self.guess else interpolate_gaps(rows, missing)
         if self.reads_noise:
             known["noise"] = estimate_with_gaps(filled, missing, self.model)
         if self.guess:
             filled, known["real"] = self.guess(filled, scale, missing), ~missing
-        result = refill(lambda values: self.method(values, scale, **known), filled, missing)
+            result = refill_until_settled(of_some, filled, missing)
+        else:
+            result = refill(lambda values: self.method(values, scale, **known), filled, missing)
         return self.guard(filled, scale, result, missing, **known)[0] if self.guard else result

@@ -5,15 +5,16 @@ straight line.
 """
 
 from collections.abc import Callable, Iterator
+from functools import reduce
 
 import numpy as np
 from scipy import linalg, ndimage
 
 from .arrays import Array, bridge_gaps, scale_of
 from .noise import WHITE, Noise, NoiseModel, estimate
-from .stats import long_run_ratio
+from .stats import long_run_ratio, median_std
 
-_REFILLS = 3
+_REFILLS, _SETTLED = 3, 0.2  # In σ: a guess that moves less is final.
 _SHORT_GAP = 4  # Points; a curve is drawn through these, and a straight line through more.
 _ANCHOR_WIDTH = 2.0  # Points, over which the ends of that line are averaged.
 _RIDGE = 1e-9  # Keeps a spline's equations solvable where it has too few real points.
@@ -28,8 +29,12 @@ _DRIFT_WIDTH, _SIGNAL_WIDTH, _MOST_JITTER = 5.0, 1.5, 3.0
 
 def long_gaps(missing: Array) -> Array:
     """Return the missing points that lie in long runs along the last axis."""
-    cores = ndimage.minimum_filter1d(missing, _SHORT_GAP + 1, mode="constant")
-    return ndimage.maximum_filter1d(cores, _SHORT_GAP + 1, mode="constant")
+    count, long = max(missing.shape[-1] - _SHORT_GAP, 0), np.zeros(missing.shape, bool)
+    shifts = [np.s_[..., shift : shift + count] for shift in range(_SHORT_GAP + 1)]
+    starts = reduce(np.logical_and, (missing[shift] for shift in shifts))
+    for shift in shifts:
+        long[shift] |= starts
+    return long
 
 
 def mirror_into_gaps(rows: Array, missing: Array) -> Array:
@@ -65,9 +70,11 @@ def _spline(rows: Array, gaps: Array, order: int = 2) -> Array:
         own = places[: len(places) - offset]
         band[: len(own)] = couplings[np.minimum(places[offset:] - own, order + 1), own % n]
     bands[0] += _RIDGE
-    differences = np.diff(np.where(gaps, 0, rows), order)
-    pull = (-1) ** order * np.diff(np.pad(differences, [(0, 0), (order, order)]), order)
-    return linalg.solveh_banded(bands, -pull[gaps], lower=True)
+    known, columns, pull = np.where(gaps, 0, rows).ravel(), places % n, np.zeros(len(places))
+    for distance in range(1, order + 1):  # No coupling reaches from one row into the next.
+        pull += couplings[distance, columns] * known.take(places + distance, mode="clip")
+        pull += couplings[distance, columns - distance] * known.take(places - distance, mode="clip")
+    return linalg.solveh_banded(bands, -pull, lower=True)
 
 
 def _bridges(rows: Array, gaps: Array) -> Array:
@@ -87,12 +94,15 @@ def interpolate_gaps(rows: Array, missing: Array) -> Array:
     levels = rows[gapped, gaps.argmin(axis=1), None]
     values, long = rows[gapped] - levels, long_gaps(gaps)
     for way in np.s_[:, :], np.s_[:, ::-1]:  # A spline would swing freely in a gap at an end.
-        long[way] |= np.logical_and.accumulate(gaps[way], axis=1)
+        ends = np.flatnonzero(gaps[way][:, 0])
+        long[way][ends] |= np.logical_and.accumulate(gaps[way][ends], axis=1)
     if (bridged := long.any(axis=1)).any():
         values[long] = _bridges(values[bridged], gaps[bridged])[long[bridged]]
     if (short := gaps & ~long).any():
         values[short] = _spline(values, short)
-    filled[gapped] = np.where(gaps, levels + values, rows[gapped])
+    filled[missing & np.reshape(gapped, (-1, 1))] = (
+        values[gaps] + np.broadcast_to(levels, gaps.shape)[gaps]
+    )
     return filled
 
 
@@ -158,13 +168,34 @@ def refill(method: Callable[[Array], Array], filled: Array, missing: Array) -> A
     return method(filled)
 
 
+def refill_until_settled(
+    method: Callable[[Array, Array], Array], filled: Array, missing: Array
+) -> Array:
+    """Do as `refill`, but stop early for each row whose gaps no longer move.
+
+    `method` takes some rows and their indices.
+    """
+    rows, result = np.arange(len(filled)), np.empty(filled.shape)
+    for _ in range(_REFILLS + 1):
+        result[rows] = found = method(filled, rows)
+        removed = filled - found
+        moved = np.abs(removed * missing).max(axis=1) > _SETTLED * median_std(removed)
+        if not moved.any():
+            break
+        rows, filled, missing = rows[moved], np.where(missing, found, filled)[moved], missing[moved]
+    return result
+
+
 def stabilised_with_gaps(
-    rows: Array, model: NoiseModel, missing: Array | bool = False
+    rows: Array, model: NoiseModel, missing: Array | bool = False, interpolated: bool = True
 ) -> tuple[Array, Array]:
-    """Return stabilised float64 rows whose gaps are interpolated, and where those are."""
+    """Return stabilised float64 rows whose gaps are `interpolated` or mirrored, and those gaps."""
     rows = np.ascontiguousarray(rows, dtype=float)
     gaps = np.isnan(rows) | missing
     if not gaps.any():
         return model.stabilise(rows)[0], gaps
     stable = model.stabilise(mirror_into_gaps(rows, gaps))[0]
-    return interpolate_gaps(stable / scale_of(stable), gaps) * scale_of(stable), gaps
+    if not interpolated:
+        return stable, gaps
+    scale = scale_of(stable)
+    return interpolate_gaps(stable / scale, gaps) * scale, gaps

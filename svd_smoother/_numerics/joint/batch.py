@@ -17,7 +17,7 @@ from ..batch_noise import FEWEST_ROWS, BatchNoise
 from ..gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, stabilised_with_gaps
 from ..memory import SAMPLE_POINTS
 from ..noise import SHORTEST_ROW, NoiseModel
-from ..stats import long_run_ratio, sample
+from ..stats import long_run_ratio, noise_edge, sample
 from ..unmeasured import unmeasured_zeros
 from .components import Chunk, Model
 from .copies import STRETCH_POINTS, Sharing, distinct_rows, find_sharing
@@ -31,6 +31,7 @@ _FEW_BAND_ROWS = 4096  # Short rows say little each, and cost little.
 _LONGEST_STEP = 8.0  # The most by which a precise point's residual is scaled.
 # Rows whose noise has this many times the variance that weights would leave need a weighted start.
 _UNEVEN = 1.5
+_SETTLED = 0.35  # Of the noise's norm. Such a change adds about a tenth to its largest eigenvalue.
 
 
 def _is_uneven(steps: Array) -> bool:
@@ -98,7 +99,7 @@ class Batch(NamedTuple):
         uneven = False
         present, (total, count, precision) = [], np.zeros((3, live.sum()))
         for part in batch._parts():
-            values, missing = batch._read(part)
+            values, missing = batch._read(part, interpolated=False)
             present.append(~missing.all(axis=1))
             total += np.sum(values, axis=0, where=~missing)
             count += np.count_nonzero(~missing, axis=0)
@@ -148,10 +149,10 @@ class Batch(NamedTuple):
     def _take(self, array: Array, indices: Array) -> Array:
         return array[indices][:, self.columns]
 
-    def _read(self, indices: Array) -> tuple[Array, Array]:
+    def _read(self, indices: Array, interpolated: bool = True) -> tuple[Array, Array]:
         unknown = False if self.errors is None else np.isinf(self._take(self.errors, indices))
         values, missing = stabilised_with_gaps(
-            self._take(self.rows, indices), self.frame.noise.for_mixtures(), unknown
+            self._take(self.rows, indices), self.frame.noise.for_mixtures(), unknown, interpolated
         )
         return values / self.frame.scale if self.frame.scale != 1 else values, missing
 
@@ -167,7 +168,7 @@ class Batch(NamedTuple):
         if model and model.noise.by_point and self.errors is None and not self.variances_of:
             weighted = self.weighted_by(model.noise, lambda some: project(some, model).factors)
             return weighted.chunk(indices, model)
-        rows, missing = self._read(indices)
+        rows, missing = self._read(indices, interpolated=self.column_means is None)
         observed, factors = np.maximum(1 - missing.mean(axis=1), 1e-9), None
         if self.column_means is not None and missing.any():
             if model is None:
@@ -190,6 +191,27 @@ class Batch(NamedTuple):
                 rows = fit + steps * (rows - fit)
             factors = precision[:, 0] ** -0.5
         return Chunk(rows, observed, factors)
+
+    def is_settled(self, before: Model | None, model: Model) -> bool:
+        """Tell whether completing the rows by `model`, not as `before`, would teach nothing new.
+
+        The change in the gaps is a sparse matrix. Its norm is about that of its largest row and its
+        largest column, and is held against the norm of the noise.
+        """
+        if model.noise.by_point or self.column_means is None:
+            return not model.noise.by_point
+        if self.errors is not None:
+            return False
+        gapped = np.concatenate(
+            [part[np.isnan(self._take(self.rows, part)).any(axis=1)] for part in self._parts()]
+        )
+        if not (some := sample(gapped, _NOISE_ROWS)).size:
+            return True
+        old, new = (self.chunk(some, each).rows for each in (before, model))
+        squares = ((new - old) / model.noise.slow_std()) ** 2
+        column = squares.mean(axis=0).max() * len(gapped)
+        change = np.sqrt(squares.sum(axis=1).max()) + np.sqrt(column)
+        return bool(change < _SETTLED * noise_edge(len(self.distinct), self.n_points))
 
     def chunks(self, model: Model | None) -> Iterator[Chunk]:
         """Yield the distinct rows."""

@@ -33,7 +33,7 @@ from .spatial.neighbours import FEWEST_ADJACENT
 from .spatial.pooling import pooled_residuals, pooled_shapes
 from .sums import Summation, Sums, summary_of_all
 
-_ROUNDS = 3  # Of learning, for rows with gaps or with errors of their own.
+_ROUNDS = 3  # Of learning at most, for rows with gaps or with errors of their own.
 # Learning from the scores that neighbours give takes one more reading. It lowers the error of a map
 # of faint counts by 6 % at the size of a sample, and that falls as 1 / rows.
 _RELEARNT = 8  # Samples.
@@ -113,11 +113,12 @@ def fit(
 
     # The sample gives the noise, the mean and the components. Each round completes its gaps anew.
     before, completing = earlier and _summary_so_far(earlier, frame), None
-    for _ in range(_ROUNDS):
+    for left in reversed(range(_ROUNDS)):
         summary = absorb(before, batch, completing, rank)
-        model = completing = design(summary, rank, noise.logarithmic)
-        if batch.column_means is None and not model.noise.by_point:
+        model = design(summary, rank, noise.logarithmic)
+        if not left or batch.is_settled(completing, model):
             break
+        completing = model
     if earlier or all_flat:
         return Fit(frame, summary, model, n_seen if earlier else n_rows)
 
