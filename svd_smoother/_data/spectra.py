@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.arrays import Array, result_dtype, row_blocks
+from .._numerics.arrays import BLOCK_POINTS, Array, result_dtype, row_blocks
 from .._numerics.deferred import Deferred
 from .._numerics.memory import sample_rows
 from .._numerics.noise import ADDITIVE, NoiseModel
@@ -237,9 +237,9 @@ class Spectra:
             errors = errors.reshape(shape) if errors.strides[0] else shared
         return self.but(rows=Deferred.of(self.rows.reshape(shape)), errors=errors)
 
-    def blocks(self) -> Iterator[Array]:
+    def blocks(self, points: int = BLOCK_POINTS) -> Iterator[Array]:
         """Yield rows that are in memory a few at a time, in double precision."""
-        for block in row_blocks(self.rows):
+        for block in row_blocks(self.rows, points):
             yield np.ascontiguousarray(self.rows[block], complex if self.is_complex else float)
 
     def sample(self, points: int) -> Array:

@@ -238,7 +238,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         return super()._by_row(spectra) | shared
 
     def _block_points(self) -> int:
-        return 2**16
+        return 2**17
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

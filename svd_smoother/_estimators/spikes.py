@@ -29,6 +29,8 @@ from .._numerics.unmeasured import unmeasured_zeros
 from .large import reduced, running_of
 from .transformer import BaseTransformer
 
+_SURVEYED_POINTS = 2**17  # At once. With fewer, NumPy's calls take longer than its arithmetic.
+
 
 def _scaled(rows: Array) -> tuple[Array, Array, Array]:
     """Return the rows without gaps and in a safe unit, their real points, and the unit."""
@@ -174,7 +176,7 @@ class SpikeRemover(BaseTransformer):
         return True
 
     def _statistics_of_block(self, spectra: Spectra) -> SpikeStatistics:
-        blocks, rule = self._accepted(spectra).blocks(), self._given_rule()
+        blocks, rule = self._accepted(spectra).blocks(_SURVEYED_POINTS), self._given_rule()
         return SpikeStatistics.merged(
             [SpikeStatistics.of(*_scaled(block), rule) for block in blocks]
         )

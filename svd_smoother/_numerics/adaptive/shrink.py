@@ -16,6 +16,7 @@ from scipy import fft
 from ..arrays import FAR_OFF, Array
 from ..jit import compiled, inner
 from ..noise import NOISE_LAGS
+from ..quads import LANES, clear, load, repeat, store
 from .blend import SPARSITY_POWER, Estimate
 
 _COMPONENTS = 32  # At each m. Finer detail than these resolve is left to a smaller m.
@@ -53,7 +54,8 @@ def workspace(n_rows: int, n: int) -> Array:
 class _Cosines(NamedTuple):
     """The smoothest cosines on m points, by half: the symmetric ones and the antisymmetric.
 
-    Each is held as its first m/2 points, and meets windows that are folded likewise.
+    Each is held as its first m/2 points, in whole quads,
+    and meets windows that are folded likewise.
     """
 
     waves: Array
@@ -69,7 +71,8 @@ def _cosines(m: int) -> _Cosines:
     waves = np.cos(orders[..., None] * phase) * np.sqrt(np.where(orders, 2, 1) / m)[..., None]
     lags = fft.irfft(np.abs(fft.rfft(waves, 2 * (m + NOISE_LAGS))) ** 2)[..., :NOISE_LAGS]
     prior = _SMOOTHNESS_PRIOR / np.maximum(orders, 1)[..., None] ** 2 * np.eye(orders.shape[1])
-    return _Cosines(waves[..., : m // 2].copy(), lags.copy(), prior, np.sin(phase) ** _TAPER)
+    halves = np.pad(waves[..., : m // 2], [(0, 0), (0, 0), (0, -(m // 2) % LANES)])
+    return _Cosines(halves, lags.copy(), prior, np.sin(phase) ** _TAPER)
 
 
 @lru_cache(maxsize=64)
@@ -77,12 +80,11 @@ def _starts(n: int, m: int, hop: int) -> Array:
     return np.linspace(0, n - m, -((m - n) // hop) + 1).round().astype(np.int64)
 
 
-def _rotations(coordinates: Array, prior: Array) -> Array:
+def _rotations(gram: Array) -> Array:
     """Return each half's left singular vectors in its basis of cosines, in columns.
 
     The constant stays a component of its own, the first, so that every window keeps its level.
     """
-    gram = coordinates.swapaxes(-1, -2) @ coordinates / coordinates.shape[-2] + prior
     gram[:, 0, 0, :] = gram[:, 0, :, 0] = 0.0
     return np.linalg.eigh(gram)[1]
 
@@ -143,36 +145,42 @@ def _apply_gains(
 
 @compiled
 def _average_back(
-    folded: Array,
+    right: Array,
+    left: Array,
     starts: Array,
     taper: Array,
     weights: Array,
     dof: Array,
-    mass: Array,
-    out: Estimate,
+    folded: Array,
+    out: Array,
 ) -> None:
-    """Unfold the windows, and add them up with their weights and their freedom at each point."""
+    """Rebuild the windows, and add up their values, freedom and weights at each point."""
     m = taper.size
-    for row in range(len(folded)):
+    for row in range(len(right)):
         for window in range(starts.size):
             start, weight, share = starts[window], weights[row, window], dof[row, window] / m
-            even, odd = folded[row, 0, window], folded[row, 1, window]
-            values, spent, total = (
-                out.values[row, start:],
-                out.dof[row, start:],
-                mass[row, start:],
-            )
+            for half in range(2):
+                own = folded[half]
+                clear(own)
+                for k in range(right.shape[3]):
+                    # Most coordinates are gone, so this beats a product of matrices.
+                    amount = right[row, half, window, k]
+                    if amount != 0:
+                        factor, vector = repeat(weight * amount), left[row, half, k]
+                        for i in range(0, own.size, LANES):
+                            store(own, i, load(own, i) + factor * load(vector, i))
+            values, spent, total = out[0, row, start:], out[1, row, start:], out[2, row, start:]
             for i in range(m // 2):
-                values[i] += weight * taper[i] * (even[i] + odd[i])
-            for i in range(m // 2):
-                values[np.uint64(m - 1 - i)] += weight * taper[i] * (even[i] - odd[i])
-            for i in range(m):
-                spent[i] += weight * share * taper[i]
-                total[i] += weight * taper[i]
+                values[i] += taper[i] * (folded[0, i] + folded[1, i])
+                values[np.uint64(m - 1 - i)] += taper[i] * (folded[0, i] - folded[1, i])
+            for i in range(0, m, LANES):
+                part = repeat(weight) * load(taper, i)
+                store(spent, i, load(spent, i) + repeat(share) * part)
+                store(total, i, load(total, i) + part)
 
 
 def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Array) -> Estimate:
-    """Shrink each row's windows of an even `m` points, and average them back."""
+    """Shrink each row's windows of `m` points, a multiple of four,, and average them back."""
     hops = _hops(m, bool(is_smoothed(correlation).all()))
     cosines, starts = _cosines(m), _starts(rows.shape[1], m, m // hops)
     shape, size = (len(rows), 2, starts.size, -1), cosines.waves.shape[1]
@@ -182,9 +190,17 @@ def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Arra
     )
     levels = np.empty((len(rows), starts.size))
     _fold_windows(rows, variances, starts, folded, levels)
-    np.matmul(folded, cosines.waves.swapaxes(1, 2), out=coordinates)
-    rotations = _rotations(coordinates, cosines.prior)
-    np.matmul(coordinates, rotations, out=right)
+    basis = cosines.waves[..., : m // 2].swapaxes(1, 2).copy()
+    if size < m // 2:
+        coordinates = np.matmul(folded, basis, out=coordinates)
+        rotations = turn = _rotations(
+            coordinates.swapaxes(2, 3) @ coordinates / starts.size + cosines.prior
+        )
+    else:  # The cosines span these windows, which may as well be turned in one step.
+        gram = basis.swapaxes(1, 2) @ (folded.swapaxes(2, 3) @ folded) @ basis
+        coordinates, rotations = folded, _rotations(gram / starts.size + cosines.prior)
+        turn = basis @ rotations
+    np.matmul(coordinates, turn, out=right)
 
     # Cosines are nearly independent in any stationary noise, so their variances simply mix.
     colour = np.maximum(2 * np.einsum("hkl,rl->rhk", cosines.lags, correlation) - 1, _LEAST_COLOUR)
@@ -193,13 +209,10 @@ def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Arra
     sums = np.empty((starts.size + 2 * reach + 1, right.shape[3]))
     _apply_gains(right, colour, levels, reach, sums, dof)
 
-    np.matmul(right, rotations.swapaxes(2, 3) @ cosines.waves, out=folded)
     # Windows that need few components, such as those beside an edge, count most.
-    weights = np.exp(-SPARSITY_POWER * np.log(dof / colour[:, 0, :1], dtype=np.float32)).astype(
-        float
-    )
-    values, spent, mass = np.zeros((3, *rows.shape))
-    _average_back(
-        folded, starts, cosines.taper, weights, dof * levels, mass, Estimate(values, spent)
-    )
-    return Estimate(values / mass, spent / mass)
+    weights = np.exp(-SPARSITY_POWER * np.log(dof / colour[:, 0, :1], dtype=np.float32))
+    left, sums = rotations.swapaxes(2, 3) @ cosines.waves, np.zeros((3, *rows.shape))
+    window = np.empty((2, left.shape[3]))
+    weights, dof = weights.astype(float), dof * levels
+    _average_back(right, left, starts, cosines.taper, weights, dof, window, sums)
+    return Estimate(*(sums[:2] / sums[2]))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, for_kernel
-from ..correlation import TILE, correlate, padded_length, two_sided
+from ..correlation import TAP_GROUP, TILE, correlate, padded_length, two_sided
 from ..jit import compiled, inner
 from .description import NOISE_LAGS
 
@@ -95,13 +95,13 @@ def _cell_energies(
             signal[_MARGIN + i] = rows[row, i] - rows[row, 0]
         for band in range(lengths.size):
             reach = lengths[band] // 2
-            width = (lengths[band] // (TILE // 2) + 1) * (TILE // 2)
+            width = (lengths[band] // TAP_GROUP + 1) * TAP_GROUP
             correlate(signal[_MARGIN - reach :], taps[band, :width], outputs)
             cells = energies[row, band]
             for cell in range(cells.size):
                 total = 0.0
                 for i in range(CELL):
-                    total += outputs[CELL * cell + i] ** 2
+                    total += outputs[np.uint64(CELL * cell + i)] ** 2
                 cells[cell] = total / CELL
             _mend_ends(outputs, reach, n - reach, cells)
 

@@ -40,8 +40,10 @@ def _log_ratios(rows: Array, variances: Array, correlation: Array) -> tuple[Arra
     gain = np.maximum(difference_gain(FINEST_ORDER, 1, correlation), _LEAST)[:, None]
     fine, read = difference_variances(rows, FINEST_ORDER, 1), variances * (gain * np.exp(_LOG_MEAN))
     live = (read > _LEAST**2 * fine) & (fine > _LEAST**2 * read)
-    live = ndimage.minimum_filter1d(live, 3)  # Beside a flat run, part of a cell is flat too.
-    logs = np.log(np.divide(fine, read, out=np.ones(fine.shape), where=live))
+    if not live.all():
+        live = ndimage.minimum_filter1d(live, 3)  # Beside a flat run, part of a cell is flat too.
+        fine, read = np.where(live, fine, 1.0), np.where(live, read, 1.0)
+    logs = np.log(fine / read)
     # Smoothed noise may have far less fine detail than its reading says, but then throughout.
     if (doubt := _COLOUR_DOUBT * np.abs(np.log(gain / difference_gain(FINEST_ORDER)))).any():
         middle = logs.shape[1] // 2
@@ -73,12 +75,12 @@ def under_the_ceiling(
     """
     if (n := rows.shape[1]) < _FEWEST_CELLS * CELL_POINTS:
         return noise
-    read, levels = noise.variances(), cell_means(rows)
-    measured = real is True or cell_means(np.asarray(real)) > _MOSTLY
-    cells = cell_means(read) * measured
+    levels, measured = cell_means(rows), real is True or cell_means(np.asarray(real)) > _MOSTLY
+    cells = cell_means(noise.profile) * (noise.variance[:, None] * measured)
     logs, live = _log_ratios(rows, cells, noise.correlation)
     local = running_medians(logs) + np.log(_BY_CHANCE)
-    live &= np.exp(logs) * cells > _MARGIN * floors  # Single steps and counts follow no such law.
+    if np.any(floors):  # Single steps and counts follow no such law.
+        live &= np.exp(logs) * cells > _MARGIN * floors
     a, b, score = _line(logs, levels, live & (logs < _SIGNAL))
     some = np.flatnonzero((score[:, 0] > _SURE[0]) | (local.min(axis=1) < 0))
     if not some.size:
@@ -92,7 +94,7 @@ def under_the_ceiling(
     # The further a local ceiling lies beyond chance, the less room it is given.
     local = np.maximum(2 * local, local + np.log(_MARGIN / _BY_CHANCE))
     lowest = np.minimum(np.interp(score, _SURE, (0, 1)) * law, to_points(local, n))
-    lowered = read.copy()
+    lowered = (read := noise.variances()).copy()
     lowered[some] *= np.exp(np.clip(lowest, np.log(_LEAST), 0))
     lowered = np.clip(floors, lowered, read)
     changed, out = np.flatnonzero((lowered < read).any(axis=1)), Noise(*map(np.copy, noise))

@@ -121,24 +121,19 @@ def _without_padding(rows: Array, floors: Array) -> Noise:
     return under_the_ceiling(rows, noise, floors[:, None])
 
 
-def _around_padding(row: Array, dead: Array, floor: Array) -> Noise:
-    """Join the live stretches, and read those. The joins are like any other step."""
-    variances, live = np.zeros((1, len(row))), row[~dead]
-    if live.size < 3:
-        return Noise.from_variances(variances)
-    noise = _without_padding(live[None], floor[None])
-    variances[:, ~dead] = noise.variances()
-    return Noise.from_variances(variances, noise.correlation)
-
-
 def _with_padding(rows: Array, dead: Array | None, floors: Array) -> Noise:
+    """Join each row's live stretches, and read those. The joins are like any other step."""
     if dead is None:
         return _without_padding(rows, floors)
-    noise, padded = _even(np.zeros(len(rows)), rows.shape[1]), np.any(dead, axis=1)
-    if not padded.all():
-        noise.put(~padded, _without_padding(rows[~padded], floors[~padded]))
-    for row in np.flatnonzero(padded).tolist():
-        noise.put([row], _around_padding(rows[row], dead[row], floors[row]))
+    noise, lengths = _even(np.zeros(len(rows)), rows.shape[1]), np.count_nonzero(~dead, axis=1)
+    for length in np.unique(lengths[lengths >= 3]).tolist():
+        live = ~dead[own := lengths == length]
+        found = _without_padding(rows[own][live].reshape(-1, length), floors[own])
+        if not live.all():
+            variances = np.zeros(live.shape)
+            variances[live] = found.variances().ravel()
+            found = Noise.from_variances(variances, found.correlation)
+        noise.put(own, found)
     return noise
 
 

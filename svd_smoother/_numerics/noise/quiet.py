@@ -49,11 +49,17 @@ def _limits(n_bands: int) -> tuple[Array, Array]:
 def _neighbourhood_means(energies: Array, around: Array) -> None:
     """Average each cell with its two neighbours; a missing cell counts as silent."""
     for band in range(energies.shape[0]):
-        cells, last = energies[band], energies.shape[1] - 1
+        cells, means, last = energies[band], around[band], energies.shape[1] - 1
         for cell in range(last + 1):
-            before, after = cells[max(cell - 1, 0)], cells[min(cell + 1, last)]
-            total = (before if before > 0 else 0.0) + (after if after > 0 else 0.0)
-            around[band, cell] = (cells[cell] + total) / 3
+            means[cell] = cells[cell]
+        for before, after in (0, 1), (1, 0):
+            own, beside = means[before:], cells[after:]
+            for cell in range(last):
+                own[cell] += beside[cell] if beside[cell] > 0 else 0.0
+        means[0] += cells[0] if cells[0] > 0 else 0.0  # An end is its own neighbour.
+        means[last] += cells[last] if cells[last] > 0 else 0.0
+        for cell in range(last + 1):
+            means[cell] *= 1 / 3
 
 
 @inner
@@ -65,13 +71,14 @@ def _read_below(
     for cell in range(n_cells):
         places[cell] = 1.0
     for band in range(min(n_bands, SHARP_BANDS)):
+        near, ceiling = around[band], ceilings[band]
         for cell in range(n_cells):
-            places[cell] = 0.0 if around[band, cell] > ceilings[band] else places[cell]
+            places[cell] *= np.float64(not near[cell] > ceiling)
     for band in range(n_bands):
-        total, count = 0.0, 0.0
+        cells, near, ceiling, total, count = energies[band], around[band], ceilings[band], 0.0, 0.0
         for cell in range(n_cells):
-            use = places[cell] if around[band, cell] <= ceilings[band] else 0.0
-            total += energies[band, cell] if use > 0 else 0.0
+            energy, use = cells[cell], places[cell] * np.float64(near[cell] <= ceiling)
+            total += energy if use > 0 else 0.0
             count += use
         counts[band] = count
         if count > 0:

@@ -22,7 +22,7 @@ _FLAT = 0.1
 # Rows read this much lower, as a log, would gain a few per cent at most.
 _DOUBTFUL = -3.0
 _BAND_GRID = 4 * NOISE_LAGS  # Frequencies, which resolve the narrowest band.
-_POINTS_AT_ONCE = 2**13  # More would leave the cache.
+_POINTS_AT_ONCE = 2**14  # More would gain nothing.
 
 
 def knot_weights(frequencies: Array) -> Array:

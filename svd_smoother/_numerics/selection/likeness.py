@@ -25,8 +25,13 @@ def _band_sums(rows: Array, scale: float) -> tuple[Array, Array]:
     sums, counts = np.empty((2, len(rows), len(starts)))
     for block in row_blocks(rows):
         real = np.isfinite(rows[block])
-        sums[block] = np.add.reduceat(np.where(real, rows[block] / np.float64(scale), 0), starts, 1)
-        counts[block] = np.add.reduceat(real, starts, 1, dtype=int)
+        values, counts[block] = (
+            rows[block] / np.float64(scale),
+            np.diff(starts, append=real.shape[1]),
+        )
+        if not real.all():
+            values[~real], counts[block] = 0, np.add.reduceat(real, starts, 1, dtype=int)
+        sums[block] = np.add.reduceat(values, starts, 1)
     return sums, counts
 
 

@@ -43,7 +43,7 @@ def local_std(rows: Array) -> Array:
     sizes = np.where((sizes > _ALIKE[0] * typical) & (sizes < _ALIKE[1] * typical), typical, sizes)
     place = np.interp(np.arange(n), starts + HIGH_ORDER + size / 2, np.arange(len(starts)))
     low, share = place.astype(int), place % 1
-    return sizes[:, low] * (1 - share) + sizes[:, np.minimum(low + 1, len(starts) - 1)] * share
+    return sizes.take(low, axis=1) * (1 - share) + sizes.take(low + 1, axis=1, mode="clip") * share
 
 
 def noise_levels(rows: Array) -> Levels:

@@ -125,10 +125,12 @@ class SpikeStatistics(NamedTuple):
         with np.errstate(over="ignore"):
             heights, firsts = heights * scale, starts_of(tall)
         sample = (rows * scale)[np.ptp(rows, axis=1) > 0]
-        runs = Runs.of(tall, rows)
-        with np.errstate(over="ignore"):
-            scores = np.minimum(scores[firsts], over_surroundings(rows, runs))
-        events = np.array([runs.first, heights[firsts], scores, are_like_lines(rows, levels, runs)])
+        runs, events = Runs.of(tall, rows), np.zeros((4, 0))
+        if runs.row.size:
+            with np.errstate(over="ignore"):
+                scores = np.minimum(scores[firsts], over_surroundings(rows, runs))
+            like_lines = are_like_lines(rows, levels, runs)
+            events = np.array([runs.first, heights[firsts], scores, like_lines])
         return cls(len(rows), narrow.nonzero()[1], heights[narrow], events, sample)
 
     @classmethod
