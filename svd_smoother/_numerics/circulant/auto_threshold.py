@@ -16,6 +16,7 @@ from .paper_rule import Fit, end_gap, trend
 # Components are kept down to these multiples of the noise's eigenvalue, tried in turn. At 2, a
 # component holds as much signal as noise. After the last, all are kept.
 _LEVELS = (2.0, 1.4, 1.0, 0.6)
+_WELL_READ = 256  # Points. A shorter row's noise may be read too high, and its levels are lower.
 # The most that one point, or the mean of five, may lose, in noise standard deviations. The
 # long tail of logged power spectra stays inside both.
 _POINT_LIMIT, _STRETCH_LIMIT = 10.0, 4.0
@@ -145,7 +146,7 @@ def extend(rows: Array, m: Array, noise: Noise, detrend: bool) -> tuple[Array, A
     # Without noise, everything stands above it.
     active = np.flatnonzero(density > NOISE_FREE * row_energy(centred) / n)
     waves = Waves.of(centred[active], m[active], density[active], detrend)
-    for level in _LEVELS:
+    for level in np.multiply(_LEVELS, min(max(n / _WELL_READ, 0.5), 1)):
         if not active.size:
             break
         shares, own = waves.dropped_shares(level), noise.take(active)
