@@ -91,7 +91,6 @@ def _dense(rows: np.ndarray) -> float:
 def paper(rng: Rng) -> None:
     print("For a spectrum of the paper's signals, at 0, 10 and 20 dB")
     batches = [_draws(make_signal(s), 256, snr, rng) for s in PAPER_SIGNALS for snr in (0, 10, 20)]
-    dense = gmean([_dense(rows[:6]) for rows in batches])
     with _racing() as race:
         for name, count, options in (
             ("the paper's rule", 256, {"threshold": 0.1}),
@@ -99,8 +98,12 @@ def paper(rng: Rng) -> None:
             ("the default, one at a time", 1, {}),
             ("adaptive", 32, {"method": "adaptive"}),
         ):
-            times = gmean([race(rows[:count], 6, **options).seconds / count for rows in batches])
-            _show(name, times, f"{dense / times[1]:.0f} times the dense SVD's speed")
+            times = [
+                [*race(rows[:count], 6, **options).seconds / count, _dense(rows[:2])]
+                for rows in batches
+            ]
+            *pair, dense = gmean(times)
+            _show(name, np.array(pair), f"{dense / pair[1]:.0f} times the dense SVD's speed")
 
 
 def sharp(rng: Rng) -> None:

@@ -27,8 +27,8 @@ def _filter_block(rows: Array, scale: Array, response: Array, correction: Array)
 class PooledSVDDenoiser(BaseDenoiser):
     """Learn one circulant SVD filter from a batch, and apply it to every row.
 
-    `transform` is one fixed linear map, the handling of the ends included, as calibration
-    models and live streams need. Under a noise model, that holds for the stabilised rows. It
+    `transform` is one fixed linear map, the handling of the ends included, as a live
+    stream may need. Under a noise model, that holds for the stabilised rows. It
     cannot adapt to a row: detail that the fitted batch lacked is smoothed away.
 
     Parameters

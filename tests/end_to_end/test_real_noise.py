@@ -4,6 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import gmean
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.metrics import root_mean_squared_error
+from sklearn.model_selection import cross_val_predict
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 import svd_smoother as sv
 from benchmarks import noises, real_noise, signals
@@ -86,15 +91,18 @@ def test_risk_ranks_raw_power_spectra():
 
 def test_calibration_on_measured_spectra():
     datasets = pytest.importorskip("chemotools.datasets", reason="needs the notebooks extra")
-    from benchmarks.calibration import DIFFERENCE, glucose_error, window
-
     spectra, glucose = datasets.load_fermentation_train()
-    cropped, adaptive = window(spectra, spectra.to_numpy()), sv.AdaptiveSVDDenoiser()
+    whole, window = spectra.to_numpy(), np.abs(spectra.columns.astype(float) - 1250) < 300
+
+    def error(steps, rows):
+        model = make_pipeline(*steps, FunctionTransformer(np.diff), PLSRegression(6, scale=False))
+        return root_mean_squared_error(glucose, cross_val_predict(model, rows, glucose, cv=21))
+
+    adaptive = sv.AdaptiveSVDDenoiser()
     for step in sv.CirculantSVDDenoiser(), sv.PooledSVDDenoiser():
-        assert glucose_error([step, DIFFERENCE], cropped, glucose) < 1.5
-    assert glucose_error([DIFFERENCE], adaptive.transform(cropped), glucose) < 1.5
-    whole = adaptive.transform(spectra.to_numpy())
-    assert glucose_error([DIFFERENCE], window(spectra, whole), glucose) < 1.9
+        assert error([step], whole[:, window]) < 1.5
+    assert error([], adaptive.transform(whole[:, window])) < 1.5
+    assert error([], adaptive.transform(whole)[:, window]) < 1.9
 
 
 def test_a_cluster_of_very_narrow_lines_is_not_loud_noise(rng):

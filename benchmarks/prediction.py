@@ -1,0 +1,180 @@
+"""Whether denoising helps a calibration, and where it belongs among the other steps.
+
+``python -m benchmarks.prediction [--seed N]``. Each repeat of a five-fold cross-validation has new
+folds and new noise. The number of PLS components, and any other choice, is made by three inner
+folds, each with its own fit of the denoiser. No set marks its replicates, so
+spectra with the same target stay in one fold.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from chemotools.datasets import load_fermentation_train
+from joblib import Parallel, delayed
+from scipy.signal import savgol_filter
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.model_selection import GroupKFold
+
+import svd_smoother as sv
+from svd_smoother.datasets import add_noise
+
+from . import measured
+from .sections import run_sections
+
+Step = Callable[[np.ndarray, np.ndarray], np.ndarray]  # Takes all rows, and which are for training.
+SNR = 30  # In decibels, of the added noise.
+WINDOWS = (7, 15, 25, 41, 71)
+MOST_COMPONENTS = 20
+
+
+class Set(NamedTuple):
+    rows: np.ndarray
+    target: np.ndarray
+    repeats: int
+    columns: np.ndarray | slice = np.s_[:]  # Those that the calibration uses.
+
+
+def sets() -> Iterator[tuple[str, Set]]:
+    spectra, glucose = load_fermentation_train()
+    wavenumbers = spectra.columns.astype(float)
+    window = (wavenumbers > 950) & (wavenumbers < 1550)
+    yield "fermentation, glucose", Set(spectra.to_numpy(), glucose.to_numpy().ravel(), 3, window)
+    if measured.folder():
+        rows, octane = (measured.load("nir_gasoline", key) for key in ("Y", "target"))
+        yield "nir_gasoline, octane", Set(rows, octane, 2)
+        rows, nitrogen = measured.load("nir_soil"), measured.load("nir_soil", "target")[:, 0]
+        known = np.flatnonzero(~np.isnan(nitrogen))[::4]
+        yield "nir_soil, nitrogen", Set(rows[known], nitrogen[known], 2)
+
+
+def denoiser(kind: type) -> Step:
+    return lambda rows, train: kind().fit(rows[train]).transform(rows)
+
+
+def savitzky_golay(rows: np.ndarray, orders: tuple[int, ...]) -> list[np.ndarray]:
+    return [savgol_filter(rows, window, 2, deriv=k) for k in orders for window in WINDOWS]
+
+
+def snv(rows: np.ndarray, train: np.ndarray) -> np.ndarray:
+    return (rows - rows.mean(axis=1, keepdims=True)) / rows.std(axis=1, keepdims=True)
+
+
+def msc(rows: np.ndarray, train: np.ndarray) -> np.ndarray:
+    slopes, offsets = np.polyfit(rows[train].mean(axis=0), rows.T, 1)
+    return (rows - offsets[:, None]) / slopes[:, None]
+
+
+def baseline(rows: np.ndarray, train: np.ndarray) -> np.ndarray:
+    """Subtract each row's least-squares parabola."""
+    powers = np.vander(np.linspace(-1, 1, rows.shape[1]), 3)
+    return rows - rows @ np.linalg.pinv(powers).T @ powers.T
+
+
+STEPS: dict[str, Step] = {
+    "SNV": snv,
+    "MSC": msc,
+    "baseline": baseline,
+    "differences": lambda rows, train: np.diff(rows),
+    "derivative": lambda rows, train: savgol_filter(rows, 25, 2, deriv=1),
+}
+
+
+def treatments(whole: np.ndarray, columns: np.ndarray | slice, train: np.ndarray) -> dict:
+    """Return the candidates of each treatment, among which the training rows will choose."""
+    rows, joint = whole[:, columns], denoiser(sv.JointSVDDenoiser)
+    smooth = joint(rows, train)
+    found = {
+        "raw": [rows],
+        "Savitzky–Golay smoothing": savitzky_golay(rows, (0,)),
+        "Savitzky–Golay, any derivative": [rows, *savitzky_golay(rows, (0, 1, 2))],
+        "circulant": [sv.denoise(rows)],
+        "pooled": [denoiser(sv.PooledSVDDenoiser)(rows, train)],
+        "adaptive": [sv.denoise(rows, method="adaptive")],
+        "joint": [smooth],
+        "joint, then any derivative": [smooth, *savitzky_golay(smooth, (1, 2))],
+    }
+    for name, step in STEPS.items():
+        found[name] = [changed := step(rows, train)]
+        found[f"joint, then {name}"] = [step(smooth, train)]
+        found[f"{name}, then joint"] = [joint(changed, train)]
+    if rows.shape != whole.shape:
+        found["joint, then cropping"] = [joint(whole, train)[:, columns]]
+    return found
+
+
+def _folds(count: int, target: np.ndarray, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    return GroupKFold(count, shuffle=True, random_state=seed).split(target, groups=target)
+
+
+def _predictions(rows: np.ndarray, target: np.ndarray, new: np.ndarray, most: int) -> np.ndarray:
+    """Return those of PLS with 1 … `most` components, in columns."""
+    model = PLSRegression(most, scale=False).fit(rows, target)
+    return target.mean() + np.cumsum(model.transform(new) * model.y_loadings_[0], axis=1)
+
+
+def _errors(
+    candidates: list, target: np.ndarray, fit: np.ndarray, held: np.ndarray, most: int
+) -> np.ndarray:
+    """Return the squared errors of the `held` rows, by candidate, row and number of components."""
+    found = [_predictions(rows[fit], target[fit], rows[held], most) for rows in candidates]
+    return (np.array(found) - target[held, None]) ** 2
+
+
+def _fold(data: Set, train: np.ndarray, test: np.ndarray) -> dict[str, np.ndarray]:
+    """Return each treatment's squared errors, which are 0 outside the `test` rows."""
+    warnings.simplefilter("ignore", sv.DenoisingWarning)
+    inner = [(train[fit], train[held]) for fit, held in _folds(3, data.target[train], 0)]
+    most = min(MOST_COMPONENTS, min(len(fit) for fit, _ in inner) - 2)
+    outer, *trials = (
+        treatments(data.rows, data.columns, fit) for fit in (train, *(fit for fit, _ in inner))
+    )
+    for own in outer, *trials:  # The mistake of choosing on rows that the denoiser has learnt.
+        own["joint, before the inner split"] = outer["joint"]
+    found = {}
+    for name, candidates in outer.items():
+        errors = sum(
+            _errors(own[name], data.target, *fold, most).sum(axis=1)
+            for own, fold in zip(trials, inner, strict=True)
+        )
+        best, last = np.unravel_index(errors.argmin(), errors.shape)
+        found[name] = np.zeros(len(data.rows))
+        found[name][test] = _errors([candidates[best]], data.target, train, test, last + 1)[
+            0, :, -1
+        ]
+    return found
+
+
+def _noisier(data: Set, seed: int) -> Set:
+    rows = data.rows[:, data.columns]
+    std = np.std(add_noise(rows, SNR, random_state=seed) - rows)
+    return data._replace(rows=np.random.default_rng(seed).normal(data.rows, std))
+
+
+def calibrations(rng: np.random.Generator) -> None:
+    print("RMS error over that of the raw spectra ± its standard error, by resampling the spectra")
+    for title, data in sets():
+        columns = []
+        for noisy in False, True:
+            seeds = rng.integers(2**31, size=data.repeats).tolist()
+            folds = Parallel(-1)(
+                delayed(_fold)(_noisier(data, seed) if noisy else data, *split)
+                for seed in seeds
+                for split in _folds(5, data.target, seed)
+            )
+            columns.append({name: sum(f[name] for f in folds) / len(seeds) for name in folds[0]})
+        draws = rng.integers(len(data.rows), size=(2000, len(data.rows)))
+        raw = " and ".join(f"{own['raw'].mean() ** 0.5:.3g}" for own in columns)
+        print(f"{title}, {len(data.rows)} spectra, as measured and at {SNR} dB; raw: {raw}")
+        for name in columns[0]:
+            cells = []
+            for own in columns:
+                ratios = np.sqrt(own[name][draws].mean(axis=1) / own["raw"][draws].mean(axis=1))
+                ratio = np.sqrt(own[name].mean() / own["raw"].mean())
+                cells.append(f"{ratio:.2f} ± {ratios.std():.2f}")
+            print(f"  {name:<32}", *cells, sep="   ", flush=True)
+
+
+if __name__ == "__main__":
+    run_sections(__doc__, (calibrations,), (), 2035)
