@@ -2,7 +2,11 @@ site_name: svd_smoother
 theme:
   name: readthedocs
   highlightjs: false
-extra_css: [tables.css]
+extra_css: [style.css]
+hooks: [docs/equations.py]
+exclude_docs: |
+  *.py
+  __pycache__/
 nav:
   - Start: index.md
   - Tutorial: tutorial.md
@@ -11,15 +15,21 @@ nav:
       - Recipes: recipes.md
       - One call, and its check: automatic.md
       - Choosing: choosing.md
+      - m and threshold: parameters.md
+      - Pitfalls: pitfalls.md
       - Imperfect data: imperfect.md
       - Comparing groups: groups.md
       - Maps larger than memory: large.md
       - Oscillations: oscillations.md
       - Storage-ring applications: applications.md
   - The method:
-      - How it works: method.md
+      - The estimators: method.md
+      - Details: details.md
   - Figures:
       - Accuracy: accuracy.md
+      - Does it help a prediction?: prediction.md
+      - Checks and error bars: checks.md
+      - Special kinds of data: special.md
       - Performance: performance.md
       - Data: data.md
   - Reference:
@@ -30,7 +40,10 @@ nav:
 validation:
   anchors: warn
   omitted_files: warn
-markdown_extensions: [tables, fenced_code]
+markdown_extensions:
+  - tables
+  - fenced_code
+  - codehilite: {noclasses: true, guess_lang: false}
 plugins:
   - search
   - mkdocstrings:
@@ -42,7 +55,7 @@ plugins:
             docstring_section_style: list
             separate_signature: true
             filters: ["!^_"]
-            inherited_members: [fit, transform, fit_transform]
+            inherited_members: [fit, transform, fit_transform, score]
             merge_init_into_class: true
             show_bases: false
             show_root_heading: true
