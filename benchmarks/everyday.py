@@ -91,19 +91,20 @@ def _dense(rows: np.ndarray) -> float:
 def paper(rng: Rng) -> None:
     print("For a spectrum of the paper's signals, at 0, 10 and 20 dB")
     batches = [_draws(make_signal(s), 256, snr, rng) for s in PAPER_SIGNALS for snr in (0, 10, 20)]
+    found = {}
     with _racing() as race:
         for name, count, options in (
-            ("the paper's rule", 256, {"threshold": 0.1}),
             ("the default", 256, {}),
+            ("the paper's rule", 256, {"threshold": 0.1}),
             ("the default, one at a time", 1, {}),
             ("adaptive", 32, {"method": "adaptive"}),
         ):
-            times = [
-                [*race(rows[:count], 6, **options).seconds / count, _dense(rows[:2])]
-                for rows in batches
-            ]
-            *pair, dense = gmean(times)
-            _show(name, np.array(pair), f"{dense / pair[1]:.0f} times the dense SVD's speed")
+            found[name] = gmean(
+                [[*race(x[:count], 6, **options).seconds / count, _dense(x[:2])] for x in batches]
+            )
+    dense = min(times[2] for times in found.values())  # It counts at its best.
+    for name, times in found.items():
+        _show(name, times[:2], f"{dense / times[1]:.0f} times the dense SVD's speed")
 
 
 def sharp(rng: Rng) -> None:

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
+from math import prod
 from numbers import Number
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
@@ -99,11 +100,14 @@ def _held_by(data: Any) -> list[Any]:
     is_task = type(data).__module__.startswith("dask")
     names = [name for kind in type(data).__mro__ for name in getattr(kind, "__slots__", ())]
     held = [getattr(data, name, None) for name in (*names, *getattr(data, "__dict__", ()))]
-    return [part for part in held if is_task or hasattr(type(part), "__array__") or _is_array(part)]
+    # A smaller array, such as an axis that two stores share, cannot hold the values.
+    return [part for part in held if is_task or _size(part) >= max(_size(data), 1)]
 
 
-def _is_array(data: Any) -> bool:
-    return hasattr(type(data), "__getitem__") and hasattr(data, "shape")
+def _size(data: Any) -> int:
+    is_array = any(hasattr(type(data), name) for name in ("__getitem__", "__array__"))
+    shape = getattr(data, "shape", None) if is_array else None
+    return prod(shape) if isinstance(shape, tuple) else 0
 
 
 def _places(data: Any) -> Iterator[_Place]:

@@ -79,6 +79,12 @@ def test_the_input_is_known_under_any_wrapper(wrap):
     assert_allclose(np.sort(out, axis=0), np.sort(SMOOTH, axis=0))
 
 
+def test_two_stores_may_share_their_axis():
+    x, out = Sliced(X), Sliced(0 * X)
+    x.axis = out.axis = np.arange(40.0)
+    assert_written(x, out)
+
+
 def test_the_errors_are_input_too():
     with pytest.raises(ValueError, match="must not be the input"):
         sv.denoise(X, method="adaptive", noise_std=xr.DataArray(std := X**2), out=std)
