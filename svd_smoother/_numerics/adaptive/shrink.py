@@ -180,7 +180,7 @@ def _average_back(
 
 
 def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Array) -> Estimate:
-    """Shrink each row's windows of `m` points, a multiple of four,, and average them back."""
+    """Shrink each row's windows of `m` points, a multiple of four, and average them back."""
     hops = _hops(m, bool(is_smoothed(correlation).all()))
     cosines, starts = _cosines(m), _starts(rows.shape[1], m, m // hops)
     shape, size = (len(rows), 2, starts.size, -1), cosines.waves.shape[1]
