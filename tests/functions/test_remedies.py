@@ -22,6 +22,8 @@ CROWDED = (
     sum(_lines.uniform(2, 10) * peak(at, 0.6) for at in _lines.uniform(0, 400, 100)) + NOISE[2]
 )
 LOUD_END = CLEAN[:100] + NOISE[:100] * np.where(T > 300, 30, 1)
+COUNTS = np.random.default_rng(3).poisson(1 + 300 * (peak(100, 10) + peak(300, 3)), (20, 400))
+SPECKLED = NOISE[:60] + np.outer(12 * (-1) ** ROWS[:60], NOISE[200] * (np.abs(T - 200) < 25))
 AUTO, JOINT, ADAPTIVE = ({"method": name} for name in ("auto", "joint", "adaptive"))
 
 
@@ -54,6 +56,9 @@ def kinds_and_remedies(x, options):
         (EPISODE, JOINT, "adjacent", "neighbours=True", JOINT | {"neighbours": True}),
         (POWERS, {}, "noise left", "noise='multiplicative'", {"noise": "multiplicative"}),
         (CROWDED, ADAPTIVE, "noise left", "as noise_std", ADAPTIVE | {"noise_std": 1.0}),
+        (COUNTS, {}, "noise left", "noise='poisson'", {"noise": "poisson"}),
+        (CROWDED - NOISE[2] + NOISE[:100], ADAPTIVE, "noise left", "method='joint'", JOINT),
+        (SPECKLED, ADAPTIVE, "row", "as noise_std", ADAPTIVE | {"noise_std": 1.0}),
         (LOUD_END, {}, "noise left", "method='auto'", AUTO),
         (FLICKER, JOINT | {"neighbours": True}, None, "neighbours=False", JOINT),
         (
