@@ -69,14 +69,17 @@ def could_be_noise(sample: Removed, shapes: Shapes) -> bool:
     )
 
 
-def _left(sample: Removed, part: slice, tests: int) -> tuple[float, float]:
-    """Return the least and the largest share of the noise that may be left in some columns."""
-    residual = sample.residual * sample.raised
-    squares, real = (field[:, part] for field in _squares(residual, sample))
-    if (points := int(real.sum())) < _FEWEST_POINTS:
+def _left(sample: Removed, part: slice, tests: int, much: float) -> tuple[float, float]:
+    """Return the least and the largest share of the noise that may be left in some columns.
+
+    They are 0 and 1 if it plainly is not so `much`.
+    """
+    sample = Removed._make([*(field[:, part] for field in sample[:-1]), sample.traits])
+    squares, real = _squares(sample.residual * sample.raised, sample)
+    if (points := int(real.sum())) < _FEWEST_POINTS or 1 - squares.sum() / points < much**2:
         return 0.0, 1.0
     lag = min(spanning_lag(real.shape[1], sample.traits.correlation), 2)
-    taken, given = (x[:, part][:, lag:] - x[:, part][:, :-lag] for x in sample[:2])
+    taken, given = (x[:, lag:] - x[:, :-lag] for x in sample[:2])
     given = given - np.median(given, axis=1, keepdims=True)
     fair = real[:, lag:] & real[:, :-lag] & (np.abs(given) < _ONLY_NOISE * np.sqrt(2))
     ratio = max(float(np.sum(taken * given * fair)) / (float(np.sum(taken**2 * fair)) + TINY), 1)
@@ -98,7 +101,7 @@ def noise_left(sample: Removed) -> list[Sign]:
         0, n, np.clip(sample.traits.plain * n // _FEWEST_POINTS, 1, _PARTS) + 1
     ).astype(int)
     for parts, much in ([(0, n)], _MUCH_LEFT), ([*pairwise(edges)], _MUCH_LEFT_IN_A_PART):
-        found = ((_left(sample, slice(*ends), len(parts)), ends) for ends in parts)
+        found = ((_left(sample, slice(*ends), len(parts), much), ends) for ends in parts)
         (least, most), (start, stop) = max(found)
         if least > much:
             # A few rows do not show the spectrum of noise that is not plain.

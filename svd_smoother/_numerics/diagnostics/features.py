@@ -8,14 +8,16 @@ V.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import islice, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse, special
+from scipy import ndimage, special
 
 from ..arrays import FWHM, Array, row_blocks
 from ..batch_noise import FEWEST_ROWS
+from ..jit import compiled
 from ..spikes import LONGEST_TRACK, THRESHOLD
 from ..stats import Atoms, long_run_ratio, median_std, tail_exponents
 from .chances import chance_for
@@ -35,7 +37,7 @@ MOST_SIGNS = 5  # Of one kind.
 _FEWEST_PLACES, _LEAST_DOF = 24, 4
 _SHEER = 0.6  # The largest step over the height. A line 2.4 points wide has this at most.
 _POOLS = (4, 16, 64, 256)  # Adjacent rows.
-_BLOCK_POINTS = 2**13  # Each has a dozen responses.
+_BLOCK_POINTS = 2**14  # Each has a dozen responses.
 # Tails are read where this share of the responses is larger, or so many of them. They are carried
 # on to about the limit of a search.
 _RARE, _FEW_FEATURES, _NO_TAIL, _FAR_OUT = 0.01, 40, 0.2, 5.0
@@ -84,7 +86,9 @@ class Shapes(NamedTuple):
     std: Array  # Of a response, in unit noise.
 
     @classmethod
-    def of(cls, n: int, correlation: Array) -> "Shapes":
+    @lru_cache(maxsize=2)
+    def of(cls, n: int, lags: tuple[float, ...]) -> "Shapes":
+        correlation = np.array(lags)
         points = np.arange(n), np.full(n, _POINT_WIDTH), np.zeros(n), np.ones(n), np.ones(n)
         if not (atoms := Atoms.within(n, correlation)):
             return cls(None, [slice(0, n)], *points)
@@ -93,12 +97,12 @@ class Shapes(NamedTuple):
         starts = [0, *(n + np.flatnonzero(atoms.place == 0)), n + len(std)]
         return cls(atoms, [slice(*ends) for ends in pairwise(starts)], *fields)
 
-    def responses(self, rows: Array, ends: str = "constant") -> Array:
-        return np.hstack([rows, self.atoms.responses(rows, ends)]) if self.atoms else rows.copy()
+    def responses(self, rows: Array, level_ends: bool = False) -> Array:
+        return self.atoms.responses(rows, level_ends) if self.atoms else rows.copy()
 
     def at(self, values: Array) -> Array:
         """Return the values at each shape's centre."""
-        return values[..., self.centres.astype(int)]
+        return values.take(self.centres.astype(int), axis=-1)
 
     def limits(self, rows: float, chance: float) -> Array:
         """Return the scores that noise passes with that chance, anywhere in so many rows.
@@ -108,6 +112,14 @@ class Shapes(NamedTuple):
         lengths = np.array([run.stop - run.start for run in self.runs])
         limits = -special.ndtri(chance / rows / len(lengths) / lengths)
         return np.repeat(limits, lengths).astype(np.float32)
+
+
+@compiled
+def _add_rows(values: Array, rows: Array, sets: Array, sums: Array) -> None:
+    for k in range(rows.size):
+        row, total = values[rows[k]], sums[sets[k]]
+        for point in range(row.size):
+            total[point] += row[point]
 
 
 class Totals(NamedTuple):
@@ -121,16 +133,10 @@ class Totals(NamedTuple):
     @classmethod
     def of(cls, removed: Removed, members: list[Array]) -> "Totals":
         sizes = np.array([*map(len, members)])
-        rows, index = np.unique(np.concatenate(members), return_inverse=True)
-        sets = sparse.csc_array(
-            sparse.csr_array(
-                (np.ones(len(index)), index, np.append(0, sizes.cumsum())), (len(sizes), len(rows))
-            )
-        )
-        sums, n = np.zeros((3, len(sizes), removed.raw.shape[1])), removed.raw.shape[1]
-        for block in row_blocks(np.broadcast_to(0, (len(rows), n))):
-            for total, values in zip(sums, removed[:3], strict=True):
-                total += sets[:, block] @ values[rows[block]]
+        rows, sets = np.concatenate(members), np.repeat(np.arange(len(sizes)), sizes)
+        sums = np.zeros((3, len(sizes), removed.raw.shape[1]))
+        for total, values in zip(sums, removed[:3], strict=True):
+            _add_rows(values, rows, sets, total)
         return cls(*sums, sizes[:, None])  # type: ignore[call-arg]
 
     def of_all(self) -> "Totals":
@@ -176,7 +182,7 @@ class Search(NamedTuple):
     @classmethod
     def of(cls, sample: Removed, labels: Array | None = None) -> "Search":
         """Take the louder of the noise that was read, and the residual's own within the groups."""
-        shapes = Shapes.of(sample.raw.shape[1], sample.traits.correlation)
+        shapes = Shapes.of(sample.raw.shape[1], tuple(sample.traits.correlation))
         grouped, labels = (
             labels is not None,
             np.zeros(len(sample.raw)) if labels is None else labels,
@@ -212,16 +218,15 @@ class Search(NamedTuple):
     def _strongest(self, removed: Removed, limit: Array) -> tuple[Array, Array]:
         """Return each row's largest score if that passes the limit, or else 0, and its shape."""
         shapes, best = self.shapes, np.zeros(len(removed.raw))
-        which = np.zeros(len(best), int)
+        which, least = (
+            np.zeros(len(best), int),
+            (limit * self.usual * self.tails).astype(np.float32),
+        )
         for block in row_blocks(removed.raw, _BLOCK_POINTS):
-            sizes = np.abs(shapes.responses(removed.residual[block])) / self.tails.astype(
-                np.float32
-            )
-            for row in np.flatnonzero(
-                (sizes > (limit * self.usual).astype(np.float32)).any(axis=1)
-            ):
+            sizes = np.abs(shapes.responses(removed.residual[block]))
+            for row in np.flatnonzero((sizes > least).any(axis=1)):
                 quanta = shapes.heights * shapes.at(removed.quanta[block][row])
-                scores = np.sqrt(2 * tail_exponents(sizes[row], self.usual**2, quanta))
+                scores = np.sqrt(2 * tail_exponents(sizes[row] / self.tails, self.usual**2, quanta))
                 scores *= scores > limit
                 best[block][row], which[block][row] = scores.max(), scores.argmax()
         return best, which
@@ -254,7 +259,7 @@ class Search(NamedTuple):
 
     def _raw_sizes(self, raw: Array, troughs: float) -> Array:
         """Return the size of the raw responses around each shape, with a weight on troughs."""
-        shapes, there = self.shapes, self.shapes.responses(raw - raw.mean(axis=1)[:, None], "edge")
+        shapes, there = self.shapes, self.shapes.responses(raw - raw.mean(axis=1)[:, None], True)
         for run in shapes.runs:
             own, width = there[:, run], shapes.widths[run][0]
             spacing = raw.shape[1] // own.shape[1]
@@ -274,14 +279,12 @@ class Search(NamedTuple):
         shapes, lost = self.shapes, self.shapes.responses(residual)
         limit = shapes.limits(tests, chance_for(kind, self.share))
         worth = shapes.at(worth.astype(np.float32))
-        # Tails get shorter in a sum.
-        std = self.scatter.astype(np.float32) * self.tails.astype(np.float32) ** worth**-0.5
-        scores = np.abs(lost) * np.sqrt(worth) / std
+        scores = np.abs(lost) * np.sqrt(worth) / self.scatter.astype(np.float32)
         if not (scores > limit).any():
             return
-        for run in (
-            shapes.runs if len(lost) >= FEWEST_ROWS else ()
-        ):  # Adjacent rows may share noise.
+        scores /= self.tails.astype(np.float32) ** worth**-0.5  # Tails get shorter in a sum.
+        # Adjacent rows may share noise.
+        for run in shapes.runs if len(lost) >= FEWEST_ROWS else ():
             scores[:, run] /= max(median_std(scores[:, run].ravel()), 1)
         pools = np.flatnonzero((scores > limit).any(axis=1))
         lost, worth, scores = lost[pools], worth[pools], scores[pools]
@@ -301,14 +304,8 @@ class Search(NamedTuple):
             matters &= lost * shapes.heights > _LEAST_HEIGHT / 2
         else:
             matters = np.abs(lost) > LEAST_SHARE * there
-        scores = (
-            loss
-            * np.sqrt(worth)
-            * (
-                (scores > limit)
-                & (matters | (loss > _PLAIN_LOSS) & (np.abs(lost) * shapes.heights > _LEAST_HEIGHT))
-            )
-        )
+        matters |= (loss > _PLAIN_LOSS) & (np.abs(lost) * shapes.heights > _LEAST_HEIGHT)
+        scores = loss * np.sqrt(worth) * ((scores > limit) & matters)
         while scores.any():
             pool, k = map(int, np.unravel_index(scores.argmax(), scores.shape))
             centre, width = shapes.centres[k], shapes.widths[k]
@@ -348,7 +345,7 @@ class Search(NamedTuple):
             members = [tile[tile >= 0] for tile in tiles]
             members = [rows for rows in members if 1 < len(rows) < count]
             tests = len(members) * len(_POOLS) * len(grids)
-            most = max(4 * _BLOCK_POINTS // n, FEWEST_ROWS)
+            most = max(2 * _BLOCK_POINTS // n, FEWEST_ROWS)
             for start in range(0, len(members), most):
                 some = members[start : start + most]
                 contrasts = Totals.of(removed, some).contrasts(whole)

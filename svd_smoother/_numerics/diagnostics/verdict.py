@@ -61,16 +61,8 @@ def _too_much(removed: Removed, search: Search) -> list[Sign]:
     rows = rows[np.argsort(-shares[rows])]
     if could_be_noise(sample := removed.take(rows[sample_of(len(rows), n)]), search.shapes):
         return [Sign("unsure", (n - 1) / 2, n, np.nan, np.inf, rows)]
-    return [
-        Sign(
-            "too much",
-            (n - 1) / 2,
-            n,
-            np.sqrt(np.mean((sample.residual * sample.raised) ** 2)),
-            np.inf,
-            rows,
-        )
-    ]
+    size = np.sqrt(np.mean((sample.residual * sample.raised) ** 2))
+    return [Sign("too much", (n - 1) / 2, n, size, np.inf, rows)]
 
 
 class Evidence(NamedTuple):
@@ -104,9 +96,8 @@ class Evidence(NamedTuple):
         signs += search.in_adjacent_rows(removed, grid, totals.of_all())
         signs += lost_tones(removed, search.share) + _too_much(removed, search)
         some = sample_of(*removed.raw.shape)
-        if (
-            share < 1 and len(places) > 1
-        ):  # What a whole part has lost, the batch has lost in one region at least.
+        # What a whole part has lost, the batch has lost in one region at least.
+        if share < 1 and len(places) > 1:
             signs += [sign._replace(kind="adjacent") for sign in search.in_mean(totals.of_all())]
             signs = [
                 s._replace(rows=np.arange(len(places))) if s.rows is None else s for s in signs

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import FAR_OFF, Array
-from ..jit import compiled
+from ..jit import compiled, inner
 from .periodogram import long_run_ratio, relative_density
 
 _BOXCARS = 8  # Their widths run from one point to a third of the row.
@@ -72,6 +72,24 @@ def _shapes() -> tuple[Array, Array]:
     return taps / np.linalg.norm(taps, axis=1, keepdims=True), shares
 
 
+@inner
+def _score(padded: Array, taps: Array, place: int) -> np.float32:
+    score = np.float32(0)
+    for k in range(_TAPS):
+        score += taps[k] * padded[np.uint64(place + k)]
+    return score
+
+
+@compiled
+def _put_responses(padded: Array, taps: Array, start: int, out: Array) -> None:
+    places = padded.shape[1] - _TAPS + 1
+    for row in range(len(padded)):
+        for shape in range(len(taps)):
+            x, own, scores = padded[row], taps[shape], out[row, start + shape * places :]
+            for place in range(places):
+                scores[place] = _score(x, own, place)
+
+
 @compiled
 def _add_energies(
     padded: Array, taps: Array, weights: Array, caps: Array, scores: Array, out: Array, peak: Array
@@ -81,9 +99,7 @@ def _add_energies(
         for shape in range(len(taps)):
             x, own, cap = padded[row], taps[shape], caps[row]
             for place in range(scores.size):
-                score = np.float32(0)
-                for k in range(_TAPS):
-                    score += own[k] * x[np.uint64(place + k)]
+                score = _score(x, own, place)
                 scores[place] = score * score * weights[shape, place]
             for place in range(scores.size):
                 out[shape, place] += min(scores[place], cap)
@@ -98,19 +114,20 @@ def _levels(rows: Array) -> Iterator[Array]:
         rows = (rows[:, : 2 * pairs : 2] + rows[:, 1 : 2 * pairs : 2]) * rows.dtype.type(0.5**0.5)
 
 
+def _padded(bins: Array, level_ends: bool = False) -> Array:
+    """Return the bins with room for the taps: zeros, or else the values at the ends."""
+    padded, reach = np.zeros((len(bins), bins.shape[1] + _TAPS - 1), np.float32), _TAPS // 2
+    padded[:, reach:-reach] = bins
+    if level_ends:
+        padded[:, :reach], padded[:, -reach:] = bins[:, :1], bins[:, -1:]
+    return padded
+
+
 def _energies(bins: Array, weights: Array, caps: Array | float) -> tuple[Array, Array]:
-    padded = np.ascontiguousarray(np.pad(bins, [(0, 0), (_TAPS // 2, _TAPS // 2)]), np.float32)
     out, peak = np.zeros((2, *weights.shape), np.float32)
     taps, scores = _shapes()[0].astype(np.float32), np.empty(bins.shape[1], np.float32)
-    _add_energies(
-        padded,
-        taps,
-        weights.astype(np.float32),
-        np.full(len(bins), caps, np.float32),
-        scores,
-        out,
-        peak,
-    )
+    by_row = np.full(len(bins), caps, np.float32)
+    _add_energies(_padded(bins), taps, weights.astype(np.float32), by_row, scores, out, peak)
     return out.astype(float), peak.astype(float)
 
 
@@ -160,16 +177,14 @@ class Atoms(NamedTuple):
         sums, peaks = (np.concatenate(part, axis=None) for part in zip(*found, strict=True))
         return sums, peaks
 
-    def responses(self, rows: Array, ends: str = "constant") -> Array:
-        """Return every atom's product with each row, in columns. `ends` says how to pad them."""
-        taps, parts = _shapes()[0].astype(np.float32), []
-        for bins in _levels(rows.astype(np.float32, copy=False)):
-            places = np.arange(_TAPS)[:, None] + np.arange(bins.shape[1]) - _TAPS // 2
-            windows = bins.take(places, axis=1, mode="clip")
-            if ends == "constant":
-                windows[:, (places < 0) | (places >= bins.shape[1])] = 0
-            parts.append((taps @ windows).reshape(len(rows), -1))
-        return np.hstack(parts)
+    def responses(self, rows: Array, level_ends: bool = False) -> Array:
+        """Return the rows themselves, followed by every atom's product with them."""
+        out, start = np.empty((len(rows), self.n + len(self.level)), np.float32), self.n
+        out[:, :start], taps = rows, _shapes()[0].astype(np.float32)
+        for bins in _levels(out[:, : self.n]):
+            _put_responses(_padded(bins, level_ends), taps, start, out)
+            start += len(taps) * bins.shape[1]
+        return out
 
     def geometry(self) -> tuple[Array, Array, Array, Array]:
         """Return each atom's centre and standard deviation in points, its order and its height."""
