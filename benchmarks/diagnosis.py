@@ -73,7 +73,7 @@ def good_results(rng: Rng, draws: int = 12) -> None:
     print(f"  all {np.mean(totals):.1%}", dict(kinds))
 
 
-def oversmoothed(rng: Rng, draws: int = 12) -> None:
+def oversmoothed(rng: Rng, draws: int = 50) -> None:
     print("Share found of peaks 10–40 high that smoothing lowered by 30–60 %: 1, 10, 100 rows")
     for name, measure in NOISES.items():
         shares = []

@@ -175,3 +175,11 @@ def test_long_rows_are_searched_in_pieces(rng):
     raw = rng.normal(clean) + 8 * np.exp(-(((points - 25_000) / 5) ** 2))
     assert only_finding(raw, clean).place == pytest.approx(25_000, abs=3)
     assert only_finding(raw, raw).width == 30_000
+
+
+@pytest.mark.parametrize("width", [5, 6, 7])
+def test_a_broad_loss_from_power_spectra_is_not_taken_for_the_bias_of_a_log(rng, width):
+    powers = (1 + 25 * peak(200, width)) * rng.gamma(4, 1 / 4, (100, 400))
+    first = sv.diagnose(powers, gaussian_filter1d(powers, 1.2 * width)).findings[0]
+    assert first.kind == "mean"
+    assert abs(first.place - 200) < 4 * width

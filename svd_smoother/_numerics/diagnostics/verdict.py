@@ -123,7 +123,8 @@ class Evidence(NamedTuple):
         """Return all signs, but for those that only repeat a more general one."""
 
         def believed(signs: list[Sign]) -> list[Sign]:
-            return [s for s in signs if self.sample.traits.plain or not _may_be_bias(s)]
+            sure = self.sample.traits.plain or self.sample.traits.related  # A bias is neither.
+            return [sign for sign in signs if sure or not _may_be_bias(sign)]
 
         def own(*kinds: str) -> list[Sign]:
             return believed([sign for sign in self.signs if sign.kind in kinds])
