@@ -1,7 +1,7 @@
 """Four numbers in one vector register, for loops too short for the auto-vectoriser.
 
-A quad takes ``+``, ``-`` and ``*``. Each function is plain NumPy in Python, and one portable LLVM
-instruction when compiled. Arrays are contiguous float64, and places count from their start.
+A quad takes ``+ - * /``. Each function is plain NumPy in Python, and one portable LLVM instruction
+when compiled. Arrays are contiguous float64, and places count from their start.
 """
 
 import math
@@ -26,7 +26,7 @@ def aligned_empty(*shape: int) -> Array:
     """Return room that starts on a cache line, so that no quad straddles two."""
     size = math.prod(shape)
     spare = np.empty(size + 8)
-    start = -spare.ctypes.data % 64 // 8
+    start = -spare.__array_interface__["data"][0] % 64 // 8
     return spare[start : start + size].reshape(shape)
 
 
@@ -46,6 +46,14 @@ def repeat(number: float) -> Array:
 
 def total(quad: Array) -> float:
     return quad.sum()
+
+
+def larger(one: Array, other: Array) -> Array:
+    return np.maximum(one, other)
+
+
+def smaller(one: Array, other: Array) -> Array:
+    return np.minimum(one, other)
 
 
 class _Quad(types.Type):
@@ -113,8 +121,19 @@ for _operator, _instruction in (
     (operator.add, "fadd"),
     (operator.sub, "fsub"),
     (operator.mul, "fmul"),
+    (operator.truediv, "fdiv"),
 ):
     _lowers(_operator, _QUAD, _Quad, _Quad)(_arithmetic(_instruction))
+
+
+def _choice(order: str) -> Callable[..., Any]:
+    return lambda context, builder, signature, arguments: builder.select(
+        builder.fcmp_ordered(order, *arguments), *arguments
+    )
+
+
+_lowers(larger, _QUAD, _Quad, _Quad)(_choice(">"))
+_lowers(smaller, _QUAD, _Quad, _Quad)(_choice("<"))
 
 
 @inner

@@ -62,9 +62,9 @@ def test_blend(n, rng):
     for width, weight, cost in (13, 0.18, 3.5), (41, 0.15, 3.75), (235, 0.025, 3.0):
         risk += weight * width * triangle(((x[:, None] - values) ** 2 + cost * dof) / 2, width)
     weights = triangle(np.exp(-risk) / np.exp(-risk).sum(axis=1, keepdims=True), 5)
-    estimates = Estimate(values[None], dof[None])
+    estimates = Estimate(values.T.copy()[None], dof.T.copy()[None])
     found = blend(x[None], estimates, np.full((1, n), 2.0), np.array([0.0, 1, 0]))
-    assert_allclose(found, [(weights * field).sum(axis=2) for field in estimates], atol=1e-6)
+    assert_allclose(found, [(weights.T * field).sum(axis=1) for field in estimates], atol=1e-6)
 
 
 def test_pieces_of_a_long_row_join_without_a_seam(rng):

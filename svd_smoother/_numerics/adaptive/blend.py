@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import FAR_OFF, Array
+from ..correlation import padded_length
 from ..jit import compiled, inner
+from ..quads import LANES, clear
 
 SPARSITY_POWER = 1.7  # How strongly fits with few degrees of freedom are preferred.
 # The blend weighs risk over three ranges: (points, weight, cost of a degree of freedom).
 # Stein's cost is 2; more is needed because the same noise also steers the choice.
 _RANGES = ((13, 0.18, 3.5), (41, 0.15, 3.75), (235, 0.025, 3.0))
+_REACH = max(width for width, _, _ in _RANGES)
 _WEIGHT_WIDTH = 5
 
 
@@ -25,98 +28,88 @@ class Estimate(NamedTuple):
 
 
 @inner
-def _running_means(values: Array, width: int, out: Array) -> None:
-    """Write the mean of `width` rows around each row to `out`; the ends are mirrored."""
-    n, size = values.shape
-    reach, inverse = width // 2, 1 / width
-    for k in range(size):
-        out[0, k] = 0.0
-    for place in range(-reach, reach + 1):
-        source = min(place % (2 * n), (-1 - place) % (2 * n))
-        for k in range(size):
-            out[0, k] += inverse * values[source, k]
-    for i in range(1, n):
-        entering, leaving = i + reach, i - reach - 1
-        if entering >= n:
-            entering = min(entering % (2 * n), (-1 - entering) % (2 * n))
-        if leaving < 0:
-            leaving = min(leaving % (2 * n), (-1 - leaving) % (2 * n))
-        new, old, before, mean = values[entering], values[leaving], out[i - 1], out[i]
-        for k in range(size):
-            mean[k] = before[k] + inverse * (new[k] - old[k])
-
-
-@inner
-def _log_weights(
-    x: Array, estimates: Estimate, slow_variance: Array, local: Array, once: Array, risk: Array
-) -> None:
-    """Add the local risks to `risk`, then replace it by log weights, which are 0 at the best."""
-    n, size = risk.shape
-    for width, weight, cost in _RANGES:
-        for i in range(n):
-            inverse = 1 / slow_variance[i]
-            for k in range(size):
-                misfit = min((x[i] - estimates.values[i, k]) ** 2 * inverse, FAR_OFF)
-                local[i, k] = misfit + cost * inverse * estimates.dof[i, k]
-        _running_means(local, width, once)
-        _running_means(once, width, local)
-        for i in range(n):
-            for k in range(size):
-                risk[i, k] += weight * width * local[i, k]
-    for i in range(n):
-        least = np.inf
-        for k in range(size):
-            least = min(least, risk[i, k])
-        for k in range(size):
-            risk[i, k] = max(least - risk[i, k], -60.0)
-
-
-@inner
-def _mix(estimates: Estimate, weights: Array, local: Array, once: Array, out: Estimate) -> None:
-    """Normalise the weights, smooth them along the axis, and apply them."""
-    n, size = weights.shape
-    for i in range(n):
-        total = 0.0
-        for k in range(size):
-            total += np.float64(weights[i, k])
-        for k in range(size):
-            local[i, k] = weights[i, k] / total
-    _running_means(local, _WEIGHT_WIDTH, once)
-    _running_means(once, _WEIGHT_WIDTH, local)
-    for i in range(n):
-        value, dof = 0.0, 0.0
-        for k in range(size):
-            value += local[i, k] * estimates.values[i, k]
-            dof += local[i, k] * estimates.dof[i, k]
-        out.values[i], out.dof[i] = value, dof
+def _mirror(padded: Array, first: int, n: int, reach: int) -> None:
+    """Mirror the `n` values from `first` on, so far to either side."""
+    for step in range(reach):  # A long reach goes on to mirror what it has written.
+        padded[first - 1 - step] = padded[first + step]
+        padded[first + n + step] = padded[first + n - 1 - step]
 
 
 @compiled
-def _weigh_rows(
-    rows: Array, estimates: Estimate, slow_variance: Array, local: Array, once: Array, risk: Array
+def _weigh(
+    rows: Array, estimates: Estimate, precisions: Array, padded: Array, risks: Array, logs: Array
 ) -> None:
+    """Add the local risks to the prior ones in `logs`, and turn them into log weights.
+
+    A sum under a triangle is the double running sum of a second difference, so all ranges share
+    one pass. `padded` is 0 but for each row's values and their mirror images.
+    """
+    n, lead = rows.shape[1], 2 * _REACH
+    misfits, shares, first = padded[0], padded[1], lead + _REACH
     for row in range(len(rows)):
-        own = Estimate(estimates.values[row], estimates.dof[row])
-        _log_weights(rows[row], own, slow_variance[row], local, once, risk[row])
+        x, precision, least = rows[row], precisions[row], risks[-1, lead:]
+        for k in range(logs.shape[1]):
+            values, dof, risk = estimates.values[row, k], estimates.dof[row, k], risks[k]
+            for i in range(n):
+                misfits[np.uint64(first + i)] = min((x[i] - values[i]) ** 2 * precision[i], FAR_OFF)
+                shares[np.uint64(first + i)] = min(dof[i] * precision[i], FAR_OFF)
+            for own in misfits, shares:
+                _mirror(own, first, n, _REACH)
+            clear(risk)
+            for width, weight, cost in _RANGES:
+                for i in range(lead + n):
+                    a, b = np.uint64(_REACH + i - width), np.uint64(_REACH + i)
+                    c = np.uint64(_REACH + i + width)
+                    bend = misfits[a] + misfits[c] - 2 * misfits[b]
+                    bend += cost * (shares[a] + shares[c] - 2 * shares[b])
+                    risk[i] += weight / width * bend
+            slope = level = 0.0
+            for i in range(lead + n):
+                slope += risk[i]
+                risk[i] = level
+                level += slope
+            risk, prior = risk[lead:], logs[row, k]
+            for i in range(n):
+                risk[i] += prior[i]
+                least[i] = min(least[i], risk[i]) if k else risk[i]
+        for k in range(logs.shape[1]):
+            risk, log = risks[k, lead:], logs[row, k]
+            for i in range(n):
+                log[i] = max(least[i] - risk[i], -60.0)
 
 
 @compiled
-def _mix_rows(
-    estimates: Estimate, weights: Array, local: Array, once: Array, out: Estimate
-) -> None:
+def _mix(estimates: Estimate, weights: Array, room: Array, out: Estimate) -> None:
+    """Normalise the weights, smooth them along the axis, and add up what they give."""
+    n, reach, totals, padded = weights.shape[2], _WEIGHT_WIDTH - 1, room[0], room[1]
     for row in range(len(weights)):
-        own = Estimate(estimates.values[row], estimates.dof[row])
-        _mix(own, weights[row], local, once, Estimate(out.values[row], out.dof[row]))
+        for k in range(weights.shape[1]):
+            for i in range(n):
+                totals[i] = (totals[i] if k else 0.0) + weights[row, k, i]
+        for k in range(weights.shape[1]):
+            for i in range(n):
+                padded[np.uint64(reach + i)] = weights[row, k, i] / (_WEIGHT_WIDTH**2 * totals[i])
+            _mirror(padded, reach, n, reach)
+            for i in range(n):
+                weight = 0.0
+                for j in range(2 * _WEIGHT_WIDTH - 1):
+                    weight += (_WEIGHT_WIDTH - abs(j - reach)) * padded[np.uint64(i + j)]
+                out.values[row, i] += weight * estimates.values[row, k, i]
+                out.dof[row, i] += weight * estimates.dof[row, k, i]
 
 
 def blend(
-    rows: Array, estimates: Estimate, slow_variance: Array, log_odds_against: Array | float = 0.0
+    rows: Array, estimates: Estimate, slow_variance: Array, log_odds_against: Array | None = None
 ) -> Estimate:
-    """Mix estimates by row, point and estimate. `log_odds_against` adds to their risks."""
+    """Mix estimates by row, estimate and point. `log_odds_against` adds to their risks."""
+    (size, n), precisions = estimates.values.shape[1:], 1 / slow_variance
     # Single precision is ample for weights, and its log and exp are several times faster.
-    shares = (estimates.dof / slow_variance[..., None]).astype(np.float32)
-    risk = np.add(SPARSITY_POWER * np.log(shares), log_odds_against, dtype=float)
-    (local, once), out = np.empty((2, *risk.shape[1:])), Estimate(*np.empty((2, *rows.shape)))
-    _weigh_rows(rows, estimates, slow_variance, local, once, risk)
-    _mix_rows(estimates, np.exp(risk, dtype=np.float32), local, once, out)
+    logs = np.multiply(estimates.dof, precisions[:, None], out=np.empty(estimates.dof.shape, "f4"))
+    logs = np.log(logs, out=logs) * np.float32(SPARSITY_POWER)
+    if log_odds_against is not None:
+        logs += log_odds_against[..., None]
+    padded, out = np.zeros((2, n + 4 * _REACH)), Estimate(*np.zeros((2, *rows.shape)))
+    risks = np.empty((size + 1, padded_length(n + 2 * _REACH, LANES)))
+    _weigh(rows, estimates, precisions, padded, risks, logs)
+    _mix(estimates, np.exp(logs, out=logs), padded, out)
     return out

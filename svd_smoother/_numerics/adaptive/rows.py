@@ -47,16 +47,16 @@ def _all_sizes(rows: Array, correlation: Array, variances: Array) -> Estimate:
     sizes = _SIZES[max(_LONGEST_WINDOW * n, min(n, _SIZES[0])) >= _SIZES].tolist()
     sizes = sizes[1:] if sizes[1:] and is_smoothed(correlation).all() else sizes
     step = min(max(_POINTS_AT_ONCE // n, 1), len(rows))
-    room, (values, dof) = workspace(step, n), np.empty((2, step, n, len(sizes) + 1))
+    room, (values, dof) = workspace(step, n), np.empty((2, step, len(sizes) + 1, n))
     out = Estimate(*np.empty((2, *rows.shape)))
     for start in range(0, len(rows), step):
         part = slice(start, start + step)
         count = len(rows[part])
         for k, m in enumerate(sizes):
             estimate = shrink(rows[part], m, correlation[part], variances[part], room)
-            values[:count, :, k], dof[:count, :, k] = estimate
+            values[:count, k], dof[:count, k] = estimate
         # The input itself wins where every estimate misses by far more than the noise.
-        values[:count, :, -1], dof[:count, :, -1] = rows[part], variances[part]
+        values[:count, -1], dof[:count, -1] = rows[part], variances[part]
         estimates = Estimate(values[:count], dof[:count])
         out.values[part], out.dof[part] = blend(rows[part], estimates, slow[part])
     return out._replace(dof=out.dof / slow)
@@ -168,8 +168,8 @@ def blend_estimates(
     level = noise.variance * long_run_ratio(noise.correlation)
     slow = np.maximum(noise.profile, _QUIETEST) * level[:, None]
     noisy = _has_noise(rows, noise)
-    values, shares = (np.stack(field, axis=-1)[noisy] for field in zip(*estimates, strict=True))
-    own = Estimate(values, shares * slow[noisy, :, None])
-    out.values[noisy], dof = blend(rows[noisy], own, slow[noisy], log_odds_against[noisy, None])
+    values, shares = (np.stack(field, axis=1)[noisy] for field in zip(*estimates, strict=True))
+    own = Estimate(values, shares * slow[noisy, None])
+    out.values[noisy], dof = blend(rows[noisy], own, slow[noisy], log_odds_against[noisy])
     out.dof[noisy] = dof / slow[noisy]
     return out

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..arrays import FAR_OFF, Array
-from ..jit import compiled, inner
+from ..arrays import FAR_OFF, TINIEST, Array
+from ..jit import compiled
 from ..noise import NOISE_LAGS
-from ..quads import LANES, clear, load, repeat, store
+from ..quads import LANES, aligned_empty, larger, load, repeat, smaller, store, total
 from .blend import SPARSITY_POWER, Estimate
 
 _COMPONENTS = 32  # At each m. Finer detail than these resolve is left to a smaller m.
@@ -28,6 +28,7 @@ _SMOOTHED, _LONGEST_THINNED = 0.55, 64
 _HOPS, _LONG = 16, 256  # Windows that start within one's length; twice as many from this length.
 _TAPER = 0.3  # The power of the sine by which a window's ends count less in the average.
 _LEAST_COLOUR = 0.02  # The least density of the noise that is believed, over its variance.
+_INTERLEAVED = 4  # A window that overlaps the last one would wait for its stores.
 
 
 def is_smoothed(correlation: Array) -> Array:
@@ -48,17 +49,17 @@ def _hops(m: int, smoothed: bool) -> int:
 
 def workspace(n_rows: int, n: int) -> Array:
     """Return room for `shrink`'s three large arrays; fresh memory costs as much as the sums."""
-    return np.empty((3, n_rows * 2 * (_HOPS + 1) * n))
+    return aligned_empty(3, n_rows * 2 * (_HOPS + 2) * n)
 
 
 class _Cosines(NamedTuple):
     """The smoothest cosines on m points, by half: the symmetric ones and the antisymmetric.
 
-    Each is held as its first m/2 points, in whole quads,
-    and meets windows that are folded likewise.
+    Each is held as its first m/2 points, and meets windows that are folded likewise.
     """
 
-    waves: Array
+    waves: Array  # In whole quads.
+    halves: Array  # In columns.
     lags: Array  # Their autocorrelations.
     prior: Array
     taper: Array
@@ -71,8 +72,11 @@ def _cosines(m: int) -> _Cosines:
     waves = np.cos(orders[..., None] * phase) * np.sqrt(np.where(orders, 2, 1) / m)[..., None]
     lags = fft.irfft(np.abs(fft.rfft(waves, 2 * (m + NOISE_LAGS))) ** 2)[..., :NOISE_LAGS]
     prior = _SMOOTHNESS_PRIOR / np.maximum(orders, 1)[..., None] ** 2 * np.eye(orders.shape[1])
-    halves = np.pad(waves[..., : m // 2], [(0, 0), (0, 0), (0, -(m // 2) % LANES)])
-    return _Cosines(halves, lags.copy(), prior, np.sin(phase) ** _TAPER)
+    halves = waves[..., : m // 2]
+    waves = np.pad(halves, [(0, 0), (0, 0), (0, -(m // 2) % LANES)])
+    return _Cosines(
+        waves, halves.swapaxes(1, 2).copy(), lags.copy(), prior, np.sin(phase) ** _TAPER
+    )
 
 
 @lru_cache(maxsize=64)
@@ -98,49 +102,47 @@ def _fold_windows(
     for row in range(len(rows)):
         for window in range(starts.size):
             values, noise = rows[row, starts[window] :], variances[row, starts[window] :]
-            even, odd, total = folded[row, 0, window], folded[row, 1, window], 0.0
+            even, odd, level = folded[row, 0, window], folded[row, 1, window], 0.0
             for i in range(half):
                 near, far = values[i], values[np.uint64(2 * half - 1 - i)]
                 even[i], odd[i] = near + far, near - far
-                total += noise[i] + noise[np.uint64(half + i)]
-            levels[row, window] = total / (2 * half)
-
-
-@inner
-def _running_energies(right: Array, levels: Array, reach: int, sums: Array) -> None:
-    """Accumulate each coordinate's energy over the local level; the ends are mirrored."""
-    count, size = right.shape
-    for k in range(size):
-        sums[0, k] = 0.0
-    for place in range(count + 2 * reach):
-        window = place - reach
-        if not 0 <= window < count:
-            window = min(window % (2 * count), (-1 - window) % (2 * count))
-        inverse = 1 / levels[window]
-        for k in range(size):
-            sums[place + 1, k] = sums[place, k] + min(right[window, k] ** 2 * inverse, FAR_OFF)
+                level += noise[i] + noise[np.uint64(half + i)]
+            levels[row, window] = level / (2 * half)
 
 
 @compiled
 def _apply_gains(
     right: Array, colour: Array, levels: Array, reach: int, sums: Array, dof: Array
 ) -> None:
-    """Scale the coordinates by 1 − (limit / local energy)², and add up each window's freedom."""
-    width = 2 * reach + 1
+    """Scale the coordinates by 1 − (limit / local energy)², and find each window's freedom."""
+    (count, size), width = right.shape[1:], 2 * reach + 1
+    one, limits, fading = repeat(1.0), sums[-1], sums[-2]
     for row in range(len(right)):
-        for half in range(2):
-            own, noise = right[row, half], colour[row, half]
-            _running_energies(own, levels[row], reach, sums)
-            for window in range(len(own)):
-                total = 0.0
-                for k in range(noise.size):
-                    limit = _KEEP_ABOVE * width * noise[k]
-                    energy = max(sums[window + width, k] - sums[window, k], limit)
-                    gain = 1 - (limit / energy) ** 2 if k + half else 1.0  # The constant stays.
-                    own[window, k] *= gain
-                    # A gain that is still rising follows the noise, which costs more than the gain.
-                    total += (3 - 2 * gain) * noise[k] if gain > 0 else 0.0
-                dof[row, window] += total
+        own, noise = right[row], colour[row]
+        for k in range(size):
+            limits[k] = fading[k] = _KEEP_ABOVE * width * noise[k]
+            sums[0, k] = 0.0
+        fading[0] = 0.0  # The constant stays.
+        for place in range(count + 2 * reach):  # Running sums of the energies, with mirrored ends.
+            window = place - reach
+            if not 0 <= window < count:
+                window = min(window % (2 * count), (-1 - window) % (2 * count))
+            inverse = repeat(1 / levels[row, window])
+            for k in range(0, size, LANES):
+                x, at = load(own, window * size + k), place * size + k
+                store(sums, at + size, load(sums, at) + smaller(x * x * inverse, repeat(FAR_OFF)))
+        for window in range(count):
+            spent = repeat(0.0)
+            for k in range(0, size, LANES):
+                at = window * size + k
+                energy = load(sums, at + width * size) - load(sums, at)
+                ratio = load(fading, k) / larger(energy, load(limits, k))
+                gain = one - ratio * ratio
+                store(own, at, load(own, at) * gain)
+                # A gain that is still rising follows the noise, which costs more than the gain.
+                cost = smaller(repeat(3.0) - gain - gain, gain * repeat(1 / TINIEST))
+                spent = spent + cost * load(noise, k)
+            dof[row, window] = total(spent)
 
 
 @compiled
@@ -151,68 +153,83 @@ def _average_back(
     taper: Array,
     weights: Array,
     dof: Array,
-    folded: Array,
+    kept: Array,
+    amounts: Array,
     out: Array,
 ) -> None:
-    """Rebuild the windows, and add up their values, freedom and weights at each point."""
-    m = taper.size
+    """Rebuild the windows, and add up their values, freedom and weights at each point.
+
+    The far half of each window goes into `out[3]`, which runs backwards.
+    """
+    m, (size, width) = taper.size, left.shape[2:]
     for row in range(len(right)):
-        for window in range(starts.size):
-            start, weight, share = starts[window], weights[row, window], dof[row, window] / m
-            for half in range(2):
-                own = folded[half]
-                clear(own)
-                for k in range(right.shape[3]):
-                    # Most coordinates are gone, so this beats a product of matrices.
-                    amount = right[row, half, window, k]
-                    if amount != 0:
-                        factor, vector = repeat(weight * amount), left[row, half, k]
-                        for i in range(0, own.size, LANES):
-                            store(own, i, load(own, i) + factor * load(vector, i))
-            values, spent, total = out[0, row, start:], out[1, row, start:], out[2, row, start:]
-            for i in range(m // 2):
-                values[i] += taper[i] * (folded[0, i] + folded[1, i])
-                values[np.uint64(m - 1 - i)] += taper[i] * (folded[0, i] - folded[1, i])
-            for i in range(0, m, LANES):
-                part = repeat(weight) * load(taper, i)
-                store(spent, i, load(spent, i) + repeat(share) * part)
-                store(total, i, load(total, i) + part)
+        vectors, near, spent, mass, far = (
+            left[row],
+            out[0, row],
+            out[1, row],
+            out[2, row],
+            out[3, row],
+        )
+        for phase in range(_INTERLEAVED):
+            for window in range(phase, starts.size, _INTERLEAVED):
+                count = evens = 0  # Most coordinates are gone, so this beats a product of matrices.
+                for half in range(2):
+                    evens = count
+                    for k in range(half * size, half * size + size):
+                        amount = right[row, window, np.uint64(k)]
+                        kept[np.uint64(count)], amounts[np.uint64(count)] = k * width, amount
+                        count += amount != 0
+                start, weight = starts[window], repeat(weights[row, window])
+                for i in range(0, width, LANES):
+                    even = odd = repeat(0.0)
+                    for j in range(evens):
+                        even = even + repeat(amounts[j]) * load(vectors, kept[j] + i)
+                    for j in range(evens, count):
+                        odd = odd + repeat(amounts[j]) * load(vectors, kept[j] + i)
+                    part, back = weight * load(taper, i), near.size - start - m + i
+                    store(near, start + i, load(near, start + i) + (even + odd) * part)
+                    store(far, back, load(far, back) + (even - odd) * part)
+                share = repeat(dof[row, window] / m)
+                for i in range(0, m, LANES):
+                    part = weight * load(taper, i)
+                    store(spent, start + i, load(spent, start + i) + share * part)
+                    store(mass, start + i, load(mass, start + i) + part)
 
 
 def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Array) -> Estimate:
     """Shrink each row's windows of `m` points, a multiple of four, and average them back."""
     hops = _hops(m, bool(is_smoothed(correlation).all()))
     cosines, starts = _cosines(m), _starts(rows.shape[1], m, m // hops)
-    shape, size = (len(rows), 2, starts.size, -1), cosines.waves.shape[1]
+    count, size = len(rows), cosines.waves.shape[1]
     folded, coordinates, right = (
-        space[: 2 * len(rows) * starts.size * width].reshape(shape)
+        space[: 2 * count * starts.size * width].reshape(count, 2, starts.size, width)
         for space, width in zip(room, (m // 2, size, size), strict=True)
     )
-    levels = np.empty((len(rows), starts.size))
+    levels, dof = np.empty((2, count, starts.size))
     _fold_windows(rows, variances, starts, folded, levels)
-    basis = cosines.waves[..., : m // 2].swapaxes(1, 2).copy()
     if size < m // 2:
-        coordinates = np.matmul(folded, basis, out=coordinates)
+        coordinates = np.matmul(folded, cosines.halves, out=coordinates)
         rotations = turn = _rotations(
             coordinates.swapaxes(2, 3) @ coordinates / starts.size + cosines.prior
         )
     else:  # The cosines span these windows, which may as well be turned in one step.
-        gram = basis.swapaxes(1, 2) @ (folded.swapaxes(2, 3) @ folded) @ basis
+        gram = cosines.halves.swapaxes(1, 2) @ (folded.swapaxes(2, 3) @ folded) @ cosines.halves
         coordinates, rotations = folded, _rotations(gram / starts.size + cosines.prior)
-        turn = basis @ rotations
-    np.matmul(coordinates, turn, out=right)
+        turn = cosines.halves @ rotations
+    right = right.reshape(count, starts.size, 2 * size)  # Both halves lie side by side.
+    np.matmul(coordinates, turn, out=right.reshape(count, -1, 2, size).swapaxes(1, 2))
 
     # Cosines are nearly independent in any stationary noise, so their variances simply mix.
     colour = np.maximum(2 * np.einsum("hkl,rl->rhk", cosines.lags, correlation) - 1, _LEAST_COLOUR)
-    colour = (colour[:, :, None] @ rotations**2)[:, :, 0]
-    reach, dof = hops // 4, np.zeros(levels.shape)
-    sums = np.empty((starts.size + 2 * reach + 1, right.shape[3]))
+    colour, reach = (colour[:, :, None] @ rotations**2).reshape(count, -1), hops // 4
+    sums = aligned_empty(starts.size + 2 * reach + 3, 2 * size)
     _apply_gains(right, colour, levels, reach, sums, dof)
 
     # Windows that need few components, such as those beside an edge, count most.
-    weights = np.exp(-SPARSITY_POWER * np.log(dof / colour[:, 0, :1], dtype=np.float32))
-    left, sums = rotations.swapaxes(2, 3) @ cosines.waves, np.zeros((3, *rows.shape))
-    window = np.empty((2, left.shape[3]))
-    weights, dof = weights.astype(float), dof * levels
-    _average_back(right, left, starts, cosines.taper, weights, dof, window, sums)
-    return Estimate(*(sums[:2] / sums[2]))
+    weights = np.exp(-SPARSITY_POWER * np.log(dof / colour[:, :1], dtype=np.float32)).astype(float)
+    left, sums = rotations.swapaxes(2, 3) @ cosines.waves, np.zeros((4, *rows.shape))
+    scratch = np.empty(2 * size, np.int64), np.empty(2 * size)
+    _average_back(right, left, starts, cosines.taper, weights, dof * levels, *scratch, sums)
+    sums[0] += sums[3, :, ::-1]
+    sums[:2] *= 1 / sums[2]
+    return Estimate(*sums[:2])
