@@ -9,6 +9,10 @@ from .._numerics.arrays import Array, result_dtype, row_blocks, safe_scale
 from .job import Job, Outcome, PlainJob, take_rows
 from .threads import map_tasks, one_blas_thread
 
+# glibc hands freed arrays back to the system, so that each block has to fault its pages in anew.
+# Once it has freed one array of this size, it keeps twice as much. The pages are never touched.
+np.empty(2**24, np.uint8)
+
 
 class Progress:
     """A counter on standard error. On a terminal it rewrites one line."""

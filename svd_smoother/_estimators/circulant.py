@@ -114,4 +114,5 @@ class CirculantSVDDenoiser(BaseDenoiser):
         )
 
     def _block_points(self) -> int:
-        return BLOCK_POINTS // 2 if isinstance(self.m, str) else 2 * BLOCK_POINTS
+        # A row takes so little time that each block's fixed cost would show.
+        return BLOCK_POINTS // 2 if isinstance(self.m, str) else 8 * BLOCK_POINTS

@@ -116,9 +116,8 @@ class Derivative(BaseTransformer):
                 partial(_derivative_block, axis=axis, order=int(self.order)), reads_noise=True
             )
         steps = steps_of(getattr(self, "denoiser_", self.denoiser))
-        ours = all(
-            isinstance(step, BaseTransformer) for step in steps
-        )  # Others may change the unit.
+        # Steps of other packages may change the unit.
+        ours = all(isinstance(step, BaseTransformer) for step in steps)
         joint = ours and isinstance(getattr(steps[-1], "denoiser_", steps[-1]), JointSVDDenoiser)
         method = partial(_of_results, axis=axis, order=int(self.order), joint=joint)
         return Job(method, nan_policy=self.nan_policy)

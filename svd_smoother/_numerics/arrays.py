@@ -44,6 +44,11 @@ def safe_scale(magnitude: Array) -> Array:
     return np.ldexp(1.0, np.where(np.abs(exponent) > _SAFE_EXPONENT, exponent - 1, 0))
 
 
+def magnitudes(rows: Array) -> Array:
+    """Return the largest size in each real row, without a copy of them all."""
+    return np.maximum(rows.max(axis=-1), -rows.min(axis=-1))
+
+
 def scale_of(rows: Array) -> Array:
     """Return `safe_scale` for each row, shaped to divide the rows by."""
     return safe_scale(np.abs(rows).max(axis=-1, keepdims=True))

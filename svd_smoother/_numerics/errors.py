@@ -16,9 +16,8 @@ _PLACES = 200  # To which a gap is moved.
 _COVERED = 0.995  # The share of those places that a 95 % band covers. Peaks are few, but matter.
 # Over so many points a flank gives its slope, which the fill has flattened by about this factor.
 _FLANK, _STEEPER = 4, 2.0
-_UNSEEN = (
-    1.4  # The gap may hide the row's largest feature, and the denoiser has lowered the others.
-)
+# The gap may hide the row's largest feature, and the denoiser has lowered the others.
+_UNSEEN = 1.4
 _BRIGHTER = 4.0  # The most by which the features of other rows widen a row's band.
 _NORMAL_95 = 1.96
 # With 30 draws, the bootstrap's error is itself uncertain, as in Student's law.

@@ -16,9 +16,8 @@ from ..stats import FINEST_ORDER, robust_variances, spanning_lag
 from .detail import Detail
 
 _FEW_COLUMNS = 25
-_FEWEST_VALUES = (
-    12  # Columns are taken in groups of so many values. The log of fewer is too skewed.
-)
+# Columns are taken in groups of so many values. The log of fewer is too skewed.
+_FEWEST_VALUES = 12
 _COMPARED = 2.0  # Groups, over which a residual is compared with its detail.
 # The log of a residual's excess over its detail. Beyond the first, it holds signal. Between the
 # next two, it comes to be in doubt, and between the last two, only the detail counts.

@@ -23,9 +23,8 @@ from ..stats import (
 )
 
 _AROUND = 9  # Points, over which energies are compared.
-_CALMER = (
-    2.0  # Times less energy. The row and its residual share their noise, so this is no chance.
-)
+# Times less energy. The row and its residual share their noise, so this is no chance.
+_CALMER = 2.0
 _SMOOTHER, _QUARTILE = 5.0, 0.75  # Of the ratio in white noise: about its highest, and a quartile.
 _LONE, _CELLS_APART = 8.0, 3  # A stick's energy over the median of five cells, so far apart.
 _SMOOTHED = 0.2  # A correlation of adjacent points, from which the ratio of noise is not 1.

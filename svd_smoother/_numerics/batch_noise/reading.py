@@ -187,9 +187,8 @@ def read_additive(rows: Array, real: Array | bool = True) -> RowNoiseScale:
         room = 2 * most_under_a_threshold(given) / np.quantile(noise.variances, 0.1)
         noise = noise.scaled(min(room, 1))
     again = RowNoiseScale.of(rows, noise)
-    if (
-        noise.by_point
-    ):  # Loud points have leaked into the residual of quiet ones, but not into rows.
+    # Loud points have leaked into the residual of quiet ones, but not into rows.
+    if noise.by_point:
         return again._replace(noise=noise.scaled(min(again.typical, 1)))
     most = 1 + np.interp(count, _SMALL_BATCH, (_MOST_TAKEN, 0))
     raised = float(np.interp(again.typical, (1, most, _FAR_MORE), (1, most, 1)))

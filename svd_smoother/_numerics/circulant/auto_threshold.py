@@ -4,12 +4,15 @@
 results on its own signals as they are, and keep sharp signals from being ruined.
 """
 
+import math
+
 import numpy as np
 from scipy import fft
 
-from ..arrays import BLOCK_POINTS, TINIEST, Array, row_energy, row_means
+from ..arrays import TINIEST, Array, for_kernel, magnitudes, row_energy, row_means
+from ..jit import compiled
 from ..noise import Noise
-from ..stats import differences, relative_density
+from ..stats import difference_gain, relative_density
 from .frequencies import Waves
 from .paper_rule import Fit, end_gap, trend
 
@@ -22,6 +25,7 @@ _WELL_READ = 256  # Points. A shorter row's noise may be read too high, and its 
 _POINT_LIMIT, _STRETCH_LIMIT = 10.0, 4.0
 _CHANCE_LIMIT = 6.0  # The least for that mean, in its own standard deviations.
 _STRETCH = 5  # Points in that mean.
+_PAIRS = np.append(_STRETCH, 2.0 * np.arange(1, _STRETCH)[::-1])  # Of its points, at each lag.
 NOISE_FREE = 1e-12  # A variance below this share of the signal's is rounding error.
 # The filter carries some of a loud stretch's noise into the quiet ones.
 _LEAKED_SHARE = 0.15
@@ -50,30 +54,36 @@ def _margin(noise: Noise) -> Array:
     return margin * np.where(noise.correlation[:, 1] > 0, _CORRELATED_MARGIN, 1)
 
 
+@compiled
+def _passes_limits(
+    dropped: Array, profile: Array, limits: Array, scaled: Array, out: Array
+) -> None:
+    """Hold each point's square, and that of each stretch's sum, against the row's two limits."""
+    n = dropped.shape[1]
+    for row in range(len(dropped)):
+        mean, points, stretches = 0.0, 0, 0
+        for i in range(n):
+            mean += profile[row, i] / n
+        least = max(_LEAKED_SHARE * mean, 1e-30)
+        for i in range(n):
+            scaled[i] = dropped[row, i] / math.sqrt(max(profile[row, i], least))
+            points += scaled[i] ** 2 > limits[row, 0]
+        for i in range(n - _STRETCH + 1):
+            total = 0.0
+            for lag in range(_STRETCH):
+                total += scaled[np.uint64(i + lag)]
+            stretches += total**2 > limits[row, 1]
+        out[row] = points + stretches > 0
+
+
 def _has_feature(dropped: Array, noise: Noise) -> Array:
     """Tell which rows lose a peak or an edge, however small its share of the energy."""
-    least = np.maximum(_LEAKED_SHARE * row_means(noise.profile)[:, None], 1e-30)
-    found = np.zeros(len(dropped), bool)
-    for start in range(0, max(dropped.shape[1] - _STRETCH + 1, 1), BLOCK_POINTS):
-        part = np.s_[:, start : start + BLOCK_POINTS + _STRETCH - 1]  # It stays in the cache.
-        found |= _passes_limits(dropped[part], np.maximum(noise.profile[part], least), noise)
-    return found
-
-
-def _passes_limits(dropped: Array, profile: Array, noise: Noise) -> Array:
-    squares = dropped**2 / profile
-    largest = squares.max(axis=1)
-    found = largest > _POINT_LIMIT**2 * noise.variance
-    # A mean passes its limit only if one of its points does.
-    suspects = (~found & (largest > _STRETCH_LIMIT**2 * noise.variance)).nonzero()[0]
-    if suspects.size and dropped.shape[1] >= _STRETCH:
-        scaled = np.copysign(np.sqrt(squares[suspects]), dropped[suspects])
-        lags, count = np.arange(_STRETCH), scaled.shape[1] - _STRETCH + 1
-        sums = sum(scaled[:, lag : count + lag] for lag in lags)
-        pairs = np.where(lags, 2, 1) * (_STRETCH - lags)  # Of points in a stretch, at each lag.
-        chance = _CHANCE_LIMIT**2 * (noise.correlation[suspects, :_STRETCH] @ pairs)
-        limit = np.maximum((_STRETCH * _STRETCH_LIMIT) ** 2, chance) * noise.variance[suspects]
-        found[suspects] = np.square(sums).max(axis=1) > limit
+    limits, found = np.full((len(dropped), 2), _POINT_LIMIT**2), np.empty(len(dropped), bool)
+    chance = _CHANCE_LIMIT**2 * (noise.correlation[:, :_STRETCH] @ _PAIRS)
+    limits[:, 1] = np.maximum((_STRETCH * _STRETCH_LIMIT) ** 2, chance)
+    limits *= noise.variance[:, None]
+    room = np.empty(dropped.shape[1])
+    _passes_limits(for_kernel(dropped), for_kernel(noise.profile), limits, room, found)
     return found
 
 
@@ -125,10 +135,10 @@ def is_plainly_sharp(rows: Array, noise: Noise, detrend: bool) -> Array:
     n, found = rows.shape[1], np.zeros(len(rows), bool)
     if n < _SHORTEST_SCREENED:
         return found
-    bends = differences(rows, 2)
+    bends = np.diff(rows, 2)
     # Smooth signals in even noise fail this, and are spared the transforms.
-    limit = _BENT * noise.variance
-    suspects = (row_energy(bends) > n * limit) | (np.abs(bends).max(axis=1) ** 2 > _KINK * limit)
+    limit = _BENT * difference_gain(2) * noise.variance
+    suspects = (row_energy(bends) > n * limit) | (magnitudes(bends) ** 2 > _KINK * limit)
     if suspects.any():
         centred = _centred(rows[suspects], detrend)
         fast = fft.irfft(

@@ -19,9 +19,8 @@ from .components import Model
 from .residual import refine
 from .scores import project
 
-_OVER_COUNTS = (
-    3.0  # The room for other noise in a row of whole counts, as a factor on its variance.
-)
+# The room for other noise in a row of whole counts, as a factor on its variance.
+_OVER_COUNTS = 3.0
 
 
 class RowNoise:

@@ -27,9 +27,8 @@ class Sketch(NamedTuple):
     """Orthonormal combinations of the centred rows, padded with zeros."""
 
     rows: Array  # (size, points)
-    inverse_participation: (
-        Array  # Σ weight⁴ of each: 1 if it is one row, and about 3/N if all share it.
-    )
+    # Σ weight⁴ of each: 1 if it is one row, and about 3/N if all share it.
+    inverse_participation: Array
     rank: int  # How many stand above the noise.
 
     @classmethod

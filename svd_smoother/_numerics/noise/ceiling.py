@@ -9,10 +9,13 @@ adjacent cells agree on a very low one, and where it follows the signal's level 
 which is the law of decibels and absorbances.
 """
 
+import math
+
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import TINIEST, Array
+from ..arrays import TINIEST, Array, for_kernel
+from ..jit import compiled
 from ..stats import (
     CELL_POINTS,
     FINEST_ORDER,
@@ -51,19 +54,31 @@ def _log_ratios(rows: Array, variances: Array, correlation: Array) -> tuple[Arra
     return logs, live
 
 
-def _dot(one: Array, other: Array) -> Array:
-    return (one * other).sum(axis=1, keepdims=True)
+@compiled
+def _fit_lines(logs: Array, levels: Array, live: Array, out: Array) -> None:
+    for row in range(len(logs)):
+        count = centre = mean = spread = slope = 0.0
+        for cell in range(logs.shape[1]):
+            count += live[row, cell]
+            centre += live[row, cell] * levels[row, cell]
+            mean += live[row, cell] * logs[row, cell]
+        centre, mean = centre / max(count, 1.0), mean / max(count, 1.0)
+        for cell in range(logs.shape[1]):
+            level = live[row, cell] * (levels[row, cell] - centre)
+            spread += level * level
+            slope += level * logs[row, cell]
+        spread = math.sqrt(spread) + TINIEST
+        slope, low = slope / spread, min(mean + math.log(_MARGIN), 0.0)
+        out[0, row], out[1, row] = mean - slope / spread * centre, slope / spread
+        out[2, row] = math.sqrt(low * low * count + slope * slope) / _LOG_STD
 
 
-def _line(logs: Array, levels: Array, live: Array) -> tuple[Array, Array, Array]:
+def _line(logs: Array, levels: Array, live: Array) -> Array:
     """Return a and b of the `live` cells, and by how many standard errors they lower the noise."""
-    count = np.maximum(np.count_nonzero(live, axis=1, keepdims=True), 1)
-    centre, mean = (_dot(x, live) / count for x in (levels, logs))
-    levels = (levels - centre) * live
-    spread = np.sqrt(_dot(levels, levels)) + TINIEST
-    slope = _dot(logs, levels) / spread
-    score = np.hypot(np.minimum(mean + np.log(_MARGIN), 0) * np.sqrt(count), slope) / _LOG_STD
-    return mean - slope / spread * centre, slope / spread, score
+    _fit_lines(
+        for_kernel(logs), for_kernel(levels), for_kernel(live), out := np.empty((3, len(logs)))
+    )
+    return out[..., None]
 
 
 def under_the_ceiling(

@@ -5,7 +5,7 @@ Rounding to the step q adds the variance q² / 12 to noise that spans several st
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, magnitudes
 from ..stats import lattice_step
 
 DEAD_RUN = 8  # Equal values that unquantised noise never gives.
@@ -85,8 +85,9 @@ def find_flat_runs(rows: Array, counts: bool) -> tuple[Array | None, Array]:
     Padding, saturation and noise-free plateaus are dead. Empty bins among `counts` are not.
     """
     dead, quanta = None, np.zeros(len(rows))
-    same = np.abs(rows[:, 1:] - rows[:, :-1]) <= _EQUAL * np.abs(rows).max(axis=1, keepdims=True)
-    for row in (same.sum(axis=1) >= DEAD_RUN - 1).nonzero()[0]:
+    steps = rows[:, 1:] - rows[:, :-1]
+    same = np.abs(steps, out=steps) <= _EQUAL * magnitudes(rows)[:, None]
+    for row in (same.sum(axis=1) >= DEAD_RUN - 1).nonzero()[0] if same.any() else ():
         starts = np.append(True, ~same[row])
         values = rows[row, starts][np.cumsum(starts) - 1]
         if counts:

@@ -108,10 +108,8 @@ def _read(
         for _ in range(_MOST_ROUNDS):
             for band in range(limits.size):
                 ceilings[band] = limits[band] * max(out.quiet[row, band], floors[row])
-            before, kept = (
-                kept,
-                _read_below(cells, around, ceilings, places, out.quiet[row], counts),
-            )
+            before = kept
+            kept = _read_below(cells, around, ceilings, places, out.quiet[row], counts)
             if abs(before - kept) <= kept / 200 or kept < _LEAST_QUIET * everything:
                 break
         for band in range(limits.size):

@@ -86,9 +86,8 @@ def leading_vectors(record: Array, most: int) -> Array | None:
     while True:
         fresh = product(rng.standard_normal((size - len(left), width)), height)
         left, rank = turned(_factors(np.vstack([left, fresh]))[1])
-        if (
-            rank <= size - _SPARE
-        ):  # Iterating can only raise the rank, so a full block is spared it.
+        # Iterating can only raise the rank, so a full block is spared it.
+        if rank <= size - _SPARE:
             for _ in range(_ITERATIONS):
                 right = _factors(product(left.conj(), width))[1]
                 left = _factors(product(right.conj(), height))[1]

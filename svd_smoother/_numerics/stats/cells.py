@@ -6,8 +6,10 @@ it.
 In a cell, the variance of normal differences d is about π / 2 · (mean |d|)².
 """
 
+import math
+
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
 from ..arrays import FAR_OFF, Array, for_kernel
 from ..jit import compiled
@@ -76,7 +78,7 @@ def difference_variances(rows: Array, order: int, lag: int) -> Array:
 
     The rows need a cell more than `order` lags.
     """
-    sizes, places = np.empty((len(rows), -(-rows.shape[1] // CELL_POINTS))), np.arange(order + 1)
-    taps = (-1) ** places * special.comb(order, places)
-    _difference_sizes(for_kernel(rows), tuple(taps), lag, sizes)  # A tuple unrolls the loop.
+    sizes = np.empty((len(rows), -(-rows.shape[1] // CELL_POINTS)))
+    taps = tuple((-1.0) ** k * math.comb(order, k) for k in range(order + 1))
+    _difference_sizes(for_kernel(rows), taps, lag, sizes)  # A tuple unrolls the loop.
     return np.pi / 2 / CELL_POINTS**2 * sizes**2

@@ -19,9 +19,7 @@ _MOST_DISPERSION = 2.5  # Over the values' spacing. With more, that spacing is n
 # Dispersion and step agree within this factor, or within what chance gives: 3 standard errors of
 # 2 / √m, for m filled bins.
 AGREEMENT, _CHANCE = 1.25, 6.0
-_NEARLY_ALL = (
-    0.75  # Of the rows or the columns. The others may be too empty or too crowded to tell.
-)
+_NEARLY_ALL = 0.75  # Of the rows or the columns. Others may be too empty or crowded to tell.
 _PAST_LINES, _FEWEST_DIFFERENCES = (6, 10), 12
 
 
