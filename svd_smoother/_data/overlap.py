@@ -96,7 +96,7 @@ def _held_by(data: Any) -> list[Any]:
     if isinstance(data, list | tuple):
         return [part for part in data if not isinstance(part, _PLAIN)]
     if is_a(data, "xarray.backends", "BackendArray") and hasattr(data, "get_array"):
-        return [getattr(opened := data.get_array(), "_h5ds", opened)]
+        return [data.get_array()]
     is_task = type(data).__module__.startswith("dask")
     names = [name for kind in type(data).__mro__ for name in getattr(kind, "__slots__", ())]
     held = [getattr(data, name, None) for name in (*names, *getattr(data, "__dict__", ()))]
@@ -120,6 +120,10 @@ def _places(data: Any) -> Iterator[_Place]:
             yield from _of_numpy(np.asarray(part))
         elif is_a(part, "h5py", "Dataset"):
             yield from _of_hdf5(part)
+        elif is_a(part, "h5netcdf.core", "BaseVariable"):
+            pending.append(part._h5ds)
+        elif is_a(part, "netCDF4", "Variable"):
+            yield _Place((_identity(part.group().filepath()), part.group().path, part.name))
         elif is_a(part, "zarr", "Array"):
             yield from _of_zarr(part)
         elif is_a(part, "xarray", "DataArray"):  # Its coordinates are not written to.

@@ -1,6 +1,7 @@
 """`out=` never changes the input, and never succeeds without holding the result."""
 
 import os
+import pkgutil
 import time
 
 import astropy.units as u
@@ -180,3 +181,20 @@ def test_a_cluster_diagnoses_a_result_in_hdf5(tmp_path):
 def test_a_method_in_the_place_of_m():
     with pytest.raises(ValueError, match="method='auto'"):
         sv.denoise(X, "auto")
+
+
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
+@pytest.mark.parametrize("opener", ["netCDF4.Dataset", "h5netcdf.legacyapi.Dataset"])
+def test_a_netcdf_variable_is_known_through_another_handle(opener, tmp_path, rng):
+    opened, raw = pkgutil.resolve_name(opener), rng.normal(size=(4, 50))
+    with opened(tmp_path / "a.nc", "w") as file:
+        for name, size in zip("sw", raw.shape, strict=True):
+            file.createDimension(name, size)
+        for name in "raw", "out":
+            file.createVariable(name, "f8", ("s", "w"))[:] = raw
+    with opened(tmp_path / "a.nc", "a") as one, opened(tmp_path / "a.nc", "a") as other:
+        with pytest.raises(ValueError, match="must not be the input"):
+            sv.denoise(one["raw"], method="adaptive", out=other["raw"])
+        sv.denoise(one["raw"], method="adaptive", out=other["out"])
+        assert np.array_equal(one["raw"][:], raw)
+        assert np.array_equal(other["out"][:], sv.denoise(raw, method="adaptive"))
