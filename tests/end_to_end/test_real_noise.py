@@ -116,3 +116,16 @@ def test_a_cluster_of_very_narrow_lines_is_not_loud_noise(rng):
 def test_many_equal_edges_are_not_noise(rng):
     rows = 100 * signals.sharp()["square_wave"] + rng.normal(size=(60, 1000))
     assert sv.estimate_noise(rows).max() < 1.3
+
+
+def test_too_many_pls_components_are_not_ruinous_on_a_few_refined_rows():
+    datasets = pytest.importorskip("chemotools.datasets", reason="needs the notebooks extra")
+    spectra, glucose = datasets.load_fermentation_train()
+    rows = spectra.to_numpy()[:, np.abs(spectra.columns.astype(float) - 1250) < 300]
+    errors = []
+    for steps in [], [sv.JointSVDDenoiser()]:
+        model = make_pipeline(*steps, PLSRegression(13, scale=False))
+        errors.append(
+            root_mean_squared_error(glucose, cross_val_predict(model, rows, glucose, cv=5))
+        )
+    assert errors[1] < 2 * errors[0]

@@ -3,7 +3,7 @@
     result = fit + g · (x − fit),
 
 where the fit comes from the row's shrunk scores, and the share g is small. If the residual x − fit
-holds a feature or a tone, or the fit gains little, the row is refined instead.
+holds a feature or a tone, or the fit gains little, the fit is refined first.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ from .scores import Scores, rebuild, shrunk_scores
 
 # A fit that takes this share of the freedom of the row denoised alone may be no better.
 LITTLE_GAIN = 0.3
-# Fits alone have exactly the model's rank, on which a regression with more components fails. So
+# Results have all but the model's rank, on which a regression with more components fails. So
 # they get back this share of the noise that they keep, which raises their error by about 2 %.
 _GIVEN_BACK = 0.2
 
@@ -48,8 +48,6 @@ def joint_denoise(
     fit, noise = rebuild(scores, model), uneven or row_noise(model, scores.factors)
     leverages = _leverages(scores, model)
     dof = scores.dof + leverages @ model.dof.sum(axis=1)
-    back = _GIVEN_BACK * np.sqrt(np.clip(dof, 1e-3, n) / n)[:, None]
-    out = fit + back / np.maximum(noise.loudness(), 1) * (rows - fit)
 
     whitened, quanta = noise.whitened(rows, fit)
     more = (dof > LITTLE_GAIN * model.own_dof) & (n >= FEWEST_POINTS)
@@ -59,5 +57,7 @@ def joint_denoise(
         spread = (model.basis**2).sum(axis=0) / max(len(model.basis), 1)
         by_point = np.outer(scores.dof[more], spread) + leverages[more] @ model.dof + 1 / n
         measured = True if real is None else real[more]
-        out[more] = noise.refined(more, rows[more], Estimate(fit[more], by_point), measured)
-    return out
+        fit[more] = noise.refined(more, rows[more], Estimate(fit[more], by_point), measured)
+    most = max(LITTLE_GAIN * model.own_dof, 1)
+    back = _GIVEN_BACK * np.sqrt(np.clip(dof, 1e-3, most) / n)[:, None]
+    return fit + back / np.maximum(noise.loudness(), 1) * (rows - fit)
