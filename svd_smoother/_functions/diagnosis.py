@@ -9,13 +9,13 @@ from .._numerics.arrays import Array
 _MOST_NAMED = 4  # Rows.
 # What was found, and how to give its size if that is known.
 _TEXTS = {
-    "mean": ("A feature{size} was removed from the mean spectrum {where}.", " {:g} σ high"),
-    "row": ("A feature{size} was removed {where}, from {rows}.", " {:g} σ high"),
+    "mean": ("A feature{size} was {moved} the mean spectrum {where}.", " {:g} σ high"),
+    "row": ("A feature{size} was {moved} {rows}, {where}.", " {:g} σ high"),
     "spikes": (
         "Narrow, upward features were removed from {rows}. The clearest is{size} {where}.",
         " {:g} σ high,",
     ),
-    "adjacent": ("Adjacent spectra lost a common feature{size} {where}: {rows}.", " {:g} σ high"),
+    "adjacent": ("Adjacent spectra {lost} a common feature{size} {where}: {rows}.", " {:g} σ high"),
     "groups": (
         "Group {group!r} lost a difference from the others{size} {where}.",
         " that is {:g} σ high,",
@@ -84,7 +84,8 @@ def worded(
         listed = ", ".join(map(names, rows[:_MOST_NAMED]))
         words["rows"] = f"{'spectrum' if len(rows) == 1 else 'spectra'} {listed}{more}"
     text, sized = _TEXTS[kind]
-    shown = "" if isnan(size) else sized.format(float(f"{size:.2g}"))
+    shown = "" if isnan(size) else sized.format(float(f"{abs(size):.2g}"))
+    words["moved"], words["lost"] = ("added to", "gained") if size < 0 else ("removed from", "lost")
     message = text.format(size=shown, place=place, **words)
     return Finding(kind, float(place), float(width), rows, float(size), message, remedy)
 
@@ -126,6 +127,8 @@ class Diagnosis:
 
     def __str__(self) -> str:
         lines = [self._verdict(), *[_IN_DOUBT] * self._in_doubt]
-        lines += [f"- {finding}" for finding in self.findings]
+        remedies = [finding.remedy for finding in self.findings]
+        for index, finding in enumerate(self.findings):  # Each remedy is given once.
+            lines.append(f"- {finding.message if finding.remedy in remedies[:index] else finding}")
         has_sizes = any("σ" in finding.message for finding in self.findings)
         return "\n".join(lines + ["σ is the noise of one spectrum."] * has_sizes)

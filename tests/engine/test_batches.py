@@ -24,12 +24,12 @@ from svd_smoother._engine import threads
 from svd_smoother._numerics.oscillations import noise_floor
 from svd_smoother.datasets import make_spectra
 
-NOISY = make_spectra(400, 500, random_state=0)[0]
+NOISY = make_spectra(600, 500, random_state=0)[0]  # Two blocks of the circulant denoiser.
 
 
 def test_threads_give_identical_output_and_progress(capsys):
     assert_array_equal(denoise(NOISY, n_jobs=2, verbose=True), denoise(NOISY))
-    assert "400/400 spectra" in capsys.readouterr().err
+    assert "600/600 spectra" in capsys.readouterr().err
 
 
 def test_no_threads_start_inside_another_parallel_loop(monkeypatch):

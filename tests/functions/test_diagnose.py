@@ -183,3 +183,12 @@ def test_a_broad_loss_from_power_spectra_is_not_taken_for_the_bias_of_a_log(rng,
     first = sv.diagnose(powers, gaussian_filter1d(powers, 1.2 * width)).findings[0]
     assert first.kind == "mean"
     assert abs(first.place - 200) < 4 * width
+
+
+def test_what_was_added_is_called_so_and_a_remedy_is_given_once():
+    diagnosis = sv.diagnose(NOISY[:100], CLEAN[:100] + 5 * peak(370, 3) - 5 * peak(30, 3))
+    text = str(diagnosis)
+    assert "high was added to the mean spectrum at point 370" in text
+    assert "high was removed from the mean spectrum at point 30" in text
+    assert " -" not in text
+    assert text.count(diagnosis.findings[0].remedy) == 1
