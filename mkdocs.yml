@@ -55,7 +55,7 @@ plugins:
             docstring_section_style: list
             separate_signature: true
             filters: ["!^_"]
-            inherited_members: [fit, transform, fit_transform, score]
+            inherited_members: [fit, transform, fit_transform, score, describe]
             merge_init_into_class: true
             show_bases: false
             show_root_heading: true
