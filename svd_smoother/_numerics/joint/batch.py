@@ -32,6 +32,9 @@ _LONGEST_STEP = 8.0  # The most by which a precise point's residual is scaled.
 # Rows whose noise has this many times the variance that weights would leave need a weighted start.
 _UNEVEN = 1.5
 _SETTLED = 0.35  # Of the noise's norm. Such a change adds about a tenth to its largest eigenvalue.
+# Of the noise's energy. An interpolation repeats the noise beside it, and so raises the slow noise
+# by twice its own share. That has to stay well within the margin of the edge.
+_SETTLED_SHARE = 0.002
 
 
 def _is_uneven(steps: Array) -> bool:
@@ -211,7 +214,9 @@ class Batch(NamedTuple):
         squares = ((new - old) / model.noise.slow_std()) ** 2
         column = squares.mean(axis=0).max() * len(gapped)
         change = np.sqrt(squares.sum(axis=1).max()) + np.sqrt(column)
-        return bool(change < _SETTLED * noise_edge(len(self.distinct), self.n_points))
+        share = squares.mean() * len(gapped) / len(self.distinct)
+        edge = noise_edge(len(self.distinct), self.n_points)
+        return bool(change < _SETTLED * edge and share < _SETTLED_SHARE)
 
     def chunks(self, model: Model | None) -> Iterator[Chunk]:
         """Yield the distinct rows."""
