@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from .arrays import Array, bridge_gaps, scale_of
-from .noise import WHITE, Noise, NoiseModel, estimate
+from .noise import WHITE, Noise, NoiseModel, counting_noise, estimate
 from .stats import long_run_ratio, median_std
 
 _REFILLS, _SETTLED = 3, 0.2  # In σ: a guess that moves less is final.
@@ -158,6 +158,11 @@ def estimate_with_gaps(filled: Array, missing: Array | None, model: NoiseModel) 
     )
     for group in _by_length(rows[rough[rows]], real):
         read(group, np.array([_closed_up(filled[r], missing[r]) for r in group]), real)
+    # Values that were restored or moved are no longer whole, which hides the noise of rare counts.
+    for row in rows if model.counts else ():
+        if real[row].sum() >= _FEWEST_RESTORED:
+            least = counting_noise(filled[row, real[row]][None]).variances[0]
+            variances[row] = np.maximum(variances[row], np.interp(points, points[real[row]], least))
     return Noise.from_variances(variances, correlation)
 
 

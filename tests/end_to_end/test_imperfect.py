@@ -163,3 +163,20 @@ def test_a_derivative_on_scattered_points(way, rng):
     assert mixtures.rms(25 * sv.Derivative(x=x).transform(rows) - np.cos(x / 25)) < 0.1
     with pytest.warns(sv.DenoisingWarning, match="steps of x"):
         sv.Derivative(x=x, denoiser=sv.AdaptiveSVDDenoiser()).fit_transform(rows)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_filled_gaps_give_no_components_of_their_own(seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.normal(np.sin(np.arange(700) / 90), size=(300, 700))
+    rows[rng.random(rows.shape) < 0.04] = np.nan
+    assert sv.JointSVDDenoiser(nan_policy="omit").fit(rows).rank_ <= 1
+
+
+def test_rare_counts_with_a_gap_are_still_counts(rng):
+    rates = 0.03 + 5 * np.exp(-np.arange(600) / 80)
+    counts = rng.poisson(rates, (12, 600)) * 1.0
+    gapped = np.where(np.abs(np.arange(600) - 120) < 6, np.nan, counts)
+    options = {"method": "adaptive", "noise": "poisson", "nan_policy": "fill"}
+    whole, filled = (np.std(sv.denoise(x, **options) - rates) for x in (counts, gapped))
+    assert filled < 1.2 * whole

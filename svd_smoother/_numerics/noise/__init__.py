@@ -26,6 +26,7 @@ from .transforms import (
     power_correlation,
     unbiased_share,
 )
+from .whole_counts import counting_noise
 
 __all__ = [
     "ADDITIVE",
@@ -40,6 +41,7 @@ __all__ = [
     "Noise",
     "NoiseModel",
     "anscombe",
+    "counting_noise",
     "estimate",
     "expected_anscombe",
     "find_flat_runs",
