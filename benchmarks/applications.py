@@ -17,7 +17,7 @@ from svd_smoother.metrics import nmtv
 from svd_smoother.model_selection import match_nmtv
 from svd_smoother.spectrometry import detect_peaks, estimate_background, time_pulse
 
-from . import measured, noises
+from . import measured
 
 THREE_LINES = [(350, 30, 2), (600, 30, 2.6), (900, 30, 8)]
 
@@ -45,17 +45,6 @@ def timing(draws: int) -> None:
     if measured.folder():
         print("pulses_sipm, in ns")
         table_one(measured.load("pulses_sipm")[:draws], 256, 0.3125)
-
-
-def finding_pulses(draws: int) -> None:
-    rng, after = np.random.default_rng(3), np.arange(1000.0)
-    for name in "white", "ends rise 5 times", "zero-filled 2 times", "first order, 0.6":
-        noise = noises.KINDS[name](rng.standard_normal((5 * draws, 400)))
-        print(f"False pulses, {name}: {time_pulse(noise).found.mean():.1%}")
-    for name, starts, decay in ("early", (10, 60), 100), ("slow to decay", (200, 400), 3000):
-        since = np.maximum(after - rng.uniform(*starts, (draws, 1)), 0)
-        traces = rng.normal(20 * np.expm1(-since / 4) * np.exp(-since / decay))
-        print(f"Pulses of 20 σ, {name}: {time_pulse(traces).found.mean():.0%} found")
 
 
 def _lorentzian_fit(psd: np.ndarray) -> np.ndarray:
@@ -104,5 +93,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=100)
     draws = parser.parse_args().draws
-    for section in (background, peaks, timing, finding_pulses):
+    for section in (background, peaks, timing):
         section(draws)
