@@ -198,7 +198,7 @@ class Report(NamedTuple):
             spikes = spikes if self.spikes_were_counted else f"about {spikes}"
             sentences.append(f"Beforehand, {spikes} removed and replaced by interpolation.")
         elif self.sought_spikes:
-            sentences.append("Spikes were sought, and none was removed.")
+            sentences.append("A search for spikes replaced 0 points.")
         if self.n_missing:
             points = _counted(self.n_missing, "missing point was", "missing points were")
             sentences.append(f"The {points} {'filled' if nan_policy == 'fill' else 'left out'}.")

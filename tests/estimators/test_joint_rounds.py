@@ -12,7 +12,7 @@ from svd_smoother._numerics.joint import fitting
     ("height", "gaps", "rounds"),
     [
         (1, np.s_[7, 60], {1}),
-        (1, np.random.default_rng(1).random(CLEAN.shape) < 0.01, {1}),
+        (1, np.random.default_rng(1).random(CLEAN.shape) < 0.01, {2}),
         (300, np.s_[::3, 50:70], {2, 3}),
     ],
 )

@@ -74,9 +74,8 @@ def _cosines(m: int) -> _Cosines:
     prior = _SMOOTHNESS_PRIOR / np.maximum(orders, 1)[..., None] ** 2 * np.eye(orders.shape[1])
     halves = waves[..., : m // 2]
     waves = np.pad(halves, [(0, 0), (0, 0), (0, -(m // 2) % LANES)])
-    return _Cosines(
-        waves, halves.swapaxes(1, 2).copy(), lags.copy(), prior, np.sin(phase) ** _TAPER
-    )
+    taper = np.sin(phase) ** _TAPER
+    return _Cosines(waves, halves.swapaxes(1, 2).copy(), lags.copy(), prior, taper)
 
 
 @lru_cache(maxsize=64)
@@ -163,13 +162,8 @@ def _average_back(
     """
     m, (size, width) = taper.size, left.shape[2:]
     for row in range(len(right)):
-        vectors, near, spent, mass, far = (
-            left[row],
-            out[0, row],
-            out[1, row],
-            out[2, row],
-            out[3, row],
-        )
+        vectors, near, far = left[row], out[0, row], out[3, row]
+        spent, mass = out[1, row], out[2, row]
         for phase in range(_INTERLEAVED):
             for window in range(phase, starts.size, _INTERLEAVED):
                 count = evens = 0  # Most coordinates are gone, so this beats a product of matrices.

@@ -75,9 +75,8 @@ def _fit_lines(logs: Array, levels: Array, live: Array, out: Array) -> None:
 
 def _line(logs: Array, levels: Array, live: Array) -> Array:
     """Return a and b of the `live` cells, and by how many standard errors they lower the noise."""
-    _fit_lines(
-        for_kernel(logs), for_kernel(levels), for_kernel(live), out := np.empty((3, len(logs)))
-    )
+    out = np.empty((3, len(logs)))
+    _fit_lines(for_kernel(logs), for_kernel(levels), for_kernel(live), out)
     return out[..., None]
 
 
