@@ -121,6 +121,14 @@ def test_counts_may_be_shared_between_bins(taps):
     assert case.error(joint(case.noisy, noise="poisson")) < 0.25
 
 
+@pytest.mark.parametrize("law", ["laplace", "gumbel"])  # The second is that of a power's log.
+def test_long_tails_count_as_noise_and_give_no_components(law, rng):
+    noise = getattr(rng, law)(size=(60, 1600))
+    model = JointSVDDenoiser().fit(5 * np.sin(np.arange(1600) / 40) + noise / noise.std())
+    assert rms(model.noise_std_) == pytest.approx(1, abs=0.02)
+    assert model.rank_ <= 1
+
+
 def test_diffraction_patterns_as_counts(measured):
     case = measured.diffraction()
     assert case.error(joint(case.noisy, noise="poisson")) < 0.25

@@ -23,6 +23,7 @@ _NEARLY_WHITE = 0.15  # The density at the highest frequencies is this near the 
 # Without the rows' own word, noise counts as smoothed if it has no white floor, and shows itself as
 # normal in this many stretches, of at most so many points each.
 _NO_FLOOR, _MANY_STRETCHES, _LONGEST_STRETCH = 1.6, 150, 9
+_LONGEST_TAIL = 5.0  # In σ. A point that lies further out is a feature of its row.
 _IN_DOUBT = 0.6  # Of the finest detail. A lower reading of single rows is none.
 
 
@@ -60,12 +61,15 @@ def _is_normal(rows: Array, gain: float) -> bool:
 
 def read_colour(rows: Array, components: Array) -> tuple[float, Array, bool]:
     """Return the variance and the correlation of a residual, and whether it is all noise."""
-    plain, second, fine = (
-        float(robust_variances(differences(rows, order).reshape(1, -1))[0])
-        for order in (0, 2, FINEST_ORDER)
-    )
-    if abs(plain - fine) < min(_LEVEL_ERROR + _BY_CHANCE / rows.size**0.5, _NEARLY_WHITE) * plain:
-        return plain, WHITE, True
+    series = [differences(rows, order).reshape(1, -1) for order in (0, 2, FINEST_ORDER)]
+    plain, second, fine = (float(robust_variances(x)[0]) for x in series)
+    # The edge of the components follows the whole variance, of which long tails hold much. Sharp
+    # signal spreads over several differences, so the two then agree only without their tails.
+    tailed = [float(np.minimum(x**2, _LONGEST_TAIL**2 * fine).mean()) for x in series[::2]]
+    tolerance = min(_LEVEL_ERROR + _BY_CHANCE / rows.size**0.5, _NEARLY_WHITE)
+    for level, detail in tailed, (plain, fine):
+        if abs(level - detail) < tolerance * level:
+            return level, WHITE, True
     alone, lags = read_alone(rows), _pooled_lags(rows, components)
     gain = float(long_run_ratio(lags / lags[0])) if lags[0] > 0 else 0.0
     if gain > 1 + _NEARLY_WHITE and _is_normal(rows, gain):
