@@ -2,16 +2,13 @@
 
 import sys
 import time
+from functools import cache
 
 import numpy as np
 
 from .._numerics.arrays import Array, result_dtype, row_blocks, safe_scale
 from .job import Job, Outcome, PlainJob, take_rows
 from .threads import map_tasks, one_blas_thread
-
-# glibc hands freed arrays back to the system, so that each block has to fault its pages in anew.
-# Once it has freed one array of this size, it keeps twice as much. The pages are never touched.
-np.empty(2**24, np.uint8)
 
 
 class Progress:
@@ -36,9 +33,19 @@ class Progress:
             )
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from handing back freed arrays, which each block would have to fault in anew.
+
+    Once it has freed one array of this size, it keeps twice as much. The pages are never touched.
+    """
+    np.empty(2**24, np.uint8)
+
+
 def _run_block(
     block: Array, job: Job | PlainJob, ordinary: bool, by_row: dict[str, Array]
 ) -> Outcome:
+    _keep_freed_memory()
     with one_blas_thread():  # A worker may be another process.
         result = job.run(np.ascontiguousarray(block, dtype=float), ordinary, by_row)
     if result_dtype(block) is np.float32:

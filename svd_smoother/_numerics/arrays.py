@@ -45,13 +45,15 @@ def safe_scale(magnitude: Array) -> Array:
 
 
 def magnitudes(rows: Array) -> Array:
-    """Return the largest size in each real row, without a copy of them all."""
+    """Return the largest size in each row. Real rows need no copy for that."""
+    if rows.dtype.kind == "c":
+        return np.abs(rows).max(axis=-1)
     return np.maximum(rows.max(axis=-1), -rows.min(axis=-1))
 
 
 def scale_of(rows: Array) -> Array:
     """Return `safe_scale` for each row, shaped to divide the rows by."""
-    return safe_scale(np.abs(rows).max(axis=-1, keepdims=True))
+    return safe_scale(magnitudes(rows)[..., None])
 
 
 def row_means(rows: Array) -> Array:

@@ -111,11 +111,11 @@ def _fold_windows(
 
 @compiled
 def _apply_gains(
-    right: Array, colour: Array, levels: Array, reach: int, sums: Array, dof: Array
+    right: Array, colour: Array, levels: Array, reach: int, sums: Array, room: Array, dof: Array
 ) -> None:
     """Scale the coordinates by 1 − (limit / local energy)², and find each window's freedom."""
     (count, size), width = right.shape[1:], 2 * reach + 1
-    one, limits, fading = repeat(1.0), sums[-1], sums[-2]
+    one, limits, fading = repeat(1.0), room[0], room[1]
     for row in range(len(right)):
         own, noise = right[row], colour[row]
         for k in range(size):
@@ -216,8 +216,8 @@ def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Arra
     # Cosines are nearly independent in any stationary noise, so their variances simply mix.
     colour = np.maximum(2 * np.einsum("hkl,rl->rhk", cosines.lags, correlation) - 1, _LEAST_COLOUR)
     colour, reach = (colour[:, :, None] @ rotations**2).reshape(count, -1), hops // 4
-    sums = aligned_empty(starts.size + 2 * reach + 3, 2 * size)
-    _apply_gains(right, colour, levels, reach, sums, dof)
+    sums = aligned_empty(starts.size + 2 * reach + 1, 2 * size)
+    _apply_gains(right, colour, levels, reach, sums, aligned_empty(2, 2 * size), dof)
 
     # Windows that need few components, such as those beside an edge, count most.
     weights = np.exp(-SPARSITY_POWER * np.log(dof / colour[:, :1], dtype=np.float32)).astype(float)

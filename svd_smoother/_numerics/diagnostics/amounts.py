@@ -74,7 +74,7 @@ def _left(sample: Removed, part: slice, tests: int, much: float) -> tuple[float,
 
     They are 0 and 1 if it plainly is not so `much`.
     """
-    sample = Removed._make([*(field[:, part] for field in sample[:-1]), sample.traits])
+    sample = sample.take(np.s_[:, part])
     squares, real = _squares(sample.residual * sample.raised, sample)
     if (points := int(real.sum())) < _FEWEST_POINTS or 1 - squares.sum() / points < much**2:
         return 0.0, 1.0

@@ -218,10 +218,8 @@ class Search(NamedTuple):
     def _strongest(self, removed: Removed, limit: Array) -> tuple[Array, Array]:
         """Return each row's largest score if that passes the limit, or else 0, and its shape."""
         shapes, best = self.shapes, np.zeros(len(removed.raw))
-        which, least = (
-            np.zeros(len(best), int),
-            (limit * self.usual * self.tails).astype(np.float32),
-        )
+        which = np.zeros(len(best), int)
+        least = (limit * self.usual * self.tails).astype(np.float32)
         for block in row_blocks(removed.raw, _BLOCK_POINTS):
             sizes = np.abs(shapes.responses(removed.residual[block]))
             for row in np.flatnonzero((sizes > least).any(axis=1)):

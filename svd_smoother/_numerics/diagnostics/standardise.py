@@ -105,8 +105,8 @@ class Removed(NamedTuple):
         )
         return cls._make([*map(np.vstack, arrays), common])
 
-    def take(self, rows: Array | slice) -> "Removed":
-        return Removed._make([*(field[rows] for field in self[:-1]), self.traits])
+    def take(self, index: Array | slice | tuple[slice, slice]) -> "Removed":
+        return Removed._make([*(field[index] for field in self[:-1]), self.traits])
 
     def is_read_at(self, row: int, place: int) -> bool:
         """Tell whether the noise that was read is a fair unit for what was removed there."""
