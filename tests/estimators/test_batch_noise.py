@@ -11,6 +11,7 @@ from scipy import ndimage
 from benchmarks import noises
 from benchmarks.measured import Case
 from svd_smoother import JointSVDDenoiser, denoise, estimate_noise
+from svd_smoother.datasets import make_schottky
 
 joint = partial(denoise, method="joint")
 pooled = partial(estimate_noise, pooled=True)
@@ -127,6 +128,11 @@ def test_long_tails_count_as_noise_and_give_no_components(law, rng):
     model = JointSVDDenoiser().fit(5 * np.sin(np.arange(1600) / 40) + noise / noise.std())
     assert rms(model.noise_std_) == pytest.approx(1, abs=0.02)
     assert model.rank_ <= 1
+
+
+def test_single_windowed_power_spectra_give_no_components():
+    powers = make_schottky(60, n_averages=1, hann=True, random_state=1).psd
+    assert JointSVDDenoiser(noise="multiplicative").fit(powers).rank_ == 0
 
 
 def test_diffraction_patterns_as_counts(measured):

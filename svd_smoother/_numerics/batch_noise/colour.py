@@ -65,7 +65,8 @@ def read_colour(rows: Array, components: Array) -> tuple[float, Array, bool]:
     plain, second, fine = (float(robust_variances(x)[0]) for x in series)
     # The edge of the components follows the whole variance, of which long tails hold much. Sharp
     # signal spreads over several differences, so the two then agree only without their tails.
-    tailed = [float(np.minimum(x**2, _LONGEST_TAIL**2 * fine).mean()) for x in series[::2]]
+    cap = _LONGEST_TAIL**2 * max(plain, fine)
+    tailed = [float(np.minimum(x**2, cap).mean()) for x in series[::2]]
     tolerance = min(_LEVEL_ERROR + _BY_CHANCE / rows.size**0.5, _NEARLY_WHITE)
     for level, detail in tailed, (plain, fine):
         if abs(level - detail) < tolerance * level:
@@ -81,4 +82,4 @@ def read_colour(rows: Array, components: Array) -> tuple[float, Array, bool]:
             return float(lags[0]), lags / lags[0], True
     if alone.variances.mean() < _IN_DOUBT * min(plain, fine):
         return min(plain, fine), WHITE, False
-    return min(float(alone.variances.mean()), plain), alone.correlation, False
+    return min(float(alone.variances.mean()), tailed[0]), alone.correlation, False
