@@ -4,7 +4,7 @@ from functools import partial
 
 from .._engine.job import BlockMethod
 from .._numerics.arrays import BLOCK_POINTS, Array
-from .._numerics.circulant import Settings, circulant_denoise
+from .._numerics.circulant import PAPER_THRESHOLD, Settings, circulant_denoise
 from .._numerics.noise import Noise
 from .denoiser import BaseDenoiser
 from .svd_parameters import circulant_settings
@@ -114,5 +114,9 @@ class CirculantSVDDenoiser(BaseDenoiser):
         )
 
     def _block_points(self) -> int:
-        # A row takes so little time that each block's fixed cost would show.
-        return BLOCK_POINTS // 2 if isinstance(self.m, str) else 8 * BLOCK_POINTS
+        if isinstance(self.m, str):
+            return BLOCK_POINTS // 2
+        # With few components, a row takes so little time that each block's fixed cost would show.
+        # Slower rows need small blocks, which threads can share, and which an interruption awaits.
+        few = isinstance(self.threshold, str) or self.threshold <= PAPER_THRESHOLD
+        return BLOCK_POINTS * (8 if few and self.rank is None and self.solver != "dense" else 1)

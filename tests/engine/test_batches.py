@@ -32,6 +32,12 @@ def test_threads_give_identical_output_and_progress(capsys):
     assert "600/600 spectra" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("slow", [{"solver": "dense"}, {"rank": 9}, {"threshold": 0.3}])
+def test_slow_settings_get_small_blocks(slow, capsys):
+    denoise(NOISY[:100], m=20, verbose=True, **slow)
+    assert "100/100" not in capsys.readouterr().err.splitlines()[0]
+
+
 def test_no_threads_start_inside_another_parallel_loop(monkeypatch):
     monkeypatch.setattr(threads, "Parallel", None)
     task = joblib.delayed(denoise)(NOISY, n_jobs=2)
