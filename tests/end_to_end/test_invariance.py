@@ -60,7 +60,7 @@ def test_a_measured_series_moves_only_by_rounding(measured, rng):
     result, other = (
         joint(x * rng.normal(1, size, x.shape), neighbours=True) for size in (0, 1e-15)
     )
-    assert rms(other - result) < 0.01 * rms(x - result)
+    assert rms(other - result) < 0.001 * rms(x - result)
 
 
 @pytest.mark.parametrize("flaw", ["enlarged, with a blank middle", "mostly missing"])

@@ -18,6 +18,9 @@ _STEPS = 6
 _SETTLED = 0.3  # Of one point's noise variance: a step that gains less is the last.
 _MOST_GROWTH = 3.0  # The log of how much a tone may grow over the record.
 _RIDGE = 1e-11
+# In radians over the record. At the highest frequency itself a real tone has no phase, and rounding
+# would steer the fit. Odd and even pixels of unequal gain give just that tone.
+_UNDER_NYQUIST = 0.01
 
 
 def _powers(poles: Array, n: int) -> Array:
@@ -46,7 +49,10 @@ class Record(NamedTuple):
             yield part, terms
 
     def fit(self, poles: Array) -> "Fit":
-        gram, sums = np.zeros(()), np.zeros(())
+        gram, sums, margin = np.zeros(()), np.zeros(()), _UNDER_NYQUIST / len(self.values)
+        if not np.iscomplexobj(self.values):
+            highest = np.abs(poles.imag - np.pi) < margin
+            poles = np.where(highest, poles.real + 1j * (np.pi - margin), poles)
         for part, terms in self._terms(poles):
             weighted = terms.conj() * self.weights[part]
             gram, sums = gram + weighted @ terms.T, sums + weighted @ self.values[part]
