@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from .arrays import Array, bridge_gaps, scale_of
-from .noise import WHITE, Noise, NoiseModel, counting_noise, estimate
+from .noise import WHITE, Noise, NoiseModel, estimate
 from .stats import long_run_ratio, median_std
 
 _REFILLS, _SETTLED = 3, 0.2  # In σ: a guess that moves less is final.
@@ -129,6 +129,7 @@ def estimate_with_gaps(filled: Array, missing: Array | None, model: NoiseModel) 
     """Estimate the noise from the real points of rows whose gaps are interpolated.
 
     Smoothed noise is read with its short gaps restored, and any other with all gaps closed up.
+    Counts are neither restored nor moved, since their being whole is what shows their noise.
     """
     if missing is None or not missing.any():
         return estimate(filled, model)
@@ -144,7 +145,12 @@ def estimate_with_gaps(filled: Array, missing: Array | None, model: NoiseModel) 
         for row, own in zip(group, noise.variances(), strict=True):
             variances[row] = np.interp(points, points[kept[row]], own)
 
-    rows, kept, real = np.flatnonzero(gapped & ~missing.all(axis=1)), ~long_gaps(missing), ~missing
+    rows, real = np.flatnonzero(gapped & ~missing.all(axis=1)), ~missing
+    if model.counts:
+        for group in _by_length(rows, real):
+            read(group, filled[group][real[group]].reshape(len(group), -1), real)
+        return Noise.from_variances(variances, correlation)
+    kept = ~long_gaps(missing)
     for group in _by_length(rows, kept):
         series, short = (
             array[kept[group]].reshape(len(group), -1)
@@ -158,11 +164,6 @@ def estimate_with_gaps(filled: Array, missing: Array | None, model: NoiseModel) 
     )
     for group in _by_length(rows[rough[rows]], real):
         read(group, np.array([_closed_up(filled[r], missing[r]) for r in group]), real)
-    # Values that were restored or moved are no longer whole, which hides the noise of rare counts.
-    for row in rows if model.counts else ():
-        if real[row].sum() >= _FEWEST_RESTORED:
-            least = counting_noise(filled[row, real[row]][None]).variances[0]
-            variances[row] = np.maximum(variances[row], np.interp(points, points[real[row]], least))
     return Noise.from_variances(variances, correlation)
 
 

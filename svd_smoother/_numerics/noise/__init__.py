@@ -26,7 +26,6 @@ from .transforms import (
     power_correlation,
     unbiased_share,
 )
-from .whole_counts import counting_noise
 
 __all__ = [
     "ADDITIVE",
@@ -41,7 +40,6 @@ __all__ = [
     "Noise",
     "NoiseModel",
     "anscombe",
-    "counting_noise",
     "estimate",
     "expected_anscombe",
     "find_flat_runs",
