@@ -90,6 +90,33 @@ def known_errors() -> None:
     )
 
 
+def extreme_errors() -> None:
+    rng = np.random.default_rng(2041)
+    print("A stretch 1000 times louder: the adaptive error in it, told so, over that told infinity")
+    for width in 4, 8, 16, 64:
+        ratios = []
+        for _, case in cases(4):
+            loud = np.isin(np.arange(len(case.reference)), 300 + np.arange(width))
+            noisy = case.reference + np.where(loud, 1000, 1) * (case.noisy - case.reference)
+            results = (
+                sv.denoise(noisy, method="adaptive", noise_std=np.where(loud, std, 1))
+                for std in (1000, np.inf)
+            )
+            ratios.append(
+                np.divide(*(np.linalg.norm((x - case.reference)[:, loud]) for x in results))
+            )
+        print(f"  {width} points: {gmean(ratios):.1f}")
+    print("1 % of the points are more precise: the joint error, over that if none is")
+    plain = related(60)
+    noise, precise = plain.noisy - plain.reference, rng.random(plain.noisy.shape) < 0.01
+    usual = plain.error(sv.denoise(plain.noisy, method="joint", noise_std=noise.std()))
+    for factor in 10, 30, 100, 1000, 1e6:
+        shares = np.where(precise, 1 / factor, 1)
+        noisy = plain.reference + shares * noise
+        result = sv.denoise(noisy, method="joint", noise_std=shares * noise.std())
+        print(f"  {factor:g} times: {plain.error(result) / usual:.2f}")
+
+
 def coverage(denoiser: object, case: Case, n_draws: int = 30) -> np.ndarray:
     error = sv.estimate_uncertainty(denoiser, case.noisy, n_draws=n_draws)
     return np.abs(sv.denoise(case.noisy, method=denoiser) - case.reference) <= 1.96 * error
@@ -148,5 +175,5 @@ def derivative_windows() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sv.DenoisingWarning)
-    for name in sys.argv[1:] or ("gaps", "known_errors", "bands", "derivatives"):
+    for name in sys.argv[1:] or ("gaps", "known_errors", "extreme_errors", "bands", "derivatives"):
         globals()[name]()
