@@ -121,7 +121,7 @@ def _finding(
     rows = sign.rows if sign.group is None else np.flatnonzero(labels == sign.group)
     group = None if sign.group is None else groups[sign.group]
     words = {"where": where, "names": name, "group": group}
-    size, remedy = sign.size if sign.sized else np.nan, remedy_for(sign.kind, setting)
+    size, remedy = sign.size if sign.sized else np.nan, remedy_for(sign, setting)
     return worded(sign.kind, sign.place, sign.width, rows, size, remedy, **words)
 
 
@@ -138,8 +138,8 @@ def diagnose(
     What was removed is searched for signal: in the mean spectrum, in single spectra, in adjacent
     ones, between `groups`, and as a tone. The noise is read from `x`, so the result may come from
     any method or package. If only noise of the kind that was read is removed, the chance of any
-    finding is at most 2 %. But the lack of one does not
-    prove that nothing was lost: a feature that the noise hides in the raw data is hidden here too.
+    finding is at most 2 %. But the lack of one does not prove that nothing was lost: a feature
+    that the noise hides in the raw data is hidden here too.
 
     Parameters
     ----------

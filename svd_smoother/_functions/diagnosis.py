@@ -119,6 +119,8 @@ class Diagnosis:
             return "The data cannot tell whether signal was lost."
         if lost == {"spikes"}:
             return "Signal was lost, unless these narrow features are cosmic rays."
+        if lost and all(isnan(each.size) for each in self.findings if each.kind in lost):
+            return "Signal may have been lost, but the noise there is not known well enough."
         if lost:
             return "Signal was lost."
         if self.findings:

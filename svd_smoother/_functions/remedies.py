@@ -12,6 +12,8 @@ from .._estimators.joint import JointSVDDenoiser
 from .._estimators.spikes import SpikeRemover
 from .._estimators.steps import steps_of
 from .._estimators.wavelet import WaveletGarroteDenoiser
+from .._numerics.diagnostics import Sign
+from .._numerics.spikes import LONGEST_TRACK
 
 _APART = "Denoise each group apart, or compare the groups in the raw data."
 _KEEP = "keep the raw values there"
@@ -50,9 +52,9 @@ def _chosen(denoiser: Any) -> Any:
 
 def _for_spikes(steps: list[Any]) -> str | None:
     if any(isinstance(step, SpikeRemover) for step in steps):
-        return "If they are lines, leave the SpikeRemover out."
+        return "leave the SpikeRemover out"
     if any(isinstance(step, AutoDenoiser) and getattr(step, "despike_", True) for step in steps):
-        return "If they are lines, pass despike=False."
+        return "pass despike=False"
     return None
 
 
@@ -86,12 +88,13 @@ def _for_noise(denoiser: Any, setting: Setting) -> str:
     return "Pass the true level of the noise as noise_std."
 
 
-def remedy_for(kind: str, setting: Setting) -> str:
+def remedy_for(sign: Sign, setting: Setting) -> str:
+    kind = sign.kind
     denoisers = [step for step in setting.steps if isinstance(step, BaseDenoiser)]
     if kind == "groups":
         return _APART
     if kind == "spikes" and (remedy := _for_spikes(setting.steps)):
-        return remedy
+        return f"If they are lines, {remedy}."
     if not denoisers:
         return {
             "spikes": f"If they are lines, do not despike, or {_KEEP}.",
@@ -99,4 +102,9 @@ def remedy_for(kind: str, setting: Setting) -> str:
         }.get(kind, f"Smooth less, or {_KEEP}.")
     if kind == "noise left":
         return _for_noise(denoisers[-1], setting)
-    return _for_a_loss(kind, denoisers[-1], setting.n_rows)
+    remedy = _for_a_loss(kind, denoisers[-1], setting.n_rows)
+    # A ray's track need not be sheer, so either step may have taken a narrow feature of one row.
+    narrow = kind == "row" and sign.size > 0 and sign.width <= LONGEST_TRACK
+    if narrow and (first := _for_spikes(setting.steps)):
+        return f"If it is a line, {first}. If it is still lost, {remedy[0].lower()}{remedy[1:]}"
+    return remedy

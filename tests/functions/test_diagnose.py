@@ -91,7 +91,9 @@ def test_the_bias_of_a_log_is_no_finding(rng):
 def test_no_size_is_given_where_the_noise_may_be_far_louder():
     noise = NOISE[:100] * (1 + T / 100)
     burst = np.outer(ROWS == 7, 900 * peak(200, 1)) * (-1) ** T
-    (finding, *_) = sv.diagnose(TRUTH + noise + burst, TRUTH).findings
+    diagnosis = sv.diagnose(TRUTH + noise + burst, TRUTH)
+    assert str(diagnosis).startswith("Signal may have been lost")
+    (finding, *_) = diagnosis.findings
     assert np.isnan(finding.size)
     assert "σ" not in finding.message
 

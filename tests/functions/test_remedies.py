@@ -11,6 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
 X, ROWS = NOISY[:100], np.arange(100)
 SHARP = X + 20 * peak(370, 1.5)
 SPIKED = X + 200 * np.eye(100, 400, 150) * (ROWS % 20 == 0)[:, None]
+TRACKED = X + np.outer(ROWS == 9, np.pad([18, 50, 25, 27, 30, 55, 65, 35, 15], (360, 31)))
 FAINT = NOISY[:200] + 0.9 * peak(370, 1.5)
 FLICKER = (
     np.outer(np.exp(-np.arange(200) / 60), 30 * peak(100, 25)) + NOISE[:200] + 3 * NOISE[:200, :1]
@@ -44,6 +45,7 @@ def kinds_and_remedies(x, options):
         (SHARP, {"threshold": 0.1}, "mean", "Raise threshold from 0.1", {"threshold": 0.5}),
         (X, {"rank": 4}, "mean", "Raise rank from 4", {"rank": 40}),
         (SHARP, mean(), None, "method='auto'", AUTO),
+        (TRACKED, AUTO | {"despike": True}, "row", "despike=False", AUTO | {"despike": False}),
         (SPIKED, AUTO, "spikes", "despike=False", AUTO | {"despike": False}),
         (
             SPIKED,
