@@ -264,7 +264,19 @@ def make_related_spectra(
 
 
 class SimulatedPulses(NamedTuple):
-    """Simulated traces, the pulse under them, and its true timing in samples."""
+    """Simulated traces, the pulse under them, and its true timing in samples.
+
+    Attributes
+    ----------
+    traces : ndarray of shape (n_traces, n_points)
+        The simulated measurements.
+    clean : ndarray of shape (n_points,)
+        The pulse without noise.
+    onset : float
+        The time at which it reaches 10 % of its depth.
+    fall_time : float
+        The time from there to 90 %.
+    """
 
     traces: Array
     clean: Array
@@ -324,7 +336,17 @@ def make_pulse(
 
 
 class SimulatedSchottky(NamedTuple):
-    """Simulated power spectra in rows, their expected value, and its background alone."""
+    """Simulated power spectra in rows, their expected value, and its background alone.
+
+    Attributes
+    ----------
+    psd : ndarray of shape (n_spectra, n_points)
+        The simulated measurements, in linear power.
+    clean : ndarray of shape (n_points,)
+        Their expected value.
+    background : ndarray of shape (n_points,)
+        The same without the lines.
+    """
 
     psd: Array
     clean: Array

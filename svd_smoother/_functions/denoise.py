@@ -87,8 +87,8 @@ def denoise(
     Parameters
     ----------
     x : array_like
-        One spectrum, or any stack of them. The adaptive and joint methods also take complex ones,
-        such as an FID or its Fourier transform.
+        One spectrum, or any stack of them. The automatic, adaptive and joint methods also take
+        complex ones, such as an FID or its Fourier transform.
     m : int, float or the string "smoothest", optional
         The number of rows of the matrix; a float in (0, 1] is a share of the length n. None is n/4,
         and at most 1024. "smoothest" takes the `m` within 0.1n–0.4n that gives the smoothest
