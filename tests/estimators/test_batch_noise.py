@@ -11,6 +11,7 @@ from scipy import ndimage
 from benchmarks import noises
 from benchmarks.measured import Case
 from svd_smoother import JointSVDDenoiser, denoise, estimate_noise
+from svd_smoother._numerics.batch_noise.colour import read_colour
 from svd_smoother.datasets import make_schottky
 
 joint = partial(denoise, method="joint")
@@ -128,6 +129,12 @@ def test_long_tails_count_as_noise_and_give_no_components(law, rng):
     model = JointSVDDenoiser().fit(5 * np.sin(np.arange(1600) / 40) + noise / noise.std())
     assert rms(model.noise_std_) == pytest.approx(1, abs=0.02)
     assert model.rank_ <= 1
+
+
+def test_long_tails_in_a_few_columns_are_signal(rng):
+    lines = rng.choice([-4, 0, 4], (40, 1000), p=[0.04, 0.92, 0.04]) * (np.arange(1000) < 250)
+    level, *_ = read_colour(rng.normal(lines), np.zeros((0, 1000)))
+    assert level < 1.15
 
 
 def test_single_windowed_power_spectra_give_no_components():

@@ -24,6 +24,7 @@ _NEARLY_WHITE = 0.15  # The density at the highest frequencies is this near the 
 # normal in this many stretches, of at most so many points each.
 _NO_FLOOR, _MANY_STRETCHES, _LONGEST_STRETCH = 1.6, 150, 9
 _LONGEST_TAIL = 5.0  # In σ. A point that lies further out is a feature of its row.
+_IN_A_BAND = 512  # Values. The median of such means is low by under 1 % in the log of a power.
 _IN_DOUBT = 0.6  # Of the finest detail. A lower reading of single rows is none.
 
 
@@ -59,14 +60,20 @@ def _is_normal(rows: Array, gain: float) -> bool:
     return bool(np.mean(squares**2) < most * np.mean(squares) ** 2)
 
 
+def _with_tails(rows: Array, variance: float) -> float:
+    """Return the mean square in a typical band of columns. Lines give long tails to only a few."""
+    squares = np.minimum(rows.T**2, _LONGEST_TAIL**2 * variance).ravel()
+    bands = max(len(squares) // _IN_A_BAND, 1)
+    return float(np.median(squares[len(squares) % bands :].reshape(bands, -1).mean(axis=1)))
+
+
 def read_colour(rows: Array, components: Array) -> tuple[float, Array, bool]:
     """Return the variance and the correlation of a residual, and whether it is all noise."""
-    series = [differences(rows, order).reshape(1, -1) for order in (0, 2, FINEST_ORDER)]
-    plain, second, fine = (float(robust_variances(x)[0]) for x in series)
+    series = [differences(rows, order) for order in (0, 2, FINEST_ORDER)]
+    plain, second, fine = (float(robust_variances(x.reshape(1, -1))[0]) for x in series)
     # The edge of the components follows the whole variance, of which long tails hold much. Sharp
     # signal spreads over several differences, so the two then agree only without their tails.
-    cap = _LONGEST_TAIL**2 * max(plain, fine)
-    tailed = [float(np.minimum(x**2, cap).mean()) for x in series[::2]]
+    tailed = [_with_tails(x, max(plain, fine)) for x in series[::2]]
     tolerance = min(_LEVEL_ERROR + _BY_CHANCE / rows.size**0.5, _NEARLY_WHITE)
     for level, detail in tailed, (plain, fine):
         if abs(level - detail) < tolerance * level:
