@@ -27,6 +27,7 @@ Step = Callable[[np.ndarray, np.ndarray], np.ndarray]  # Takes all rows, and whi
 SNR = 30  # In decibels, of the added noise.
 WINDOWS = (7, 15, 25, 41, 71)
 MOST_COMPONENTS = 20
+UP_TO_RANK = "joint, PLS up to its rank"
 
 
 class Set(NamedTuple):
@@ -40,13 +41,13 @@ def sets() -> Iterator[tuple[str, Set]]:
     spectra, glucose = load_fermentation_train()
     wavenumbers = spectra.columns.astype(float)
     window = (wavenumbers > 950) & (wavenumbers < 1550)
-    yield "fermentation, glucose", Set(spectra.to_numpy(), glucose.to_numpy().ravel(), 3, window)
+    yield "fermentation, glucose", Set(spectra.to_numpy(), glucose.to_numpy().ravel(), 20, window)
     if measured.folder():
         rows, octane = (measured.load("nir_gasoline", key) for key in ("Y", "target"))
-        yield "nir_gasoline, octane", Set(rows, octane, 2)
+        yield "nir_gasoline, octane", Set(rows, octane, 8)
         rows, nitrogen = measured.load("nir_soil"), measured.load("nir_soil", "target")[:, 0]
         known = np.flatnonzero(~np.isnan(nitrogen))[::4]
-        yield "nir_soil, nitrogen", Set(rows[known], nitrogen[known], 2)
+        yield "nir_soil, nitrogen", Set(rows[known], nitrogen[known], 4)
 
 
 def denoiser(kind: type) -> Step:
@@ -132,12 +133,16 @@ def _fold(data: Set, train: np.ndarray, test: np.ndarray) -> dict[str, np.ndarra
     )
     for own in outer, *trials:  # The mistake of choosing on rows that the denoiser has learnt.
         own["joint, before the inner split"] = outer["joint"]
+        own[UP_TO_RANK] = own["joint"]
+    rank = sv.JointSVDDenoiser().fit(data.rows[train][:, data.columns]).rank_
     found = {}
     for name, candidates in outer.items():
         errors = sum(
             _errors(own[name], data.target, *fold, most).sum(axis=1)
             for own, fold in zip(trials, inner, strict=True)
         )
+        if name == UP_TO_RANK:
+            errors = errors[:, : max(rank, 1)]
         best, last = np.unravel_index(errors.argmin(), errors.shape)
         found[name] = np.zeros(len(data.rows))
         found[name][test] = _errors([candidates[best]], data.target, train, test, last + 1)[
@@ -152,27 +157,32 @@ def _noisier(data: Set, seed: int) -> Set:
     return data._replace(rows=np.random.default_rng(seed).normal(data.rows, std))
 
 
+def _repeats(data: Set, noisy: bool, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Return each treatment's squared errors, by repeat and row."""
+    folds = Parallel(-1)(
+        delayed(_fold)(_noisier(data, seed) if noisy else data, *split)
+        for seed in rng.integers(2**31, size=data.repeats).tolist()
+        for split in _folds(5, data.target, seed)
+    )
+    shape = data.repeats, -1, len(data.rows)
+    return {name: np.reshape([f[name] for f in folds], shape).sum(axis=1) for name in folds[0]}
+
+
+def _ratio(errors: np.ndarray, raw: np.ndarray, rng: np.random.Generator) -> str:
+    """Resample the repeats as well as the rows, since one bad fold can sway a mean."""
+    repeats, rows = (rng.integers(size, size=(2000, size)) for size in raw.shape)
+    own, plain = (x[repeats[:, :, None], rows[:, None]].mean(axis=(1, 2)) for x in (errors, raw))
+    return f"{np.sqrt(errors.mean() / raw.mean()):.2f} ± {np.sqrt(own / plain).std():.2f}"
+
+
 def calibrations(rng: np.random.Generator) -> None:
-    print("RMS error over that of the raw spectra ± its standard error, by resampling the spectra")
+    print("RMS error over that of the raw spectra ± its standard error")
     for title, data in sets():
-        columns = []
-        for noisy in False, True:
-            seeds = rng.integers(2**31, size=data.repeats).tolist()
-            folds = Parallel(-1)(
-                delayed(_fold)(_noisier(data, seed) if noisy else data, *split)
-                for seed in seeds
-                for split in _folds(5, data.target, seed)
-            )
-            columns.append({name: sum(f[name] for f in folds) / len(seeds) for name in folds[0]})
-        draws = rng.integers(len(data.rows), size=(2000, len(data.rows)))
+        columns = [_repeats(data, noisy, rng) for noisy in (False, True)]
         raw = " and ".join(f"{own['raw'].mean() ** 0.5:.3g}" for own in columns)
         print(f"{title}, {len(data.rows)} spectra, as measured and at {SNR} dB; raw: {raw}")
         for name in columns[0]:
-            cells = []
-            for own in columns:
-                ratios = np.sqrt(own[name][draws].mean(axis=1) / own["raw"][draws].mean(axis=1))
-                ratio = np.sqrt(own[name].mean() / own["raw"].mean())
-                cells.append(f"{ratio:.2f} ± {ratios.std():.2f}")
+            cells = [_ratio(own[name], own["raw"], rng) for own in columns]
             print(f"  {name:<32}", *cells, sep="   ", flush=True)
 
 
