@@ -82,10 +82,13 @@ STEPS: dict[str, Step] = {
 }
 
 
-def treatments(whole: np.ndarray, columns: np.ndarray | slice, train: np.ndarray) -> dict:
-    """Return the candidates of each treatment, among which the training rows will choose."""
+def treatments(
+    whole: np.ndarray, columns: np.ndarray | slice, train: np.ndarray
+) -> tuple[dict, int]:
+    """Return each treatment's candidates for the training rows to choose, and the joint rank."""
     rows, joint = whole[:, columns], denoiser(sv.JointSVDDenoiser)
-    smooth = joint(rows, train)
+    fitted = sv.JointSVDDenoiser().fit(rows[train])
+    smooth = fitted.transform(rows)
     found = {
         "raw": [rows],
         "Savitzky–Golay smoothing": savitzky_golay(rows, (0,)),
@@ -102,7 +105,7 @@ def treatments(whole: np.ndarray, columns: np.ndarray | slice, train: np.ndarray
         found[f"{name}, then joint"] = [joint(changed, train)]
     if rows.shape != whole.shape:
         found["joint, then cropping"] = [joint(whole, train)[:, columns]]
-    return found
+    return found, fitted.rank_
 
 
 def _folds(count: int, target: np.ndarray, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -128,13 +131,11 @@ def _fold(data: Set, train: np.ndarray, test: np.ndarray) -> dict[str, np.ndarra
     warnings.simplefilter("ignore", sv.DenoisingWarning)
     inner = [(train[fit], train[held]) for fit, held in _folds(3, data.target[train], 0)]
     most = min(MOST_COMPONENTS, min(len(fit) for fit, _ in inner) - 2)
-    outer, *trials = (
-        treatments(data.rows, data.columns, fit) for fit in (train, *(fit for fit, _ in inner))
-    )
+    outer, rank = treatments(data.rows, data.columns, train)
+    trials = [treatments(data.rows, data.columns, fit)[0] for fit, _ in inner]
     for own in outer, *trials:  # The mistake of choosing on rows that the denoiser has learnt.
         own["joint, before the inner split"] = outer["joint"]
         own[UP_TO_RANK] = own["joint"]
-    rank = sv.JointSVDDenoiser().fit(data.rows[train][:, data.columns]).rank_
     found = {}
     for name, candidates in outer.items():
         errors = sum(
