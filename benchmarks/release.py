@@ -20,7 +20,7 @@ import numpy as np
 from scipy import ndimage, signal
 from scipy.stats import gmean
 
-LAST_RELEASE = "7190a39"
+LAST_RELEASE = "80fc80c"
 CLONE = Path(__file__).parents[1]
 ROUNDS = 5
 

@@ -96,6 +96,13 @@ def learnt_models():
             plain[:, ::2],
         ),
     }
+    rays = plain + 300 * np.eye(140, 100, 7) * (np.arange(140) % 4 == 0)[:, None]
+    fitted |= {
+        "auto, rays": (sv.AutoDenoiser().fit(rays[:60]), rays),
+        "auto, all spikes": (sv.AutoDenoiser(despike=True).fit(rays[:60]), rays),
+        "auto, labels": (sv.AutoDenoiser().fit(frame), frame),
+        "circulant": (sv.CirculantSVDDenoiser().fit(plain), plain),
+    }
     models = {}
     for name, (model, x) in fitted.items():
         x = np.asarray(x)[:10]

@@ -102,8 +102,9 @@ def test_learnt_models_give_what_they_gave(learnt):
             assert change < 0.05 * np.nanstd(rows - released), name
 
 
-def test_descriptions_and_diagnoses_load_whole():
-    learnt = load(RECORDS[2])["learnt"]
+@pytest.mark.parametrize("release", RECORDS[2:], ids=lambda path: path.name)
+def test_descriptions_and_diagnoses_load_whole(release):
+    learnt = load(release)["learnt"]
     for name, released in learnt["descriptions"].items():
         today = learnt["models"][name][0].describe()
         assert set(NUMBERS.findall(released)) <= set(NUMBERS.findall(today)), name
