@@ -28,7 +28,7 @@ def _bayes_shrink(row: np.ndarray) -> np.ndarray:
 
 METHODS = {
     "adaptive": AdaptiveSVDDenoiser().transform,
-    "default": denoise,
+    "default": lambda rows: denoise(rows, method="circulant"),
     "paper": lambda rows: denoise(rows, threshold=0.1),
     "whittaker": None,  # At the better of its two settings, for each case.
     "bayes": lambda rows: np.array([_bayes_shrink(row) for row in rows]),

@@ -1,6 +1,7 @@
 """How safe the defaults are: the automatic threshold, the noise models and the risk scorer."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from scipy.stats import gmean
@@ -12,6 +13,8 @@ from svd_smoother.metrics import neg_risk_scorer
 
 from . import measured, signals
 
+circulant = partial(sv.denoise, method="circulant")
+
 
 def _draws(clean: np.ndarray, snr: int, count: int) -> np.ndarray:
     return add_noise(np.tile(clean, (count, 1)), snr, random_state=100 + snr)
@@ -21,18 +24,18 @@ def automatic_threshold() -> None:
     rows = np.vstack(
         [_draws(make_signal(s), d, 100) for s in PAPER_SIGNALS for d in range(0, 21, 5)]
     )
-    same = (sv.denoise(rows) == sv.denoise(rows, threshold=0.1)).all(axis=1).mean()
+    same = (circulant(rows) == sv.denoise(rows, threshold=0.1)).all(axis=1).mean()
     print(f"Default equals threshold=0.1 in {same:.1%} of {len(rows)} draws")
     print("Worst error of 10 draws over the raw noise, at 0, 10, 20, 30 and 40 dB")
     for name, clean in signals.sharp().items():
         batches = (_draws(clean, snr, 10) for snr in range(0, 41, 10))
-        worst = [np.max((sv.denoise(x) - clean).std(1) / (x - clean).std(1)) for x in batches]
+        worst = [np.max((circulant(x) - clean).std(1) / (x - clean).std(1)) for x in batches]
         print(f"  {name:<12}", *(f"{ratio:.2f}" for ratio in worst))
     for name, case in measured.cases().items():
-        print(f"{name}: {case.error(sv.denoise(case.noisy)):.3f} of the raw noise")
+        print(f"{name}: {case.error(circulant(case.noisy)):.3f} of the raw noise")
     if measured.folder():
         pulses = measured.load("pulses_lecroy")
-        heights = sv.denoise(pulses).max(axis=1) / pulses.max(axis=1)
+        heights = circulant(pulses).max(axis=1) / pulses.max(axis=1)
         print(f"pulses_lecroy: heights {heights.min():.3f} to {heights.max():.3f}")
 
 

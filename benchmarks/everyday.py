@@ -94,9 +94,9 @@ def paper(rng: Rng) -> None:
     found = {}
     with _racing() as race:
         for name, count, options in (
-            ("the default", 256, {}),
+            ("circulant", 256, {"method": "circulant"}),
             ("the paper's rule", 256, {"threshold": 0.1}),
-            ("the default, one at a time", 1, {}),
+            ("circulant, one at a time", 1, {"method": "circulant"}),
             ("adaptive", 32, {"method": "adaptive"}),
         ):
             found[name] = gmean(
@@ -108,7 +108,7 @@ def paper(rng: Rng) -> None:
 
 
 def sharp(rng: Rng) -> None:
-    print("For a sharp spectrum, by the default; and its error over that of the last release")
+    print("For a sharp spectrum, by the circulant method; and its error over the last release's")
     shapes = {
         "Raman bands": lambda seed: signals.forest(seed, 20, (2, 10), 1.0),
         "diffraction lines": lambda seed: signals.forest(seed, 30, (1.2, 3), 0.4),
@@ -121,7 +121,7 @@ def sharp(rng: Rng) -> None:
             for snr in 10, 20, 30, 40:
                 clean = np.array([shape(seed) for seed in rng.integers(2**31, size=64)])
                 case = measured.Case(add_noise(clean, snr, random_state=snr), clean)
-                found = race(case.noisy, 3)
+                found = race(case.noisy, 3, method="circulant")
                 times.append(found.seconds / len(clean))
                 errors.append(np.divide(*map(case.error, found.results[::-1])))
                 dense.append(_dense(case.noisy[:3]))
@@ -133,12 +133,12 @@ def sharp(rng: Rng) -> None:
         known = {"xrd_operando": measured.diffraction(), "raman_pork_repeats": repeats}
         known |= {"thinned gamma_hpge": measured.cases()["thinned gamma_hpge"]}
         for name, case in (known | measured.uneven_cases()).items():
-            found = race(case.noisy, 2)
+            found = race(case.noisy, 2, method="circulant")
             error = np.divide(*map(case.error, found.results[::-1]))
             _show(name, found.seconds / len(case.noisy), f"error {error:.2f}")
         for name in "nmr_13c", "nmr_serum_binned", "raman_algae", "eds_mineral", "xrf_map":
             rows = (rows := measured.load(name)).reshape(-1, rows.shape[-1])[:32]
-            _show(name, race(rows, 2).seconds / len(rows))
+            _show(name, race(rows, 2, method="circulant").seconds / len(rows))
 
 
 def batches(rng: Rng) -> None:

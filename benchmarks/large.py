@@ -77,7 +77,7 @@ def _warm_up() -> None:
 def on_dask(folder: Path, method: str = "joint", neighbours: bool = False) -> Callable[[], None]:
     _warm_up()
     denoise = partial(sv.denoise, method=method, neighbours=neighbours)
-    return lambda: _store(denoise(_lazy(folder)).data, folder)
+    return lambda: _store(denoise(_lazy(folder), method="circulant").data, folder)
 
 
 def by_slices(folder: Path) -> Callable[[], bool]:

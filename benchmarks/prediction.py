@@ -93,7 +93,7 @@ def treatments(
         "raw": [rows],
         "Savitzky–Golay smoothing": savitzky_golay(rows, (0,)),
         "Savitzky–Golay, any derivative": [rows, *savitzky_golay(rows, (0, 1, 2))],
-        "circulant": [sv.denoise(rows)],
+        "circulant": [sv.denoise(rows, method="circulant")],
         "pooled": [denoiser(sv.PooledSVDDenoiser)(rows, train)],
         "adaptive": [sv.denoise(rows, method="adaptive")],
         "joint": [smooth],

@@ -46,7 +46,9 @@ def by_kind() -> None:
             )
             if name in PAPER_SIGNALS:
                 paper = sv.denoise(case.noisy, threshold=0.1)
-                default.append(case.error(sv.denoise(case.noisy)) / case.error(paper))
+                default.append(
+                    case.error(sv.denoise(case.noisy, method="circulant")) / case.error(paper)
+                )
         print(f"{kind:<26}{gmean(adaptive):>22.2f}{max(adaptive):>7.2f}{gmean(default):>17.2f}")
     for name, case in measured.uneven_cases().items():
         ratio = case.error(sv.AdaptiveSVDDenoiser().transform(case.noisy)) / best_error(case)

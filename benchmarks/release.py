@@ -89,15 +89,16 @@ def _speed() -> dict[str, list[float]]:
         [add_noise(make_signal(name, n)[None], 10, random_state=0) for name in PAPER_SIGNALS]
         for n in (10**5, 10**6)
     )
+    circulant = partial(sv.denoise, method="circulant")
     cases: dict[str, tuple[Callable, list[np.ndarray], int]] = {
         "adaptive, 32 rows": (sv.AdaptiveSVDDenoiser().transform, batches, 32),
         "  on smoothed noise": (sv.AdaptiveSVDDenoiser().transform, smoothed, 64),
         "  on uneven noise": (sv.AdaptiveSVDDenoiser().transform, uneven, 64),
         "paper's rule, 256 rows": (partial(sv.denoise, m=250, threshold=0.1), batches, 256),
-        "default, 256 rows": (sv.denoise, batches, 256),
-        "default, 16 single calls": (lambda rows: [sv.denoise(row) for row in rows], batches, 16),
-        "default, 10⁵ points": (sv.denoise, short, 1),
-        "default, 10⁶ points": (sv.denoise, long, 1),
+        "circulant, 256 rows": (circulant, batches, 256),
+        "circulant, 16 single calls": (lambda rows: [circulant(row) for row in rows], batches, 16),
+        "circulant, 10⁵ points": (circulant, short, 1),
+        "circulant, 10⁶ points": (circulant, long, 1),
         "smoothest, 16 rows": (partial(sv.denoise, m="smoothest"), at_10_db, 16),
         "pooled, 256 rows": (sv.PooledSVDDenoiser().fit(batches[0]).transform, batches, 256),
         "spikes, 256 rows": (sv.SpikeRemover().fit_transform, at_10_db, 256),

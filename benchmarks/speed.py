@@ -24,6 +24,8 @@ from . import signals
 from .dense import dense_denoise
 from .timing import peak_megabytes, seconds
 
+circulant = partial(sv.denoise, method="circulant")
+
 
 def per_row(function: Callable, rows: np.ndarray, repeats: int = 3) -> float:
     return seconds(function, rows, repeats=repeats) / len(rows)
@@ -55,8 +57,8 @@ def against_svd_methods() -> None:
                 {
                     "dense SVD": per_row(one_by_one(dense_denoise, 250), rows[:12], 1),
                     "threshold=0.1": per_row(paper, rows),
-                    "defaults": per_row(sv.denoise, rows),
-                    "single denoise call": per_row(one_by_one(sv.denoise), rows[:12]),
+                    "defaults": per_row(circulant, rows),
+                    "single denoise call": per_row(one_by_one(circulant), rows[:12]),
                     "adaptive": per_row(sv.AdaptiveSVDDenoiser().transform, rows[:32], 2),
                     "pyts": per_row(PytsSSA(250, [range(rank)]).transform, rows[:2], 2),
                     "ssalib": min(
@@ -128,7 +130,7 @@ def large_batch_and_first_call() -> None:
     with tempfile.TemporaryDirectory() as folder:
         mapped = np.lib.format.open_memmap(Path(folder, "rows.npy"), "w+", float, (100_000, 1000))
         mapped.reshape(100, 1000, 1000)[:] = batch("asymmetric_peak", 1000)
-        extra = peak_megabytes(sv.denoise, mapped) - mapped.nbytes / 1e6
+        extra = peak_megabytes(circulant, mapped) - mapped.nbytes / 1e6
         print(f"memory-mapped 100,000 × 1000: {extra:.0f} MB beyond input and output")
         for method in "circulant", "adaptive", "joint":
             code = (

@@ -14,7 +14,7 @@ import numpy as np
 
 State = dict[str, Any]
 
-FORMAT = 4  # Of a pickled estimator. Formats 1 and 2 carry no number.
+FORMAT = 5  # Of a pickled estimator. Formats 1 and 2 carry no number.
 
 # The old modules, and the names that were sought in them. All but the base class are public.
 _MOVED = {
@@ -107,12 +107,23 @@ def _from_format_3(state: State, kinds: set[str]) -> None:
     if "JointSVDDenoiser" in kinds and "_model" in state:
         state["_summary"], state["_model"] = _renamed(state["_summary"]), _renamed(state["_model"])
     if "AutoDenoiser" in kinds and "_report" in state:
-        # Neither was asked then, so removals warn now, and a plain table gets no neighbours.
-        state["_spikes_are_proven"] = state["_order_was_given"] = False
+        state["_spikes_are_proven"] = False  # No proof was asked for then.
         state["_report"] = state["_report"] | {"judged_spikes": False, "alike_in_a_table": False}
 
 
-_MIGRATIONS: dict[int, Callable[[State, set[str]], None]] = {2: _from_unnumbered, 3: _from_format_3}
+def _from_format_4(state: State, kinds: set[str]) -> None:
+    if "_report" in state:
+        report = state["_report"] = dict(state["_report"])
+        report["adjacent_are_alike"] = report.pop("alike_in_a_table")
+    for guess in "_neighbours", "_order_was_given", "_alike_in_a_table":
+        state.pop(guess, None)
+
+
+_MIGRATIONS: dict[int, Callable[[State, set[str]], None]] = {
+    2: _from_unnumbered,
+    3: _from_format_3,
+    4: _from_format_4,
+}
 
 
 def numbered(state: State) -> State:

@@ -12,8 +12,9 @@ import svd_smoother as sv
 
 from .. import choices, measured
 
-# Their rows are in order, which only the user can know.
-SERIES = ("streak_photons", "ta_visible", "xrd_operando", "qtof_profile", "cd_melt")
+# They are maps or series, which only the user can know.
+IN_ORDER = ("eds_mineral", "xrf_map", "cl_spikes_map", "raman_cartilage", "streak_photons")
+IN_ORDER += ("ta_visible", "xrd_operando", "qtof_profile", "cd_melt")
 _SEED = 2038
 
 
@@ -22,34 +23,44 @@ class Trial(NamedTuple):
     noisy: np.ndarray
     error: Callable[[np.ndarray], float]  # Over the raw error.
     row_by_row: bool = False
+    neighbours: bool = False
 
 
 def _with_scoring_of_their_own() -> Iterator[Trial]:
     """Yield the sets whose references are defined by the script that comes with the data."""
     script = runpy.run_path(str(measured.folder() / "score.py"))
-    for name in "qtof_profile", "otdr_raman", "radio_hydrogen", "cd_melt", "thz_pulses":
+    for name in "qtof_profile", "otdr_raman", "radio_hydrogen", "cd_melt", "thz_pulses", "nir_foam":
         yield Trial(name, *script[name]())
     for domain in "fid", "spectrum":
         yield Trial(f"nmr_urine, {domain}", *script["nmr_urine"](domain))
 
 
-def trials() -> Iterator[Trial]:
+def _batches() -> Iterator[Trial]:
     for name, case in choices.measured_cases(np.random.default_rng(_SEED)):
         yield Trial(name, case.noisy, case.error)
     noisy, others = measured.brain_scans()
     yield Trial("mrs_steam", noisy, partial(measured.brain_error, noisy=noisy, others=others))
-    for trial in _with_scoring_of_their_own():
+    yield from _with_scoring_of_their_own()
+
+
+def trials() -> Iterator[Trial]:
+    """Yield each set as a whole, with neighbours if it is in order, and one row at a time."""
+    for trial in _batches():
         yield trial
-        yield trial._replace(name=f"{trial.name}, single rows", row_by_row=True)
+        if trial.name in IN_ORDER:
+            yield trial._replace(name=f"{trial.name}, neighbours", neighbours=True)
+        if trial.noisy.ndim > 1:
+            yield trial._replace(name=f"{trial.name}, single rows", row_by_row=True)
 
 
 def outcome(trial: Trial) -> tuple[str, float, bool]:
     """Return the trial's name and error, and whether a warning was given."""
-    auto = partial(sv.denoise, method="auto", neighbours=trial.name in SERIES or None)
+    auto = partial(sv.denoise, method="auto", neighbours=trial.neighbours)
+    rows = trial.noisy.reshape(-1, trial.noisy.shape[-1])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", sv.DenoisingWarning)
-        result = np.array([*map(auto, trial.noisy)]) if trial.row_by_row else auto(trial.noisy)
-    return trial.name, trial.error(result), bool(caught)
+        result = np.array([*map(auto, rows)]) if trial.row_by_row else auto(trial.noisy)
+    return trial.name, trial.error(result.reshape(trial.noisy.shape)), bool(caught)
 
 
 def tabulate(columns: dict[str, list[tuple[str, float, bool]]]) -> None:

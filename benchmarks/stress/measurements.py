@@ -25,7 +25,7 @@ class Measurement(NamedTuple):
 
     def options(self) -> dict[str, Any]:
         """Return what only the user can know."""
-        return {"neighbours": True} if self.kinds["layout"] == "series" else {}
+        return {"neighbours": True} if self.kinds["layout"] != "table" else {}
 
     def error(self, result: np.ndarray) -> float:
         """Return the weighted RMS error over the raw data's."""

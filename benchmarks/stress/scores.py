@@ -72,7 +72,7 @@ def results(measurement: Measurement, methods: Iterable[str]) -> Iterator[Result
         elif method == YARDSTICK:
             yield Result(method, _tuned(measurement), [])
         elif not np.iscomplexobj(given):
-            yield Result(method, *_denoised(given)[::2])
+            yield Result(method, *_denoised(given, method=method)[::2])
 
 
 def scores(seed: int, methods: Iterable[str]) -> list[Score]:

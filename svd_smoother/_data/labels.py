@@ -27,27 +27,6 @@ def are_positions(labels: Any) -> bool:
     return numbers is not None and np.array_equal(numbers, np.arange(len(numbers)))
 
 
-def _is_a_coordinate(labels: Any) -> bool:
-    """Tell whether a pandas index holds numbers or times that rise or fall throughout."""
-    kind = getattr(getattr(labels, "dtype", None), "kind", "")
-    is_time = kind in ("m", "M") or type(labels).__name__ in ("PeriodIndex", "CFTimeIndex")
-    # Whole numbers without a name are those that pandas gave the rows, or what is left of them.
-    is_number = kind == "f" or (kind in ("i", "u") and labels.name is not None)
-    steady = is_time or is_number
-    return (
-        steady
-        and labels.is_unique
-        and (labels.is_monotonic_increasing or labels.is_monotonic_decreasing)
-    )
-
-
-def declare_an_order(axes: list[Any]) -> bool:
-    """Tell whether a batch is a map or a series, by the labels of each long axis, or None."""
-    if len(axes) == 1:
-        return _is_a_coordinate(axes[0])
-    return bool(axes) and all(labels is None or _is_a_coordinate(labels) for labels in axes)
-
-
 def _places_of_numbers(wanted: Array, given: Array) -> Array | None:
     order = np.argsort(given)
     ordered = given[order]

@@ -24,7 +24,7 @@ from .containers import (
     unwrap,
 )
 from .errors import arranged_errors, errors_by_row
-from .labels import declare_an_order, in_order, places_of
+from .labels import in_order, places_of
 from .parameters import check_integer
 from .stores import deferred
 from .units import in_unit
@@ -52,9 +52,7 @@ class Spectra:
     labels: Any = None  # Of the points along the spectrum.
     unit: Any = None
     masked: bool = False  # The gaps came as a mask.
-    # Spectra that are adjacent in the batch are to help one another. None leaves that to a step.
-    adjacent: bool | None = False
-    ordered: bool = False  # The container shows that they are a map or a series.
+    adjacent: bool = False  # Spectra that are adjacent in the batch are to help one another.
     noise_is_assumed: bool = False  # The caller has not said of which kind the noise is.
     judged: bool = False  # Any warning about how they are arranged has been given.
     source: Any = None  # The user's container.
@@ -74,7 +72,7 @@ class Spectra:
         axis: int | str = -1,
         *,
         noise_std: Any = None,
-        adjacent: bool | None = False,
+        adjacent: bool = False,
         lazy: bool = False,
         allow_complex: bool = False,
     ) -> "Spectra":
@@ -108,7 +106,6 @@ class Spectra:
             )
         if number != len(shape) - 1 and not isinstance(values, Deferred):
             values = np.moveaxis(values, number, -1)
-        along = enumerate(contents.labels or [None] * len(shape))
         spectra = cls(
             values.reshape(-1, shape[number]) if isinstance(values, np.ndarray) else values,
             values.shape[:-1],
@@ -117,7 +114,6 @@ class Spectra:
             unit=contents.unit,
             masked=contents.masked,
             adjacent=adjacent,
-            ordered=declare_an_order([own for k, own in along if k != number and shape[k] > 1]),
             source=data,
             axis=number,
         )

@@ -16,7 +16,6 @@ from .._engine.job import Job, PlainJob
 from .._numerics import selection
 from .._numerics.arrays import Array, safe_scale
 from .._numerics.noise import ADDITIVE, NOISE_MODELS, POISSON, NoiseModel
-from .._numerics.oscillations import mixing_of
 from .._numerics.spikes import starts_of
 from . import large
 from .adaptive import AdaptiveSVDDenoiser
@@ -53,7 +52,7 @@ class AutoDenoiser(DenoiserWithErrors):
     `fit` finds whether the noise is additive or that of counts or of powers, and whether there are
     cosmic rays. It takes `AdaptiveSVDDenoiser` for one spectrum, and `JointSVDDenoiser` for more,
     which treats unrelated rows as the adaptive one does. In `denoise` it also takes complex data,
-    and finds whether adjacent spectra help in a map, or in a series with a coordinate.
+    and uses adjacent spectra if you pass ``neighbours=True``.
 
     Parameters
     ----------
@@ -133,14 +132,7 @@ class AutoDenoiser(DenoiserWithErrors):
         return law._replace(model=POISSON) if law.model.logarithmic and lowest == 0 else law
 
     def _choose_method(self, spectra: Spectra, seen: Spectra, joint: bool) -> None:
-        # Whether rows are a series, or samples sorted by class, cannot be read from their values.
-        alike = joint and not spectra.adjacent and _are_adjacent_alike(spectra)
-        self._order_was_given = bool(spectra.adjacent)
-        self._neighbours = self._order_was_given or (
-            alike and spectra.adjacent is None and spectra.ordered
-        )
-        self._alike_in_a_table = alike and not spectra.ordered
-        kind = JointSVDDenoiser if joint or self._neighbours else AdaptiveSVDDenoiser
+        kind = JointSVDDenoiser if joint or spectra.adjacent else AdaptiveSVDDenoiser
         self.denoiser_ = kind(noise=self.noise_, noise_std=self.noise_std)
         if seen.ranges.gapped.any():
             self.denoiser_.nan_policy = self.nan_policy
@@ -149,10 +141,6 @@ class AutoDenoiser(DenoiserWithErrors):
         self.noise_, self.despike_, self._remover = self.noise or "additive", False, None
         self.n_features_in_ = spectra.check(gaps=self.nan_policy != "raise").n_points
         self._choose_method(spectra, spectra, len(spectra.rows) > 1)
-        if self._neighbours and spectra.adjacent is None and not spectra.ranges.gapped.any():
-            # Coils that share their noise look alike too, and gain more from having it unmixed.
-            scale = safe_scale(spectra.ranges.magnitudes.max())
-            self._neighbours = mixing_of(spectra.rows / scale) is None
 
     def _overviewed(self, spectra: Spectra) -> Spectra:
         if not spectra.is_large:
@@ -177,7 +165,7 @@ class AutoDenoiser(DenoiserWithErrors):
         self._remover = self._remover if self.despike_ else None
         self._choose_method(calm, seen, int(np.isfinite(seen.ranges.low).sum()) > 1)
         running = self._running(self.denoiser_)
-        running._learn(self._with_neighbours(calm))
+        running._learn(calm)
         self.denoiser_ = running.set_params(nan_policy=self.denoiser_.nan_policy)
         self._report_on(running, calm, n_spikes)
         return spectra if spectra.is_lazy else calm.but(despiked=True)
@@ -190,8 +178,7 @@ class AutoDenoiser(DenoiserWithErrors):
             fitted,
             spectra,
             noise_was_given=self.noise is not None,
-            neighbours=self._neighbours,
-            alike_in_a_table=self._alike_in_a_table,
+            adjacent_are_alike=not spectra.adjacent and _are_adjacent_alike(spectra),
             judged_spikes=self.despike is None and self.despike_,
             spike_threshold=self._remover.threshold if self._remover else None,
             n_spikes=n_spikes,
@@ -211,11 +198,6 @@ class AutoDenoiser(DenoiserWithErrors):
     def _chosen_steps(self) -> list[BaseTransformer]:
         check_is_fitted(self, "denoiser_")
         return [self._running(step) for step in (self._remover, self.denoiser_) if step]
-
-    def _with_neighbours(self, spectra: Spectra) -> Spectra:
-        if spectra.adjacent is not None:
-            return spectra
-        return spectra.but(adjacent=self._neighbours and (spectra.ordered or self._order_was_given))
 
     def _despiked(self, spectra: Spectra) -> Spectra:
         if not self._remover or spectra.despiked:
@@ -250,14 +232,14 @@ class AutoDenoiser(DenoiserWithErrors):
         return _without(*self._prepared(self._accepted(spectra))[1:]).rows
 
     def _shared_scores(self, spectra: Spectra) -> Any:
-        spectra, denoiser = self._with_neighbours(spectra), self._chosen_steps()[-1]
         if not spectra.adjacent:
             return None
+        denoiser = self._chosen_steps()[-1]
         rows = large.mapped(self._for_chunks()._allowed_rows, spectra)
         return denoiser.set_params(nan_policy="omit")._shared_scores(spectra.but(rows=rows))
 
     def _process(self, spectra: Spectra) -> Array:
-        denoiser, spectra, misfits = self._prepared(self._with_neighbours(spectra))
+        denoiser, spectra, misfits = self._prepared(spectra)
         result = denoiser._process(denoiser._accepted(_without(spectra, misfits)))
         if misfits.any():
             alone = Spectra.of(spectra.rows[misfits], spectra.name)
@@ -273,7 +255,7 @@ class AutoDenoiser(DenoiserWithErrors):
             self._choose_for_complex(spectra)
         # A joint model of complex spectra holds for those alone, so it is fitted each time.
         chosen = self._running(clone(self.denoiser_))
-        result = run_step(chosen, self._with_neighbours(spectra), True).rows
+        result = run_step(chosen, spectra, True).rows
         if fit:
             self._report_on(chosen, spectra)
             self.denoiser_ = chosen.set_params(nan_policy=self.denoiser_.nan_policy)

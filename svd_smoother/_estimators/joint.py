@@ -159,7 +159,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         source = SpectraSource(spectra, accept, running, whole=earlier is not None)
         rank = None if self.rank is None else int(self.rank)
         with one_blas_thread():
-            fit = joint.fit(source, self._noise_model(), rank, bool(spectra.adjacent), earlier)
+            fit = joint.fit(source, self._noise_model(), rank, spectra.adjacent, earlier)
             require_some_points(fit is not None)
             assert fit is not None
             self._store(fit)

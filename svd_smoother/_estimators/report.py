@@ -117,7 +117,7 @@ class Report(NamedTuple):
     n_spikes: int = 0
     spikes_were_counted: bool = True  # Those of lazy spectra have only been surveyed.
     judged_spikes: bool = False  # Each on its own, which no `SpikeRemover` would repeat.
-    alike_in_a_table: bool = False  # Adjacent rows are alike, but no order was declared.
+    adjacent_are_alike: bool = False  # And were not used.
     is_complex: bool = False
     removed: float = np.nan  # Its RMS, if `denoise` has seen the result.
     version: str = ""
@@ -149,7 +149,7 @@ class Report(NamedTuple):
             errors_were_given=report.errors_were_given or spectra.errors is not None,
             level=level,
             is_complex=spectra.is_complex,
-            neighbours=bool(spectra.adjacent) and hasattr(fitted, "mean_"),
+            neighbours=spectra.adjacent and hasattr(fitted, "mean_"),
         )._replace(**choices)
 
     def _on_noise(self) -> str:
@@ -208,9 +208,9 @@ class Report(NamedTuple):
 
     def _on_order(self) -> list[str]:
         return [
-            "Adjacent spectra are alike, which was not used: neighbours=True helps a series, but "
-            "leaks between samples that are sorted by class."
-        ] * self.alike_in_a_table
+            "Adjacent spectra are alike, which was not used: neighbours=True may lower the error "
+            "further in a map or a series, but leaks between samples that are sorted by class."
+        ] * self.adjacent_are_alike
 
     def _call(self, nan_policy: str, method: str | None) -> str:
         name = "adaptive" if self.rank is None else "joint"
@@ -227,7 +227,7 @@ class Report(NamedTuple):
             "noise_std": self.errors_were_given
             and "noise_std=" not in (method or "")
             and "noise_std",
-            "neighbours": (self.neighbours or self.judged_spikes) and str(self.neighbours),
+            "neighbours": self.neighbours and "True",
             "nan_policy": not method
             and (self.n_missing or self.errors_were_given)
             and repr(nan_policy),

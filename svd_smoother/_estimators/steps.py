@@ -42,7 +42,9 @@ def check_steps_can_take(steps: list[Any], errors: bool, neighbours: bool) -> No
     """Refuse errors or neighbours that no step would use."""
     if neighbours and not any(getattr(step, "_uses_neighbours", False) for step in steps):
         names = ", ".join(type(step).__name__ for step in steps)
-        raise ValueError(f"neighbours=True needs method='joint' or a joint step; got {names}.")
+        raise ValueError(
+            f"neighbours=True needs method='joint' or 'auto', or such a step; got {names}."
+        )
     if not errors:
         return
     user = next((step for step in steps if not getattr(step, "_keeps_errors", False)), steps[0])

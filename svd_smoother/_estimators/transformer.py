@@ -275,8 +275,8 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
             raise ValueError(
                 f"Expected 2D array with one spectrum in each row; got a {len(shape)}D array of "
                 f"shape {shape}. Use svd_smoother.denoise(x, method={self._as_method()}), which "
-                "takes any shape; plain denoise(x) is the circulant method. Reshape your data "
-                "with x.reshape(1, -1) to use this transformer on a single spectrum."
+                "takes any shape. Reshape your data with x.reshape(1, -1) to use this transformer "
+                "on a single spectrum."
             )
         table = X if hasattr(X, "columns") else spectra.rows
         validate_data(self, table, reset=reset, skip_check_array=True)

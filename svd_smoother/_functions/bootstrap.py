@@ -59,19 +59,17 @@ def _sampler(
     return model.sampler(mirror_into_gaps(spectra.rows, missing), truth, noise, scale, rng)
 
 
-def _spelt_out(denoiser: Any, spectra: Spectra) -> tuple[Any, Spectra]:
+def _spelt_out(denoiser: Any, spectra: Spectra) -> Any:
     """Replace each automatic step by its choice, which then stays the same in all draws."""
     if not any(isinstance(step, AutoDenoiser) for step in steps_of(denoiser)):
-        return denoiser, spectra
+        return denoiser
     steps, passed = list[Any](), spectra
     for given in steps_of(denoiser):
         fit = not has_learnt(given)
         step = clone(given) if fit else given
         passed = run_steps([(step, fit)], passed)
-        if isinstance(step, AutoDenoiser):
-            spectra = step._with_neighbours(spectra)
         steps += step._chosen_steps() if isinstance(step, AutoDenoiser) else [given]
-    return make_pipeline(*steps), spectra
+    return make_pipeline(*steps)
 
 
 def _of_complex(denoiser: Any, spectra: Spectra, rng: np.random.Generator) -> Bootstrap:
@@ -102,7 +100,7 @@ def _of_complex(denoiser: Any, spectra: Spectra, rng: np.random.Generator) -> Bo
 
 
 def bootstrap_of(denoiser: Any, spectra: Spectra, rng: np.random.Generator) -> Bootstrap:
-    denoiser, spectra = _spelt_out(denoiser, spectra)
+    denoiser = _spelt_out(denoiser, spectra)
     if spectra.is_complex:
         return _of_complex(denoiser, spectra, rng)
     steps = _all_steps(denoiser)

@@ -1,6 +1,7 @@
 """Any denoiser on an array of any shape."""
 
 import copy
+from types import EllipsisType
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -46,7 +47,7 @@ def _set_option(steps: list[tuple[Any, bool]], name: str, value: Any) -> None:
     """Give an option to every step of this package that has it."""
     ours = [pair for pair in steps if isinstance(pair[0], BaseTransformer)]
     takers = [pair for pair in ours if name in pair[0].get_params(deep=False)]
-    if not takers and (name, str(value)) != ("nan_policy", "raise"):  # That was once the default.
+    if not takers and value is not None:  # None asks a step for nothing.
         names = " or ".join(type(step).__name__ for step, _ in steps)
         raise ValueError(f"{names} has no {name}; got {name}={value!r}.")
     for step, unfitted in takers:
@@ -61,28 +62,31 @@ def _set_option(steps: list[tuple[Any, bool]], name: str, value: Any) -> None:
 
 def denoise(
     x: ArrayLike,
-    m: int | float | str | None = None,
+    m: int | float | str | EllipsisType | None = ...,
     *,
     axis: int | str = -1,
-    method: Any = "circulant",
+    method: Any = None,
     neighbours: bool | None = None,
     despike: bool | None = None,
-    threshold: float | str = "auto",
-    rank: int | None = None,
-    detrend: bool = True,
-    solver: str = "auto",
+    threshold: float | str | EllipsisType = ...,
+    rank: int | EllipsisType | None = ...,
+    detrend: bool | EllipsisType = ...,
+    solver: str | EllipsisType = ...,
     noise: str | None = None,
     noise_std: ArrayLike | None = None,
     nan_policy: str | None = None,
     n_jobs: int | None = None,
-    verbose: bool = False,
+    verbose: bool | None = None,
     return_denoiser: bool = False,
     out: Any = None,
 ) -> Any:
     """Denoise the spectra that lie along one axis of an array.
 
-    Each option goes to every step of `method` that has it, and setting one that no step has is an
-    error. `m`, `threshold`, `detrend` and `solver` are those of the circulant method.
+    ``denoise(x)`` is the automatic method; see `AutoDenoiser`. A call that gives `m`, `threshold`,
+    `rank`, `detrend` or `solver`, and no `method`, is the paper's circulant method.
+
+    Each option that you give goes to every step of `method` that has it, and giving one that no
+    step has is an error. An option that you leave out stays as the step has it.
 
     Parameters
     ----------
@@ -95,33 +99,32 @@ def denoise(
         result.
     axis : int or str, default=-1
         The axis along which each spectrum runs, or that dimension's name.
-    method : str or transformer, default="circulant"
+    method : str or transformer, optional
         "circulant" is the paper's method. "adaptive" is the most accurate for one spectrum, and
         "joint" for related ones. "auto" chooses between those two, and whatever else you leave
-        unset; see `AutoDenoiser`. It may also be a denoiser or a Pipeline. A step that has been
-        fitted is used as it is; any other is copied and fitted to `x`. Every step must keep the
-        shape.
+        unset. It may also be a denoiser or a Pipeline. A step that has been fitted is used as it
+        is; any other is copied and fitted to `x`. Every step must keep the shape.
     neighbours : bool, optional
-        With the joint method, also use the spectra that are adjacent along the other axes, as
-        in a map or a time series. Edges and rare spectra are kept. Never use it on samples that
-        are sorted by class: it leaks their labels. None means False, but "auto" may choose it for a
-        map, or for a batch with a numeric or time coordinate.
+        With the automatic or the joint method, also use the spectra that are adjacent along the
+        other axes, as in a map or a time series. Edges and rare spectra are kept. Never use it on
+        samples that are sorted by class: it leaks their labels. Nothing but True turns it on.
     despike : bool, optional
-        For "auto": True removes all spikes, and False none. None judges each narrow feature, keeps
-        it in doubt, and warns of any removal that the batch does not prove right.
+        For "auto": True removes all spikes, and False none. None removes only those that the batch
+        proves to be cosmic rays.
     noise_std : float or array_like, optional
-        Known errors for the adaptive and joint methods: a number, one for each point of a
-        spectrum, or an array that broadcasts to `x`. Its labels and its unit count. For complex
+        Known errors for the automatic, adaptive and joint methods: a number, one for each point of
+        a spectrum, or an array that broadcasts to `x`. Its labels and its unit count. For complex
         data it is that of both parts together, as `numpy.std` gives it.
-    threshold : float or the string "auto", default="auto"
+    threshold : float or the string "auto", optional
         Components are kept until the normalised mean total variation (NMTV) of a left vector
         reaches this number in (0, 1]. "auto" is the paper's 0.1, but keeps more where that would
         discard more than noise.
     rank : int, optional
         The number of components to keep, for the circulant and the joint method.
-    detrend : bool, default=True
-        Close a gap between the two ends with a straight line first, to prevent ringing.
-    solver : one of {"auto", "lanczos", "dense"}, default="auto"
+    detrend : bool, optional
+        Close a gap between the two ends with a straight line first, to prevent ringing. The
+        circulant method does so unless this is False.
+    solver : one of {"auto", "lanczos", "dense"}, optional
         "lanczos" finds only the leading components, and "dense" all. It changes only the speed.
     noise : str, optional
         "additive", "multiplicative" for power spectra, or "poisson" for counts. None is the
@@ -131,7 +134,7 @@ def denoise(
         with "fill" they are estimated. None is "omit" for "auto", and "raise" for the others.
     n_jobs : int, optional
         The number of threads; -1 takes all cores. The result does not depend on it.
-    verbose : bool, default=False
+    verbose : bool, optional
         Report progress on standard error.
     return_denoiser : bool, default=False
         Also return the fitted transformer or Pipeline. A denoiser can `describe` what it did.
@@ -155,7 +158,7 @@ def denoise(
     >>> denoise(add_noise(make_signal("duffing"), snr=10, random_state=0), m=250).shape
     (1000,)
     >>> cube, _ = make_related_spectra((20, 30), 200, random_state=0)
-    >>> denoise(cube, method="joint", neighbours=True).shape
+    >>> denoise(cube, neighbours=True).shape
     (20, 30, 200)
     """
     if len(shape := getattr(m, "shape", (len(m),) if isinstance(m, list | range) else ())):
@@ -165,22 +168,27 @@ def denoise(
         )
     if isinstance(m, str) and m in _METHODS:
         raise ValueError(f"The second argument of denoise is m. Write denoise(x, method={m!r}).")
-    options = {"m": m, "threshold": threshold, "rank": rank, "detrend": detrend, "solver": solver}
-    options |= {"noise": noise, "nan_policy": nan_policy, "n_jobs": n_jobs, "verbose": verbose}
-    options |= {"despike": despike}
-    steps, defaults = _copied_steps(method), {"m": None, **(denoise.__kwdefaults__ or {})}
-    if not any(isinstance(step, AutoDenoiser) for step, _ in steps):
-        defaults["noise"] = "additive"  # It was once the default, and leaves a step's own as it is.
+    papers = {"m": m, "threshold": threshold, "rank": rank, "detrend": detrend, "solver": solver}
+    options: dict[str, Any] = {name: value for name, value in papers.items() if value is not ...}
+    if method is None:
+        method = "circulant" if options else "auto"
+    others = {
+        "noise": noise,
+        "despike": despike,
+        "nan_policy": nan_policy,
+        "n_jobs": n_jobs,
+        "verbose": verbose,
+    }
+    options |= {name: value for name, value in others.items() if value is not None}
+    steps = _copied_steps(method)
     for name, value in options.items():
-        unset = value is defaults[name] or (isinstance(value, str) and value == defaults[name])
-        if not unset and not (value is None and name == "noise"):
-            _set_option(steps, name, value)
+        _set_option(steps, name, value)
     check_flag("neighbours", False if neighbours is None else neighbours)
     check_flag("return_denoiser", return_denoiser)
     check_steps_can_take([step for step, _ in steps], noise_std is not None, bool(neighbours))
     refuse_overwriting(out, x, noise_std)
     spectra = Spectra.of(
-        x, "x", axis, noise_std=noise_std, adjacent=neighbours, lazy=True, allow_complex=True
+        x, "x", axis, noise_std=noise_std, adjacent=bool(neighbours), lazy=True, allow_complex=True
     )
     stays_lazy = spectra.is_dask and hasattr(x, "dims")
     if out is not None:

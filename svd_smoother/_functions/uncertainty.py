@@ -136,8 +136,7 @@ def estimate_uncertainty(
     axis : int or str, default=-1
         The axis along which each spectrum runs, or that dimension's name.
     neighbours : bool, optional
-        Let a joint denoiser use adjacent spectra, as `denoise` does. None means False, or the
-        choice of an `AutoDenoiser`.
+        Let an automatic or joint denoiser use adjacent spectra, as `denoise` does.
     noise_std : float or array_like, optional
         Known errors that broadcast to `X`, for an adaptive or joint denoiser.
     statistic : callable, optional
@@ -174,7 +173,9 @@ def estimate_uncertainty(
     check_integer("n_draws", n_draws, 2)
     check_flag("neighbours", False if neighbours is None else neighbours)
     check_steps_can_take(steps_of(denoiser), noise_std is not None, bool(neighbours))
-    spectra = Spectra.of(X, "X", axis, noise_std=noise_std, adjacent=neighbours, allow_complex=True)
+    spectra = Spectra.of(
+        X, "X", axis, noise_std=noise_std, adjacent=bool(neighbours), allow_complex=True
+    )
     rng = generator(random_state)
     with silenced():
         bootstrap = bootstrap_of(denoiser, spectra, rng)

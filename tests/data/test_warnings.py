@@ -24,7 +24,9 @@ def warns_once(match, function, *arguments):
 
 
 def test_rows_left_as_they_were():
-    warns_once("AdaptiveSVDDenoiser", sv.denoise, np.tile(SPIKED, (30, 1)))
+    warns_once(
+        "AdaptiveSVDDenoiser", lambda x: sv.denoise(x, method="circulant"), np.tile(SPIKED, (30, 1))
+    )
     warns_once("fitted spectra", sv.PooledSVDDenoiser().fit_transform, SPIKED)
 
 
@@ -76,6 +78,7 @@ def test_ordinary_input_never_warns(rng):
     with warnings.catch_warnings(action="error"):
         for rows in inputs:
             sv.denoise(rows)
+            sv.denoise(rows, method="circulant")
             sv.PooledSVDDenoiser().fit_transform(rows)
         sv.denoise(SPIKED, threshold=1)
         compare_denoisers(SPIKED[:2], methods=[(sv.CirculantSVDDenoiser(), {"m": [50, 90]})])

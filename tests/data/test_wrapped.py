@@ -72,7 +72,7 @@ def test_astropy_masks_count():
         ):
             assert_array_equal(run(masked, nan_policy="fill"), run(gapped, nan_policy="fill"))
             with pytest.raises(ValueError, match="masked point at row 0, column 7"):
-                run(masked)
+                run(masked, nan_policy="raise")
 
 
 def test_units_are_converted_or_refused():

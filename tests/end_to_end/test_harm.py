@@ -184,7 +184,7 @@ def test_the_circulant_default_spares_quiet_parts():
     std = 1 + 100 * np.linspace(-1, 1, 400) ** 12
     clean = 5 * CLEAN[:50]
     noisy = clean + std * NOISE[:50]
-    result = sv.denoise(noisy)
+    result = sv.denoise(noisy, method="circulant")
     assert ratio(result, noisy, clean, 1 / std) < 1
     assert ratio(result, noisy, clean) < 0.8  # The loud ends are still smoothed.
     assert_allclose(sv.decompose(noisy[0]).reconstruct(), result[0], atol=1e-6)

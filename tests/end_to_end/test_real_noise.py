@@ -32,7 +32,8 @@ def test_defaults_on_each_kind(kind):
         < 1.1
     )
     ratios = [
-        case.error(sv.denoise(case.noisy)) / case.error(sv.denoise(case.noisy, threshold=0.1))
+        case.error(sv.denoise(case.noisy, threshold="auto"))
+        / case.error(sv.denoise(case.noisy, threshold=0.1))
         for name, case in cases
         if name in PAPER_SIGNALS
     ]

@@ -1,6 +1,7 @@
 import multiprocessing
 import threading
 import warnings
+from functools import partial
 
 import dask.array
 import joblib
@@ -12,11 +13,11 @@ from sklearn import config_context, get_config
 from svd_smoother._base import BaseDenoiser
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import svd_smoother as sv
 from svd_smoother import (
     AdaptiveSVDDenoiser,
     CirculantSVDDenoiser,
     PooledSVDDenoiser,
-    denoise,
     estimate_noise,
     estimate_uncertainty,
 )
@@ -25,6 +26,7 @@ from svd_smoother._numerics.oscillations import noise_floor
 from svd_smoother.datasets import make_spectra
 
 NOISY = make_spectra(600, 500, random_state=0)[0]  # Two blocks of the circulant denoiser.
+denoise = partial(sv.denoise, method="circulant")
 
 
 def test_threads_give_identical_output_and_progress(capsys):

@@ -14,7 +14,11 @@ def test_beats_the_raw_input_and_the_default(name):
     rows = np.array([add_noise(clean, snr, random_state=0) for snr in (0, 10, 20, 30)])
     adaptive, default, raw = (
         np.linalg.norm(result - clean, axis=1)
-        for result in (AdaptiveSVDDenoiser().transform(rows), denoise(rows), rows)
+        for result in (
+            AdaptiveSVDDenoiser().transform(rows),
+            denoise(rows, method="circulant"),
+            rows,
+        )
     )
     # At 30 dB the recording's own noise, which counts as truth, is 1.5 times the added noise.
     assert (adaptive / raw < ([0.45, 0.6, 0.7, 1.55] if name == "ecg" else 1)).all()

@@ -50,13 +50,16 @@ def test_the_noise_model_is_found_and_the_call_repeats_it(name, rows, rng):
     assert_array_equal(explicit_call(chosen, x)(), result)
 
 
-def test_neighbours_are_used_only_if_they_are_alike(rng):
-    amounts = np.hypot(*np.mgrid[:12, :12]) / 16
-    cube = rng.normal(amounts[..., None] * 2 * peak(60, 5)[:120])
-    result, chosen = auto(cube)
-    assert_array_equal(result, sv.denoise(cube, method="joint", neighbours=True))
-    assert_array_equal(sv.denoise(cube, method=chosen), result)
-    assert_array_equal(auto(cube, neighbours=False)[0], sv.denoise(cube, method="joint"))
+def test_a_map_is_told_what_neighbours_would_gain(rng):
+    clean = np.hypot(*np.mgrid[:12, :12])[..., None] / 8 * peak(60, 5)[:120]
+    cube = rng.normal(clean)
+    (result, plain), (helped, told) = auto(cube), auto(cube, neighbours=True)
+    assert_array_equal(helped, sv.denoise(cube, method="joint", neighbours=True))
+    assert rms(helped - clean) < 0.9 * rms(result - clean)
+    assert "neighbours=True may lower" in plain.describe()
+    assert "may lower" not in told.describe()
+    assert_array_equal(explicit_call(plain, cube)(), result)
+    assert_array_equal(explicit_call(told, cube)(), helped)
     shuffled = rng.permutation(cube.reshape(144, -1)).reshape(cube.shape)
     assert "neighbours" not in auto(shuffled)[1].describe()
 
@@ -127,26 +130,20 @@ def test_labels_stay_and_a_pipeline_comes_back_fitted():
         sv.AutoDenoiser().describe()
 
 
-def test_the_former_defaults_leave_a_step_as_it_is(rng):
-    counts, step = rng.poisson(FEW[:2] + 1), sv.AdaptiveSVDDenoiser(noise="poisson")
-    result = sv.denoise(counts, method=step, noise="additive", nan_policy="raise", neighbours=False)
-    assert_array_equal(result, step.transform(counts))
-
-
 @pytest.mark.parametrize("name", ["powers", "few counts"])
 def test_a_plainly_wrong_model_is_told(name, rng):
     model, measure = MEASUREMENTS[name]
     with pytest.warns(sv.DenoisingWarning, match=f"noise='{model}' or method='auto'"):
-        sv.denoise(measure(rng)[:10])
+        sv.denoise(measure(rng)[:10], m=100)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         sv.denoise(measure(rng)[:10], method="adaptive", noise="additive")
-        sv.denoise(rng.normal(FEW + 6))
+        sv.denoise(rng.normal(FEW + 6), m=100)
 
 
 def test_measured_sets(measured, rng):
     _, case = next(choices.measured_cases(rng))
-    assert case.error(auto(case.noisy)[0]) < 0.09
+    assert case.error(auto(case.noisy, neighbours=True)[0]) < 0.09
     lines = measured.load("nmr_serum_binned")
     result, chosen = auto(lines)
     assert not chosen.despike_
@@ -177,7 +174,7 @@ def test_each_narrow_feature_of_one_spectrum_is_judged_and_its_removal_told():
         assert auto(row, despike=False)[0][350] > 50
         assert auto(row, despike=True)[0][350] < 5
     with pytest.raises(ValueError, match="has no despike"):
-        sv.denoise(row, despike=True)
+        sv.denoise(row, m=100, despike=True)
 
 
 @pytest.mark.parametrize(
@@ -238,40 +235,34 @@ SECONDS = pd.date_range("2020", periods=200, freq="s")
 
 
 @pytest.mark.parametrize(
-    ("x", "declared"),
+    "x",
     [
-        (SORTED, False),
-        (SORTED[None], False),
-        (pd.DataFrame(SORTED), False),
-        (pd.DataFrame(SORTED, np.arange(200) * 3), False),
-        (pd.DataFrame(SORTED, pd.Index(np.arange(200) // 100, name="class")), False),
-        (pd.DataFrame(SORTED, [f"s{k:03}" for k in range(200)]), False),
-        (xr.DataArray(SORTED, dims=("sample", "nm")), False),
-        (
-            xr.DataArray(SORTED.reshape(2, 100, -1), {"kind": ["a", "b"]}, ("kind", "i", "nm")),
-            False,
-        ),
-        (pd.DataFrame(SORTED, np.linspace(20, 80, 200)), True),
-        (pd.DataFrame(SORTED, SECONDS), True),
-        (xr.DataArray(SORTED, {"scan": np.arange(200)}, ("scan", "nm")), True),
-        (SORTED.reshape(10, 20, -1), True),
+        pd.DataFrame(SORTED, pd.RangeIndex(200, name="sample_id")),
+        pd.DataFrame(SORTED, np.linspace(20, 80, 200)),
+        pd.DataFrame(SORTED, SECONDS),
+        xr.DataArray(SORTED, {"sample": np.arange(200)}, ("sample", "nm")),
+        SORTED.reshape(50, 4, -1),
     ],
+    ids=["named index", "temperatures", "times", "coordinate", "replicates"],
 )
-def test_neighbours_need_a_declared_order(x, declared):
-    x = x + 3 * peak(140, 14) * CLASSES.reshape(*x.shape[:-1], 1)
-    result, chosen = auto(x)
-    assert_array_equal(result, sv.denoise(x, method="joint", neighbours=declared))
-    assert ("sorted by class" in chosen.describe()) != declared
+def test_no_container_turns_neighbours_on(x):
+    assert_array_equal(np.reshape(np.asarray(sv.denoise(x)), SORTED.shape), sv.denoise(SORTED))
 
 
 def test_sorted_classes_do_not_leak():
     classifier = make_pipeline(PCA(3), LinearDiscriminantAnalysis())
 
-    def accuracy(**options):
-        return cross_val_score(classifier, auto(SORTED, **options)[0], CLASSES).mean()
+    def accuracy(x, **options):
+        smooth = sv.denoise(x, **options).reshape(SORTED.shape)
+        return cross_val_score(classifier, smooth, CLASSES).mean()
 
-    assert accuracy() < 0.89  # The best possible is 0.84, and chance adds 0.03 to that.
-    assert accuracy(neighbours=True) > 0.95
-    on_a_map = auto((SORTED + peak(140, 14) * CLASSES[:, None]).reshape(10, 20, -1))[1]
-    assert "neighbours=True" in on_a_map.describe()
-    assert_array_equal(sv.denoise(SORTED, method=on_a_map), on_a_map.transform(SORTED))
+    # The best possible is 0.84, and chance adds 0.03 to that.
+    assert accuracy(SORTED.reshape(50, 4, -1)) < 0.89
+    assert accuracy(SORTED, neighbours=True) > 0.95
+
+
+def test_a_fit_with_neighbours_does_not_ask_for_them_later():
+    cube = (SORTED + peak(140, 14) * CLASSES[:, None]).reshape(10, 20, -1)
+    on_a_map = auto(cube, neighbours=True)[1]
+    alone = on_a_map.transform(cube.reshape(200, -1)).reshape(cube.shape)
+    assert_array_equal(sv.denoise(cube, method=on_a_map), alone)

@@ -139,7 +139,7 @@ def test_bad_points_are_located(transformer, bad):
 
 
 def test_bad_shapes_and_types(transformer):
-    with pytest.raises(ValueError, match=r"denoise\(x\)"):
+    with pytest.raises(ValueError, match=r"denoise\(x, method="):
         transformer.fit(NOISY[0])
     with pytest.raises(ValueError, match="complex128"):
         transformer.fit(NOISY + 1j)

@@ -1,16 +1,20 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from mixtures import rms
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 
+import svd_smoother as sv
 from benchmarks import signals
 from benchmarks.dense import dense_denoise
-from svd_smoother import decompose, denoise
+from svd_smoother import decompose
 from svd_smoother.datasets import PAPER_SIGNALS, add_noise, make_signal
 from svd_smoother.metrics import nmtv
 
 pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
+denoise = partial(sv.denoise, method="circulant")
 solvers = pytest.mark.parametrize("solver", ["auto", "lanczos", "dense"])
 
 

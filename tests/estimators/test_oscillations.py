@@ -195,7 +195,7 @@ def test_the_noise_and_the_error_band_of_complex_data():
 @pytest.mark.parametrize(
     ("options", "remedy"),
     [
-        ({}, "method='adaptive'"),
+        ({"m": 20}, "method='adaptive'"),
         (
             {"method": make_pipeline(sv.SpikeRemover(), sv.AdaptiveSVDDenoiser())},
             "method='adaptive'",

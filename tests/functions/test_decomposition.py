@@ -24,7 +24,7 @@ def test_is_the_svd_of_the_matrix(offset):
 @pytest.mark.parametrize("noise", ["additive", "multiplicative", "poisson"])
 def test_reconstruct(noise):
     parts = decompose(X, noise=noise)
-    assert_allclose(parts.reconstruct(), denoise(X, noise=noise), atol=1e-7)
+    assert_allclose(parts.reconstruct(), denoise(X, method="circulant", noise=noise), atol=1e-7)
     assert_allclose(parts.reconstruct(range(parts.m)), X, atol=1e-7)
 
 

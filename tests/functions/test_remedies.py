@@ -26,6 +26,7 @@ LOUD_END = CLEAN[:100] + NOISE[:100] * np.where(T > 300, 30, 1)
 COUNTS = np.random.default_rng(3).poisson(1 + 300 * (peak(100, 10) + peak(300, 3)), (20, 400))
 SPECKLED = NOISE[:60] + np.outer(12 * (-1) ** ROWS[:60], NOISE[200] * (np.abs(T - 200) < 25))
 AUTO, JOINT, ADAPTIVE = ({"method": name} for name in ("auto", "joint", "adaptive"))
+PAPER = {"method": "circulant"}
 
 
 def mean(**options):
@@ -56,12 +57,12 @@ def kinds_and_remedies(x, options):
         ),
         (FAINT, ADAPTIVE, "mean", "method='joint'", JOINT),
         (EPISODE, JOINT, "adjacent", "neighbours=True", JOINT | {"neighbours": True}),
-        (POWERS, {}, "noise left", "noise='multiplicative'", {"noise": "multiplicative"}),
+        (POWERS, PAPER, "noise left", "'multiplicative'", PAPER | {"noise": "multiplicative"}),
         (CROWDED, ADAPTIVE, "noise left", "as noise_std", ADAPTIVE | {"noise_std": 1.0}),
-        (COUNTS, {}, "noise left", "noise='poisson'", {"noise": "poisson"}),
+        (COUNTS, PAPER, "noise left", "noise='poisson'", PAPER | {"noise": "poisson"}),
         (CROWDED - NOISE[2] + NOISE[:100], ADAPTIVE, "noise left", "method='joint'", JOINT),
         (SPECKLED, ADAPTIVE, "row", "as noise_std", ADAPTIVE | {"noise_std": 1.0}),
-        (LOUD_END, {}, "noise left", "method='auto'", AUTO),
+        (LOUD_END, PAPER, "noise left", "method='auto'", AUTO),
         (FLICKER, JOINT | {"neighbours": True}, None, "neighbours=False", JOINT),
         (
             X,

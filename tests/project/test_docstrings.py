@@ -44,7 +44,7 @@ def test_parameters_are_described(name):
         assert '"' not in types[key].split("default=")[0] or re.search(
             "one of|the string", types[key]
         )
-        if parameter.default is None:
+        if parameter.default is None or parameter.default is ...:
             assert types[key].endswith("optional"), key
         elif parameter.default is not parameter.empty:
             assert ast.literal_eval(types[key].split("default=")[1]) == parameter.default, key

@@ -26,7 +26,9 @@ from svd_smoother.spectrometry import Prewhitener
 
 RECORDS = sorted(Path(__file__).parent.glob("format_*"))
 NUMBERS = re.compile(r"\d+(?:\.\d+)?")
-UNSET_BY_NONE = ("noise", "nan_policy", "neighbours")
+# Their defaults only say that they were not given.
+UNSET = dict.fromkeys(["noise", "nan_policy", "neighbours", "method", "verbose"], "None")
+UNSET |= dict.fromkeys(["m", "threshold", "rank", "detrend", "solver"], "Ellipsis")
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
@@ -58,11 +60,9 @@ def learnt(recent):
 def test_signatures_only_gain_optional_keywords(release):
     today = record.signatures()
     for name, released in json.loads((release / "signatures.json").read_text()).items():
-        if name.endswith((".denoise", ".estimate_uncertainty")):  # None means the same now.
-            released = [
-                f"{p.split()[0]} KEYWORD_ONLY None" if p.split()[0] in UNSET_BY_NONE else p
-                for p in released
-            ]
+        if name.endswith((".denoise", ".estimate_uncertainty")):
+            parts = (p.split(" ", 2) for p in released)
+            released = [f"{key} {kind} {UNSET.get(key, default)}" for key, kind, default in parts]
         assert [p for p in today[name] if p in released] == released, name
         for _, kind, default in (p.split(" ", 2) for p in today[name] if p not in released):
             assert kind == "KEYWORD_ONLY", name
