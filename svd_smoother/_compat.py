@@ -115,6 +115,14 @@ def _from_format_4(state: State, kinds: set[str]) -> None:
     if "_report" in state:
         report = state["_report"] = dict(state["_report"])
         report["adjacent_are_alike"] = report.pop("alike_in_a_table")
+    if "_spared" in state:  # The height under which a feature with a line's profile stayed.
+        state["_only_sheer"] = state.pop("_spared") > 0
+    proven = state.pop("_spikes_are_proven", True)
+    if not proven and state["_remover"] and state["despike"] is None:
+        import_module("._data.warnings", __package__).warn(
+            "This AutoDenoiser was fitted by an earlier release, and removes narrow features that "
+            "its batch did not prove to be cosmic rays. Fit it again to keep them."
+        )
     for guess in "_neighbours", "_order_was_given", "_alike_in_a_table":
         state.pop(guess, None)
 

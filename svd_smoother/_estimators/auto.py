@@ -11,20 +11,17 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.arrangement import errors_from_the_data
 from .._data.parameters import check_choice, check_flag
 from .._data.spectra import Spectra
-from .._data.warnings import silenced
 from .._engine.job import Job, PlainJob
 from .._numerics import selection
 from .._numerics.arrays import Array, safe_scale
 from .._numerics.noise import ADDITIVE, NOISE_MODELS, POISSON, NoiseModel
-from .._numerics.spikes import starts_of
 from . import large
 from .adaptive import AdaptiveSVDDenoiser
-from .checks import tell_of_spikes
 from .denoiser import DenoiserWithErrors
 from .joint import JointSVDDenoiser
 from .overview import overview_of
 from .report import Report
-from .spikes import SpikeRemover, fit_if_called_for, removed_spikes
+from .spikes import SpikeRemover, Tally, count_removed, remover_of_all, remover_of_rays
 from .steps import run_step
 from .transformer import BaseTransformer
 
@@ -60,9 +57,9 @@ class AutoDenoiser(DenoiserWithErrors):
         "additive", "poisson" for counts, or "multiplicative" for power spectra. None chooses. A
         later row with values that the chosen model forbids is then denoised alone, as "additive".
     despike : bool, optional
-        True runs a `SpikeRemover` first, and False keeps every narrow feature. None judges each
-        on its own, and keeps it in doubt. It warns of a removal, with the place and the height,
-        unless the other spectra lack the feature, it has sheer sides, and their lines are wider.
+        True runs a `SpikeRemover` first, and False keeps every narrow feature. None removes only
+        what the fitted batch proves to be a cosmic ray: it has ten spectra or more, the others lack
+        the feature, that has sheer sides, and the real lines are wider.
     noise_std : float or array_like of shape (n_features,), optional
         The known standard deviation of independent noise; infinity marks a missing point. `fit`
         and `transform` also take one for every point. With it, `noise=None` means "additive".
@@ -94,7 +91,6 @@ class AutoDenoiser(DenoiserWithErrors):
 
     denoiser_: AdaptiveSVDDenoiser | JointSVDDenoiser
     _remover: SpikeRemover | None
-    _spikes_are_proven: bool
     _uses_neighbours = _fits_by_chunks = _has_complex_form = True
 
     def __init__(
@@ -131,6 +127,15 @@ class AutoDenoiser(DenoiserWithErrors):
         # Zeros have no log, and the model of counts is the next best for powers.
         return law._replace(model=POISSON) if law.model.logarithmic and lowest == 0 else law
 
+    def _chosen_remover(
+        self, spectra: Spectra, seen: Spectra, law: selection.Law
+    ) -> tuple[SpikeRemover | None, Tally]:
+        if self.despike is None:
+            return remover_of_rays(spectra, seen, law, large.running_of(self))
+        if self.despike:
+            return remover_of_all(spectra, law, large.running_of(self))
+        return None, Tally(0, 0)
+
     def _choose_method(self, spectra: Spectra, seen: Spectra, joint: bool) -> None:
         kind = JointSVDDenoiser if joint or spectra.adjacent else AdaptiveSVDDenoiser
         self.denoiser_ = kind(noise=self.noise_, noise_std=self.noise_std)
@@ -152,28 +157,23 @@ class AutoDenoiser(DenoiserWithErrors):
         seen = self._accepted(spectra.overview.with_odd) if spectra.overview else spectra
         law = self._law(seen)
         self.noise_ = law.model.name
-        self._remover, n_spikes, self._spikes_are_proven = None, 0, False
-        if self.despike is None or self.despike:
-            remover = self._running(SpikeRemover(threshold=selection.spike_threshold(law)))
-            if found := fit_if_called_for(remover, spectra, seen, None if self.despike else law):
-                self._remover, (n_spikes, self._spikes_are_proven) = remover, found
+        self._remover, found = self._chosen_remover(spectra, seen, law)
         calm = self._overviewed(self._despiked(spectra))
-        if self._remover and not spectra.is_lazy:
-            pairs = zip(calm.blocks(), spectra.blocks(), strict=True)
-            n_spikes = sum(int(starts_of(after < before).sum()) for after, before in pairs)
-        self.despike_ = bool(self.despike or n_spikes)
+        if not spectra.is_lazy:
+            found = found._replace(removed=count_removed(spectra, calm) if self._remover else 0)
+        self.despike_ = bool(self.despike or found.removed)
         self._remover = self._remover if self.despike_ else None
         self._choose_method(calm, seen, int(np.isfinite(seen.ranges.low).sum()) > 1)
         running = self._running(self.denoiser_)
         running._learn(calm)
         self.denoiser_ = running.set_params(nan_policy=self.denoiser_.nan_policy)
-        self._report_on(running, calm, n_spikes)
+        self._report_on(running, calm, found)
         return spectra if spectra.is_lazy else calm.but(despiked=True)
 
     def _note_data(self, spectra: Spectra, resume: bool = False) -> None:
         """Do nothing, since `_report_on` has more to tell."""
 
-    def _report_on(self, fitted: Any, spectra: Spectra, n_spikes: int = 0) -> None:
+    def _report_on(self, fitted: Any, spectra: Spectra, spikes: Tally) -> None:
         self._report = Report.of(
             fitted,
             spectra,
@@ -181,7 +181,8 @@ class AutoDenoiser(DenoiserWithErrors):
             adjacent_are_alike=not spectra.adjacent and _are_adjacent_alike(spectra),
             judged_spikes=self.despike is None and self.despike_,
             spike_threshold=self._remover.threshold if self._remover else None,
-            n_spikes=n_spikes,
+            n_spikes=spikes.removed,
+            n_kept_spikes=spikes.kept,
             spikes_were_counted=not spectra.is_lazy,
             sought_spikes=self.despike is None and not spectra.is_complex,
         )._asdict()
@@ -202,13 +203,8 @@ class AutoDenoiser(DenoiserWithErrors):
     def _despiked(self, spectra: Spectra) -> Spectra:
         if not self._remover or spectra.despiked:
             return spectra
-        with silenced():
-            calm = spectra.but(rows=run_step(self._running(self._remover), spectra, False).rows)
-        if self.despike is None and not spectra.is_lazy:
-            *found, like_lines = removed_spikes(spectra.rows, calm.rows)
-            doubtful = like_lines | (not self._spikes_are_proven)
-            tell_of_spikes(spectra, *(field[doubtful] for field in found))
-        return calm
+        calm = run_step(self._running(self._remover), spectra.but(judged=True), False)
+        return spectra.but(rows=calm.rows)
 
     def _job(self, spectra: Spectra) -> Job | PlainJob:  # type: ignore[override]
         return self._chosen_steps()[-1]._job(spectra)
@@ -257,7 +253,7 @@ class AutoDenoiser(DenoiserWithErrors):
         chosen = self._running(clone(self.denoiser_))
         result = run_step(chosen, spectra, True).rows
         if fit:
-            self._report_on(chosen, spectra)
+            self._report_on(chosen, spectra, Tally(0, 0))
             self.denoiser_ = chosen.set_params(nan_policy=self.denoiser_.nan_policy)
         return result
 

@@ -9,6 +9,7 @@ from .._data.warnings import warn
 from .._numerics.arrays import BLOCK_POINTS, Array, bridge_gaps, row_energy, scale_of
 from .._numerics.noise import estimate
 from .._numerics.selection import noise_law
+from .._numerics.spikes import shared_columns
 from .._numerics.stats import differences, sample
 
 _SAMPLED_ROWS, _STRETCH = 15, 2**11
@@ -20,7 +21,7 @@ _LAW_POINTS = 2**11
 # Noise that is this share of the level, and follows its law by this gain, makes the additive model
 # leave 1.3 times the error or more.
 _PLAIN_SPREAD, _PLAIN_RATIO = 0.15, 0.08
-_MOST_NAMED = 5
+_RAYS_BY_CHANCE = 1e-4  # That true rays meet in some column often enough for a warning.
 _MUCH_GUARDED = 1 / 3  # Of a batch's points. With less, most of the joint method's gain remains.
 
 
@@ -39,31 +40,21 @@ def tell_of_the_guard(spectra: Spectra, n_guarded: float) -> None:
     )
 
 
-def tell_of_spikes(spectra: Spectra, rows: Array, points: Array, heights: Array) -> None:
-    """Warn of the removal of these features, which may have been real. The tallest are named."""
-    named = []
-    for index in np.argsort(-heights)[:_MOST_NAMED]:
-        row, point = rows[index], points[index]
-        given = point if spectra.order is None else np.argsort(spectra.order)[point]
-        place = f"{heights[index]:.3g} high at point {given}"
-        if spectra.labels is not None and not are_positions(spectra.labels):
-            place += f" ({spectra.labels[point]})"
-        if spectra.places is not None:
-            place += f" of spectrum {spectra.places[row]}"
-        elif len(spectra.rows) > 1:
-            at = tuple(map(int, np.unravel_index(row, spectra.batch_shape)))
-            place += f" of spectrum {at if at[1:] else at[0]}"
-        named.append(place)
-    if named:
-        more = f"; and {len(rows) - len(named)} more" * (len(rows) > len(named))
-        what = f"{len(rows)} narrow features were removed as spikes"
-        what = what if len(rows) > 1 else "A narrow feature was removed as a spike"
-        warn(
-            f"{what}, but may be real: {'; '.join(named)}{more}. Pass "
-            "despike=False to keep narrow features, or despike=True to remove them all without "
-            "this warning.",
-            even_if_silenced=spectra.places is not None,
-        )
+def tell_of_shared_spikes(spectra: Spectra, result: Array) -> None:
+    """Warn if spikes were removed from one place in more rows than cosmic rays would hit."""
+    counts = np.count_nonzero(result < spectra.rows, axis=0)
+    if not (shared := shared_columns(counts, len(result), _RAYS_BY_CHANCE)).size:
+        return
+    point = shared[counts[shared].argmax()]
+    place = f"point {point if spectra.order is None else np.argsort(spectra.order)[point]}"
+    if spectra.labels is not None and not are_positions(spectra.labels):
+        place += f" ({spectra.labels[point]})"
+    warn(
+        f"Several spectra lost a narrow feature at {place}. Cosmic rays do not recur, so that is "
+        "a line which the fitted spectra lacked, or had in a smaller unit. To keep it, fit to "
+        "these spectra, or do not despike: leave the SpikeRemover out, or pass despike=False.",
+        even_if_silenced=spectra.places is not None,
+    )
 
 
 def left_as_they_were(rows: Array, result: Array) -> bool:

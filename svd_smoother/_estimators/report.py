@@ -115,8 +115,9 @@ class Report(NamedTuple):
     sought_spikes: bool = False
     spike_threshold: float | None = None
     n_spikes: int = 0
+    n_kept_spikes: int = 0  # For want of proof.
     spikes_were_counted: bool = True  # Those of lazy spectra have only been surveyed.
-    judged_spikes: bool = False  # Each on its own, which no `SpikeRemover` would repeat.
+    judged_spikes: bool = False  # Only proven rays went, which no `SpikeRemover` would repeat.
     adjacent_are_alike: bool = False  # And were not used.
     is_complex: bool = False
     removed: float = np.nan  # Its RMS, if `denoise` has seen the result.
@@ -199,6 +200,11 @@ class Report(NamedTuple):
             sentences.append(f"Beforehand, {spikes} removed and replaced by interpolation.")
         elif self.sought_spikes:
             sentences.append("A search for spikes replaced 0 points.")
+        if self.n_kept_spikes:
+            kept = _counted(self.n_kept_spikes, "narrow feature was", "narrow features were")
+            sentences.append(
+                f"In doubt, {kept} kept. If those are cosmic rays, despike=True removes them."
+            )
         if self.n_missing:
             points = _counted(self.n_missing, "missing point was", "missing points were")
             sentences.append(f"The {points} {'filled' if nan_policy == 'fill' else 'left out'}.")

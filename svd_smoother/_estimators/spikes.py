@@ -1,12 +1,14 @@
 """The removal of cosmic rays."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.parameters import check_integer, check_number
 from .._data.spectra import Spectra
+from .._engine.chunks import Running
 from .._engine.job import PlainJob
 from .._engine.threads import one_blas_thread
 from .._numerics import selection
@@ -17,15 +19,14 @@ from .._numerics.spikes import (
     THRESHOLD,
     Found,
     Rule,
-    Runs,
     Shared,
     SpikeStatistics,
-    are_like_lines,
     find_spikes,
-    noise_levels,
+    starts_of,
 )
 from .._numerics.stats import whole_count_sizes
 from .._numerics.unmeasured import unmeasured_zeros
+from .checks import tell_of_shared_spikes
 from .large import reduced, running_of
 from .transformer import BaseTransformer
 
@@ -54,17 +55,6 @@ def _search(rows: Array, rule: Rule, limits: Array | float, shared: Shared | Non
     return Found(mask, np.fmax(replaced * scale, np.fmin.reduce(rows, axis=1, keepdims=True)))
 
 
-def removed_spikes(before: Array, after: Array) -> tuple[Array, Array, Array, Array]:
-    """Return the row, the highest point and the height of each, and whether it is like a line."""
-    if not (hit := np.flatnonzero((after < before).any(axis=1))).size:
-        return hit, hit, np.zeros(0), np.zeros(0, bool)
-    filled, _, scale = _scaled(before[hit])
-    runs = Runs.of(after[hit] < before[hit], filled)
-    with np.errstate(over="ignore"):
-        heights = runs.height * scale[runs.row, 0]
-    return hit[runs.row], runs.top, heights, are_like_lines(filled, noise_levels(filled), runs)
-
-
 def _repair_block(rows: Array, search: partial[Found], fill: bool) -> Array:
     (spikes, replaced), missing = search(rows), np.isnan(rows)
     if fill and missing.any():  # Again, since a spike beside a gap has bent the curve through it.
@@ -82,7 +72,8 @@ class SpikeRemover(BaseTransformer):
     rows share such a line, which then stays. It also learns the rows' common shapes, so that a
     spike is found on a steep line too. Narrow features at more than about 1 % of the points, such
     as single photons, are signal. Whole counts stay whole, and no value falls below its row's
-    lowest.
+    lowest. If `transform` removes a feature from the same place in many rows, it warns: that is a
+    line which `fit` did not see.
 
     Parameters
     ----------
@@ -119,7 +110,7 @@ class SpikeRemover(BaseTransformer):
     max_width: int | None = None
     _learnt_width, _tracks = Rule().max_width, False
     _shared: dict[str, Array] | None = None
-    _spared = 0.0  # See `Rule`. Only the automatic denoiser sets it.
+    _only_sheer = False  # See `Rule`, and `remover_of_rays`.
 
     def __init__(
         self,
@@ -168,7 +159,7 @@ class SpikeRemover(BaseTransformer):
         rule = self._given_rule()
         if self.max_width is None:
             rule = rule._replace(max_width=self._learnt_width, tracks=self._tracks)
-        rule = rule._replace(spared=self._spared)
+        rule = rule._replace(only_sheer=self._only_sheer)
         shared = Shared(**self._shared) if self._shared else None
         return partial(_search, rule=rule, limits=getattr(self, "line_limits_", 0.0), shared=shared)
 
@@ -205,21 +196,53 @@ class SpikeRemover(BaseTransformer):
         fill = self.nan_policy == "fill"
         return PlainJob(partial(_repair_block, search=self._searcher(), fill=fill))
 
+    def _process(self, spectra: Spectra) -> Array:
+        result = super()._process(spectra)
+        tell_of_shared_spikes(spectra, result)
+        return result
 
-def fit_if_called_for(
-    remover: SpikeRemover, spectra: Spectra, seen: Spectra, law: selection.Law | None
-) -> tuple[int, bool] | None:
-    """Fit the remover, unless the spectra show no spikes under this `law` of their noise.
 
-    Return about how many it will find, and whether the batch proves them spikes. A large batch is
-    read only if the rows that were `seen` of it have some. Without a law, nothing is judged.
+class Tally(NamedTuple):
+    """About how many narrow features a remover takes, and how many that it leaves stand out."""
+
+    removed: int
+    kept: int
+
+
+def _unfitted(law: selection.Law, running: Running) -> SpikeRemover:
+    threshold = selection.spike_threshold(law)
+    return SpikeRemover(threshold=threshold, n_jobs=running.n_jobs, verbose=running.verbose)
+
+
+def remover_of_all(
+    spectra: Spectra, law: selection.Law, running: Running
+) -> tuple[SpikeRemover, Tally]:
+    """Return a remover that is fitted to the spectra, with a threshold for this noise `law`."""
+    remover = _unfitted(law, running)
+    remover._adopt(statistics := remover._statistics(spectra))
+    return remover, Tally(len(statistics.unshared()[0]), 0)
+
+
+def remover_of_rays(
+    spectra: Spectra, seen: Spectra, law: selection.Law, running: Running
+) -> tuple[SpikeRemover | None, Tally]:
+    """Return a remover of what the batch proves to be cosmic rays, or None if it proves nothing.
+
+    A large batch is read only if the rows that were `seen` of it have a sheer feature.
     """
-    verdict = None
-    for rows in [spectra] if law is None or seen is spectra else [seen, spectra]:
-        statistics = remover._statistics(rows)
-        if law and not (verdict := selection.judge_spikes(statistics, law)):
-            return None
+    remover = _unfitted(law, running)
+    statistics = remover._statistics(seen)
+    if seen is not spectra and selection.count_suspects(statistics, law)[0]:
+        statistics = remover._statistics(spectra)
+    sheer, like_lines = selection.count_suspects(statistics, law)
+    if not (sheer and selection.proves_rays(statistics)):
+        return None, Tally(0, sheer + like_lines)
     remover._adopt(statistics)
-    if verdict:
-        remover.threshold, remover._spared = verdict.threshold, verdict.spared
-    return len(statistics.unshared()[0]), bool(verdict and verdict.proven)
+    remover._only_sheer = True
+    return remover, Tally(sheer, like_lines)
+
+
+def count_removed(before: Spectra, after: Spectra) -> int:
+    """Return the number of runs that a remover has lowered, in spectra that are in memory."""
+    pairs = zip(before.blocks(), after.blocks(), strict=True)
+    return sum(int(starts_of(calm < raw).sum()) for raw, calm in pairs)

@@ -15,6 +15,7 @@ from dask.callbacks import Callback
 from distributed import Client
 from mixtures import rms
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter1d
 
 import svd_smoother as sv
 from svd_smoother._engine import chunks
@@ -153,12 +154,13 @@ def test_what_the_sample_misses_is_still_learnt():
 
 
 def test_auto_finds_one_spike_in_a_lazy_map(rng):
-    counts = rng.poisson(CLEAN) * 1.0
+    clean = gaussian_filter1d(CLEAN, 3)  # Only wider lines prove a ray.
+    counts = rng.poisson(clean) * 1.0
     counts[5, 6, 50], counts[9, 9, 3] = 900, np.nan
     result, chosen = sv.denoise(lazy(counts), neighbours=True, return_denoiser=True)
     for words in "2880 spectra", "Poisson", "about 1 spike", "1 missing", "neighbours=True":
         assert words in chosen.describe()
-    assert abs(result.values[5, 6, 50] - CLEAN[5, 6, 50]) < 1
+    assert abs(result.values[5, 6, 50] - clean[5, 6, 50]) < 1
 
 
 def test_a_bad_value_is_named_by_its_row_in_the_batch():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from mixtures import CLEAN, NOISE, NOISY, T, peak, rms
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import NotFittedError
@@ -87,7 +87,7 @@ def test_gaps_among_few_counts_are_not_spikes(rng):
 def test_narrow_lines_that_are_all_the_signal_stay():
     row = NOISE[0] + 40 * np.isin(T, (50, 170, 300))
     assert auto(row)[0][170] > 35
-    assert auto(row + 30 * peak(100, 20))[0][170] < 5
+    assert auto(row + 30 * peak(100, 20), despike=True)[0][170] < 5
 
 
 def test_what_the_user_sets_is_respected(rng):
@@ -162,19 +162,20 @@ def test_unshared_narrow_lines_on_a_background_stay(count, width, rng):
     assert rms(result - clean) < 0.7
 
 
-def test_each_narrow_feature_of_one_spectrum_is_judged_and_its_removal_told():
-    row = NOISY[0] + 200 * peak(100, 1.2) + 60 * (T == 350)
-    with pytest.warns(sv.DenoisingWarning, match=r"6\d\.\d high at point 350.*despike=False"):
-        result, chosen = auto(row)
-    assert result[100] > 190
-    assert result[350] < 5
-    with pytest.warns(sv.DenoisingWarning):
-        assert_array_equal(explicit_call(chosen, row)(), result)
-    with warnings.catch_warnings(action="error"):
-        assert auto(row, despike=False)[0][350] > 50
-        assert auto(row, despike=True)[0][350] < 5
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("count", [1, 2, 5, 9])
+@pytest.mark.parametrize("heights", [[80, 45], [80, 0], [500, 500]])
+def test_a_few_spectra_never_lose_a_narrow_feature(count, heights):
+    rows = NOISY[:count].copy()
+    rows[0, 200:202] += heights
+    # Rows that were not measured prove nothing.
+    for x in rows, np.vstack([rows, np.zeros((20, 400))]):
+        result, chosen = auto(x)
+        assert np.abs(result - x).max() < 6
+        assert "1 narrow feature was kept" in chosen.describe()
+    assert auto(rows, despike=True)[0][0, 200] < 10
     with pytest.raises(ValueError, match="has no despike"):
-        sv.denoise(row, m=100, despike=True)
+        sv.denoise(rows, m=100, despike=True)
 
 
 @pytest.mark.parametrize(
@@ -196,29 +197,48 @@ def test_a_feature_in_doubt_stays(feature, count):
         assert np.abs(auto(rows)[0] - rows).max() < 6
 
 
-def test_only_a_batch_with_wider_lines_removes_spikes_silently():
-    spikes = 60 * (np.arange(40)[:, None] * 9 + 15 == T) * (np.arange(40) % 4 == 0)[:, None]
-    lines = 150 * peak(np.arange(40)[:, None] * 7 + 33.3, 1.1) * (np.arange(40) % 4 == 1)[:, None]
+ROWS = np.arange(40)[:, None]
+RAYS = 60 * (ROWS * 9 + 15 == T) * (ROWS % 4 == 0)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("clean", [FEW, FEW / 4], ids=["plain lines", "faint lines"])
+def test_a_batch_with_wider_lines_proves_its_rays(clean):
+    rows = clean + NOISE[:40] + RAYS
+    result, chosen = auto(rows)
+    assert np.abs(result - clean).max() < 3
+    assert "10 spikes were removed" in chosen.describe()
+    assert_array_equal(explicit_call(chosen, rows)(), result)
+    assert_allclose(chosen.transform(rows[:1]), result[:1], atol=1e-9)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("every", [4, 40])
+def test_real_lines_stay_among_rays(every):
+    lines = 150 * peak(ROWS * 7 + 33.3, 1.1) * (ROWS % every == 1)
+    assert np.abs(auto(NOISY[:40] + RAYS + lines)[0] - FEW - lines)[lines > 1].max() < 5
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_background_proves_nothing_about_the_width_of_lines():
+    rows = NOISE[:40] + T / 5 + RAYS
+    result, chosen = auto(rows)
+    assert np.abs(result - rows).max() < 6
+    assert "10 narrow features were kept" in chosen.describe()
+
+
+@pytest.mark.parametrize("kind", [sv.AutoDenoiser, sv.SpikeRemover])
+@pytest.mark.parametrize("having", [40, 6])
+def test_a_new_line_that_passes_for_rays_is_told(kind, having):
+    fitted = kind().fit(pd.DataFrame(NOISY[:40] + RAYS, columns=500 + T / 2))
+    new = pd.DataFrame(NOISY[40:80] + 40 * peak(370, 0.3) * (having > ROWS), columns=500 + T / 2)
+    with pytest.warns(sv.DenoisingWarning, match=r"point 370 \(685.0\).*fit to these spectra"):
+        fitted.transform(new)
+    lazy = sv.denoise(xr.DataArray(new.to_numpy()).chunk(dim_0=20), method=fitted)
+    with pytest.warns(sv.DenoisingWarning, match="point 370"):
+        lazy.compute()
     with warnings.catch_warnings(action="error"):
-        chosen = sv.AutoDenoiser().fit(NOISY[:40] + spikes)
-        assert np.abs(chosen.transform(NOISY[:1] + spikes[:1]) - CLEAN[:1]).max() < 3
-    # As many real lines stay, and a background proves nothing about the width of lines.
-    with warnings.catch_warnings(action="ignore"):
-        assert np.abs(auto(NOISY[:40] + spikes + lines)[0] - FEW - lines).max() < 5
-    with pytest.warns(sv.DenoisingWarning, match=r"10 narrow features.* of spectrum \d"):
-        auto(NOISE[:40] + T / 5 + spikes)
-
-
-def test_a_removal_is_told_by_label_and_from_a_lazy_map():
-    rows = NOISE[:24] + T / 5
-    rows[17, 100] += 90
-    cube = xr.DataArray(rows.reshape(4, 6, -1), dims=("y", "x", "nm"), coords={"nm": 500 + T / 2})
-    with pytest.warns(sv.DenoisingWarning, match=r"point 100 \(550.0\) of spectrum \(2, 5\)"):
-        auto(cube)
-    with warnings.catch_warnings(action="ignore"):
-        result = auto(cube.chunk(y=1))[0]
-    with pytest.warns(sv.DenoisingWarning, match="point 100 of spectrum 17"):
-        result.compute()
+        assert kind().fit_transform(new + RAYS).iloc[:having, 370].min() > 30
 
 
 def test_centroids_keep_their_total(rng):

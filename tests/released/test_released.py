@@ -29,7 +29,9 @@ NUMBERS = re.compile(r"\d+(?:\.\d+)?")
 # Their defaults only say that they were not given.
 UNSET = dict.fromkeys(["noise", "nan_policy", "neighbours", "method", "verbose"], "None")
 UNSET |= dict.fromkeys(["m", "threshold", "rank", "detrend", "solver"], "Ellipsis")
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.InconsistentVersionWarning", "ignore:This AutoDenoiser was fitted"
+)
 
 
 def load(release):
@@ -115,6 +117,11 @@ def test_descriptions_and_diagnoses_load_whole(release):
     assert all(finding.message in text and finding.remedy in text for finding in damaged.findings)
     assert all(finding.message in str(damaged) for finding in damaged.findings)
     assert plot_diagnosis(damaged) is not None
+
+
+def test_a_model_that_despikes_without_proof_says_so():
+    with pytest.warns(sv.DenoisingWarning, match="did not prove.*Fit it again"):
+        load(RECORDS[2])
 
 
 def test_a_joint_model_resumes(learnt):

@@ -7,15 +7,16 @@ Each reads a sample or a summary, and costs little.
 
 from .law import Law, noise_law
 from .likeness import are_adjacent_alike, are_cells_alike, pooled_bands
-from .outliers import judge_spikes, sharpness, spike_threshold
+from .outliers import count_suspects, proves_rays, sharpness, spike_threshold
 
 __all__ = [
     "Law",
     "are_adjacent_alike",
     "are_cells_alike",
-    "judge_spikes",
+    "count_suspects",
     "noise_law",
     "pooled_bands",
+    "proves_rays",
     "sharpness",
     "spike_threshold",
 ]

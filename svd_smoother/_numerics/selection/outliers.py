@@ -3,13 +3,11 @@
 Among N points, a feature is surely no noise if its score passes threshold · (1 + ln(N / 150) / 10).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import TINIEST, Array, row_blocks
-from ..spikes import THRESHOLD, Rule, SpikeStatistics, noise_levels
+from ..spikes import FEWEST_FOR_PROOF, THRESHOLD, Rule, SpikeStatistics, noise_levels
 from ..stats import differences
 from .law import Law
 
@@ -18,21 +16,9 @@ _LEVEL_ERROR = 1.15  # The factor by which a local reading of the noise may be l
 # 1 + ln(N / _POINTS) / _SLOPE.
 _POINTS, _SLOPE = 150, 10
 _MOST_IN_A_ROW = 6  # Events in 1000 points or fewer. More are taken for lines.
-_FEW_ROWS = 5  # Fewer do not show that a feature is one row's alone.
+_SEEN_ROWS = 5
 # A median over so many points leaves only wider features, and of noise a range of about 2.3 σ.
 _WIDE, _WIDE_RANGE = 11, 3.2
-# The share of features with a line's profile is under 0.2 for measured cosmic rays, and over 0.7
-# for lines of 1.8 points or more. As many of each would give 0.45 or more.
-_LIKE_LINES = 1 / 3
-_FAR_WIDER = 2
-
-
-class Verdict(NamedTuple):
-    """Which narrow features are to go. See `spikes.Rule` for the first two."""
-
-    threshold: float
-    spared: float
-    proven: bool  # The batch shows that a sheer feature of one row is no line.
 
 
 def spike_threshold(law: Law) -> float:
@@ -64,29 +50,27 @@ def _has_wider_signal(rows: Array) -> bool:
     return bool(np.median(heights) > _WIDE_RANGE)
 
 
-def judge_spikes(statistics: SpikeStatistics, law: Law) -> Verdict | None:
-    """Return None unless some features are surely no noise, sheer, and not all that the rows hold.
-
-    One with a line's profile stays. Only where a batch shows that nearly all such features are
-    cosmic rays is a tall one taken for another, since a ray has that profile now and then.
-    """
+def count_suspects(statistics: SpikeStatistics, law: Law) -> tuple[int, int]:
+    """Count the unshared narrow features that are surely no noise: sheer ones, and the others."""
     (scores, like_lines), n = statistics.unshared(), statistics.sample.shape[1]
-    threshold = spike_threshold(law)
-    surely = threshold * (1 + max(np.log(statistics.n_rows * n / _POINTS), 0) / _SLOPE)
+    surely = spike_threshold(law) * (1 + max(np.log(statistics.n_rows * n / _POINTS), 0) / _SLOPE)
     if law.model.logarithmic:  # On a line, the noise of few averages is read far too low.
         surely *= 1 + law.spread
-    like_lines, many = like_lines[scores > surely], _MOST_IN_A_ROW * max(n / 1000, 1)
-    if like_lines.all() or len(scores) > many * statistics.n_rows:
-        return None
+    like_lines = like_lines[scores > surely]
+    return int(np.sum(~like_lines)), int(np.sum(like_lines))
+
+
+def proves_rays(statistics: SpikeStatistics) -> bool:
+    """Tell whether the batch proves that a sheer, narrow feature of one row is a cosmic ray.
+
+    It has enough rows to show that the others lack the feature, and too few such features for them
+    to be its signal. And it has real lines, which are wider.
+    """
+    many = _MOST_IN_A_ROW * max(statistics.sample.shape[1] / 1000, 1) * statistics.n_rows
+    if len(statistics.sample) < FEWEST_FOR_PROOF or len(statistics.unshared()[0]) > many:
+        return False
     rows = statistics.sample / np.abs(statistics.sample).max()
     # Among a few counts, only the mean shows any signal.
-    if not (_has_wider_signal(rows[:_FEW_ROWS]) or _has_wider_signal(rows.mean(axis=0)[None])):
-        return None
-    if statistics.n_rows < _FEW_ROWS:
-        return Verdict(float(surely), np.inf, False)
-    proven = Rule().max_width < statistics.resolution(np.inf) < np.inf
-    # Laplace's rule of succession, so that a few sheer features do not speak for all.
-    mostly_rays = like_lines.sum() + 1 < _LIKE_LINES * (len(like_lines) + 2)
-    if mostly_rays and statistics.resolution(surely) > _FAR_WIDER * Rule().max_width:
-        return Verdict(threshold, float(surely), proven)
-    return Verdict(threshold if proven else float(surely), np.inf, proven)
+    if not (_has_wider_signal(rows[:_SEEN_ROWS]) or _has_wider_signal(rows.mean(axis=0)[None])):
+        return False
+    return Rule().max_width < statistics.resolution() < np.inf

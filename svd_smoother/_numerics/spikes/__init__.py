@@ -6,22 +6,21 @@ replaces them, unless their `profiles` are to spare them.
 """
 
 from .levels import local_std, noise_levels
-from .lines import SpikeStatistics
-from .profiles import Runs, are_like_lines
+from .lines import FEWEST_FOR_PROOF, SpikeStatistics, shared_columns
 from .removal import Found, Shared, find_spikes
 from .runs import LONGEST_TRACK, THRESHOLD, Rule, starts_of
 
 __all__ = [
+    "FEWEST_FOR_PROOF",
     "LONGEST_TRACK",
     "THRESHOLD",
     "Found",
     "Rule",
-    "Runs",
     "Shared",
     "SpikeStatistics",
-    "are_like_lines",
     "find_spikes",
     "local_std",
     "noise_levels",
+    "shared_columns",
     "starts_of",
 ]

@@ -15,6 +15,7 @@ from .runs import Rule, narrow_runs, starts_of
 
 _SAMPLE_ROWS, _SAMPLE_POINTS = 128, 2**19
 _FEWEST_ROWS = 5  # Fewer say too little about what is usual.
+FEWEST_FOR_PROOF = 10  # Fewer do not show that a feature is one row's alone.
 _FEWEST_EVENTS = 30
 # A narrow line is shared by at least so many rows, which chance gives in this share of batches.
 _FEWEST_SHARING, _BY_CHANCE = 3, 0.01
@@ -41,18 +42,22 @@ class Lines(NamedTuple):
     shared: Shared | None
 
 
-def _line_limits(columns: Array, heights: Array, n_rows: int, n: int) -> Array:
-    """Return the height that a narrow feature must pass in each column to be a spike.
-
-    `columns` and `heights` list the batch's narrow features. The limit is 0, unless more rows
-    have one there than chance would put in any column.
-    """
-    counts, limits = np.bincount(columns, minlength=n), np.zeros(n)
+def shared_columns(counts: Array, n_rows: int, by_chance: float = _BY_CHANCE) -> Array:
+    """Return the columns in which more rows have a narrow feature than chance would put in any."""
     rate = np.minimum(counts, 2 * np.median(counts) + 2).mean()
     # The gamma integral is the Poisson chance of that many or more.
     chances = special.gammainc(np.maximum(counts, 1), rate)
-    unlikely = (counts >= _FEWEST_SHARING) & (chances < _BY_CHANCE / n)
-    for column in np.flatnonzero(unlikely | (counts > max(n_rows / 2, 1))):
+    unlikely = (counts >= _FEWEST_SHARING) & (chances < by_chance / len(counts))
+    return np.flatnonzero(unlikely | (counts > max(n_rows / 2, 1)))
+
+
+def _line_limits(columns: Array, heights: Array, n_rows: int, n: int) -> Array:
+    """Return the height that a narrow feature must pass in each column to be a spike.
+
+    `columns` and `heights` list the batch's narrow features. The limit is 0 in unshared columns.
+    """
+    limits = np.zeros(n)
+    for column in shared_columns(np.bincount(columns, minlength=n), n_rows):
         own = np.sort(heights[columns == column])
         limits[column] = MARGIN * own[int(TALLER_ONES * (len(own) - 1))]
     return ndimage.maximum_filter1d(limits, 3)
@@ -140,7 +145,7 @@ class SpikeStatistics(NamedTuple):
         # A row's lot comes from its shape, so that neither the order nor the unit matters.
         shapes = sample / np.abs(sample).max(axis=1, keepdims=True)
         drawn = lots(2**10 * (shapes * np.linspace(0.5, 1, sample.shape[1])).sum(axis=1))
-        most = max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // sample.shape[1]), _FEWEST_ROWS)
+        most = max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // sample.shape[1]), FEWEST_FOR_PROOF)
         return cls(sum(counts), columns, heights, events, sample[np.argsort(drawn)[:most]])
 
     def _has_photons(self) -> bool:
@@ -165,18 +170,20 @@ class SpikeStatistics(NamedTuple):
         own = heights > self._limits()[columns.astype(int)] if scores.size else slice(None)
         return scores[own], alike[own] > 0
 
-    def resolution(self, spared: float) -> float:
-        """Return the width of the narrower lines, once spikes are gone; infinity if none."""
+    def resolution(self) -> float:
+        """Return the width of the narrower lines, once sheer spikes are gone; infinity if none."""
         if np.mean(self._limits() > 0) >= _FEW_COLUMNS:
             return 0.0
-        rows, rule = self.sample[:_MEASURED_ROWS] / np.abs(self.sample).max(), Rule(spared=spared)
-        widths = _line_widths(
-            find_spikes(rows, np.ones(rows.shape, bool), rule, 0.0, None).replaced
-        )
-        widths = widths[widths < _BACKGROUND * rows.shape[1]]
-        if len(widths) < _FEWEST_SHARING:
-            return np.inf
-        return float(np.quantile(widths, _NARROWER_ONES))
+        rows, rule = self.sample / np.abs(self.sample).max(), Rule(only_sheer=True)
+        some, broad = rows[:_MEASURED_ROWS], _BACKGROUND * rows.shape[1]
+        calm = find_spikes(some, np.ones(some.shape, bool), rule, 0.0, None).replaced
+        widths = _line_widths(calm)
+        if np.sum(widths < broad) < _FEWEST_SHARING:  # Faint lines show only in all rows together.
+            typical = np.sort(rows, axis=0)[: -len(rows) // 10].mean(axis=0)[None]  # Less spikes.
+            if not np.any((shared := _line_widths(typical)) < broad):
+                return np.inf
+            widths = np.append(widths, shared)
+        return float(np.quantile(widths[widths < broad], _NARROWER_ONES))
 
     def lines(self, rule: Rule, may_widen: bool) -> Lines:
         """Return what the batch shows. If asked, widen the rule where no line is narrow."""

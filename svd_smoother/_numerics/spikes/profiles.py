@@ -110,17 +110,18 @@ def over_surroundings(rows: Array, runs: Runs) -> Array:
     return _LARGEST_DIFFERENCE * runs.height / (largest + TINIEST)
 
 
-def are_like_lines(rows: Array, levels: Levels, runs: Runs) -> Array:
+def are_like_lines(rows: Array, levels: Levels, runs: Runs, fit: Array | float = 0.0) -> Array:
     """Tell which runs may be lines. The others fall sheer, to one level on both sides.
 
     A line need not have a usual profile: a log sharpens it, and padding, a threshold or an end
-    cuts it off.
+    cuts it off. The `fit` of a batch's shapes takes away the slopes of shared lines.
     """
     # Busy signal around a run reads as noise, and is a reason for doubt itself.
     std = np.minimum(levels.std[runs.row, runs.first], np.median(levels.std, axis=1)[runs.row])
     most = _STEP_SHARE * runs.height + _STEP_BY_CHANCE * (std + levels.sizes[runs.row])
-    on_a_step = _steps_across(rows, runs) > most
+    own = rows - fit
+    on_a_step = _steps_across(own, runs) > most
     at_an_end = (runs.first == 0) | (runs.last == rows.shape[1] - 1)
     flat = np.ptp(_sides(rows, runs), axis=2).min(axis=0) == 0
     cut_off = flat & (levels.sizes[runs.row] == 0)
-    return _fit_a_line(rows, levels, runs) | (runs.foot > 1) | on_a_step | at_an_end | cut_off
+    return _fit_a_line(own, levels, runs) | (runs.foot > 1) | on_a_step | at_an_end | cut_off

@@ -130,17 +130,16 @@ def find_spikes(
     if shared is not None:
         fit = fitted(bridge_gaps(rows, mask), shared)
         mask = _in_residual(rows, mask, fit, real, levels, rule, limits, shared)
-    if rule.spared and mask.any():
-        mask = _without_lines(mask, rows, levels, rule.spared)
+    if rule.only_sheer and mask.any():
+        mask = _without_lines(mask, rows, fit, levels)
     if not mask.any():
         return Found(mask, rows)
     return Found(mask, _replaced(rows, mask, fit, levels.sizes))
 
 
-def _without_lines(mask: Array, rows: Array, levels: Levels, spared: float) -> Array:
-    runs, mask = Runs.of(mask, rows), mask.copy()
-    low = runs.height / levels.std[runs.row, runs.top] < spared
-    mask[mask] = np.repeat(~(low & are_like_lines(rows, levels, runs)), runs.last - runs.first + 1)
+def _without_lines(mask: Array, rows: Array, fit: Array, levels: Levels) -> Array:
+    runs, mask = Runs.of(mask, rows - fit), mask.copy()
+    mask[mask] = np.repeat(~are_like_lines(rows, levels, runs, fit), runs.last - runs.first + 1)
     return mask
 
 

@@ -34,7 +34,7 @@ class Rule(NamedTuple):
     threshold: float = THRESHOLD
     max_width: int = 3  # Lines have one point more at half height.
     tracks: bool = False  # So do longer runs with sheer edges.
-    spared: float = 0.0  # In σ. A lower run stays if it has the profile of a line.
+    only_sheer: bool = False  # A run with the profile of a line stays.
 
 
 def starts_of(mask: Array) -> Array:
