@@ -28,6 +28,15 @@ from .transformer import BaseTransformer
 _SAMPLE_POINTS = 2**15
 
 
+def law_of(spectra: Spectra) -> selection.Law:
+    """Return how the noise of real spectra in memory grows with their signal."""
+    if not (lowest := np.fmin.reduce(spectra.ranges.low)) >= 0:
+        return selection.Law(ADDITIVE)
+    law = selection.noise_law(spectra.sample(_SAMPLE_POINTS)[:, : 8 * _SAMPLE_POINTS])
+    # Zeros have no log, and the model of counts is the next best for powers.
+    return law._replace(model=POISSON) if law.model.logarithmic and lowest == 0 else law
+
+
 def _are_adjacent_alike(spectra: Spectra) -> bool:
     if spectra.overview:
         coarse, stretch = spectra.overview.bands, spectra.overview.stretch
@@ -118,14 +127,10 @@ class AutoDenoiser(DenoiserWithErrors):
     # The choice.
 
     def _law(self, spectra: Spectra) -> selection.Law:
-        lowest = np.fmin.reduce(spectra.ranges.low)
-        if self.noise == "additive" or spectra.errors is not None or not lowest >= 0:
+        if self.noise == "additive" or spectra.errors is not None:
             return selection.Law(self._noise_model())
-        law = selection.noise_law(spectra.sample(_SAMPLE_POINTS)[:, : 8 * _SAMPLE_POINTS])
-        if self.noise is not None:
-            return law._replace(model=self._noise_model())
-        # Zeros have no log, and the model of counts is the next best for powers.
-        return law._replace(model=POISSON) if law.model.logarithmic and lowest == 0 else law
+        law = law_of(spectra)
+        return law if self.noise is None else law._replace(model=self._noise_model())
 
     def _chosen_remover(
         self, spectra: Spectra, seen: Spectra, law: selection.Law

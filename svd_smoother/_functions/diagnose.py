@@ -14,15 +14,19 @@ from .._data.spectra import Spectra
 from .._engine.chunks import Running
 from .._engine.threads import one_blas_thread
 from .._estimators import large
+from .._estimators.auto import law_of
+from .._estimators.spikes import remover_of_rays
 from .._numerics.arrays import Array, row_blocks, safe_scale
 from .._numerics.diagnostics import Evidence, Removed, Sign, in_order, standardised
 from .._numerics.joint import pooled_noise
+from .._numerics.spikes import FEWEST_FOR_PROOF, starts_of
 from .diagnosis import Diagnosis, Finding, worded
 from .remedies import Setting, our_steps, remedy_for
 
 _SHORTEST = 8  # Points.
 _LONGEST_PIECE = 2**12  # Points. Longer rows are searched in pieces, which bounds the memory.
 _MOST_STRIPS = 200
+_RUNNING = Running("diagnose", None, False)
 
 
 def _numbered(groups: Any, shape: tuple[int, ...]) -> tuple[list[Any], Array]:
@@ -46,6 +50,7 @@ class _Part(NamedTuple):
     sums: Array  # Of the raw and the denoised rows, over the size of the batch.
     counts: Array  # Of their points.
     strips: Array  # The residual over the noise, summed over runs of rows.
+    n_rays: int
 
 
 def _removed(raw: Array, denoised: Array, used: Array, scale: float) -> Iterator[Removed]:
@@ -60,9 +65,21 @@ def _removed(raw: Array, denoised: Array, used: Array, scale: float) -> Iterator
         )
 
 
+def _less_removed_rays(block: Spectra, denoised: Array) -> tuple[Spectra, int]:
+    """Take out of the raw rows the rays that they prove and the result lacks, and count those."""
+    if block.is_complex or len(block.rows) < FEWEST_FOR_PROOF:
+        return block, 0
+    if not (remover := remover_of_rays(block, block, law_of(block), _RUNNING)[0]):
+        return block, 0
+    raw, calm = block.rows, remover._run_job(block, {})
+    gone = (calm < raw) & (denoised < calm / 2 + raw / 2)
+    return block.but(rows=np.where(gone, calm, raw)), int(starts_of(gone).sum())
+
+
 def _examine(n_rows: int, n_groups: int, block: Spectra, denoised: Array, labels: Array) -> _Part:
     result = block.but(rows=denoised, name="denoised").check(gaps=True)
-    largest = max(block.check(gaps=True).ranges.magnitudes.max(), result.ranges.magnitudes.max())
+    block, n_rays = _less_removed_rays(block.check(gaps=True), denoised)
+    largest = max(block.ranges.magnitudes.max(), result.ranges.magnitudes.max())
     scale, size = float(safe_scale(largest)), -(-n_rows // _MOST_STRIPS)
     places = np.arange(n_rows) if block.places is None else block.places
     sums, counts = np.zeros((2, 2, block.n_points))
@@ -91,7 +108,7 @@ def _examine(n_rows: int, n_groups: int, block: Spectra, denoised: Array, labels
                 shares, own = (len(places) / n_rows, (stop - start) / n), labels.ravel()[used]
                 found = Evidence.of(removed, grid, places[used], own, n_groups, *shares)
                 evidence[start, bool(imaginary)] = found
-    return _Part(evidence, sums, counts, strips)
+    return _Part(evidence, sums, counts, strips, n_rays)
 
 
 def _merged(parts: list[_Part]) -> _Part:
@@ -139,7 +156,8 @@ def diagnose(
     ones, between `groups`, and as a tone. The noise is read from `x`, so the result may come from
     any method or package. If only noise of the kind that was read is removed, the chance of any
     finding is at most 2 %. But the lack of one does not prove that nothing was lost: a feature
-    that the noise hides in the raw data is hidden here too.
+    that the noise hides in the raw data is hidden here too. The removal of a cosmic ray is no
+    finding if the batch proves it one, as it must for `AutoDenoiser`.
 
     Parameters
     ----------
@@ -168,7 +186,7 @@ def diagnose(
     >>> from svd_smoother import MovingAverageDenoiser, denoise
     >>> from svd_smoother.datasets import make_related_spectra
     >>> X, _ = make_related_spectra(50, random_state=0)
-    >>> diagnose(X, denoise(X, method="auto")).ok
+    >>> diagnose(X, denoise(X)).ok
     True
     >>> diagnose(X, MovingAverageDenoiser(20).transform(X)).findings[0].kind
     'mean'
@@ -193,7 +211,7 @@ def diagnose(
         spectra, result = (s.but(rows=s.loaded().rows + 0j) for s in (spectra, result))
     if spectra.is_large and not spectra.is_complex:
         others = result.deferred().rows, labels.reshape(*shape, 1)
-        whole = large.reduced(examine, _merged, spectra, Running("diagnose", None, False), *others)
+        whole = large.reduced(examine, _merged, spectra, _RUNNING, *others)
     else:
         whole = examine(spectra.loaded(), result.loaded().rows, labels)
     with one_blas_thread():
@@ -207,4 +225,6 @@ def diagnose(
     setting = Setting(steps, n_rows, noise)
     findings = [_finding(sign, spectra, labels, names, setting) for sign in signs]
     means = whole.sums / (np.maximum(whole.counts, 1) / n_rows)
-    return Diagnosis(findings, means, whole.strips, n_rows, _in_doubt=in_doubt)
+    return Diagnosis(
+        findings, means, whole.strips, n_rows, n_rays=int(whole.n_rays), _in_doubt=in_doubt
+    )

@@ -100,6 +100,8 @@ class Diagnosis:
         Each has a `place`, a `size` and a `remedy`. Lost signal comes first, from the worst down.
     ok : bool
         True if there are none.
+    n_rays : int
+        The number of cosmic rays that were removed, and that the batch proves to be such.
     """
 
     findings: list[Finding]
@@ -107,6 +109,7 @@ class Diagnosis:
     _means: Array = field(repr=False)
     _strips: Array = field(repr=False)
     _n_rows: int = field(repr=False)
+    n_rays: int = field(default=0, kw_only=True)
     _in_doubt: bool = field(default=False, repr=False, kw_only=True)
 
     @property
@@ -129,6 +132,9 @@ class Diagnosis:
 
     def __str__(self) -> str:
         lines = [self._verdict(), *[_IN_DOUBT] * self._in_doubt]
+        if self.n_rays:
+            rays = "1 cosmic ray was" if self.n_rays == 1 else f"{self.n_rays} cosmic rays were"
+            lines.append(f"{rays} removed too, as the batch proves. That is no loss of signal.")
         remedies = [finding.remedy for finding in self.findings]
         for index, finding in enumerate(self.findings):  # Each remedy is given once.
             lines.append(f"- {finding.message if finding.remedy in remedies[:index] else finding}")

@@ -71,10 +71,31 @@ def test_a_lost_tone(heights, spread, rng):
     assert finding.size == pytest.approx(heights.max(), rel=0.3)
 
 
-def test_spikes_are_one_finding():
-    spiked = X + 200 * np.eye(100, 400, 150) * (ROWS % 20 == 0)[:, None]
-    finding = only_finding(spiked, TRUTH)
-    assert (finding.kind, sorted(finding.rows)) == ("spikes", [0, 20, 40, 60, 80])
+SPIKES = 200 * np.eye(100, 400, 150)
+
+
+def test_spikes_without_proof_are_one_finding():
+    finding = only_finding((X + SPIKES * (ROWS % 4 == 0)[:, None])[:9], TRUTH[:9])
+    assert (finding.kind, sorted(finding.rows)) == ("spikes", [0, 4, 8])
+
+
+def test_proven_rays_are_counted_and_no_finding():
+    spiked = X + SPIKES * (ROWS % 5 == 0)[:, None]
+    result, chosen = sv.denoise(spiked, return_denoiser=True)
+    for diagnosis in sv.diagnose(spiked, result, denoiser=chosen), sv.diagnose(spiked, TRUTH):
+        assert (diagnosis.ok, diagnosis.n_rays) == (True, 20)
+        assert "20 cosmic rays were removed" in str(diagnosis)
+    kept = sv.diagnose(spiked, sv.denoise(spiked, despike=False))
+    assert kept.n_rays == 0
+
+
+@pytest.mark.parametrize(
+    "line", [40 * peak(370, 0.3), np.outer(ROWS == 3, 150 * peak(370, 1.1))], ids=["all", "one"]
+)
+def test_a_line_that_went_with_the_rays_is_a_finding(line):
+    diagnosis = sv.diagnose(X + SPIKES * (ROWS % 5 == 0)[:, None] + line, TRUTH)
+    assert diagnosis.n_rays == 20
+    assert diagnosis.findings[0].place == pytest.approx(370, abs=1)
 
 
 def test_noise_that_was_left():

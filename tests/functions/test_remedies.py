@@ -10,7 +10,7 @@ import svd_smoother as sv
 pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
 X, ROWS = NOISY[:100], np.arange(100)
 SHARP = X + 20 * peak(370, 1.5)
-SPIKED = X + 200 * np.eye(100, 400, 150) * (ROWS % 20 == 0)[:, None]
+SPIKED = (X + 200 * np.eye(100, 400, 150) * (ROWS % 4 == 0)[:, None])[:9]  # Too few for a proof.
 TRACKED = X + np.outer(ROWS == 9, np.pad([18, 50, 25, 27, 30, 55, 65, 35, 15], (360, 31)))
 FAINT = NOISY[:200] + 0.9 * peak(370, 1.5)
 FLICKER = (
@@ -47,7 +47,7 @@ def kinds_and_remedies(x, options):
         (X, {"rank": 4}, "mean", "Raise rank from 4", {"rank": 40}),
         (SHARP, mean(), None, "method='auto'", AUTO),
         (TRACKED, AUTO | {"despike": True}, "row", "despike=False", AUTO | {"despike": False}),
-        (SPIKED, AUTO, "spikes", "despike=False", AUTO | {"despike": False}),
+        (SPIKED, AUTO | {"despike": True}, "spikes", "despike=False", AUTO | {"despike": False}),
         (
             SPIKED,
             {"method": make_pipeline(sv.SpikeRemover(), sv.JointSVDDenoiser())},
