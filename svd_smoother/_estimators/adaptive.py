@@ -94,4 +94,5 @@ class AdaptiveSVDDenoiser(DenoiserWithErrors):
         refuse_noise_model(self.noise)
         spectra = self._accepted(self._as_fitted(spectra))
         self._block_method(2 * spectra.n_points)  # This checks the memory.
-        return denoise_each(spectra, self.nan_policy != "omit", running_of(self))
+        result = denoise_each(spectra, self.nan_policy != "omit", running_of(self))
+        return spectra.but(rows=self._with_short_rows_kept(spectra, result)).in_given_order()

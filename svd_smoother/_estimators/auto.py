@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.arrangement import errors_from_the_data
 from .._data.parameters import check_choice, check_flag
 from .._data.spectra import Spectra
 from .._engine.job import Job, PlainJob
@@ -262,8 +261,8 @@ class AutoDenoiser(DenoiserWithErrors):
             self.denoiser_ = chosen.set_params(nan_policy=self.denoiser_.nan_policy)
         return result
 
-    def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
-        return errors_from_the_data(spectra)
+    def _lacks_a_batch(self) -> bool:
+        return self.denoiser_._lacks_a_batch()
 
     def _noise_model(self) -> NoiseModel:
         return ADDITIVE if self.noise is None else NOISE_MODELS[self.noise]

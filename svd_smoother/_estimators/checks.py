@@ -7,7 +7,7 @@ from .._data.labels import are_positions
 from .._data.spectra import Spectra
 from .._data.warnings import warn
 from .._numerics.arrays import BLOCK_POINTS, Array, bridge_gaps, row_energy, scale_of
-from .._numerics.noise import estimate
+from .._numerics.noise import SHORTEST_ROW, estimate
 from .._numerics.selection import noise_law
 from .._numerics.spikes import shared_columns
 from .._numerics.stats import differences, sample
@@ -23,6 +23,12 @@ _LAW_POINTS = 2**11
 _PLAIN_SPREAD, _PLAIN_RATIO = 0.15, 0.08
 _RAYS_BY_CHANCE = 1e-4  # That true rays meet in some column often enough for a warning.
 _MUCH_GUARDED = 1 / 3  # Of a batch's points. With less, most of the joint method's gain remains.
+
+TOO_SHORT = (
+    f"A spectrum of under {SHORTEST_ROW} points is too short to show what is noise, so it was "
+    "returned as it is. Pass a batch of related spectra to the automatic method, as in denoise(X), "
+    "or give that the noise_std, or set the smoothing yourself, as with a numeric threshold."
+)
 
 
 def tell_of_the_guard(spectra: Spectra, n_guarded: float) -> None:

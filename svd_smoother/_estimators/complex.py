@@ -50,7 +50,7 @@ def denoise_each(spectra: Spectra, fill: bool, running: Running) -> Array:
         n_jobs=running.n_jobs,
         progress=Progress(running.label, len(rows), "spectra", running.verbose),
     ).values
-    return spectra.but(rows=pairs.view(rows.dtype)).in_given_order()
+    return pairs.view(rows.dtype)
 
 
 def denoise_jointly(spectra: Spectra, fill: bool, rank: int | None) -> ComplexFit:

@@ -3,16 +3,18 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrangement import errors_from_the_data
 from .._data.parameters import check_choice
 from .._data.spectra import Spectra
+from .._data.warnings import warn
 from .._engine.job import BlockMethod, Job
-from .._numerics.arrays import Array
-from .._numerics.noise import NOISE_MODELS, NoiseModel
-from .checks import left_as_they_were, other_noise
+from .._numerics.arrays import Array, bridge_gaps
+from .._numerics.noise import NOISE_MODELS, SHORTEST_ROW, NoiseModel
+from .checks import TOO_SHORT, left_as_they_were, other_noise
 from .report import Report, removed_size
 from .scores import score
 from .transformer import BaseTransformer, _Unlabelled
@@ -37,6 +39,10 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
         """Tell whether the function of `_block_method` takes the estimated `noise`."""
         return False
 
+    def _lacks_a_batch(self) -> bool:
+        """Tell whether it rests on the noise that single spectra show."""
+        return self._reads_noise()
+
     def _remedy_if_idle(self) -> str | None:
         """Return why an automatic method may remove nothing, and what to do then."""
         return None
@@ -55,6 +61,24 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
         method = self._block_method(spectra.n_points)
         reads_noise = self._reads_noise() and spectra.errors is None
         return Job(method, self._noise_model(), reads_noise, self.nan_policy)
+
+    def _too_short(self, spectra: Spectra) -> Array:
+        """Tell which rows have too few points to show the noise that the method must know."""
+        if spectra.errors is not None or not self._lacks_a_batch():
+            return np.zeros(len(spectra.rows), bool)
+        ranges, lengths = spectra.ranges, np.full(len(spectra.rows), spectra.n_points)
+        lengths[ranges.gapped] -= np.isnan(spectra.rows[ranges.gapped]).sum(axis=1)
+        return (lengths < SHORTEST_ROW) & (ranges.low < ranges.high)
+
+    def _with_short_rows_kept(self, spectra: Spectra, result: Array) -> Array:
+        if (short := self._too_short(spectra)).any():
+            rows = spectra.rows[short].astype(result.dtype)
+            result[short] = bridge_gaps(rows, np.isnan(rows)) if self.nan_policy == "fill" else rows
+            warn(TOO_SHORT if spectra.is_complex else None)  # Real ones meet `_failed_check`.
+        return result
+
+    def _process(self, spectra: Spectra) -> Array:
+        return self._with_short_rows_kept(spectra, super()._process(spectra))
 
     def _learn(self, spectra: Spectra, resume: bool = False) -> Spectra:
         spectra = super()._learn(spectra, resume)
@@ -112,6 +136,8 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
         return score(self, self._read(X, None, reset=False), y)
 
     def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
+        if self._too_short(spectra).any():
+            return TOO_SHORT
         if doubt := other_noise(spectra):
             return doubt
         if (remedy := self._remedy_if_idle()) and left_as_they_were(spectra.rows, result):
@@ -135,7 +161,7 @@ class DenoiserWithErrors(BaseDenoiser, ABC, auto_wrap_output_keys=None):  # type
         return {} if spectra.errors is None else {"noise_std": spectra.errors}
 
     def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
-        return errors_from_the_data(spectra) or other_noise(spectra)
+        return errors_from_the_data(spectra) or super()._failed_check(spectra, result)
 
     def fit(self, X: ArrayLike, y: Any = None, *, noise_std: ArrayLike | None = None) -> Self:
         """Check the parameters, learn whatever the method needs, and return the denoiser.

@@ -14,8 +14,13 @@ from .._data.spectra import Spectra, checked_axis
 from .._engine.job import Job
 from .._numerics.adaptive import adaptive_estimate
 from .._numerics.arrays import Array, scale_of
-from .._numerics.derivative import differentiate_scattered, differentiate_smoothly, is_jagged
-from .._numerics.noise import Noise, estimate
+from .._numerics.derivative import (
+    differentiate,
+    differentiate_scattered,
+    differentiate_smoothly,
+    is_jagged,
+)
+from .._numerics.noise import SHORTEST_ROW, Noise, estimate
 from .joint import JointSVDDenoiser
 from .steps import run_step, steps_of
 from .transformer import BaseTransformer
@@ -25,6 +30,8 @@ _JOINT_NOISE = 0.25
 
 
 def _derivative_block(rows: Array, scale: Array, noise: Noise, axis: Array, order: int) -> Array:
+    if rows.shape[1] < SHORTEST_ROW:
+        return differentiate(rows, axis, order)
     if is_jagged(axis):
         return differentiate_scattered(rows, axis, order)
     return differentiate_smoothly(*adaptive_estimate(rows, noise), axis, order)
@@ -34,6 +41,8 @@ def _of_results(
     rows: Array, scale: Array, raw: Array, axis: Array, order: int, joint: bool
 ) -> Array:
     """Differentiate another denoiser's results, over windows that suit the raw rows' detail."""
+    if rows.shape[1] < SHORTEST_ROW:
+        return differentiate(rows, axis, order)
     raw = np.where(np.isnan(raw), rows * scale[:, None], raw)
     own_scale = scale_of(raw)
     noise = estimate(raw / own_scale)
@@ -67,7 +76,7 @@ class Derivative(BaseTransformer):
 
     Examples
     --------
-    >>> x = np.linspace(4, 0, 9)
+    >>> x = np.linspace(4, 0, 41)
     >>> Derivative(x=x).fit_transform([3 * x]).round(6)[0, :3]
     array([3., 3., 3.])
     """
@@ -123,6 +132,12 @@ class Derivative(BaseTransformer):
         return Job(method, nan_policy=self.nan_policy)
 
     def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
+        if self.denoiser is None and spectra.n_points < SHORTEST_ROW:
+            return (
+                f"A spectrum of under {SHORTEST_ROW} points is too short to show what is noise, so "
+                "it was differentiated as it is. Give a denoiser that learns from the batch, such "
+                "as AutoDenoiser(), or one that has the noise_std."
+            )
         if self.denoiser is None or self.x is None:
             return None
         if not is_jagged(checked_axis(self.x, spectra.n_points)):

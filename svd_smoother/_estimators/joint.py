@@ -21,6 +21,9 @@ from .denoiser import DenoiserWithErrors
 from .joint_blocks import guard_block, guess_block, joint_block
 from .joint_source import SpectraSource, scores_with_neighbours
 
+# What fewer short rows share and what they do not leaves no direction to show the noise.
+_FEWEST_SHORT_ROWS = 5
+
 
 class JointSVDDenoiser(DenoiserWithErrors):
     """Denoise related spectra by what they share, and keep what only one of them has.
@@ -135,6 +138,9 @@ class JointSVDDenoiser(DenoiserWithErrors):
     def _learns(self) -> bool:
         return True
 
+    def _lacks_a_batch(self) -> bool:
+        return self.n_samples_seen_ < _FEWEST_SHORT_ROWS
+
     def _accepted(self, spectra: Spectra) -> Spectra:
         spectra = super()._accepted(spectra)
         if spectra.errors is not None and self._noise_model().counts:
@@ -192,7 +198,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         self.rank_, self.n_samples_seen_ = len(found.components), len(result)
         seen = np.maximum(np.count_nonzero(~np.isnan(result), axis=0), 1)
         self.mean_ = np.nansum(result / seen, axis=0)
-        return result
+        return self._with_short_rows_kept(spectra, result)
 
     def _check_noise_is_unchanged(self) -> None:
         if self.noise != self._fitted_noise:

@@ -131,7 +131,7 @@ class PooledSVDDenoiser(BaseDenoiser):
                 raise bad_parameter("m", allowed, self.m)
             sums, evidence = self._sums, self._evidence
             scale, seen = self._scale, self.n_samples_seen_
-        auto = isinstance(self.threshold, str) and rank is None
+        auto = self._lacks_a_batch()
         with one_blas_thread():
             for block in spectra.blocks():
                 stable, missing = stabilised_with_gaps(block, model)
@@ -156,8 +156,11 @@ class PooledSVDDenoiser(BaseDenoiser):
             self.singular_values_ = values * scale
         self._sums, self._evidence, self._scale, self.n_samples_seen_ = sums, evidence, scale, seen
 
+    def _lacks_a_batch(self) -> bool:
+        return isinstance(self.threshold, str) and self.rank is None
+
     def _remedy_if_idle(self) -> str | None:
-        if not isinstance(self.threshold, str) or self.rank is not None:
+        if not self._lacks_a_batch():
             return None
         return (
             "the fitted spectra have sharp features or spikes, which one filter for all would "

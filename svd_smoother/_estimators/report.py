@@ -9,7 +9,7 @@ from .._data.spectra import Spectra
 from .._numerics.arrays import Array, safe_scale, scale_of
 from .._numerics.gaps import stabilised_with_gaps
 from .._numerics.joint import model_from
-from .._numerics.noise import NOISE_MODELS, gamma_order
+from .._numerics.noise import NOISE_MODELS, SHORTEST_ROW, gamma_order
 from .._numerics.oscillations import complex_noise, read_noise
 from .._numerics.spikes import THRESHOLD
 from .._numerics.stats import count_size, sample_indices
@@ -22,6 +22,7 @@ _KEPT_POINTS = 2**13  # Of one spectrum, to read its noise from if `describe` is
 _COMPARED_POINTS = 2**18
 _PAPER = "X. C. Chen et al., Phys. Rev. E 99, 063320 (2019)"
 _BASELINE = f"as in the comparison of {_PAPER}"
+_TOO_SHORT = "Spectra of {} points do not show their noise, and were left as they were."
 _METHODS = {
     "AdaptiveSVDDenoiser": "by adaptive shrinkage of circulant singular vectors, which extends "
     f"the method of {_PAPER}",
@@ -119,6 +120,7 @@ class Report(NamedTuple):
     spikes_were_counted: bool = True  # Those of lazy spectra have only been surveyed.
     judged_spikes: bool = False  # Only proven rays went, which no `SpikeRemover` would repeat.
     adjacent_are_alike: bool = False  # And were not used.
+    too_short: bool = False  # They all came back as they were.
     is_complex: bool = False
     removed: float = np.nan  # Its RMS, if `denoise` has seen the result.
     version: str = ""
@@ -142,13 +144,15 @@ class Report(NamedTuple):
             )
         if hasattr(fitted, "_model") and not spectra.is_complex:
             level = tuple(_of_batch(fitted))
+        known = report.errors_were_given or spectra.errors is not None
         return report._replace(
             n_rows=prod(spectra.batch_shape),
             n_points=spectra.n_points,
             n_missing=int(n_missing),
             axis=None if spectra.axis in (-1, len(spectra.batch_shape)) else spectra.axis,
-            errors_were_given=report.errors_were_given or spectra.errors is not None,
+            errors_were_given=known,
             level=level,
+            too_short=spectra.n_points < SHORTEST_ROW and not known and fitted._lacks_a_batch(),
             is_complex=spectra.is_complex,
             neighbours=spectra.adjacent and hasattr(fitted, "mean_"),
         )._replace(**choices)
@@ -245,5 +249,7 @@ class Report(NamedTuple):
         """Describe the `denoiser` that ran. `method` asks for it, unless it was chosen."""
         sentences = [self._on_method(denoiser), self._on_noise(), *self._on_flaws(nan_policy)]
         sentences += self._on_order()
+        if self.too_short:
+            sentences = [_TOO_SHORT.format(self.n_points)]
         call = self._call(nan_policy, method)
         return f"{' '.join(sentences)} This call gives the same result:\n{call}"

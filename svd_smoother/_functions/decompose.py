@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._data.parameters import bad_parameter
 from .._data.spectra import Spectra
+from .._data.warnings import warn
 from .._engine.threads import one_blas_thread
+from .._estimators.checks import TOO_SHORT
 from .._estimators.circulant import CirculantSVDDenoiser
 from .._numerics.arrays import Array, scale_of
 from .._numerics.circulant import (
@@ -24,7 +26,7 @@ from .._numerics.circulant import (
 )
 from .._numerics.correlation import correlate_rows
 from .._numerics.memory import memory_limit, require_memory
-from .._numerics.noise import NOISE_MODELS, estimate
+from .._numerics.noise import NOISE_MODELS, Noise, estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,6 +187,9 @@ def decompose(
     scale = scale_of(stable).item()
     with one_blas_thread():
         found = estimate(stable / scale, NOISE_MODELS[noise]) if settings.auto else None
+        if denoiser._too_short(spectra)[0]:
+            warn(TOO_SHORT)
+            found = Noise.from_variances(np.zeros(rows.shape))
         best = settings.at(smoothest_m(stable / scale, settings, found))
         fit, least = explained(stable / scale, best, found)
         result = found and circulant_denoise(stable / scale, best, found)
