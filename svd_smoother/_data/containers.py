@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._numerics.arrays import Array, result_dtype
+from .labels import MOST_NAMED, way_around
 
 # Containers that hold more than one array, or none yet, and what to pass for each.
 _NOT_ARRAYS = [
@@ -75,15 +76,43 @@ def _refuse_collections(data: Any, name: str) -> None:
         raise ValueError(f"{name} must be one array; got a {type(data).__name__}. {remedy}.")
 
 
-def _refuse_text_columns(columns: list[Any], name: str) -> None:
+def _is_text(value: Any) -> bool:
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return value is not None and not is_a(value, "pandas._libs.missing", "NAType")
+    return False
+
+
+def _text_error(name: str, value: Any, place: str, cast: str) -> ValueError:
+    return ValueError(
+        f"{name} must hold only numbers; got {value!r} {place}. If that marks a missing point, "
+        f"make it NaN with {cast}."
+    )
+
+
+def _refuse_text_columns(columns: list[Any], name: str, cast: str) -> None:
+    """Reject text among a column's numbers by its cell, and columns of labels by their names."""
+    labels = []
     for column in columns:
-        try:
-            [float(value) for value in column if value is not None]
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"{name} must hold only numbers; column {column.name!r} has {column.dtype} values "
-                f"such as {next(iter(column))!r}. Drop it, or make it the index."
-            ) from None
+        texts = [(row, value) for row, value in enumerate(column) if _is_text(value)]
+        # A channel may overflow in every row, but then it lies on the axis.
+        if texts and (2 * len(texts) <= len(column) or not _is_text(column.name)):
+            row, value = texts[0]
+            raise _text_error(name, value, f"at row {row} of column {column.name!r}", cast)
+        labels += [column.name] * bool(texts)
+    if labels:
+        where = " and ".join(f"column {label!r}" for label in labels[:MOST_NAMED])
+        raise ValueError(
+            f"{name} must hold only numbers; got labels in {where}. {way_around(name)}"
+        )
+
+
+def _refuse_text_cells(array: Array, name: str) -> None:
+    for index, value in np.ndenumerate(array):
+        if isinstance(value, str) and _is_text(value):
+            cast = f"pandas.DataFrame({name}).apply(pandas.to_numeric, errors='coerce')"
+            raise _text_error(name, str(value), f"at index {list(index)}", cast)
 
 
 def _check_dtype(dtype: np.dtype, name: str) -> None:
@@ -102,6 +131,8 @@ def refuse_complex(values: Any, name: str) -> None:
 
 def _numbers(data: Any, name: str) -> Array:
     array = np.asarray(data)
+    if array.dtype.kind in "OU":
+        _refuse_text_cells(array, name)
     _check_dtype(array.dtype, name)
     return array.astype(float) if array.dtype.kind == "O" else array
 
@@ -127,10 +158,10 @@ def _from_dask(data: Any, name: str, lazy: bool) -> Contents:
 
 
 def _from_pandas(data: Any, name: str) -> Contents:
-    kinds = list(data.dtypes) if data.ndim == 2 else [data.dtype]
-    if data.ndim == 2:
-        suspects = [data.iloc[:, i] for i, kind in enumerate(kinds) if kind.kind not in "biufc"]
-        _refuse_text_columns(suspects, name)
+    table = data if data.ndim == 2 else data.to_frame(0)
+    kinds = list(table.dtypes)
+    suspects = [table.iloc[:, i] for i, kind in enumerate(kinds) if kind.kind not in "biufc"]
+    _refuse_text_columns(suspects, name, f"{name}.apply(pandas.to_numeric, errors='coerce')")
     nullable = not all(isinstance(kind, np.dtype) for kind in kinds)
     values = data.to_numpy(float, na_value=np.nan) if nullable else data
     return Contents(_numbers(values, name), labels=tuple(data.axes))
@@ -164,7 +195,8 @@ def unwrap(data: Any, name: str, lazy: bool = False) -> Contents:
     if _is_pandas(data):
         return _from_pandas(data, name)
     if is_a(data, "polars", "DataFrame"):
-        _refuse_text_columns([column for column in data if not column.dtype.is_numeric()], name)
+        suspects = [column for column in data if not column.dtype.is_numeric()]
+        _refuse_text_columns(suspects, name, f"{name}.cast(polars.Float64, strict=False)")
         return Contents(_numbers(data, name), labels=(None, data.columns))
     if is_lazy(data):
         return _from_dask(data, name, lazy)

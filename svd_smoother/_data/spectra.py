@@ -24,7 +24,7 @@ from .containers import (
     unwrap,
 )
 from .errors import arranged_errors, errors_by_row
-from .labels import in_order, places_of
+from .labels import in_order, places_of, refuse_stray_labels
 from .parameters import check_integer
 from .stores import deferred
 from .units import in_unit
@@ -93,6 +93,7 @@ class Spectra:
         number = axis_number(data, axis)
         check_integer("axis", number, -len(shape), len(shape) - 1)
         number = int(number) % len(shape)
+        refuse_stray_labels(contents.labels and contents.labels[number], name)
         values, large = contents.values, prod(shape) // shape[number] > sample_rows(shape[number])
         # Rows along another axis would be copied, which a memory map may be too large for.
         crosswise = isinstance(data, np.memmap) and number < len(shape) - 1 and data.ndim > 2
@@ -272,17 +273,19 @@ class Spectra:
         return values.reshape(self.batch_shape) if self.batch_shape else values.item()
 
 
-def checked_axis(x: ArrayLike, n: int) -> Array:
+def checked_axis(x: ArrayLike, n: int, name: str = "x") -> Array:
     """Return the positions of `n` points, which must rise or fall throughout."""
-    axis = Spectra.of(x, "x").check().floats().ravel()
+    axis = Spectra.of(x, name).check().floats().ravel()
     if len(axis) != n:
-        raise ValueError(f"x must be strictly monotonic with {n} values; got {len(axis)} values.")
+        raise ValueError(
+            f"{name} must be strictly monotonic with {n} values; got {len(axis)} values."
+        )
     steps = np.diff(axis)
     wrong = np.flatnonzero(steps * (np.sign(np.sign(steps).sum()) or 1) <= 0)
     if wrong.size:
         place = wrong[0] + 1
         raise ValueError(
-            f"x must be strictly monotonic; got {axis[place]:g} at index {place}, "
+            f"{name} must be strictly monotonic; got {axis[place]:g} at index {place}, "
             f"after {axis[place - 1]:g}."
         )
     return axis

@@ -1,5 +1,6 @@
 """Derivatives of noisy spectra."""
 
+import copy
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._data.labels import are_positions, are_times, as_numbers
 from .._data.parameters import bad_parameter, check_integer
 from .._data.spectra import Spectra, checked_axis
 from .._engine.job import Job
@@ -19,6 +21,7 @@ from .._numerics.derivative import (
     differentiate_scattered,
     differentiate_smoothly,
     is_jagged,
+    unrounded_axis,
 )
 from .._numerics.noise import SHORTEST_ROW, Noise, estimate
 from .joint import JointSVDDenoiser
@@ -53,6 +56,15 @@ def _of_results(
     return differentiate_smoothly(rows, dof, axis, order)
 
 
+def _labelled_axis(spectra: Spectra) -> Array | None:
+    """Return the labels along the spectra, if they are numbers that do more than count."""
+    numbers = as_numbers(spectra.labels)
+    if numbers is None or are_positions(numbers) or are_times(spectra.labels):
+        return None
+    name = f"The axis in the labels of {spectra.name}"
+    return unrounded_axis(checked_axis(numbers, spectra.n_points, name))
+
+
 class Derivative(BaseTransformer):
     """Denoise each row and differentiate it, with no window to choose.
 
@@ -64,7 +76,8 @@ class Derivative(BaseTransformer):
         The first or the second derivative.
     x : array_like of shape (n_features,), optional
         The axis, in whose units the result is. It may be uneven, even at random, and rise or
-        fall. By default the points are one unit apart.
+        fall. By default it is the input's own numeric labels, or else those that `fit` saw.
+        Without any, the points are one unit apart.
     denoiser : transformer, optional
         A copy is fitted and applied first. Give it the `noise` or `nan_policy` that the data
         need; gaps must be filled. None takes the adaptive method. Either way, the result is then
@@ -80,6 +93,8 @@ class Derivative(BaseTransformer):
     >>> Derivative(x=x).fit_transform([3 * x]).round(6)[0, :3]
     array([3., 3., 3.])
     """
+
+    _fitted_axis: Array | None = None
 
     def __init__(
         self,
@@ -109,17 +124,34 @@ class Derivative(BaseTransformer):
         return self._learns() or self.x is not None
 
     def _fit_to(self, spectra: Spectra, resume: bool) -> None:
+        self._fitted_axis = _labelled_axis(spectra) if self.x is None else None
         self._job(spectra)
         self.denoiser_ = None if self.denoiser is None else clone(self.denoiser).fit(spectra.rows)
 
-    def _job(self, spectra: Spectra) -> Job:
+    def _axis(self, spectra: Spectra) -> Array:
         n_points = spectra.n_points
+        if self.x is not None:
+            if np.size(self.x) < min(n_points, 2):
+                raise bad_parameter("x", f"None or {n_points} positions", self.x)
+            return checked_axis(self.x, n_points)
+        # A model after this step has learnt its unit, so one that was fitted by point stays so.
+        own = None if self._was_fitted_by_point() else _labelled_axis(spectra)
+        axis = self._fitted_axis if own is None else own
+        return np.arange(float(n_points)) if axis is None else axis
+
+    def _was_fitted_by_point(self) -> bool:
+        return self.x is None and hasattr(self, "denoiser_") and self._fitted_axis is None
+
+    def _by_chunks(self, spectra: Spectra) -> Any:
+        step = copy.copy(self)
+        step.x = self._axis(spectra)  # Chunks have no labels.
+        return super(Derivative, step)._by_chunks(spectra)
+
+    def _job(self, spectra: Spectra) -> Job:
         check_integer("order", self.order, 1, 2)
         if self.denoiser is not None and not hasattr(self.denoiser, "transform"):
             raise bad_parameter("denoiser", "None or a transformer", self.denoiser)
-        if self.x is not None and np.size(self.x) < min(n_points, 2):
-            raise bad_parameter("x", f"None or {n_points} positions", self.x)
-        axis = np.arange(float(n_points)) if self.x is None else checked_axis(self.x, n_points)
+        axis = self._axis(spectra)
         if self.denoiser is None:
             return Job(
                 partial(_derivative_block, axis=axis, order=int(self.order)), reads_noise=True
@@ -138,12 +170,15 @@ class Derivative(BaseTransformer):
                 "it was differentiated as it is. Give a denoiser that learns from the batch, such "
                 "as AutoDenoiser(), or one that has the noise_std."
             )
-        if self.denoiser is None or self.x is None:
-            return None
-        if not is_jagged(checked_axis(self.x, spectra.n_points)):
+        if self._was_fitted_by_point() and _labelled_axis(spectra) is not None:
+            return (
+                f"{spectra.name} has a numeric axis, but the fitted data had none, so the "
+                "derivative is still by point. Fit to labelled data, or give x."
+            )
+        if self.denoiser is None or not is_jagged(self._axis(spectra)):
             return None
         return (
-            "The steps of x vary from point to point, which a denoiser takes for noise, so the "
+            "The axis's steps vary from point to point, which a denoiser takes for noise, so the "
             "derivative may be far off. Leave out denoiser: the default allows for such an axis."
         )
 

@@ -20,7 +20,9 @@ _SAME_FIT = 1e-3  # Results that differ by this share of what they removed come 
 def _result(estimator: Any, spectra: Spectra, y: Any, fit: bool) -> Array:
     """Return the estimator's result, or that of a copy which is first fitted to the spectra."""
     estimator = clone(estimator) if fit else estimator
-    if spectra.errors is not None or spectra.adjacent:  # Only the steps themselves take these.
+    ours = all(isinstance(step, BaseTransformer) for step in steps_of(estimator))
+    # Only the steps themselves take errors, neighbours, and labels that fit no table.
+    if spectra.errors is not None or spectra.adjacent or (ours and spectra.labels is not None):
         for step in steps_of(estimator):
             spectra = run_step(step, spectra, fit)
         return np.asarray(spectra.in_given_order(), dtype=float)

@@ -23,6 +23,9 @@ _WINDOW_STEP = 1.5
 # rounded labels.
 _JAGGED = 0.25
 _MOST_STEPS = 0.8  # This share of the steps must change by less, so a few sections may join.
+_MOST_DECIMALS, _AXIS_DEGREE = 7, 5
+_FEWEST_JITTERS = 10  # Fewer uneven steps are columns that were dropped.
+_ROUNDED_OFF = 0.6  # Of the last digit: a half, and room for the fit's own error.
 _FEWEST_SCATTERED, _FEWEST_IN_A_PIECE = 32, 3  # Points.
 _SPLINES, _SPLINE_DEGREE = 30, 5
 # Akaike has 2 for both. The softer weights average over more placings of the knots.
@@ -98,6 +101,24 @@ def differentiate_smoothly(rows: Array, dof: Array, axis: Array, order: int) -> 
         share = np.maximum(1 - np.abs(rung - index), 0)
         out += share * differentiate(rows, axis, order, int(_SHORTEST * _WINDOW_STEP**index) | 1)
     return out
+
+
+def unrounded_axis(labels: Array) -> Array:
+    """Return the smooth axis of which the labels are the rounded values, or else the labels.
+
+    A header keeps few decimals, and the jitter of its steps would swamp a precise derivative.
+    """
+    places = (
+        d for d in range(_MOST_DECIMALS) if np.allclose(labels.round(d), labels, rtol=1e-7, atol=0)
+    )
+    digit, points = 10.0 ** -next(places, _MOST_DECIMALS), np.arange(len(labels))
+    if np.count_nonzero(np.abs(np.diff(labels, 2)) > digit / 2) < _FEWEST_JITTERS:
+        return labels
+    for degree in range(1, _AXIS_DEGREE + 1):
+        smooth = np.polynomial.Polynomial.fit(points, labels, degree)(points)
+        if np.abs(smooth - labels).max() < _ROUNDED_OFF * digit:
+            return smooth
+    return labels
 
 
 def is_jagged(axis: Array) -> bool:

@@ -1,7 +1,7 @@
 """Every entry point, with every container and option, gives the plain array's result."""
 
 import copy
-from functools import cache
+from functools import cache, partial
 
 import dask.array
 import h5py
@@ -145,7 +145,10 @@ ENTRY_POINTS = {
     "fit": (transformer_with(sv.JointSVDDenoiser, "fit"), IN_ROWS),
     "partial_fit": (transformer_with(sv.PooledSVDDenoiser, "partial_fit"), IN_ROWS - {"errors"}),
     "SpikeRemover": (transformer_with(sv.SpikeRemover, "fit"), {"plain", "gaps"}),
-    "Derivative": (function_with(sv.Derivative), {"plain", "axis", "errors"}),
+    "Derivative": (
+        function_with(partial(sv.Derivative, x=np.arange(64))),
+        {"plain", "axis", "errors"},
+    ),
     "estimate_uncertainty": (uncertainty, {"together"}),
     "estimate_noise": (lambda x, _, __, where: sv.estimate_noise(x, **where), {"axis", "gaps"}),
     "nmtv": (lambda x, *_: metrics.nmtv(x), {"plain", "gaps"}),
