@@ -34,6 +34,19 @@ def _of_differences(unit: Any) -> Any:
     return getattr(unit, "function_unit", unit)
 
 
+def factor_between(unit: Any, target: Any) -> float | None:
+    """Return what one `unit` is in `target`, or None if no factor is known to convert them."""
+    if unit is None or target is None or str(unit) == str(target):
+        return 1.0
+    if _is_text(unit) and _is_text(target):
+        return None
+    try:
+        zero, one = _zero_and_one(unit, target)
+    except (TypeError, ValueError, AttributeError):
+        return None
+    return float(one) if zero == 0 else None
+
+
 def in_unit(values: Any, unit: Any, target: Any, name: str, *, spread: bool = False) -> Any:
     """Convert `values` from `unit` to `target`. Bare numbers are taken to be in it already.
 

@@ -3,13 +3,17 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._data.labels import are_positions
 from .._data.spectra import Spectra
 from .._data.warnings import warn
-from .._numerics.arrays import BLOCK_POINTS, Array, bridge_gaps, row_energy, scale_of
+from .._numerics.arrays import (
+    BLOCK_POINTS,
+    Array,
+    bridge_gaps,
+    row_energy,
+    scale_of,
+)
 from .._numerics.noise import SHORTEST_ROW, estimate
 from .._numerics.selection import noise_law
-from .._numerics.spikes import shared_columns
 from .._numerics.stats import differences, sample
 
 _SAMPLED_ROWS, _STRETCH = 15, 2**11
@@ -21,7 +25,6 @@ _LAW_POINTS = 2**11
 # Noise that is this share of the level, and follows its law by this gain, makes the additive model
 # leave 1.3 times the error or more.
 _PLAIN_SPREAD, _PLAIN_RATIO = 0.15, 0.08
-_RAYS_BY_CHANCE = 1e-4  # That true rays meet in some column often enough for a warning.
 _MUCH_GUARDED = 1 / 3  # Of a batch's points. With less, most of the joint method's gain remains.
 
 TOO_SHORT = (
@@ -43,23 +46,6 @@ def tell_of_the_guard(spectra: Spectra, n_guarded: float) -> None:
         "Their lines may shift or differ too much to be shared. Check the result with diagnose. "
         "Pass noise_std if you know the errors; method='adaptive' silences this warning.",
         even_if_silenced=is_chunk,
-    )
-
-
-def tell_of_shared_spikes(spectra: Spectra, result: Array) -> None:
-    """Warn if spikes were removed from one place in more rows than cosmic rays would hit."""
-    counts = np.count_nonzero(result < spectra.rows, axis=0)
-    if not (shared := shared_columns(counts, len(result), _RAYS_BY_CHANCE)).size:
-        return
-    point = shared[counts[shared].argmax()]
-    place = f"point {point if spectra.order is None else np.argsort(spectra.order)[point]}"
-    if spectra.labels is not None and not are_positions(spectra.labels):
-        place += f" ({spectra.labels[point]})"
-    warn(
-        f"Several spectra lost a narrow feature at {place}. Cosmic rays do not recur, so that is "
-        "a line which the fitted spectra lacked, or had in a smaller unit. To keep it, fit to "
-        "these spectra, or do not despike: leave the SpikeRemover out, or pass despike=False.",
-        even_if_silenced=spectra.places is not None,
     )
 
 

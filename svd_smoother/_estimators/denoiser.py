@@ -176,7 +176,7 @@ class DenoiserWithErrors(BaseDenoiser, ABC, auto_wrap_output_keys=None):  # type
             The known standard deviation of the noise, in any shape that broadcasts to that of `X`.
             Infinity marks a missing point.
         """
-        self._learn(self._read(X, noise_std, reset=True))
+        self._fit(X, noise_std)
         return self
 
     def transform(  # type: ignore[override]

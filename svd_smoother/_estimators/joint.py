@@ -11,15 +11,17 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.parameters import bad_parameter, check_integer
 from .._data.spectra import Spectra
 from .._data.values import require_some_points
+from .._data.warnings import warn
 from .._engine.job import BlockMethod, Job
 from .._engine.threads import one_blas_thread
 from .._numerics import joint
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, result_dtype, row_blocks
 from . import large
 from .complex import denoise_jointly, refuse_noise_model
 from .denoiser import DenoiserWithErrors
 from .joint_blocks import guard_block, guess_block, joint_block
 from .joint_source import SpectraSource, scores_with_neighbours
+from .unlike import other_unit, size_ranges
 
 # What fewer short rows share and what they do not leaves no direction to show the noise.
 _FEWEST_SHORT_ROWS = 5
@@ -35,6 +37,9 @@ class JointSVDDenoiser(DenoiserWithErrors):
     than the row's own noise, and a warning tells if that is much of the batch. Constant rows and
     columns, such as a masked border or dead bands, are left out and come back unchanged, as do
     zeros that pad a row. A few zeros far below a smooth signal are filled.
+
+    Whole counts may come in another unit than the fitted ones, and so may data that carry their
+    unit. Any others that are far larger or smaller than those fitted give a warning.
 
     A batch of over about four million points is fitted a chunk at a time, in memory that does not
     grow with it. It may be a Dask, Zarr, HDF5 or memory-mapped array, which `fit` reads twice.
@@ -93,6 +98,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
     _sparse: bool
     _scale: float
     _fitted_noise: str
+    _sizes = np.full((2, 2), np.nan)  # See `size_ranges`. Older pickles lack them.
     _seen_only_blanks = False  # A stream may start with a masked border.
     _uses_neighbours = _fits_by_chunks = _has_complex_form = True
 
@@ -131,8 +137,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
             The known standard deviation of the noise, in any shape that broadcasts to that of `X`.
             Infinity marks a missing point.
         """
-        resume = hasattr(self, "_summary")
-        self._learn(self._read(X, noise_std, reset=not resume), resume)
+        self._fit(X, noise_std, resume=hasattr(self, "_summary"))
         return self
 
     def _learns(self) -> bool:
@@ -169,6 +174,10 @@ class JointSVDDenoiser(DenoiserWithErrors):
             require_some_points(fit is not None)
             assert fit is not None
             self._store(fit)
+        sizes = size_ranges(source.sample.values)
+        if resume:
+            sizes = np.array([np.fmin(sizes, self._sizes)[0], np.fmax(sizes, self._sizes)[1]])
+        self._sizes = sizes
         self.n_samples_seen_ = fit.n_seen + (self.n_samples_seen_ if resume else 0)
         self._seen_only_blanks = not (earlier or self._sparse) and source.sample.are_all_blank()
 
@@ -183,6 +192,22 @@ class JointSVDDenoiser(DenoiserWithErrors):
         with np.errstate(over="ignore"):
             self.mean_ *= frame.scale
             self.noise_std_ *= frame.scale
+
+    def _count_ratios(self, spectra: Spectra) -> Array:
+        """Return the size of each row's counts over that of the fitted ones, where both show it."""
+        counts, ratios = joint.model_from(self._model).counts, np.ones((len(spectra.rows), 1))
+        if counts and spectra.scores is None:
+            for block, rows in zip(row_blocks(spectra.rows), spectra.blocks(), strict=True):
+                ratios[block, 0] = counts.other_sizes(rows, self._scale)
+        return ratios
+
+    def _process(self, spectra: Spectra) -> Array:
+        self._block_method(spectra.n_points)  # This checks the fit.
+        if ((ratios := self._count_ratios(spectra)) == 1).all():
+            warn(other_unit(spectra, self._sizes))
+            return super()._process(spectra)
+        result = super()._process(spectra.but(rows=spectra.rows / ratios)) * ratios
+        return result.astype(result_dtype(spectra.rows))
 
     def _process_complex(self, spectra: Spectra, fit: bool) -> Array:
         refuse_noise_model(self.noise)

@@ -18,6 +18,7 @@ from .._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
 from .._numerics.memory import memory_limit
 from .denoiser import BaseDenoiser
 from .svd_parameters import manual_rank, nmtv_limit, row_counts
+from .unlike import worst_loser
 
 
 def _filter_block(rows: Array, scale: Array, response: Array, correction: Array) -> Array:
@@ -29,7 +30,8 @@ class PooledSVDDenoiser(BaseDenoiser):
 
     `transform` is one fixed linear map, the handling of the ends included, as a live
     stream may need. Under a noise model, that holds for the stabilised rows. It
-    cannot adapt to a row: detail that the fitted batch lacked is smoothed away.
+    cannot adapt to a row: detail that the fitted batch lacked is smoothed away, and a
+    warning tells if a row loses far more than its noise.
 
     Parameters
     ----------
@@ -109,8 +111,7 @@ class PooledSVDDenoiser(BaseDenoiser):
         y : object, optional
             Ignored.
         """
-        resume = hasattr(self, "n_samples_seen_")
-        self._learn(self._read(X, None, reset=not resume), resume)
+        self._fit(X, None, resume=hasattr(self, "n_samples_seen_"))
         return self
 
     def _learns(self) -> bool:
@@ -165,6 +166,15 @@ class PooledSVDDenoiser(BaseDenoiser):
         return (
             "the fitted spectra have sharp features or spikes, which one filter for all would "
             "have cut. Use AdaptiveSVDDenoiser, which smooths around them"
+        )
+
+    def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
+        if (row := worst_loser(spectra, result, self._noise_model())) is None:
+            return super()._failed_check(spectra, result)
+        return (
+            f"Spectrum {row} lost far more than its noise, and others may have. The filter is "
+            "fixed, and cuts any detail that the fitted spectra lacked. Fit it to spectra as sharp "
+            "as these, or use AutoDenoiser, which adapts to each."
         )
 
     def _block_method(self, n_points: int) -> BlockMethod:

@@ -26,9 +26,9 @@ from .._numerics.spikes import (
 )
 from .._numerics.stats import whole_count_sizes
 from .._numerics.unmeasured import unmeasured_zeros
-from .checks import tell_of_shared_spikes
 from .large import reduced, running_of
 from .transformer import BaseTransformer
+from .unlike import tell_of_shared_spikes
 
 _SURVEYED_POINTS = 2**17  # At once. With fewer, NumPy's calls take longer than its arithmetic.
 
@@ -142,6 +142,7 @@ class SpikeRemover(BaseTransformer):
         """
         self._check_parameters()
         spectra = self._accepted(self._as_fitted(self._read(X, None, reset=False).loaded()))
+        spectra = self._in_fitted_unit(spectra)[0]
         with one_blas_thread():
             masks = [self._searcher()(block).mask for block in spectra.blocks()]
         return spectra.but(rows=np.vstack(masks)).as_array()

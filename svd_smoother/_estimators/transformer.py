@@ -20,6 +20,7 @@ from .._data.containers import is_pandas_frame, labelled_like
 from .._data.labels import are_at_odds, plain_labels
 from .._data.parameters import NAN_POLICIES, check_choice, check_running_options
 from .._data.spectra import Spectra
+from .._data.units import factor_between
 from .._data.warnings import checks_wanted, warn
 from .._engine.batches import Progress, denoise_batch
 from .._engine.job import Job, PlainJob
@@ -39,7 +40,7 @@ class _Unlabelled(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self._as_array(self._read(X, noise_std, reset=False))
 
     def fit_transform(self, X: ArrayLike, noise_std: Any = None) -> Any:
-        return self._as_array(self._learn(self._read(X, noise_std, reset=True)))
+        return self._as_array(self._fit(X, noise_std))
 
 
 class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -137,7 +138,9 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
         """Fit to the spectra, or `resume` a fit. Return them as read, for `_apply`."""
         self._check_parameters()
         spectra = spectra if self._fits_by_chunks else spectra.loaded()
-        spectra = self._accepted(self._as_fitted(spectra) if resume else spectra)
+        spectra = self._accepted(
+            self._in_fitted_unit(self._as_fitted(spectra))[0] if resume else spectra
+        )
         if spectra.is_lazy and not spectra.is_large:
             self._fit_to(self._accepted(spectra.loaded()), resume)
         else:
@@ -153,7 +156,8 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
     def _apply(self, spectra: Spectra) -> Spectra:
         """Process the spectra, with one warning at most. Lazy ones stay lazy."""
         self._check_parameters()
-        spectra = self._accepted(self._as_fitted(spectra))
+        given = self._accepted(self._as_fitted(spectra))
+        spectra, factor = self._in_fitted_unit(given)
         doubt = misarranged(spectra) if checks_wanted() and not spectra.judged else None
         if spectra.is_lazy:
             self._job(spectra)  # Bad parameters fail now, and not at `compute`.
@@ -163,8 +167,10 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
             result = self._process(spectra)
             doubt = doubt or (self._failed_check(spectra, result) if checks_wanted() else None)
         warn(doubt)
-        errors = spectra.errors if self._keeps_errors else None
-        return spectra.but(rows=result, errors=errors, judged=True)
+        if factor != 1:  # What was left alone stays so to the last bit.
+            result = np.where(result == spectra.rows, given.rows, result / factor)
+        errors = given.errors if self._keeps_errors else None
+        return given.but(rows=result, errors=errors, judged=True)
 
     def _for_chunks(self) -> Self:
         """Return a copy that a later `fit` leaves alone, and that is quiet and on one thread."""
@@ -188,14 +194,12 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
         """Return the spectra with their points in the order that `fit` saw."""
         if not self._is_fitted():
             return spectra
-        name, labels, unit = spectra.name, self._fitted_labels, self._fitted_unit
+        name, labels = spectra.name, self._fitted_labels
         if spectra.n_points != self.n_features_in_:
             raise ValueError(
                 f"{name} has {spectra.n_points} points, but {type(self).__name__} was fitted on "
                 f"{self.n_features_in_}."
             )
-        if unit is not None and spectra.unit is not None and str(spectra.unit) != unit:
-            warn(f"{name} is in {spectra.unit}, but the fitted data were in {unit}. Convert it.")
         if not self._is_tied_to_columns():
             return spectra
         ordered = spectra.in_order_of(labels)
@@ -206,6 +210,22 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
                 "Interpolate it onto the fitted axis, or fit again."
             )
         return ordered or spectra
+
+    def _in_fitted_unit(self, spectra: Spectra) -> tuple[Spectra, float]:
+        """Return the spectra in the unit that `fit` saw, and the factor that brought them there."""
+        unit = self._fitted_unit
+        if (factor := factor_between(spectra.unit, unit)) is None:
+            warn(
+                f"{spectra.name} is in {spectra.unit}, but the fitted data were in {unit}. "
+                "Convert it."
+            )
+        if factor is None or factor == 1:
+            return spectra, 1.0
+        errors = spectra.errors
+        # The error of a log has no unit.
+        if errors is not None and getattr(self, "noise", None) != "multiplicative":
+            errors = errors * factor
+        return spectra.but(rows=spectra.rows * factor, errors=errors, unit=unit), factor
 
     # scikit-learn's interface.
 
@@ -219,7 +239,7 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
         y : object, optional
             Ignored.
         """
-        self._learn(self._read(X, None, reset=True))
+        self._fit(X, None)
         return self
 
     def transform(self, X: ArrayLike) -> Any:  # type: ignore[override]
@@ -265,6 +285,15 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
         if input_features is None and getattr(self, "_numeric_labels", None):
             return np.array(self._numeric_labels, dtype=object)
         return super().get_feature_names_out(input_features)
+
+    def _fit(self, X: Any, noise_std: Any, resume: bool = False) -> Spectra:
+        """Learn from a table. A fit that is refused or interrupted leaves everything as it was."""
+        before = vars(self).copy()
+        try:
+            return self._learn(self._read(X, noise_std, reset=not resume), resume)
+        except BaseException:
+            self.__dict__ = before
+            raise
 
     def _read(self, X: Any, noise_std: Any, *, reset: bool) -> Spectra:
         """Open a table of spectra, and record or check its columns as scikit-learn does."""

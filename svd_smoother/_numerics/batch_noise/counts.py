@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import TINY, Array
+from ..arrays import TINY, Array, scale_of
+from ..gaps import mirror_into_gaps
 from ..noise import WHITE
 from ..stats import (
     count_size,
@@ -19,6 +20,7 @@ from ..stats import (
     row_variances,
     sizes_after_a_gain,
     whole_count_size,
+    whole_count_sizes,
 )
 from .description import BatchNoise
 from .reading import Sample, noise_under_components, read_additive
@@ -30,6 +32,8 @@ _COUNTS_IN_A_WIDTH = 60.0  # Of the Gaussian that smooths the variance; its erro
 _BRIGHT = 16.0  # At this rate, counts are normal but for a skew of a quarter.
 # The deciles of rows' log variances lie about 6 / √n apart by chance. Real rows add a little.
 _SAME_SIZE, _BY_CHANCE = 0.3, 8.0
+_SAME_STEP = 0.05  # Sizes of a count that differ by less give the same result.
+_FEWEST_FILLED = 8  # Bins. Fewer may all hold several counts, or be spikes.
 _UNDER_STEP, _OVER_STEP = 2.0, 1.25  # The factors by which the size of whole counts is misread.
 
 
@@ -57,6 +61,27 @@ class Counts(NamedTuple):
         """Return the size of a count in each of (rows, points), over `size`."""
         steps = lattice_step(rows)[:, 0] if self.by_row else np.zeros(len(rows))
         return np.where(steps > 0, steps / self.size, 1)
+
+    def other_sizes(self, rows: Array, scale: float) -> Array:
+        """Return the size of a count in each of (rows, points), over that of the fitted ones.
+
+        It is 1 unless both are plainly whole counts. `scale` turns `size` into the rows' unit.
+        """
+        ratios, size = np.ones(len(rows)), self.size * scale
+        if not self.whole or self.by_row or np.ndim(self.profile):
+            return ratios
+        steps = np.abs(np.diff(rows))
+        least = np.fmin.reduce(np.where(steps > 0, steps, np.inf), axis=1, initial=np.inf)
+        other = ~np.isclose(least, size, rtol=_SAME_STEP, atol=0)
+        other &= np.count_nonzero(rows > 0, axis=1) >= _FEWEST_FILLED
+        if other.any():
+            own = mirror_into_gaps(rows[other], np.isnan(rows[other]))
+            units = scale_of(own)
+            with np.errstate(over="ignore"):
+                found = whole_count_sizes(own / units) * units[:, 0] / size
+            differs = (found > TINY) & (found < 1 / TINY) & (np.abs(found - 1) > _SAME_STEP)
+            ratios[other] = np.where(differs, found, 1)
+        return ratios
 
     def factors(self, brightness: Array) -> Array:
         return np.sqrt(brightness + self.floor)
