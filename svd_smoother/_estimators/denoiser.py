@@ -16,7 +16,7 @@ from .._numerics.arrays import Array, bridge_gaps
 from .._numerics.noise import NOISE_MODELS, SHORTEST_ROW, NoiseModel
 from .checks import TOO_SHORT, left_as_they_were, other_noise
 from .report import Report, removed_size
-from .scores import score
+from .search import score
 from .transformer import BaseTransformer, _Unlabelled
 
 
@@ -116,24 +116,28 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
         return report.text(self, self.nan_policy, self._as_method())
 
     def score(self, X: ArrayLike, y: ArrayLike | None = None) -> float:
-        """Return minus the error of denoising `X`, so that a search needs no ``scoring``.
+        """Return minus the estimated error of denoising `X`, so that a search needs no ``scoring``.
+
+        At the end of a Pipeline, the denoisers just before this one are scored with it, on the
+        spectra that the first of them gets. After any other step that smooths, it raises an error.
 
         Parameters
         ----------
         X : array_like of shape (n_spectra, n_points)
             The noisy spectra.
         y : array_like, optional
-            The clean spectra, or one for all. Labels or targets of the spectra are ignored.
+            Ignored, since it may hold targets. To score against clean spectra, give the search
+            ``scoring=metrics.neg_nrmsd_scorer``.
 
         Returns
         -------
         score : float
-            With clean spectra it is that of `metrics.neg_nrmsd_scorer`, and without them that of
-            `metrics.neg_risk_scorer`. Higher is better.
+            That of `metrics.neg_risk_scorer`. Higher is better.
         """
         if self._learns():
             check_is_fitted(self)
-        return score(self, self._read(X, None, reset=False), y)
+        self._read(X, None, reset=False)
+        return score(self, X, BaseDenoiser)
 
     def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
         if self._too_short(spectra).any():

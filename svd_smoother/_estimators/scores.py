@@ -14,12 +14,10 @@ from .._numerics.noise import relative_risk
 from .rerun import rerun
 
 
-def signal_and_error(
-    clean: ArrayLike, other: ArrayLike, name: str, gaps: bool = False
-) -> tuple[Array, Array, Spectra]:
+def signal_and_error(clean: ArrayLike, other: ArrayLike, name: str) -> tuple[Array, Array, Spectra]:
     """Return the clean rows and the deviations from them, in a safe unit, and the other spectra."""
     reference = Spectra.of(clean, "clean").check()
-    spectra = Spectra.of(other, name).check(gaps=gaps).like(reference)
+    spectra = Spectra.of(other, name).check().like(reference)
     truth, rows = reference.floats(), spectra.floats()
     same_batch = len(truth) == 1 or reference.batch_shape == spectra.batch_shape
     if reference.n_points != spectra.n_points or not same_batch:
@@ -37,10 +35,8 @@ def error_ratio(error: Array, signal: Array) -> Array:
 
 
 def nrmsd_by_row(truth: Array, error: Array) -> Array:
-    """Return it in per cent, over the points that have a value; NaN for a row that has none."""
-    with np.errstate(invalid="ignore"):
-        squares = np.nansum(error**2, axis=1) / np.isfinite(error).sum(axis=1)
-    return 100 * np.sqrt(error_ratio(squares, truth.var(axis=1)))
+    """Return it in per cent."""
+    return 100 * np.sqrt(error_ratio(np.mean(error**2, axis=1), truth.var(axis=1)))
 
 
 def mean_risk(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) -> float:
@@ -57,17 +53,3 @@ def mean_risk(estimator: Any, X: ArrayLike, y: ArrayLike | None = None) -> float
         run = rerun(estimator, spectra.but(rows=rows), y)
         filled = mirror_into_gaps(rows, missing) if missing.any() else rows
         return float(np.mean(relative_risk(denoise, filled, pooled_noise)))
-
-
-def _are_targets(y: Any, n_rows: int, n_points: int) -> bool:
-    """Tell whether `y` has a label, or a few numbers, for each spectrum."""
-    shape = np.shape(y)
-    return shape[:1] == (n_rows,) and (len(shape) == 1 or 2 * shape[1] < n_points)
-
-
-def score(denoiser: Any, spectra: Spectra, y: Any) -> float:
-    X = spectra.source
-    if y is None or _are_targets(y, spectra.batch_shape[0], spectra.n_points):
-        return -mean_risk(denoiser, X)
-    truth, error, _ = signal_and_error(y, denoiser.transform(X), "X", gaps=True)
-    return -float(np.nanmean(nrmsd_by_row(truth, error)))

@@ -1,11 +1,14 @@
 """A search needs no `scoring`."""
 
+import mixtures
 import numpy as np
 import pytest
 import sklearn
+from scipy.signal import savgol_filter
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import svd_smoother as sv
 from svd_smoother.datasets import make_spectra
@@ -21,10 +24,53 @@ def literal_nrmsd(result):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_every_denoiser_has_both_scores(name):
+def test_every_denoiser_scores_its_risk(name):
     denoiser = getattr(sv, name)().fit(NOISY[::2])
-    assert denoiser.score(NOISY, CLEAN) == pytest.approx(-literal_nrmsd(denoiser.transform(NOISY)))
     assert denoiser.score(NOISY[1:4:2]) == neg_risk_scorer(denoiser, NOISY[1:4:2])
+
+
+def test_the_shape_of_y_decides_nothing(rng):
+    denoiser, X = sv.MovingAverageDenoiser(2), NOISY[:, :10]
+    for y in rng.random((10, 10)), rng.random((10, 7)), rng.random(10):
+        assert denoiser.score(X, y) == denoiser.score(X)
+
+
+@pytest.mark.parametrize(
+    ("first", "name", "values"),
+    [
+        (sv.CirculantSVDDenoiser(), "threshold", [0.01, 0.05, 0.1]),
+        (sv.MovingAverageDenoiser(), "sigma", [30, 8, 1]),
+        (sv.JointSVDDenoiser(), "rank", [0, 3]),
+    ],
+)
+@pytest.mark.parametrize("nested", [False, True])
+def test_a_search_sees_what_an_earlier_denoiser_lost(first, name, values, nested):
+    last = make_pipeline(sv.MovingAverageDenoiser()) if nested else sv.MovingAverageDenoiser()
+    steps = Pipeline(
+        [("unit", FunctionTransformer(lambda X: 9 * X)), ("first", first), ("last", last)]
+    )
+    X, clean, key = mixtures.NOISY[:24], mixtures.CLEAN[:24], f"first__{name}"
+    errors = [np.std(steps.set_params(**{key: v}).fit_transform(X) - 9 * clean) for v in values]
+    search = GridSearchCV(steps, {key: values}, cv=2, error_score="raise").fit(X)
+    assert search.best_index_ == np.argmin(errors) == len(values) - 1
+
+
+@pytest.mark.parametrize(
+    "smoother",
+    [
+        FunctionTransformer(savgol_filter, kw_args={"window_length": 51, "polyorder": 2}),
+        make_pipeline(sv.MovingAverageDenoiser(20), StandardScaler()),
+    ],
+)
+def test_any_other_smoother_in_front_is_refused_with_the_scorer(smoother):
+    steps = make_pipeline(smoother, sv.MovingAverageDenoiser()).fit(NOISY)
+    with pytest.raises(ValueError, match=r"smooths.*neg_risk_scorer"):
+        steps.score(NOISY)
+
+
+def test_a_step_that_does_not_smooth_leaves_the_score_to_the_last():
+    steps = make_pipeline(StandardScaler(), sv.MovingAverageDenoiser()).fit(NOISY)
+    assert steps.score(NOISY) == steps[-1].score(steps[0].transform(NOISY))
 
 
 @pytest.mark.parametrize("routing", [False, True])
@@ -49,14 +95,11 @@ def test_a_search_over_m():
 def test_gaps_are_left_out():
     gapped, denoiser = NOISY.copy(), sv.MovingAverageDenoiser(2, nan_policy="omit")
     gapped[:, 50:60] = np.nan
-    assert denoiser.score(gapped, CLEAN) == pytest.approx(
-        -literal_nrmsd(denoiser.transform(gapped))
-    )
-    assert np.isfinite(denoiser.score(gapped))
+    assert denoiser.score(gapped) == pytest.approx(denoiser.score(NOISY), abs=0.01)
 
 
 def test_mistakes():
-    with pytest.raises(ValueError, match="clean must have the shape of X"):
-        sv.CirculantSVDDenoiser().score(NOISY, CLEAN[:, 1:])
+    with pytest.raises(ValueError, match="Expected 2D"):
+        sv.CirculantSVDDenoiser().score(NOISY[0])
     with pytest.raises(NotFittedError):
         sv.JointSVDDenoiser().score(NOISY)
