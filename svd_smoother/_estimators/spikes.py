@@ -30,6 +30,7 @@ from .large import reduced, running_of
 from .transformer import BaseTransformer
 from .unlike import tell_of_shared_spikes
 
+_WIDEST = 100  # Points. The search takes as long as the square of this.
 _SURVEYED_POINTS = 2**17  # At once. With fewer, NumPy's calls take longer than its arithmetic.
 
 
@@ -80,10 +81,10 @@ class SpikeRemover(BaseTransformer):
     threshold : float, default=5.0
         How far a spike stands above any line's top, in standard deviations of the noise.
     max_width : int, optional
-        The widest spike, in points at half height. Lines that are one point wider stay. None
-        means 3, with two additions if `fit` sees at least five rows that share few narrow features.
-        Tracks of up to 15 points count too, if they have sheer edges. And if all lines are far
-        wider, it means up to 5, as for spikes that resampling has widened.
+        The widest spike, in points at half height; at most 100. Lines that are one point wider
+        stay. None means 3, with two additions if `fit` sees at least five rows that share few
+        narrow features. Tracks of up to 15 points count too, if they have sheer edges. And if all
+        lines are far wider, it means up to 5, as for spikes that resampling has widened.
     nan_policy : one of {"omit", "fill", "raise"}, default="omit"
         Missing points pass through by default, for the next step to deal with.
     n_jobs : int, optional
@@ -149,7 +150,7 @@ class SpikeRemover(BaseTransformer):
 
     def _check_parameters(self) -> None:
         check_number("threshold", self.threshold, above=0)
-        check_integer("max_width", self.max_width, 1, optional=True)
+        check_integer("max_width", self.max_width, 1, _WIDEST, optional=True)
         super()._check_parameters()
 
     def _given_rule(self) -> Rule:

@@ -68,6 +68,6 @@ def circulant_settings(
     check_flag("detrend", detrend)
     check_choice("solver", solver, SOLVERS)
     memory = memory_limit()
-    require_solver_memory(counts[-1], rank or 0, solver, memory)
+    require_solver_memory(counts[-1], rank, limit, solver, memory)
     auto = isinstance(threshold, str) and rank is None
     return Settings(np.array(counts), limit, auto, rank, detrend, solver, memory)

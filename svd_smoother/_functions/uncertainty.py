@@ -20,6 +20,7 @@ from .bootstrap import Bootstrap, bootstrap_of
 # The stand-in for the truth is itself smoothed, which hides part of the bias. This makes it up;
 # it was chosen on `benchmarks.imperfect`, so `benchmarks.reserved` is the check on it.
 _HIDDEN_BIAS = 1.1
+_MOST_DRAWS = 10_000  # They give an error to 0.7 %, which is far finer than the method is.
 _FEWEST_TRIALS = 4  # Of a gap in other rows.
 
 
@@ -145,7 +146,7 @@ def estimate_uncertainty(
         denoising shows bias, the more surely the more spectra there are. It is called about
         ``2 · n_draws`` times for each.
     n_draws : int, default=30
-        The cost is that of as many runs of the denoiser.
+        From 2 to 10,000. The cost is that of as many runs of the denoiser.
     random_state : int, Generator or RandomState, default=0
         The seed of the fresh noise.
 
@@ -170,7 +171,7 @@ def estimate_uncertainty(
         raise bad_parameter("denoiser", "a transformer, such as AdaptiveSVDDenoiser()", denoiser)
     if statistic is not None and not callable(statistic):
         raise bad_parameter("statistic", "None or a function of one spectrum", statistic)
-    check_integer("n_draws", n_draws, 2)
+    check_integer("n_draws", n_draws, 2, _MOST_DRAWS)
     check_flag("neighbours", False if neighbours is None else neighbours)
     check_steps_can_take(steps_of(denoiser), noise_std is not None, bool(neighbours))
     spectra = Spectra.of(

@@ -97,6 +97,8 @@ def test_axis_and_shares():
 def test_refuses_what_cannot_fit():
     with pytest.raises(MemoryError, match=r"1,024 MiB.*smaller m"):
         denoise(np.zeros(100_000), 50_000, solver="dense")
+    with pytest.raises(MemoryError, match=r"1,024 MiB.*smaller m or threshold"):
+        denoise(np.zeros(200_000), 0.5, threshold=1)
     with config_context(working_memory=0.1), pytest.raises(MemoryError, match="working_memory"):
         decompose(noisy())
 

@@ -113,3 +113,8 @@ def test_threshold_and_max_width():
     assert flagged() == [True, False]
     assert flagged(threshold=20) == [False, False]
     assert flagged(max_width=8) == [True, True]
+
+
+def test_an_endless_search_is_refused():
+    with pytest.raises(ValueError, match="max_width must be None or an integer from 1 to 100"):
+        SpikeRemover(max_width=10**9).fit(np.eye(9))

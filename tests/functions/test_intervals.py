@@ -62,3 +62,8 @@ def test_a_band_covers_the_peak_that_a_gap_hides(rows):
     assert np.mean((misses < 1.96 * errors)[gap]) > 0.85
     assert errors[gap].mean() < 2.5 * misses[gap].mean()
     assert errors[:, :300].max() < 1.5
+
+
+def test_endless_draws_are_refused():
+    with pytest.raises(ValueError, match="n_draws must be an integer from 2 to 10000"):
+        sv.estimate_uncertainty(sv.AdaptiveSVDDenoiser(), np.arange(99.0), n_draws=10**9)
