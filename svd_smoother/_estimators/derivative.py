@@ -178,7 +178,7 @@ class Derivative(BaseTransformer):
         if self.denoiser is None or not is_jagged(self._axis(spectra)):
             return None
         return (
-            "The axis's steps vary from point to point, which a denoiser takes for noise, so the "
+            "The steps of x vary from point to point, which a denoiser takes for noise, so the "
             "derivative may be far off. Leave out denoiser: the default allows for such an axis."
         )
 

@@ -154,7 +154,7 @@ def test_errors_take_the_datas_unit():
     with pytest.warns(sv.DenoisingWarning, match="Convert"):
         adaptive(MAP, noise_std=(0 * MAP + 100).assign_attrs(units="kcounts"))
     with pytest.warns(sv.DenoisingWarning, match="fitted data were in V"):
-        sv.JointSVDDenoiser().fit(CUBE[0] * units.V).transform(CUBE[0] * units.mV)
+        sv.JointSVDDenoiser().fit(CUBE[0] * units.V).transform(CUBE[0] * units.A)
 
 
 def test_what_is_no_array_is_told_what_to_pass():

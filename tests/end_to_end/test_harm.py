@@ -237,8 +237,10 @@ def test_measured_cosmic_rays_go(name, measured):
         rays = measured.load(name, "spikes") > 0
     else:
         rays = excess > 20 * np.median(np.abs(excess), axis=-1, keepdims=True)
-    left = (sv.denoise(raw, method="auto") - reference)[rays] / excess[rays]
-    assert np.mean(left < 0.2) > 0.95
+    # By default, those stay that have the profile or the foot of a line.
+    for despike, least in (True, 0.95), (None, 0.65):
+        left = (sv.denoise(raw, despike=despike) - reference)[rays] / excess[rays]
+        assert np.mean(left < 0.2) > least
 
 
 def test_saturated_lines_that_shift_are_not_taken_for_loud_columns(rng):
@@ -287,7 +289,8 @@ def test_rays_on_decays_go(top, rng):
     rays = np.zeros(clean.shape)
     for row, place, width in zip(rays[::2], places, rng.integers(1, 4, 100), strict=True):
         row[place : place + width] = np.round(30 * (1 + np.sqrt(clean[0, place])))
-    left = (sv.denoise(counts + rays, method="auto") - clean)[rays > 0] / rays[rays > 0]
+    # A decay has no line whose width would prove them rays.
+    left = (sv.denoise(counts + rays, despike=True) - clean)[rays > 0] / rays[rays > 0]
     assert np.mean(left < 0.2) > 0.97
 
 

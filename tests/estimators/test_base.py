@@ -56,6 +56,8 @@ def test_output_and_name_checks(transformer, check):
 def test_frames_keep_their_labels(transformer, output):
     frame = pd.DataFrame(NOISY, index=list("wxyz"), columns=np.linspace(400, 1800, 400))
     expected = pd.DataFrame(transformer.fit_transform(NOISY), frame.index, frame.columns)
+    if isinstance(transformer, sv.Derivative):
+        expected /= 1400 / 399
     pipeline = make_pipeline(transformer).set_output(transform=output)
     pd.testing.assert_frame_equal(pipeline.fit_transform(frame), expected)
     pd.testing.assert_frame_equal(pipeline.transform(frame), expected)

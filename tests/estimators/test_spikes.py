@@ -117,4 +117,4 @@ def test_threshold_and_max_width():
 
 def test_an_endless_search_is_refused():
     with pytest.raises(ValueError, match="max_width must be None or an integer from 1 to 100"):
-        SpikeRemover(max_width=10**9).fit(np.eye(9))
+        sv.SpikeRemover(max_width=10**9).fit(np.eye(9))

@@ -28,6 +28,7 @@ _SIDE, _STEP_SHARE, _STEP_BY_CHANCE = 4, 0.01, 4.0
 # Points on each side, and what white noise reaches there, in σ.
 _NEAR, _LARGEST_DIFFERENCE = 17, 5.5
 _FOOT = 0.25  # Of the height. Charge spreads from a ray into one point at most, under this.
+_FAINT = 0.02  # Less is no foot. A Lorentzian of one point at half height has three points above.
 
 
 def _without_baseline(shapes: Array) -> Array:
@@ -67,8 +68,14 @@ class Runs(NamedTuple):
         starts, run = np.flatnonzero(begins), np.cumsum(begins) - 1
         first, last = point[starts], np.maximum.reduceat(point, starts)
         highest = np.lexsort((-excess, run))[starts]
-        body = np.where(excess >= _FOOT * excess[highest][run], point, point[highest][run])
-        feet = np.minimum.reduceat(body, starts) - first, last - np.maximum.reduceat(body, starts)
+        body, whole = (
+            np.where(excess >= share * excess[highest][run], point, point[highest][run])
+            for share in (_FOOT, _FAINT)
+        )
+        feet = (
+            np.abs(end.reduceat(body, starts) - end.reduceat(whole, starts))
+            for end in (np.minimum, np.maximum)
+        )
         return cls(row[starts], first, last, point[highest], excess[highest], np.maximum(*feet))
 
 
