@@ -131,10 +131,12 @@ def refuse_complex(values: Any, name: str) -> None:
 
 def _numbers(data: Any, name: str) -> Array:
     array = np.asarray(data)
-    if array.dtype.kind in "OU":
+    try:
+        _check_dtype(array.dtype, name)
+        return array.astype(float) if array.dtype.kind == "O" else array
+    except ValueError:
         _refuse_text_cells(array, name)
-    _check_dtype(array.dtype, name)
-    return array.astype(float) if array.dtype.kind == "O" else array
+        raise
 
 
 def _under_mask(contents: Contents, mask: Any) -> Contents:

@@ -193,21 +193,24 @@ class JointSVDDenoiser(DenoiserWithErrors):
             self.mean_ *= frame.scale
             self.noise_std_ *= frame.scale
 
-    def _count_ratios(self, spectra: Spectra) -> Array:
-        """Return the size of each row's counts over that of the fitted ones, where both show it."""
+    def _in_fitted_counts(self, spectra: Spectra) -> tuple[Spectra, Array]:
+        """Return rows whose counts have the fitted size, and what each was divided by for that."""
         counts, ratios = joint.model_from(self._model).counts, np.ones((len(spectra.rows), 1))
-        if counts and spectra.scores is None:
+        if counts:
             for block, rows in zip(row_blocks(spectra.rows), spectra.blocks(), strict=True):
                 ratios[block, 0] = counts.other_sizes(rows, self._scale)
-        return ratios
+        return spectra if (ratios == 1).all() else spectra.but(rows=spectra.rows / ratios), ratios
+
+    def _accepted_as_fitted(self, spectra: Spectra) -> Spectra:
+        return self._in_fitted_counts(self._accepted(spectra))[0]
 
     def _process(self, spectra: Spectra) -> Array:
         self._block_method(spectra.n_points)  # This checks the fit.
-        if ((ratios := self._count_ratios(spectra)) == 1).all():
+        converted, ratios = self._in_fitted_counts(spectra)
+        if converted is spectra:
             warn(other_unit(spectra, self._sizes))
             return super()._process(spectra)
-        result = super()._process(spectra.but(rows=spectra.rows / ratios)) * ratios
-        return result.astype(result_dtype(spectra.rows))
+        return (super()._process(converted) * ratios).astype(result_dtype(spectra.rows))
 
     def _process_complex(self, spectra: Spectra, fit: bool) -> Array:
         refuse_noise_model(self.noise)
@@ -260,7 +263,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
     def _shared_scores(self, spectra: Spectra) -> Any:
         if not spectra.adjacent:
             return None
-        accept, model = self._for_chunks()._accepted, joint.model_from(self._model)
+        accept, model = self._for_chunks()._accepted_as_fitted, joint.model_from(self._model)
         return scores_with_neighbours(spectra, accept, large.running_of(self), self._frame(), model)
 
     def _by_row(self, spectra: Spectra) -> dict[str, Array]:

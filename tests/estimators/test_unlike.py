@@ -32,6 +32,15 @@ def test_whole_counts_may_come_in_any_unit(rate, unit, rng):
     assert_allclose(result / unit, fitted.transform(counts[NEW]), atol=1e-6)
 
 
+def test_counts_in_a_smaller_unit_need_not_be_whole_or_in_memory(rng):
+    rates = 20 * CLEAN[OLD] + 1
+    fitted, counts = sv.AutoDenoiser().fit(rng.poisson(rates)), rng.poisson(rates)
+    blurred = fitted.transform((counts + rng.uniform(0, 0.1, counts.shape)) / 1000)
+    lazy = sv.denoise(xr.DataArray(counts / 1000).chunk(dim_0=50), method=fitted, neighbours=True)
+    for result in blurred, lazy.to_numpy():
+        assert rms(1000 * result - rates) < 0.2 * rms(counts - rates)
+
+
 @pytest.mark.parametrize("unit", [1e-3, 1000])
 @pytest.mark.parametrize("noise", MEASURE)
 def test_any_other_change_of_unit_is_told_and_does_no_harm(noise, unit, rng):

@@ -15,6 +15,7 @@ from ..gaps import mirror_into_gaps
 from ..noise import WHITE
 from ..stats import (
     count_size,
+    dispersion,
     lattice_step,
     long_run_ratio,
     row_variances,
@@ -33,6 +34,7 @@ _BRIGHT = 16.0  # At this rate, counts are normal but for a skew of a quarter.
 # The deciles of rows' log variances lie about 6 / √n apart by chance. Real rows add a little.
 _SAME_SIZE, _BY_CHANCE = 0.3, 8.0
 _SAME_STEP = 0.05  # Sizes of a count that differ by less give the same result.
+_FAR_QUIETER = 0.1
 _FEWEST_FILLED = 8  # Bins. Fewer may all hold several counts, or be spikes.
 _UNDER_STEP, _OVER_STEP = 2.0, 1.25  # The factors by which the size of whole counts is misread.
 
@@ -65,20 +67,27 @@ class Counts(NamedTuple):
     def other_sizes(self, rows: Array, scale: float) -> Array:
         """Return the size of a count in each of (rows, points), over that of the fitted ones.
 
-        It is 1 unless both are plainly whole counts. `scale` turns `size` into the rows' unit.
+        It is 1 unless the row is plainly of whole counts of another size, or scatters far less than
+        any fitted one could. More scatter may be signal. `scale` turns `size` into the rows' unit.
         """
         ratios, size = np.ones(len(rows)), self.size * scale
-        if not self.whole or self.by_row or np.ndim(self.profile):
+        if not self.whole or self.by_row:
             return ratios
         steps = np.abs(np.diff(rows))
         least = np.fmin.reduce(np.where(steps > 0, steps, np.inf), axis=1, initial=np.inf)
-        other = ~np.isclose(least, size, rtol=_SAME_STEP, atol=0)
+        other = ~np.isclose(least, size, rtol=_SAME_STEP, atol=0) & np.isfinite(least)
         other &= np.count_nonzero(rows > 0, axis=1) >= _FEWEST_FILLED
         if other.any():
             own = mirror_into_gaps(rows[other], np.isnan(rows[other]))
             units = scale_of(own)
             with np.errstate(over="ignore"):
-                found = whole_count_sizes(own / units) * units[:, 0] / size
+                whole = whole_count_sizes(own / units) * units[:, 0] / size
+                scatter = (dispersion(own / units) * units)[:, 0] / size
+            found = np.where(
+                whole > 0,
+                whole,
+                np.where(scatter < _FAR_QUIETER * np.min(self.profile), scatter, 1),
+            )
             differs = (found > TINY) & (found < 1 / TINY) & (np.abs(found - 1) > _SAME_STEP)
             ratios[other] = np.where(differs, found, 1)
         return ratios
