@@ -1,5 +1,15 @@
-"""Random spectra with random instrument noise, whose level and spectrum are known.
+"""Random measurements whose truth is known. All that we know of instruments belongs here.
 
-`signals` has the families that the noise reader is trained on, and `held_out` those that it never
-sees. `instruments` colours the noise and sets its level, and `rows` puts the two together.
+A measurement is composed of independent choices: a size and a layout, and one each of the
+`samples`, the `detectors`, the `exports` and the `flaws`. One of the `catalogues` gives their odds,
+and `measurements` draws it from a seed. A `Steered` generator lets a search move any one setting.
+
+Samples take their spectra from `signals`, from the physical models that are `held_out` of any
+training, or from measured sets. Detectors take their filters and levels from `instruments`. `rows`
+puts the same parts together for the reader of single rows.
 """
+
+from .catalogues import CATALOGUES
+from .measurements import Measurement, draw
+
+__all__ = ["CATALOGUES", "Measurement", "draw"]

@@ -6,7 +6,7 @@ from scipy import fft
 Rng = np.random.Generator
 
 
-def log_uniform(rng: Rng, low: float, high: float, size: int | None = None) -> np.ndarray:
+def log_uniform(rng: Rng, low: float, high: float, size: int | tuple | None = None) -> np.ndarray:
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
 

@@ -1,6 +1,4 @@
-"""Random measurements that nobody tuned for, and the harm that the automatic methods do to them.
+"""The harm that the automatic methods do to random measurements of the `simulator`.
 
-A measurement is composed of independent choices: one of the `samples`, of the `detectors`, of the
-`exports` and of the `flaws`, a size and a layout. `measurements` draws it from a seed, `scores`
-runs the methods on it, and `report` sums up and plots.
+`scores` runs the methods on one, `report` sums up and plots, and `hunt` climbs towards the worst.
 """

@@ -10,12 +10,34 @@ import svd_smoother as sv
 from svd_smoother._numerics.arrays import bridge_gaps
 
 from ..batches import smoothed_pca
-from .measurements import Measurement, draw
+from ..simulator import Measurement, draw
 
 METHODS = ("auto", "joint", "adaptive", "circulant")
 YARDSTICK = "tuned"
 LIMIT = "told"  # The automatic call, told the true noise at each point but not its correlation.
 HARM = 1.1  # Times the raw error.
+_SHORTEST = 36  # Points.
+
+
+class Origin(NamedTuple):
+    """All that it takes to draw a measurement again."""
+
+    seed: int
+    catalogue: str = "wide"
+    settings: tuple[tuple[int, float], ...] = ()
+
+    @classmethod
+    def parsed(cls, text: str) -> "Origin":
+        """Read what `str` gives: the catalogue, the seed, and any settings, as in wide:7,3=0.25."""
+        catalogue, rest = text.split(":")
+        seed, *pairs = (part.split("=") for part in rest.split(","))
+        return cls(int(seed[0]), catalogue, tuple((int(key), float(value)) for key, value in pairs))
+
+    def measurement(self) -> Measurement:
+        return draw(self.seed, self.catalogue, dict(self.settings))
+
+    def __str__(self) -> str:
+        return ",".join([f"{self.catalogue}:{self.seed}", *(f"{k}={v}" for k, v in self.settings)])
 
 
 class Result(NamedTuple):
@@ -25,11 +47,12 @@ class Result(NamedTuple):
 
 
 class Score(NamedTuple):
-    seed: int
+    origin: Origin
     method: str
     error: float
     warnings: list[str]
-    has_spikes: bool
+    kinds: dict[str, str]
+    is_short: bool  # A single row does not show its noise, and a warning may say so.
 
 
 def _denoised(given: np.ndarray, **options: Any) -> tuple[np.ndarray, Any, list[str]]:
@@ -75,16 +98,16 @@ def results(measurement: Measurement, methods: Iterable[str]) -> Iterator[Result
             yield Result(method, *_denoised(given, method=method)[::2])
 
 
-def scores(seed: int, methods: Iterable[str]) -> list[Score]:
-    measurement = draw(seed)
+def scores(origin: Origin, methods: Iterable[str]) -> list[Score]:
+    measurement = origin.measurement()
     if measurement.is_blank():
         return []
-    has_spikes = measurement.kinds["flaw"] == "spikes"
+    is_short = np.isfinite(measurement.case.noisy).sum(axis=1).min() < _SHORTEST
     try:
         return [
-            Score(seed, method, measurement.error(values), told, has_spikes)
+            Score(origin, method, measurement.error(values), told, measurement.kinds, is_short)
             for method, values, told in results(measurement, methods)
         ]
     except Exception as error:
-        error.add_note(f"Replay it with: python -m benchmarks.stress --replay {seed}")
+        error.add_note(f"Replay it with: python -m benchmarks.stress --replay {origin}")
         raise

@@ -10,8 +10,8 @@ from scipy import ndimage, signal
 import svd_smoother as sv
 from svd_smoother._numerics.arrays import bridge_gaps
 
-from .measurements import Measurement, draw
-from .samples import log_uniform
+from ..simulator import Measurement, draw
+from ..simulator.draws import log_uniform
 
 OTHERS = ("Savitzky–Golay", "PCA", "median")
 
@@ -45,7 +45,7 @@ def results(measurement: Measurement, seed: int) -> Iterator[tuple[str, np.ndarr
         return rows.mean(axis=0) + left[:, :rank] * values[:rank] @ right[:rank]
 
     methods = (
-        lambda rows: signal.savgol_filter(rows, window, 2),
+        lambda rows: signal.savgol_filter(rows, min(window, rows.shape[1]), 2),
         pca,
         lambda rows: ndimage.median_filter(rows, (1, size)),
     )

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import svd_smoother as sv
-from benchmarks.stress.measurements import draw
+from benchmarks.simulator import draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
 auto = partial(sv.denoise, method="auto")
@@ -202,12 +202,12 @@ def test_blobs_of_ions_in_a_measured_series_are_noise(measured):
 
 @pytest.mark.parametrize("seed", [3469, 3673, 4402, 6455, 6874])
 def test_gains_and_own_lines_in_a_series_are_no_flicker(seed):
-    series = draw(seed)
+    series = draw(seed, "narrow")
     assert series.error(auto(series.given(), neighbours=True)) < 1.05
 
 
 def test_a_row_of_sticks_among_whole_counts_is_not_read_as_noise():
-    sticks = draw(4665)
+    sticks = draw(4665, "narrow")
     noisy = sticks.given()
     assert np.abs(auto(noisy) - noisy).max() < 0.2 * noisy.max()
 

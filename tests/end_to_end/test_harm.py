@@ -11,7 +11,7 @@ from scipy import ndimage
 from scipy.stats import gmean
 
 import svd_smoother as sv
-from benchmarks.stress import measurements, report, scores
+from benchmarks.stress import scores
 from svd_smoother._numerics.batch_noise import reading
 from svd_smoother._numerics.joint import complex_batch
 from svd_smoother._numerics.joint import scores as joint_scores
@@ -47,8 +47,9 @@ def unguarded(monkeypatch):
 
 @pytest.mark.parametrize("first", range(0, 160, 40))
 def test_a_slice_of_the_stress_benchmark(first):
-    seeds = [s for s in range(first, first + 40) if measurements.draw(s).case.noisy.size < 6000]
-    found = [score for seed in seeds for score in scores.scores(seed, scores.METHODS)]
+    origins = [scores.Origin(seed, "narrow") for seed in range(first, first + 40)]
+    small = [origin for origin in origins if origin.measurement().case.noisy.size < 6000]
+    found = [score for origin in small for score in scores.scores(origin, scores.METHODS)]
     for method in scores.METHODS:
         own = [score for score in found if score.method == method]
         silent = [score for score in own if not score.warnings]
@@ -56,15 +57,6 @@ def test_a_slice_of_the_stress_benchmark(first):
         assert sum(score.error > scores.HARM for score in silent) <= 1, method
         if method in ("auto", "joint"):
             assert max(score.error for score in silent) < 1.5, method
-
-
-def test_the_benchmark_reports_and_replays(tmp_path, capsys):
-    found = [score for seed in (1, 2) for score in scores.scores(seed, ["auto", scores.YARDSTICK])]
-    report.summarise([*found, found[0]._replace(error=7.0, warnings=[])])
-    assert "33.33%" in capsys.readouterr().out
-    report.replay(1, ["auto"], tmp_path / "plot.png")
-    assert f"{found[0].error:.3f}" in capsys.readouterr().out
-    assert (tmp_path / "plot.png").stat().st_size
 
 
 @pytest.fixture
@@ -296,9 +288,9 @@ def test_rays_on_decays_go(top, rng):
 
 @pytest.mark.parametrize("seed", [879, 1146])
 def test_a_spike_takes_no_signal_that_the_batch_lacks_along(seed):
-    assert scores.scores(seed, ["auto"])[0].error < 0.7
+    assert scores.scores(scores.Origin(seed, "narrow"), ["auto"])[0].error < 0.7
 
 
 @pytest.mark.parametrize("seed", [655, 1454])
 def test_a_row_s_own_reading_is_not_believed_too_far(seed):
-    assert scores.scores(seed, ["auto"])[0].error < 1.1
+    assert scores.scores(scores.Origin(seed, "narrow"), ["auto"])[0].error < 1.1

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 import svd_smoother as sv
 from benchmarks import sizes
-from benchmarks.stress.measurements import draw
+from benchmarks.simulator import draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
 MEASURE = {
@@ -151,7 +151,7 @@ def test_huge_counts_with_gaps_do_not_overflow(rng):
 
 
 def test_a_ceiling_with_gaps_in_it_does_not_make_the_result_depend_on_the_unit():
-    x = draw(128).given()
+    x = draw(128, "narrow").given()
     result, other = (joint(x * unit, nan_policy="fill") / unit for unit in (1, 10))
     assert rms(other - result) < 1e-6
 

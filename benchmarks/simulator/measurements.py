@@ -7,10 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 from ..measured import Case
-from . import detectors, exports, flaws, samples
-from .samples import Rng, Vary, log_uniform
+from . import detectors, exports, flaws
+from .catalogues import CATALOGUES, Odds
+from .draws import Rng, log_uniform
+from .samples import Vary
+from .steered import Steered
 
-_MOST_VALUES = 40_000
 _DRAWS = 24  # Of fresh noise, which give each point's raw error.
 
 
@@ -19,6 +21,7 @@ class Measurement(NamedTuple):
     shape: tuple[int, ...]
     case: Case  # In rows. Its weight is 0 at gaps, and its noisy rows are NaN there.
     std: np.ndarray  # The true noise at each point, in the rows of the case.
+    settings: list[float]  # The quantile of each single draw that made it.
 
     def given(self) -> np.ndarray:
         return self.case.noisy.reshape(self.shape)
@@ -34,24 +37,16 @@ class Measurement(NamedTuple):
 
     def is_blank(self) -> bool:
         """Tell whether a border or padding has left no error to compare with."""
-        return not np.nansum(np.abs(self.case.noisy - self.case.reference))
+        raw = np.nansum(np.abs(self.case.noisy - self.case.reference))
+        return not (raw or self.case.reference_variance)
 
     def __str__(self) -> str:
         kinds = ", ".join(self.kinds.values()).replace("_", " ")
         return f"{' × '.join(map(str, self.shape))}: {kinds}"
 
 
-def _one_of(rng: Rng, odds: dict[Callable, int]) -> Callable:
+def _one_of(rng: Rng, odds: Odds) -> Callable:
     return rng.choice(list(odds), p=np.array([*odds.values()]) / sum(odds.values()))
-
-
-def _size(rng: Rng) -> tuple[str, tuple[int, ...], int]:
-    """Return the layout, the batch's shape and the number of points."""
-    n = int(log_uniform(rng, 40, 2000))
-    count = 1 if rng.random() < 0.15 else int(log_uniform(rng, 2, min(300, _MOST_VALUES / n)))
-    layout = rng.choice(["table", "map", "series"], p=[0.6, 0.2, 0.2]) if count > 8 else "table"
-    side = rng.integers(2, int(count**0.5) + 1) if layout == "map" else 0
-    return str(layout), (side, count // side) if side else (count,), n
 
 
 def _varying(rng: Rng, shape: tuple[int, ...], ordered: bool) -> Vary:
@@ -64,22 +59,19 @@ def _varying(rng: Rng, shape: tuple[int, ...], ordered: bool) -> Vary:
     return vary
 
 
-def draw(seed: int) -> Measurement:
-    rng = np.random.default_rng(seed)
-    (layout, shape, n), sample = _size(rng), _one_of(rng, samples.SAMPLES)
+def draw(
+    seed: int, catalogue: str = "wide", settings: dict[int, float] | None = None
+) -> Measurement:
+    """Draw from one of the `CATALOGUES`. `settings` overrule single draws; see `Steered`."""
+    rng, odds = Steered(seed, settings or {}), CATALOGUES[catalogue]
+    (layout, shape, n), sample = odds.size(rng), _one_of(rng, odds.samples)
     clean = sample(rng, n, _varying(rng, shape, layout != "table"))
-    detector, export, flaw = (
-        _one_of(rng, module.FOR_COMPLEX if np.iscomplexobj(clean) else odds)
-        for module, odds in (
-            (detectors, detectors.DETECTORS),
-            (exports, exports.EXPORTS),
-            (flaws, flaws.FLAWS),
-        )
-    )
+    chain = odds.complex if np.iscomplexobj(clean) else odds.real
+    detector, export, flaw = (_one_of(rng, part) for part in chain)
     clean = clean / np.abs(clean).max()
     if flaw is flaws.bright_rows:
         clean = clean * flaws.brightness(rng, len(clean))
-    signal = export(rng, detector(rng, clean, log_uniform(rng, 5, 10_000)))
+    signal = export(rng, detector(rng, clean, log_uniform(rng, 5, odds.highest_snr)))
     noisy, truth = flaw(rng, signal)
     raw = sum(np.abs(signal.measure() - signal.truth) ** 2 for _ in range(_DRAWS)) / _DRAWS
     # Padding and saturation have no error, and a few draws may miss rare counts.
@@ -92,4 +84,6 @@ def draw(seed: int) -> Measurement:
     chosen = {"sample": sample, "detector": detector, "export": export, "flaw": flaw}
     kinds = {part: choice.__name__ for part, choice in chosen.items()} | {"layout": layout}
     case = Case(1.0 * noisy, truth, 0.0, weight / weight.mean())
-    return Measurement(kinds, (*shape, n), case, std)
+    if detector is detectors.noiseless:  # Its unit is added to both errors, so no change gives 1.
+        case, std = case._replace(reference_variance=-np.mean(case.weight * signal.std**2)), 0 * std
+    return Measurement(kinds, (*shape, noisy.shape[1]), case, std, rng.drawn)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .detectors import Signal
-from .samples import Rng, log_uniform
+from .draws import Rng, log_uniform
 
 Pair = tuple[np.ndarray, np.ndarray]
 
@@ -49,7 +49,3 @@ def blank_border(rng: Rng, signal: Signal) -> Pair:
     place = np.linspace(-1, 1, signal.truth.shape[axis])
     inside = np.expand_dims(np.abs(place) < rng.uniform(0.6, 0.95), 1 - axis)
     return inside * signal.measure(), inside * signal.truth
-
-
-FOR_COMPLEX = {flawless: 8, gaps: 1, bright_rows: 1, blank_border: 1}
-FLAWS = FOR_COMPLEX | {spikes: 1}

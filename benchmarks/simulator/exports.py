@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .detectors import Signal
-from .samples import Rng, log_uniform
+from .draws import Rng, log_uniform
 
 Map = Callable[[np.ndarray], np.ndarray]
 
@@ -86,7 +86,9 @@ def padded(rng: Rng, signal: Signal) -> Signal:
     return _converted(signal, lambda x: x * measured)
 
 
-FOR_COMPLEX = {as_measured: 4, other_unit: 1, scaled_by_row: 1, padded: 1}
-EXPORTS = FOR_COMPLEX | dict.fromkeys(
-    [rounded, thresholded, saturated, flat_field, absorbance, decibels, baseline_subtracted], 1
-)
+def bands_cut_out(rng: Rng, signal: Signal) -> Signal:
+    """The columns of one to three bands are dropped, so that the rows jump at the joins."""
+    place, kept = np.linspace(0, 1, signal.truth.shape[1]), True
+    for _ in range(rng.integers(1, 4)):
+        kept &= np.abs(place - rng.uniform(0.15, 0.85)) > rng.uniform(0.02, 0.09)
+    return Signal(signal.truth[:, kept], signal.std[:, kept], lambda: signal.measure()[:, kept])
