@@ -12,8 +12,9 @@ from .._data.parameters import check_choice
 from .._data.spectra import Spectra
 from .._data.warnings import warn
 from .._engine.job import BlockMethod, Job
-from .._numerics.arrays import Array, bridge_gaps
+from .._numerics.arrays import BLOCK_POINTS, Array, bridge_gaps
 from .._numerics.noise import NOISE_MODELS, SHORTEST_ROW, NoiseModel
+from .._numerics.unmeasured import measured_lengths
 from .checks import TOO_SHORT, left_as_they_were, other_noise
 from .report import Report, removed_size
 from .search import score
@@ -67,7 +68,9 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
         if spectra.errors is not None or not self._lacks_a_batch():
             return np.zeros(len(spectra.rows), bool)
         ranges, lengths = spectra.ranges, np.full(len(spectra.rows), spectra.n_points)
-        lengths[ranges.gapped] -= np.isnan(spectra.rows[ranges.gapped]).sum(axis=1)
+        some = np.flatnonzero(ranges.gapped | (spectra.rows[:, [0, -1]] == 0).any(axis=1))
+        for part in np.array_split(some, len(some) * spectra.n_points // BLOCK_POINTS + 1):
+            lengths[part] = measured_lengths(spectra.rows[part])
         return (lengths < SHORTEST_ROW) & (ranges.low < ranges.high)
 
     def _with_short_rows_kept(self, spectra: Spectra, result: Array) -> Array:

@@ -27,6 +27,17 @@ class Unmeasured(NamedTuple):
     dropped: Array
 
 
+def measured_lengths(rows: Array) -> Array:
+    """Return how many points of (rows, points) are neither NaN nor zeros around all the others."""
+    zeros, lengths = rows == 0, np.count_nonzero(~np.isnan(rows), axis=1)
+    outer = sum(
+        np.logical_and.accumulate(way, axis=1).sum(axis=1) for way in (zeros, zeros[:, ::-1])
+    )
+    # Among rare counts, zeros are measurements.
+    padded = (outer == zeros.sum(axis=1)) & (lengths - outer > _LONGEST_DROP)
+    return lengths - outer * padded
+
+
 def _roughness(values: Array) -> tuple[Array, Array]:
     """Return the sizes of the second differences, and their median or the least step by row."""
     steps = np.diff(values)

@@ -49,6 +49,13 @@ def test_only_the_measured_points_count(rng):
     assert rms(omitted[1]) < 0.3
 
 
+@pytest.mark.parametrize("method", ["auto", "circulant"])
+@pytest.mark.parametrize("padding", [(0, 12), (20, 200)])
+def test_nor_does_padding_count(method, padding):
+    with told():
+        assert_array_equal(sv.denoise(x := np.pad(FILTERS[0, :30], padding), method=method), x)
+
+
 def test_the_remedies_work(rng):
     clean = rng.random((100, 3)) @ FILTERS[:3, :18]
     batch = sv.denoise(noisy := rng.normal(clean))

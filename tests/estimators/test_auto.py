@@ -219,6 +219,10 @@ def test_real_lines_stay_among_rays(every):
     assert np.abs(auto(NOISY[:40] + RAYS + lines)[0] - FEW - lines)[lines > 1].max() < 5
 
 
+def test_lines_that_are_hardly_wider_than_rays_prove_nothing():
+    assert not auto(NOISE[:40] + RAYS + 50 * peak(ROWS * 7 + 33.3, 1.8))[1].despike_
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_background_proves_nothing_about_the_width_of_lines():
     rows = NOISE[:40] + T / 5 + RAYS

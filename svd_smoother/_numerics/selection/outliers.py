@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import TINIEST, Array, row_blocks
-from ..spikes import FEWEST_FOR_PROOF, THRESHOLD, Rule, SpikeStatistics, noise_levels
+from ..spikes import FEWEST_FOR_PROOF, THRESHOLD, WIDEST_SPIKE, SpikeStatistics, noise_levels
 from ..stats import differences
 from .law import Law
 
@@ -64,7 +64,7 @@ def proves_rays(statistics: SpikeStatistics) -> bool:
     """Tell whether the batch proves that a sheer, narrow feature of one row is a cosmic ray.
 
     It has enough rows to show that the others lack the feature, and too few such features for them
-    to be its signal. And it has real lines, which are wider.
+    to be its signal. And it has real lines, which are wider than any spike may be.
     """
     many = _MOST_IN_A_ROW * max(statistics.sample.shape[1] / 1000, 1) * statistics.n_rows
     if len(statistics.sample) < FEWEST_FOR_PROOF or len(statistics.unshared()[0]) > many:
@@ -73,4 +73,4 @@ def proves_rays(statistics: SpikeStatistics) -> bool:
     # Among a few counts, only the mean shows any signal.
     if not (_has_wider_signal(rows[:_SEEN_ROWS]) or _has_wider_signal(rows.mean(axis=0)[None])):
         return False
-    return Rule().max_width < statistics.resolution() < np.inf
+    return WIDEST_SPIKE < statistics.resolution() < np.inf

@@ -6,7 +6,7 @@ replaces them, unless their `profiles` are to spare them.
 """
 
 from .levels import local_std, noise_levels
-from .lines import FEWEST_FOR_PROOF, SpikeStatistics, shared_columns
+from .lines import FEWEST_FOR_PROOF, WIDEST_SPIKE, SpikeStatistics, shared_columns
 from .removal import Found, Shared, find_spikes
 from .runs import LONGEST_TRACK, THRESHOLD, Rule, starts_of
 
@@ -14,6 +14,7 @@ __all__ = [
     "FEWEST_FOR_PROOF",
     "LONGEST_TRACK",
     "THRESHOLD",
+    "WIDEST_SPIKE",
     "Found",
     "Rule",
     "Shared",

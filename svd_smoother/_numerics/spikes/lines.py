@@ -24,7 +24,7 @@ _POOLED_VALUES = 100  # To either side of a column. They give its scatter to abo
 _SURELY_LOUDER = 3.0  # Standard errors, by which one column alone must show more scatter than that.
 _PROMINENT = 6.0  # In σ. Noise has no such peaks, once it is smoothed by a point.
 _MEASURED_ROWS = 24
-_WIDEST = 5  # The `max_width` that a batch can earn.
+WIDEST_SPIKE = 5  # The `max_width` that a batch can earn.
 _BACKGROUND = 0.15  # Of the row. A wider hump says nothing about the instrument's resolution.
 # A rare line may be this share as wide as the narrowest of the common ones, and must stay.
 _RARE_LINE = 0.65
@@ -85,7 +85,7 @@ def _narrowest_width(rows: Array) -> float:
     """Return the width at half height of the narrower lines of despiked rows, or 0 if none."""
     widths = _line_widths(rows)
     # Spikes that are still there are among the narrowest, but lines that narrow would be common.
-    wide = widths[widths > _WIDEST + 1]
+    wide = widths[widths > WIDEST_SPIKE + 1]
     if len(wide) < max(len(rows), len(widths)) / 2:
         return 0.0
     return float(np.quantile(wide, _NARROWER_ONES))
@@ -188,14 +188,14 @@ class SpikeStatistics(NamedTuple):
     def lines(self, rule: Rule, may_widen: bool) -> Lines:
         """Return what the batch shows. If asked, widen the rule where no line is narrow."""
         limits, n = self._limits(), self.sample.shape[1]
-        if len(self.sample) < _FEWEST_ROWS or n < 4 * (_WIDEST + 1):
+        if len(self.sample) < _FEWEST_ROWS or n < 4 * (WIDEST_SPIKE + 1):
             return Lines(limits, rule, None)
         scale, real = np.abs(self.sample).max(), np.ones(self.sample.shape, bool)
         search = partial(find_spikes, self.sample / scale, real, limits=limits / scale, shared=None)
         found = search(rule)
         if may_widen and np.mean(limits > 0) < _FEW_COLUMNS:
             narrowest = _narrowest_width(found.replaced[:_MEASURED_ROWS]) * (not limits.any())
-            widest = int(np.clip(_RARE_LINE * narrowest - 1, rule.max_width, _WIDEST))
+            widest = int(np.clip(_RARE_LINE * narrowest - 1, rule.max_width, WIDEST_SPIKE))
             wider = rule._replace(max_width=widest, tracks=True)
             more = search(wider)
             if not _are_shared(more.mask & ~found.mask):
