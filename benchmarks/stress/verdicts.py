@@ -14,6 +14,7 @@ from ..simulator import Measurement, draw
 from ..simulator.draws import log_uniform
 
 OTHERS = ("Savitzky–Golay", "PCA", "median")
+_SHORTEST = 8  # Points that `diagnose` takes.
 
 
 class Verdict(NamedTuple):
@@ -67,5 +68,6 @@ def judged(measurement: Measurement, seed: int, method: str, result: np.ndarray)
 
 def verdicts(seed: int) -> list[Verdict]:
     measurement = draw(seed)
-    found = () if measurement.is_blank() else results(measurement, seed)
+    usable = not measurement.is_blank() and measurement.shape[-1] >= _SHORTEST
+    found = results(measurement, seed) if usable else ()
     return [judged(measurement, seed, *result) for result in found]
