@@ -11,11 +11,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._data.spectra import Spectra
-from ._estimators.scores import error_ratio, mean_risk, nrmsd_by_row, signal_and_error
+from ._estimators.scores import mean_risk
 from ._numerics import arrays
-from ._numerics.arrays import scale_of
+from ._numerics.arrays import Array, scale_of
 
 __all__ = ["neg_nmtv_scorer", "neg_nrmsd_scorer", "neg_risk_scorer", "nmtv", "nrmsd", "snr"]
+
+
+def _signal_and_error(
+    clean: ArrayLike, other: ArrayLike, name: str
+) -> tuple[Array, Array, Spectra]:
+    """Return the clean rows and the deviations from them, in a safe unit, and the other spectra."""
+    reference = Spectra.of(clean, "clean").check()
+    spectra = Spectra.of(other, name).check().like(reference)
+    truth, rows = reference.floats(), spectra.floats()
+    same_batch = len(truth) == 1 or reference.batch_shape == spectra.batch_shape
+    if reference.n_points != spectra.n_points or not same_batch:
+        raise ValueError(
+            f"clean must have the shape of {name}, {np.shape(other)}, or be one spectrum of "
+            f"that length; got shape {np.shape(clean)}."
+        )
+    scale = scale_of(np.fmax(np.abs(truth), np.abs(rows)))
+    return truth / scale, rows / scale - truth / scale, spectra
+
+
+def _error_ratio(error: Array, signal: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return error / np.where(error > 0, signal, 1.0)
 
 
 def nrmsd(clean: ArrayLike, denoised: ArrayLike) -> Any:
@@ -41,8 +63,10 @@ def nrmsd(clean: ArrayLike, denoised: ArrayLike) -> Any:
     >>> nrmsd([-1, 1, -1, 1], [-0.5, 1.5, -0.5, 1.5])
     50.0
     """
-    truth, error, spectra = signal_and_error(clean, denoised, "denoised")
-    return spectra.per_spectrum(nrmsd_by_row(truth, error))
+    truth, error, spectra = _signal_and_error(clean, denoised, "denoised")
+    return spectra.per_spectrum(
+        100 * np.sqrt(_error_ratio(np.mean(error**2, axis=1), truth.var(axis=1)))
+    )
 
 
 def snr(clean: ArrayLike, noisy: ArrayLike) -> Any:
@@ -65,9 +89,9 @@ def snr(clean: ArrayLike, noisy: ArrayLike) -> Any:
     >>> snr([-10, 10, -10, 10], [-9, 11, -11, 9])
     20.0
     """
-    truth, error, spectra = signal_and_error(clean, noisy, "noisy")
+    truth, error, spectra = _signal_and_error(clean, noisy, "noisy")
     with np.errstate(divide="ignore"):
-        decibels = -10 * np.log10(error_ratio(error.var(axis=1), truth.var(axis=1)))
+        decibels = -10 * np.log10(_error_ratio(error.var(axis=1), truth.var(axis=1)))
     return spectra.per_spectrum(decibels)
 
 
