@@ -72,3 +72,13 @@ def test_pieces_of_a_long_row_join_without_a_seam(rng):
     rows = clean + rng.normal(size=(1, 70_000))
     misses = adaptive_denoise(rows, Noise.from_variances(np.ones(rows.shape)))[0] - clean
     assert np.abs(misses[1000:-1000]).max() < 0.4
+
+
+def test_a_precise_point_on_a_tall_peak_is_not_overshot_in_smoothed_noise(rng):
+    points, std = np.arange(200), np.exp(rng.normal(0, 0.4, 200))
+    std[100] = 0.1
+    clean = 1e4 * np.exp(-(((points - 100) / 2) ** 2) / 2)
+    correlation = np.exp(-((np.arange(NOISE_LAGS) / 4) ** 2))
+    noise = Noise.from_variances(np.tile(std**2, (5, 1)), correlation)
+    result = adaptive_denoise(clean + noise.draw(rng.normal(size=(5, 200))), noise)
+    assert np.std((result - clean) / std) < 1

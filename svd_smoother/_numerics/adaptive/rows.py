@@ -95,9 +95,9 @@ def _weighted(rows: Array, correlation: Array, variances: Array) -> Estimate:
         own_share = np.minimum(_OWN_MARGIN * fit.dof, 1)
         own = np.maximum(weights, around / _LEAST_WEIGHT)
         scale = weights / (around + own_share * (own - around))
-        # However poor a point is, it corrects a fit that misses it by many of its errors.
+        # Whatever a point's weight, it just corrects a fit that misses it by many of its errors.
         residuals = np.maximum(weights * (rows - fit.values) ** 2, _SURE_RESIDUAL**2)
-        scale = np.maximum(scale, 1 - _SURE_RESIDUAL**2 / residuals)
+        scale = 1 + (scale - 1) * _SURE_RESIDUAL**2 / residuals
         level = _nearby(scale**2 * variances)
         fit = _in_pieces(fit.values + scale * (rows - fit.values), correlation, level)
     return fit
