@@ -294,3 +294,16 @@ def test_a_spike_takes_no_signal_that_the_batch_lacks_along(seed):
 @pytest.mark.parametrize("seed", [655, 1454])
 def test_a_row_s_own_reading_is_not_believed_too_far(seed):
     assert scores.scores(scores.Origin(seed, "narrow"), ["auto"])[0].error < 1.1
+
+
+def test_the_circulant_default_does_not_ring_at_a_steep_end():
+    clean = CLEAN[:100] + 300 * np.exp(-T / 12)
+    noisy = clean + NOISE[:100]
+    assert ratio(sv.denoise(noisy, method="circulant"), noisy, clean, abs(T - 199.5) > 180) < 1
+
+
+def test_the_circulant_default_does_not_ring_at_a_join():
+    kept = (T < 150) | (T > 210)
+    clean = (CLEAN[:100] + T / 4)[:, kept]
+    noisy, at_the_join = clean + NOISE[:100, kept], abs(T[: kept.sum()] - 149.5) < 10
+    assert ratio(sv.denoise(noisy, method="circulant"), noisy, clean, at_the_join) < 1

@@ -2,8 +2,8 @@
 
 `paper_rule` de-trends each row and builds its `gram` matrix. `solvers` cuts that, by `dense` or by
 `lanczos` (a `krylov` basis, whose `tridiagonal` matrix gives `ritz` pairs). `auto_threshold` keeps
-more `frequencies` where the rule would lose signal, and `quiet_parts` are spared the noise of loud
-ones. `method` joins these over each `choice_of_m`. `pooled` makes one filter for a batch.
+more `frequencies` where the rule would lose signal, and `ringing` mends where one filter does not
+suit. `method` joins these over each `choice_of_m`. `pooled` makes one filter for a batch.
 """
 
 from . import pooled

@@ -17,7 +17,7 @@ from .auto_threshold import (
 )
 from .choice_of_m import LARGEST_DEFAULT_M
 from .paper_rule import Fit, Settings, dropped_part, fit_rows
-from .quiet_parts import removed_shares
+from .ringing import without_ringing
 
 _POINTS_AT_ONCE = 2**16  # Of all the candidates that are tried together.
 
@@ -56,8 +56,7 @@ def _removed(rows: Array, settings: Settings, noise: Noise | None) -> Array:
     if extended.any():
         m = np.resize(sizes, len(rows))[extended]
         dropped[extended] = extend(rows[extended], m, noise.take(extended), settings.detrend)[0]
-    shares = removed_shares(rows, dropped, noise)
-    return dropped if shares is None else shares * dropped
+    return without_ringing(rows, dropped, noise, extended)
 
 
 def explained(row: Array, settings: Settings, noise: Noise | None) -> tuple[Fit, float | None]:

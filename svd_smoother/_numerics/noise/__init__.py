@@ -7,7 +7,7 @@ That is enough for noise that is plainly `white`, be it under some `tones`. For 
 differences put a `ceiling` on any reading.
 
 The `models` make counts and powers additive, by their `transforms`. `risk` probes a denoiser with
-noise for its error.
+noise for its error, and the `scan` finds where it has removed more than the noise.
 """
 
 from .ceiling import under_the_ceiling
@@ -17,6 +17,7 @@ from .features import SHORTEST_ROW
 from .flat_runs import DEAD_RUN, QUANTISATION_VARIANCE, find_flat_runs, rounding_step, unrounded
 from .models import ADDITIVE, MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
 from .risk import relative_risk
+from .scan import removable_shares
 from .transforms import (
     anscombe,
     expected_anscombe,
@@ -49,6 +50,7 @@ __all__ = [
     "plain_inverse",
     "power_correlation",
     "relative_risk",
+    "removable_shares",
     "rounding_step",
     "taper",
     "unbiased_share",

@@ -1,0 +1,53 @@
+"""A scan of what a method has removed: where is that more than the noise?
+
+With r for what was removed over each point's noise, the mean E of r² over a stretch is at most a χ²
+variable over its degrees of freedom. If it is more, then r also holds signal, and the least error
+is left by removing only the share 1 / E of it, as in Wiener's filter. Up to twice that share still
+leaves less than the raw error.
+"""
+
+import numpy as np
+from scipy import ndimage, special
+
+from ..arrays import FAR_OFF, Array
+from ..stats import CELL_POINTS, cell_means, to_points
+
+_STRETCHES = (1, 3, 15, 75)  # In cells.
+_LEVEL_ERROR = 1.15  # How far a variance may be read too low.
+
+
+def _limit(points: int, correlation: Array, chance: float) -> Array:
+    """Return the mean square that noise passes with that chance, in a column."""
+    lags = np.arange(1, min(points, correlation.shape[-1]))
+    dof = points / (1 + 2 * correlation[..., lags] ** 2 @ (1 - lags / points))
+    return np.reshape(_LEVEL_ERROR * special.chdtri(dof, chance) / dof, (-1, 1))
+
+
+def _stretches(n: int, correlation: Array, chance: float) -> list[tuple[int, Array]]:
+    """Return each length of stretch in cells, and its limit."""
+    n_cells = -(-n // CELL_POINTS)
+    return [
+        (cells, _limit(min(CELL_POINTS * cells, n), correlation, chance * cells / n_cells))
+        for cells in sorted({min(length, n_cells) for length in _STRETCHES})
+    ]
+
+
+def removable_shares(scaled: Array, correlation: Array, chance: float) -> Array:
+    """Return the share of (rows, points), in units of their noise, that may be removed.
+
+    It goes from 1 to 1 / E. The `chance` is that of a false alarm, by row and length of stretch.
+    """
+    squares = cell_means(np.minimum(scaled**2, FAR_OFF))
+    shares = np.ones(squares.shape)
+    for cells, limit in _stretches(scaled.shape[1], correlation, chance):
+        # What a short stretch has given back no longer counts against a long one.
+        means = ndimage.uniform_filter1d(shares * squares, cells)
+        if (within := limit / np.maximum(means, limit)).min() < 1:
+            shares = shares * np.where(
+                within < 1, within * (1 + (limit - 1) * within**2) / limit, 1
+            )
+    if np.min(shares) == 1:
+        return np.ones(scaled.shape)
+    # A cell's share holds all through it, and fades out beside it.
+    points = to_points(shares, scaled.shape[1])
+    return ndimage.uniform_filter1d(ndimage.minimum_filter1d(points, 3), 3)
