@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import TINY, Array, magnitudes, row_energy, row_means
+from ..arrays import TINY, Array, least_cost, magnitudes, row_energy, row_means
 from ..correlation import two_sided
 from ..noise import Noise, removable_shares
 from .auto_threshold import NOISE_FREE
@@ -34,15 +34,14 @@ def _short_filters() -> list[Array]:
 
 def _by_short_filters(rows: Array, noise: Noise, std: Array) -> Array:
     """Return what the short filter with the least risk drops from each row, if any gains at all."""
-    n, best, least = rows.shape[1], np.zeros(rows.shape), np.full(len(rows), _ANY_GAIN)
+    n, candidates = rows.shape[1], [(np.zeros(rows.shape), np.full(len(rows), _ANY_GAIN))]
     for taps in (taps for taps in _short_filters() if 2 * len(taps) <= n):
         part = rows - ndimage.correlate1d(rows, two_sided(taps), mode="nearest")
         shares = removable_shares(part / std, noise.correlation, _FROM_OTHERS)
         taken = 1 + taps[0] - 2 * np.sum(noise.correlation[:, : len(taps)] * taps, axis=1)
         part, gain = shares * part, 2 * taken * row_means(shares * (noise.profile > 0))
-        better = (risk := 1 + row_energy(part / std) / n - gain) < least
-        best[better], least[better] = part[better], risk[better]
-    return best
+        candidates.append((part, 1 + row_energy(part / std) / n - gain))
+    return least_cost(candidates)
 
 
 def without_ringing(rows: Array, dropped: Array, noise: Noise, extended: Array) -> Array:

@@ -19,7 +19,7 @@ their own estimates throughout.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
 from ..arrays import TINY, Array
 from ..batch_noise import FEWEST_POINTS, FEWEST_ROWS, BatchNoise
@@ -32,6 +32,7 @@ from ..stats import (
     difference_variances,
     distance_from_bounds,
     faded_to_points,
+    mean_square_limit,
     noise_edge,
     piled_up,
     running_medians,
@@ -97,10 +98,8 @@ def _excesses(ratios: Array, correlation: Array) -> list[tuple[int, Array]]:
     """Return each length of stretch, and the excess of the one around each cell."""
     n_cells, found = ratios.shape[1], []
     for cells in (min(length, n_cells) for length in _STRETCHES):
-        points = CELL_POINTS * cells
-        lags = np.arange(1, points)
-        dof = points / (1 + 2 * correlation[lags] ** 2 @ (1 - lags / points))
-        limit = _LEVEL_ERROR * special.chdtri(dof, _FALSE_ALARM * cells / n_cells) / dof
+        chance = _FALSE_ALARM * cells / n_cells
+        limit = _LEVEL_ERROR * mean_square_limit(CELL_POINTS * cells, correlation, chance)
         means = ndimage.uniform_filter1d(ratios, cells) if cells > 1 else ratios
         found.append((cells, means / limit))
     return found

@@ -7,29 +7,13 @@ leaves less than the raw error.
 """
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
 from ..arrays import FAR_OFF, Array
-from ..stats import CELL_POINTS, cell_means, to_points
+from ..stats import CELL_POINTS, cell_means, mean_square_limit, to_points
 
 _STRETCHES = (1, 3, 15, 75)  # In cells.
 _LEVEL_ERROR = 1.15  # How far a variance may be read too low.
-
-
-def _limit(points: int, correlation: Array, chance: float) -> Array:
-    """Return the mean square that noise passes with that chance, in a column."""
-    lags = np.arange(1, min(points, correlation.shape[-1]))
-    dof = points / (1 + 2 * correlation[..., lags] ** 2 @ (1 - lags / points))
-    return np.reshape(_LEVEL_ERROR * special.chdtri(dof, chance) / dof, (-1, 1))
-
-
-def _stretches(n: int, correlation: Array, chance: float) -> list[tuple[int, Array]]:
-    """Return each length of stretch in cells, and its limit."""
-    n_cells = -(-n // CELL_POINTS)
-    return [
-        (cells, _limit(min(CELL_POINTS * cells, n), correlation, chance * cells / n_cells))
-        for cells in sorted({min(length, n_cells) for length in _STRETCHES})
-    ]
 
 
 def removable_shares(scaled: Array, correlation: Array, chance: float) -> Array:
@@ -38,8 +22,11 @@ def removable_shares(scaled: Array, correlation: Array, chance: float) -> Array:
     It goes from 1 to 1 / E. The `chance` is that of a false alarm, by row and length of stretch.
     """
     squares = cell_means(np.minimum(scaled**2, FAR_OFF))
-    shares = np.ones(squares.shape)
-    for cells, limit in _stretches(scaled.shape[1], correlation, chance):
+    shares, n_cells = np.ones(squares.shape), squares.shape[1]
+    for cells in sorted({min(length, n_cells) for length in _STRETCHES}):
+        size = min(CELL_POINTS * cells, scaled.shape[1])
+        limit = mean_square_limit(size, correlation, chance * cells / n_cells)
+        limit = _LEVEL_ERROR * np.reshape(limit, (-1, 1))
         # What a short stretch has given back no longer counts against a long one.
         means = ndimage.uniform_filter1d(shares * squares, cells)
         if (within := limit / np.maximum(means, limit)).min() < 1:

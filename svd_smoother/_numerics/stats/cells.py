@@ -9,7 +9,7 @@ In a cell, the variance of normal differences d is about π / 2 · (mean |d|)².
 import math
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from ..arrays import FAR_OFF, Array, for_kernel
 from ..jit import compiled
@@ -32,6 +32,13 @@ def to_points(cells: Array, n: int) -> Array:
 def faded_to_points(cells: Array, n: int) -> Array:
     """Return weights by point, which pass from one cell's to the next along a straight line."""
     return ndimage.correlate1d(to_points(cells, n), np.full(CELL_POINTS, 1 / CELL_POINTS))
+
+
+def mean_square_limit(points: int, correlation: Array, chance: float) -> Array:
+    """Return the mean square that so many points of unit noise pass with that chance."""
+    lags = np.arange(1, min(points, correlation.shape[-1]))
+    dof = points / (1 + 2 * correlation[..., lags] ** 2 @ (1 - lags / points))
+    return special.chdtri(dof, chance) / dof
 
 
 def variance_ratios(energies: Array, variances: Array) -> Array:
