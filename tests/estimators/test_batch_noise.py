@@ -162,3 +162,14 @@ def test_pooled_noise_is_that_of_the_joint_denoiser_by_row_and_column():
     assert_allclose(found[0], JointSVDDenoiser().fit(rows).noise_std_)
     assert pooled(NOISY[0]) == estimate_noise(NOISY[0])
     assert_array_equal(pooled(np.ones((3, 50))), 0)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("n", "limit"), [(40, 0.29), (64, 0.23)])
+def test_many_short_rows_keep_their_rank(n, limit, seed):
+    rng = np.random.default_rng(seed)
+    bands = 8 * np.exp(-(((np.linspace(0, 1, n) - [[0.2], [0.5], [0.8]]) / 0.07) ** 2) / 2)
+    clean = rng.random((15_000, 3)) @ bands
+    model = JointSVDDenoiser()
+    assert rms(model.fit_transform(rng.normal(clean)) - clean) < limit
+    assert model.rank_ == 3

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from ..arrays import TINY, Array
 from ..gaps import long_gaps
-from ..noise import SHORTEST_ROW, WHITE, rounding_step
+from ..noise import SHORTEST_ROW, WHITE, plain_white_variance, rounding_step
 from ..stats import APART, FINEST_ORDER, distance_from_bounds, piled_up, robust_variances
 from .ceilings import most_under_a_threshold, room_in_rows
 from .colour import positive, read_alone, read_colour
@@ -170,11 +170,14 @@ def noise_under_components(sample: Sample, alone: BatchNoise) -> BatchNoise:
 def read_additive(rows: Array, real: Array | bool = True) -> RowNoiseScale:
     """Read (rows, points), of which those that are not `real` were filled in with noise."""
     (count, n), given = rows.shape, np.where(real, rows, np.nan)
+    step = rounding_step(given)
+    if count > 1 and np.all(real) and (variance := plain_white_variance(rows)):
+        return RowNoiseScale.of(rows, BatchNoise(np.full(n, variance), WHITE, step=step))
     if n < SHORTEST_ROW and count >= FEWEST_ROWS:
         alone = BatchNoise(of_short_rows(rows - rows.mean(axis=0), np.inf), WHITE)
     else:
         alone = read_alone(rows)
-    piled, step = piled_up(given), rounding_step(given)
+    piled = piled_up(given)
     bounded = piled.mean() > _FEW_BOUNDS and np.median(distance_from_bounds(given)) > APART * step
     alone = alone._replace(step=step, bounded=bool(bounded))
     alone = alone._replace(variances=np.maximum(alone.variances, alone.floor))

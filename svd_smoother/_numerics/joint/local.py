@@ -13,6 +13,9 @@ from ..arrays import Array
 from ..stats import Atoms, can_scan
 
 FALSE_ALARM = 0.05  # The share of batches in which noise may give a component, at most.
+# Noise may have so many times the variance that was read, in some direction. Enough rows would take
+# any such error for a component, and one that is so faint is worth 1 % of the error at most.
+MISREAD = 1.25
 _CAP = 16.0  # Of a squared score. One row's own peak, or one photon, must not make a component.
 _CANDIDATES, _ROUNDS = 400, 3
 
@@ -37,6 +40,7 @@ def _extended(scaled: Array, found: Array, correlation: Array, test: Test) -> Ar
     atoms = Atoms.beside(np.linalg.qr(loadings.T)[0].T, correlation)
     sums = atoms.scan(residual, caps)[0]
     limits = atoms.limits(count, FALSE_ALARM * test.share) * atoms.floors(sums, count)
+    limits = np.maximum(limits, MISREAD * count)
     chosen = _strongest(sums / limits)
     scores = atoms.scores(residual, chosen)
     for _ in chosen:

@@ -15,7 +15,7 @@ from scipy import fft, linalg
 
 from ..arrays import Array
 from ..stats import noise_edge, signal_subspace
-from .local import Test, with_local_directions
+from .local import MISREAD, Test, with_local_directions
 
 SKETCH_ROWS = 96
 _BANDS = (1, 4, 16)  # The lowest 1/k of the frequencies is searched.
@@ -42,7 +42,7 @@ def _in_bands(
     """Extend `found`. Return it, which of the new ones are sure, and the next best directions."""
     spares, sure = [], []
     for width in sorted({max(spectra.shape[1] // k, 1) for k in _BANDS}, reverse=True):
-        band, edge = spectra[:, :width], noise_edge(count, width)
+        band, edge = spectra[:, :width], max(noise_edge(count, width), np.sqrt(MISREAD * count))
         band = band - found @ (found.T @ band) if found.size else band
         values, left, above = signal_subspace(band, most, edge)
         found = linalg.qr(np.hstack([found, left[:, :above]]), mode="economic")[0][:, :most]

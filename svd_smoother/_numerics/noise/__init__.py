@@ -4,7 +4,7 @@
 aside, `bands` splits the rest by frequency and place, and `quiet` reads each band away from peaks.
 That is enough for noise that is plainly `white`, be it under some `tones`. For all other rows, the
 `reader` gives their `features` to a small `network`. `whole_counts` need no reading. The finest
-differences put a `ceiling` on any reading.
+differences put a `ceiling` on any reading. A `white_batch` needs none of that.
 
 The `models` make counts and powers additive, by their `transforms`. `risk` probes a denoiser with
 noise for its error, and the `scan` finds where it has removed more than the noise.
@@ -27,6 +27,7 @@ from .transforms import (
     power_correlation,
     unbiased_share,
 )
+from .white_batch import plain_white_variance
 
 __all__ = [
     "ADDITIVE",
@@ -48,6 +49,7 @@ __all__ = [
     "gamma_order",
     "mixed_inverse",
     "plain_inverse",
+    "plain_white_variance",
     "power_correlation",
     "relative_risk",
     "removable_shares",
