@@ -13,6 +13,8 @@ OTHER_NOISES = {
     "a slope": WHITE * (1 + T / 1500),
     "long tails": np.random.default_rng(1).laplace(size=TRUTH.shape),
     "a louder row": WHITE * np.where(np.arange(100) == 7, 1.3, 1)[:, None],
+    "unequal exposures": WHITE * np.geomspace(0.2, 5, 100)[:, None],
+    "a far louder row": WHITE * np.where(np.arange(100) == 7, 30, 1)[:, None],
     "a quiet column": WHITE * np.where(T == 7, 0.5, 1),
     "loud columns": WHITE * np.where(T % 57 == 9, 30, 1),
     "none": 0 * WHITE,

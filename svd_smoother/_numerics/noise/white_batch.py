@@ -15,7 +15,7 @@ _BY_CHANCE = 0.004  # That such noise fails any one of the tests.
 _NEGLIGIBLE = 0.1  # A variance that is off by this share makes no difference.
 _FEWEST_DOF = 200  # With fewer, the tests would pass nearly anything.
 _GROUPS = 8  # Of places, of frequencies and of levels.
-_OWN_COMPONENT = 0.9  # A column of this leverage may be a narrow line, but may as well be loud.
+_OWN_COMPONENT = 0.9  # A row or column of this leverage may hold signal, but may as well be loud.
 _FINEST = 1e-6  # Of the signal. Beside that, the rounding of the scatter would be noise.
 
 
@@ -43,7 +43,7 @@ def plain_white_variance(rows: Array) -> float | None:
     rest = (centred - left @ right) / np.sqrt(variance)
     right /= np.sqrt(energies[:rank, None])
     of_rows, of_columns = 1 - 1 / count - row_energy(left), 1 - row_energy(right.T)
-    if of_columns.min() < 1 - _OWN_COMPONENT:
+    if min(of_rows.min(), of_columns.min()) < 1 - _OWN_COMPONENT:
         return None
     squares, expected = rest**2, np.outer(of_rows, of_columns)
 
