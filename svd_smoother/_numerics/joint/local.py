@@ -14,7 +14,7 @@ from ..stats import Atoms, can_scan
 
 FALSE_ALARM = 0.05  # The share of batches in which noise may give a component, at most.
 # Noise may have so many times the variance that was read, in some direction. Enough rows would take
-# any such error for a component, and one that is so faint is worth 1 % of the error at most.
+# any such error for a component. One that is so faint would be four fifths noise anyway.
 MISREAD = 1.25
 _CAP = 16.0  # Of a squared score. One row's own peak, or one photon, must not make a component.
 _CANDIDATES, _ROUNDS = 400, 3
