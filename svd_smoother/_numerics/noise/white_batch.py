@@ -48,20 +48,23 @@ def plain_white_variance(rows: Array) -> float | None:
     squares, expected = rest**2, np.outer(of_rows, of_columns)
 
     by_column = squares.sum(axis=0), expected.sum(axis=0)
-    by_frequency = row_energy(fft.dct(rest, norm="ortho").T)
-    free = of_rows.sum() * (1 - row_energy(fft.dct(right, norm="ortho").T))
-    # Smoothed noise departs most at the lowest frequencies, and a law at the extreme levels.
-    even, octaves = n * np.arange(_GROUPS) // _GROUPS, n * 2 ** np.arange(_GROUPS) >> _GROUPS
-    order = np.argsort(rows - rest * np.sqrt(variance), axis=None)
-    by_level = squares.ravel()[order], expected.ravel()[order]
-    levels = (order.size * special.ndtr(np.linspace(-3, 2, _GROUPS))).astype(int)
+    even = n * np.arange(_GROUPS) // _GROUPS
     kurtosis = np.sum(squares**2) / np.sum(expected**2) - 3
-    is_plain = (
+    if not (
         abs(kurtosis) < _NEGLIGIBLE - special.ndtri(_BY_CHANCE) * np.sqrt(24 / dof)
         and _agree(squares.sum(axis=1), expected.sum(axis=1))
         and _agree(*by_column)
         and _in_groups(*by_column, np.unique(even))
-        and _in_groups(by_frequency, free, np.union1d(even, octaves))
-        and _in_groups(*by_level, np.union1d(0, levels))
-    )
-    return variance if is_plain else None
+    ):
+        return None
+
+    # Smoothed noise departs most at the lowest frequencies, and a law at the extreme levels.
+    by_frequency = row_energy(fft.dct(rest, norm="ortho").T)
+    free = of_rows.sum() * (1 - row_energy(fft.dct(right, norm="ortho").T))
+    octaves = n * 2 ** np.arange(_GROUPS) >> _GROUPS
+    if not _in_groups(by_frequency, free, np.union1d(even, octaves)):
+        return None
+    order = np.argsort(rows - rest * np.sqrt(variance), axis=None)
+    by_level = squares.ravel()[order], expected.ravel()[order]
+    levels = (order.size * special.ndtr(np.linspace(-3, 2, _GROUPS))).astype(int)
+    return variance if _in_groups(*by_level, np.union1d(0, levels)) else None
