@@ -10,7 +10,7 @@ def peak(centre, width):
 
 
 def rms(values):
-    return np.sqrt(np.mean(np.square(values)))
+    return np.sqrt(np.mean(np.abs(values) ** 2))
 
 
 _rng = np.random.default_rng(0)
