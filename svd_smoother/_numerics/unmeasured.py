@@ -76,10 +76,21 @@ def _judged(rows: Array, zeros: Array) -> Unmeasured:
     return Unmeasured(*(masks.cumsum(axis=2, dtype=np.int8)[..., :n] > 0))
 
 
+def _with_gaps_in_padding(rows: Array, zeros: Array) -> Array:
+    """Add to the `zeros` any NaN that lies between them and an end, past nothing else."""
+    blank, found = zeros | np.isnan(rows), zeros.copy()
+    for way in np.s_[:, :], np.s_[:, ::-1]:
+        outer = np.logical_and.accumulate(blank[way], axis=1)
+        found[way] |= np.logical_or.accumulate((outer & zeros[way])[:, ::-1], axis=1)[:, ::-1]
+    return found
+
+
 def unmeasured_zeros(rows: Array) -> Unmeasured | None:
     """Return the padding and the dropped points of (rows, points), or None if there are neither."""
     if not (zeros := rows == 0).any():
         return None
+    if np.isnan(rows).any():
+        zeros = _with_gaps_in_padding(rows, zeros)
     # Rare counts leave most of a row at 0, or have many of their least value. That saves time.
     some = np.flatnonzero(zeros.any(axis=1) & (2 * zeros.sum(axis=1) < rows.shape[1]))
     own = rows[some]
