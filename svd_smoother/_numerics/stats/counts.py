@@ -69,6 +69,13 @@ def lattice_step(rows: Array) -> Array:
     return np.where(np.isfinite(least) & regular, least, 0.0)[:, None]
 
 
+def _are_rare(rows: Array, steps: Array) -> Array:
+    """Tell which rows are mostly 0, and often one step. Nothing but rare counts is."""
+    filled = np.count_nonzero(rows, axis=1)
+    singles = np.isclose(rows, steps[:, None], atol=0).sum(axis=1)
+    return (2 * filled < rows.shape[1]) & (4 * singles >= filled)
+
+
 def count_size(rows: Array) -> Array:
     """Return the size of one count in each row, which is the detector's gain.
 
@@ -79,7 +86,8 @@ def count_size(rows: Array) -> Array:
     step, scatter = lattice_step(rows), dispersion(rows / scale) * scale
     whole = scatter / _MOST_DISPERSION < step
     if (rest := (~whole & (step > 0))[:, 0]).any():
-        whole[rest, 0] = _agree_past_lines(rows[rest], step[rest, 0])
+        own = rows[rest], step[rest, 0]
+        whole[rest, 0] = _are_rare(*own) | _agree_past_lines(*own)
     size = np.where(whole, step, scatter)
     return np.maximum(size, 1e-12 * scale)
 
@@ -98,10 +106,8 @@ def whole_count_sizes(rows: Array) -> Array:
     if likely.any():
         scatter, filled = dispersion(rows[likely])[:, 0], np.count_nonzero(rows[likely], axis=1)
         room = np.maximum(AGREEMENT, 1 + _CHANCE / np.sqrt(filled))
-        # Among a few counts, one spike sets the scatter. But nothing else is mostly 0 and 1.
-        singles = np.isclose(rows[likely], steps[:, None], atol=0).sum(axis=1)
-        sparse = (2 * filled < rows.shape[1]) & (4 * singles >= filled)
-        whole = sparse | (scatter < room * steps) & (steps < room * scatter)
+        # Among a few counts, one spike sets the scatter.
+        whole = _are_rare(rows[likely], steps) | (scatter < room * steps) & (steps < room * scatter)
         if (rest := ~whole & (scatter > steps)).any():
             whole[rest] = _agree_past_lines(rows[likely][rest], steps[rest])
         sizes[likely] = steps * whole
