@@ -2,9 +2,7 @@
 
 import sys
 import tempfile
-from itertools import product
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 from scipy.stats import gmean
@@ -166,24 +164,7 @@ def speed() -> None:
             print(f"{rows.shape}: {peak_megabytes(run, rows) - rows.nbytes / 1e6:.0f} MB more")
 
 
-def guard() -> None:
-    """Print the time that the guard adds, in alternating rounds with and without it."""
-    rng = np.random.default_rng(SEED)
-    for count, noise in product((30, 300, 3000), ("additive", "poisson")):
-        clean = 40 * batches.mixtures(count, rng, 500)
-        rows = rng.normal(clean) if noise == "additive" else rng.poisson(clean.clip(0) + 1)
-        run, times = sv.JointSVDDenoiser(noise=noise).fit_transform, []
-        for _ in range(7):
-            with threadpool_limits(1):
-                guarded = seconds(run, rows)
-                with patch(
-                    "svd_smoother._numerics.joint.guarded", lambda _, fit, *__: (fit, np.zeros(1))
-                ):
-                    times.append(guarded / seconds(run, rows))
-        print(f"{count} × 500, {noise}: the guard adds {np.median(times) - 1:.0%}")
-
-
 if __name__ == "__main__":
-    for section in accuracy, safety, peak_bias, neighbours, speed, guard:
+    for section in accuracy, safety, peak_bias, neighbours, speed:
         if section.__name__ in sys.argv or len(sys.argv) == 1:
             section()

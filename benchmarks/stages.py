@@ -13,11 +13,10 @@ import numpy as np
 from scipy import ndimage
 
 import svd_smoother as sv
-from svd_smoother._numerics.batch_noise.rows import RowNoiseScale
 from svd_smoother._numerics.joint.copies import Sharing
 from svd_smoother._numerics.oscillations import best_estimate
 
-from . import groups, noises
+from . import groups
 
 Rng = np.random.Generator
 _POINTS = np.arange(400.0)
@@ -71,30 +70,13 @@ def a_faint_smooth_shape(rng: Rng) -> Trial:
     return Trial(rng.normal(clean), clean)
 
 
-def fast_tones_in_a_few_rows(rng: Rng) -> Trial:
-    tones = 100 * np.sin(rng.uniform(2.3, 2.8, (100, 1)) * _POINTS)
-    clean = _mixtures(rng) + (np.arange(100) % 33 == 7)[:, None] * tones
-    return Trial(rng.normal(clean), clean)
-
-
 def a_faint_tone_in_one_row(rng: Rng) -> Trial:
     return _with_feature(rng, np.outer(np.arange(100) == 7, np.sin(3.1 * _POINTS)))
-
-
-def noise_with_a_time_constant(rng: Rng) -> Trial:
-    clean = _mixtures(rng, 400)
-    return Trial(clean + noises.KINDS["first order, 0.6"](rng.normal(size=clean.shape)), clean)
 
 
 def an_enlarged_map(rng: Rng) -> Trial:
     clean = _mixtures(rng, 144).reshape(12, 12, -1)
     return Trial(*(ndimage.zoom(x, (2, 2, 1)) for x in (rng.normal(clean), clean)))
-
-
-def bright_rows_with_sharp_lines(rng: Rng) -> Trial:
-    lines = rng.random((200, 2)) @ [_peak(100, 1) + _peak(200, 1), np.sin(1.5 * _POINTS)]
-    clean = lines * np.geomspace(1, 3000, 200)[:, None]
-    return Trial(rng.normal(clean), clean)
 
 
 def lines_that_vary_on_their_own(rng: Rng) -> Trial:
@@ -129,12 +111,6 @@ def a_faint_and_smooth_map(rng: Rng) -> Trial:
     return Trial(rng.normal(clean), clean, neighbours=True)
 
 
-def sticks_that_vary_on_their_own(rng: Rng) -> Trial:
-    clean = _mixtures(rng, 30)
-    clean[:, 10:400:20] += rng.uniform(0, 20, (30, 20))
-    return Trial(rng.normal(clean), clean)
-
-
 def a_flickering_series(rng: Rng) -> Trial:
     decay = np.exp(-np.arange(200) / 60)[:, None]
     clean = 30 * (decay * _peak(100, 25) + (1 - decay) * _peak(280, 40))
@@ -155,17 +131,8 @@ def _each_alone(rows: np.ndarray, noise: Any) -> Any:
 
 STAGES = {
     "low bands": Stage(a_faint_smooth_shape, "joint.subspace._BANDS", (1,)),
-    "level under tones": Stage(fast_tones_in_a_few_rows, "joint.scores.under_tones", _second),
     "own tones": Stage(a_faint_tone_in_one_row, "joint.residual._with_own_tones", _second),
-    "pooled lags": Stage(
-        noise_with_a_time_constant, "batch_noise.colour._is_normal", lambda *_: False
-    ),
     "shared noise": Stage(an_enlarged_map, "joint.batch.find_sharing", lambda *_: Sharing()),
-    "row scale by halves": Stage(
-        bright_rows_with_sharp_lines,
-        "batch_noise.rows.RowNoiseScale.of",
-        lambda _, noise: RowNoiseScale(noise, noise, []),
-    ),
     "windows": Stage(
         lines_that_vary_on_their_own, "joint.components.denoise_together", _each_alone
     ),
@@ -178,9 +145,6 @@ STAGES = {
         a_region_with_a_little_more, "joint.spatial.neighbours.lost_in_regions", lambda *_: 0
     ),
     "relearning": Stage(a_faint_and_smooth_map, "joint.fitting._RELEARNT", 0),
-    "lone bumps": Stage(
-        sticks_that_vary_on_their_own, "batch_noise.reading.without_lone_bumps", _first
-    ),
     "shot-to-shot noise": Stage(
         a_flickering_series, "joint.spatial.adjacent.find_shot_to_shot", lambda *_: None
     ),

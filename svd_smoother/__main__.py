@@ -26,6 +26,7 @@ def _warm_up() -> None:
             for cube in rng.normal(clean), uneven:
                 result = denoise(cube, method=method)
         diagnose(uneven, result)
+        denoise(uneven.reshape(36, -1), neighbours=True)
         detect_peaks(rng.exponential(size=301))
         decompose(uneven[0, 0]).right_vectors()
     print(f"All code is compiled, after {time.perf_counter() - start:.0f} s.")

@@ -111,7 +111,33 @@ def _from_format_3(state: State, kinds: set[str]) -> None:
         state["_report"] = state["_report"] | {"judged_spikes": False, "alike_in_a_table": False}
 
 
+def _as_one_noise(old: State) -> State:
+    """Turn the variances of a batch's columns, and any law of the level, into a `Noise`."""
+    variances, law = old["variances"], None
+    if old.get("gains") is not None:
+        # Between the old levels, a power of the gain was straight, and not its log.
+        knots, gains, power = old["levels"], old["gains"], old["power"]
+        levels = np.interp(np.arange(8 * len(knots) - 7) / 8, np.arange(len(knots)), knots)
+        logs = np.interp(levels, knots, gains**power if power else np.log(gains))
+        law = {
+            "levels": levels,
+            "logs": np.log(logs) / power if power else logs,
+            "usual": np.log(variances / old["profile"]),
+            "by_point": old["by_point"],
+        }
+    mean = variances.mean()
+    return {
+        "variance": mean,
+        "profile": variances / mean,
+        "correlation": old["correlation"],
+        "law": law,
+    }
+
+
 def _from_format_4(state: State, kinds: set[str]) -> None:
+    if "JointSVDDenoiser" in kinds and "_model" in state:
+        for name in "_summary", "_model":
+            state[name] = state[name] | {"noise": _as_one_noise(state[name]["noise"])}
     if "_report" in state:
         report = state["_report"] = dict(state["_report"])
         report["adjacent_are_alike"] = report.pop("alike_in_a_table")

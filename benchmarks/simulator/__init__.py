@@ -5,8 +5,7 @@ A measurement is composed of independent choices: a size and a layout, and one e
 and `measurements` draws it from a seed. A `Steered` generator lets a search move any one setting.
 
 Samples take their spectra from `signals`, from the physical models that are `held_out` of any
-training, or from measured sets. Detectors take their filters and levels from `instruments`. `rows`
-puts the same parts together for the reader of single rows.
+training, or from measured sets. Detectors take their filters and levels from `instruments`.
 """
 
 from .catalogues import CATALOGUES

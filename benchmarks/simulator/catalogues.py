@@ -1,7 +1,7 @@
 """Which measurements are drawn, and how often."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from . import detectors as d
 from . import exports as e
@@ -9,7 +9,7 @@ from . import flaws as f
 from . import samples as s
 from . import sizes
 
-Odds = dict[Callable, float]
+Odds = dict[Any, float]
 
 
 class Chain(NamedTuple):
@@ -28,7 +28,7 @@ class Catalogue(NamedTuple):
     samples: Odds
     real: Chain
     complex: Chain
-    highest_snr: float = 10_000
+    snr: Odds = {(5, 10_000): 1}  # noqa: RUF012  Ranges of the tallest peak, in σ.
 
 
 _COMPLEX = Chain(
@@ -66,6 +66,25 @@ WIDE = Catalogue(
     _COMPLEX.with_more({d.relative: 2}, {}),
 )
 
+# What the noise reader learns from. It has more of what is hard, and a few more families.
+TRAINING = Catalogue(
+    sizes.for_training,
+    WIDE.samples
+    | {s.shared_shapes: 8, s.own_shapes: 4, s.many_shapes: 5, s.shared_crowd: 3, s.own_crowds: 4}
+    | {s.damped_tones: 3, s.fringes: 3, s.own_blends: 14, s.shared_roughness: 1.5}
+    | {s.impedances: 2, s.unrelated_bands: 3, s.fixed_pattern: 1, s.travelling_peak: 3}
+    | {s.mixtures: 8, s.repeats: 4, s.varying_lines: 5, s.own_lines: 4},
+    WIDE.real.with_more(
+        {d.white: 7, d.filtered: 9, d.filtered_twice: 1, d.filtered_shot_noise: 1.5}
+        | {d.periodograms: 2, d.short_tails: 0.3, d.any_profile: 4, d.counts: 2, d.noiseless: 0.7}
+        | {d.loud_columns: 2.5, d.by_level: 4, d.long_tails: 1.5, d.slow_amplifier: 7}
+        | {d.blobs: 2, d.uneven_blobs: 2},
+        {e.as_measured: 20, e.decibels: 4, e.absorbance: 1.5},
+    )._replace(flaws=WIDE.real.flaws | {f.flawless: 14, f.many_gaps: 0.7}),
+    WIDE.complex.with_more({d.relative: 3}, {}),
+    {(0.5, 5): 7, (5, 100): 45, (100, 10_000): 44, (10_000, 1e7): 4},
+)
+
 # No training may draw from the last two, and no choice may rest on them.
 HELD_OUT = WIDE._replace(
     samples={s.physical_models: 1},
@@ -75,7 +94,8 @@ HELD_OUT = WIDE._replace(
 MEASURED = WIDE._replace(
     samples={s.measured_spectra: 1},
     real=WIDE.real.with_more({d.noiseless: 0}, {}),
-    highest_snr=1000,
+    snr={(5, 1000): 1},
 )
 
 CATALOGUES = {"wide": WIDE, "held_out": HELD_OUT, "measured": MEASURED, "narrow": NARROW}
+CATALOGUES["training"] = TRAINING

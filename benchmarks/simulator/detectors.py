@@ -102,6 +102,20 @@ def any_profile(rng: Rng, clean: np.ndarray, snr: float) -> Signal:
     return _normal(rng, snr * clean, instruments.uneven_level(rng, clean.mean(axis=0)))
 
 
+def by_level(rng: Rng, clean: np.ndarray, snr: float) -> Signal:
+    """Noise that follows the signal by any smooth law, as after a curved response."""
+    height, floor = clean / clean.max(), log_uniform(rng, 0.003, 0.5)
+    turns, phase = rng.uniform(1, 7, 2)
+    laws = {
+        (lambda: (height + floor) ** rng.uniform(0.3, 1)): 3,
+        (lambda: (height + floor) ** -rng.uniform(0.3, 1)): 1,
+        (lambda: np.exp(rng.uniform(-7, 6) * height)): 3,
+        (lambda: np.exp(rng.uniform(0.3, 1) * np.sin(turns * height + phase))): 1,
+    }
+    std = pick(rng, laws)()
+    return _normal(rng, snr * clean, std / np.median(std))
+
+
 def loud_columns(rng: Rng, clean: np.ndarray, snr: float) -> Signal:
     """Flickering pixels, or the lines of the night sky."""
     n = clean.shape[1]
@@ -118,17 +132,52 @@ def dark_end(rng: Rng, clean: np.ndarray, snr: float) -> Signal:
     return _normal(rng, snr * clean, log_uniform(rng, 30, 3000) ** darkness)
 
 
+def _through(
+    rng: Rng, own: instruments.Filter, truth: np.ndarray, std: np.ndarray | float
+) -> Signal:
+    std, gain = np.broadcast_to(std, truth.shape), own(rng.standard_normal(2**14)).std()
+
+    def measure() -> np.ndarray:
+        record = own(rng.standard_normal(fft.next_fast_len(truth.size + 2 * _RUN_IN)))
+        return truth + std / gain * record[_RUN_IN:][: truth.size].reshape(truth.shape)
+
+    return Signal(truth, std, measure)
+
+
 def filtered(rng: Rng, clean: np.ndarray, snr: float) -> Signal:
     """Noise that went through any of the `instruments`' filters, and may be uneven too."""
     own = pick(rng, instruments.FILTERS)(rng)
     std = instruments.uneven_level(rng, clean.mean(axis=0)) if rng.random() < 0.3 else 1.0
-    std, gain = np.broadcast_to(std, clean.shape), own(rng.standard_normal(2**14)).std()
+    return _through(rng, own, snr * clean, std)
 
-    def measure() -> np.ndarray:
-        record = own(rng.standard_normal(fft.next_fast_len(clean.size + 2 * _RUN_IN)))
-        return snr * clean + std / gain * record[_RUN_IN:][: clean.size].reshape(clean.shape)
 
-    return Signal(snr * clean, std, measure)
+def slow_amplifier(rng: Rng, clean: np.ndarray, snr: float) -> Signal:
+    """The commonest colour, and the hardest to tell from a rough signal."""
+    return _through(rng, instruments.time_constant(rng), snr * clean, 1.0)
+
+
+def filtered_twice(rng: Rng, clean: np.ndarray, snr: float) -> Signal:
+    """A later stage filters the noise again, or adds faint white noise."""
+    first, second = (pick(rng, instruments.FILTERS)(rng) for _ in range(2))
+    if rng.random() < 0.4:
+        return _through(rng, lambda x: second(first(x)), snr * clean, 1.0)
+    signal = _through(rng, first, snr * clean, 1.0)
+    floor = _normal(rng, 0 * clean, log_uniform(rng, 0.01, 1))
+    std = np.hypot(signal.std, floor.std)
+    return Signal(signal.truth, std, lambda: signal.measure() + floor.measure())
+
+
+def filtered_shot_noise(rng: Rng, clean: np.ndarray, snr: float) -> Signal:
+    """Many counts, which a program has put on another axis or smoothed."""
+    rates = _rates(rng, clean, snr) + 10
+    return _through(rng, pick(rng, instruments.FILTERS)(rng), rates, np.sqrt(rates))
+
+
+def short_tails(rng: Rng, clean: np.ndarray, snr: float) -> Signal:
+    truth = snr * clean
+    return Signal(
+        truth, np.ones(truth.shape), lambda: truth + 3**0.5 * rng.uniform(-1, 1, truth.shape)
+    )
 
 
 def long_tails(rng: Rng, clean: np.ndarray, snr: float) -> Signal:

@@ -31,13 +31,20 @@ def gaps(rng: Rng, signal: Signal) -> Pair:
     return np.where(missing, np.nan, signal.measure()), signal.truth
 
 
+def many_gaps(rng: Rng, signal: Signal) -> Pair:
+    """Up to half of the points are missing, singly or in short runs, in one row or in all."""
+    (count, n), run = signal.truth.shape, rng.choice([1, 1, 2, 6])
+    lost = rng.random((rng.choice([1, count, count]), -(-n // run))) < rng.uniform(0.03, 0.5)
+    return np.where(lost.repeat(run, axis=1)[:, :n], np.nan, signal.measure()), signal.truth
+
+
 def spikes(rng: Rng, signal: Signal) -> Pair:
     """Cosmic rays of 1–3 points and 10–1000 σ."""
     rows, (count, n) = 1.0 * signal.measure(), signal.truth.shape
     whole = np.array_equal(rows, rows.round())
     for row in rng.integers(count, size=1 + rng.poisson(count * log_uniform(rng, 0.02, 1))):
-        start = rng.integers(n - 3)
-        added = rng.uniform(0.5, 1, rng.integers(1, 4)) * log_uniform(rng, 10, 1000)
+        start = rng.integers(max(n - 3, 1))
+        added = rng.uniform(0.5, 1, rng.integers(1, 4))[:n] * log_uniform(rng, 10, 1000)
         added *= signal.std[row, start] + whole
         rows[row, start : start + len(added)] += added.round() if whole else added
     return rows, signal.truth

@@ -110,6 +110,6 @@ FAMILIES = (
 )
 
 
-def draw(rng: Rng, n: int) -> tuple[np.ndarray, bool]:
-    """Return a spectrum of unit variance, in the form of `signals.draw`."""
-    return standard(FAMILIES[rng.integers(len(FAMILIES))](rng, n)), False
+def draw(rng: Rng, n: int) -> np.ndarray:
+    """Return a spectrum of any family, with unit variance."""
+    return standard(FAMILIES[rng.integers(len(FAMILIES))](rng, n))

@@ -1,17 +1,13 @@
-"""What instruments and their software do to noise: its colour, its tails and its level."""
+"""What instruments and their software do to noise: its colour and its level."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from .draws import Rng, log_uniform, pick, standard, wander
+from .draws import Rng, log_uniform, pick, wander
 
 Filter = Callable[[np.ndarray], np.ndarray]
-
-RECORD = 2**16  # Points of noise from one instrument, which give its spectrum to a few per cent.
-FREQUENCIES = fft.rfftfreq(512)
 
 
 def _taps(taps: np.ndarray) -> Filter:
@@ -93,55 +89,6 @@ FILTERS = {
     shift: 4,
     sharpening: 1.5,
 }
-
-
-def _speckle(rng: Rng, coloured: bool) -> np.ndarray:
-    """Return the log of a few averaged power spectra, windowed or padded if `coloured`."""
-    size = RECORD // rng.choice([1, 1, 1, 2, 4]) if coloured else RECORD
-    window = signal.get_window(rng.choice(["hann", "hann", "hamming", "blackman"]), size)
-    window = window if coloured and (size == RECORD or rng.random() < 0.5) else 1
-    samples = rng.standard_normal((rng.choice([1, 1, 1, 2, 4, 10]), size, 2)) @ [1, 1j]
-    power = np.mean(np.abs(fft.fft(samples * window, RECORD)) ** 2, axis=0)
-    return np.log(power) if rng.random() < 0.85 else np.sqrt(power)
-
-
-class Instrument(NamedTuple):
-    kind: str
-    record: np.ndarray  # Noise of unit variance.
-    density: np.ndarray  # At `FREQUENCIES`; 1 for white noise.
-    filter: Filter | None  # It may have acted on the signal too.
-
-    @classmethod
-    def draw(
-        cls, rng: Rng, coloured: bool, speckled: float = 0.1, filters: dict = FILTERS
-    ) -> "Instrument":
-        """Draw one. `speckled` is the chance that it gives power spectra."""
-        kind, own, tails = "white", None, rng.random()
-        if tails < speckled:
-            kind, record = "speckle" if coloured else kind, _speckle(rng, coloured)
-        else:
-            record = rng.standard_normal(RECORD)
-            if tails < speckled + 0.07:
-                record = rng.standard_t(rng.uniform(5, 12), RECORD)
-            elif tails < speckled + 0.09:
-                record = rng.random(RECORD)
-            if coloured:
-                family = pick(rng, filters)
-                kind, own = family.__name__, family(rng)
-                record = own(record)
-                if rng.random() < 0.08:
-                    record = pick(rng, {time_constant: 1, cross_talk: 1})(rng)(record)
-                if rng.random() < 0.08:  # Faint white noise from a later stage.
-                    floor = log_uniform(rng, 1e-4, 0.3) * rng.standard_normal(RECORD)
-                    record = standard(record) + floor
-        record, density = standard(record), np.ones(len(FREQUENCIES))
-        if coloured:
-            density = signal.welch(record, nperseg=512, detrend=False, return_onesided=False)[1]
-        return cls(kind, record, density[: len(FREQUENCIES)], own)
-
-    def noise(self, rng: Rng, n: int) -> np.ndarray:
-        start = rng.integers(RECORD - n)
-        return self.record[start : start + n] * rng.choice([-1, 1])
 
 
 def uneven_level(rng: Rng, clean: np.ndarray) -> np.ndarray:

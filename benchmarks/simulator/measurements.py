@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..measured import Case
-from . import detectors, exports, flaws
+from . import detectors, flaws
 from .catalogues import CATALOGUES, Odds
-from .draws import Rng, log_uniform
+from .draws import Rng, log_uniform, pick
 from .samples import Vary
 from .steered import Steered
 
@@ -59,31 +59,49 @@ def _varying(rng: Rng, shape: tuple[int, ...], ordered: bool) -> Vary:
     return vary
 
 
-def draw(
-    seed: int, catalogue: str = "wide", settings: dict[int, float] | None = None
-) -> Measurement:
+class Setup(NamedTuple):
+    """What was measured, and how."""
+
+    kinds: dict[str, str]
+    batch_shape: tuple[int, ...]
+    signal: detectors.Signal
+    noisy: np.ndarray
+    truth: np.ndarray
+    settings: list[float]
+
+
+def set_up(seed: int, catalogue: str, settings: dict[int, float]) -> Setup:
     """Draw from one of the `CATALOGUES`. `settings` overrule single draws; see `Steered`."""
-    rng, odds = Steered(seed, settings or {}), CATALOGUES[catalogue]
+    rng, odds = Steered(seed, settings), CATALOGUES[catalogue]
     (layout, shape, n), sample = odds.size(rng), _one_of(rng, odds.samples)
     clean = sample(rng, n, _varying(rng, shape, layout != "table"))
+    shape = shape if np.prod(shape) == len(clean) else (len(clean),)
     chain = odds.complex if np.iscomplexobj(clean) else odds.real
     detector, export, flaw = (_one_of(rng, part) for part in chain)
     clean = clean / np.abs(clean).max()
     if flaw is flaws.bright_rows:
         clean = clean * flaws.brightness(rng, len(clean))
-    signal = export(rng, detector(rng, clean, log_uniform(rng, 5, odds.highest_snr)))
-    noisy, truth = flaw(rng, signal)
+    heights = pick(rng, odds.snr) if len(odds.snr) > 1 else next(iter(odds.snr))
+    signal = export(rng, detector(rng, clean, log_uniform(rng, *heights)))
+    chosen = {"sample": sample, "detector": detector, "export": export, "flaw": flaw}
+    kinds = {part: choice.__name__ for part, choice in chosen.items()} | {"layout": layout}
+    return Setup(kinds, shape, signal, *flaw(rng, signal), rng.drawn)
+
+
+def draw(
+    seed: int, catalogue: str = "wide", settings: dict[int, float] | None = None
+) -> Measurement:
+    """Do as `set_up`, and find the raw error at each point."""
+    kinds, shape, signal, noisy, truth, drawn = set_up(seed, catalogue, settings or {})
     raw = sum(np.abs(signal.measure() - signal.truth) ** 2 for _ in range(_DRAWS)) / _DRAWS
     # Padding and saturation have no error, and a few draws may miss rare counts.
     raw = np.maximum(raw, signal.std**2 / 2)
     # Rounding adds to the detector's noise.
-    std = signal.std * np.sqrt(np.mean(raw / signal.std**2) if export is exports.rounded else 1)
-    if flaw is flaws.spikes:  # A spike is its point's raw error, and must not hide other harm.
+    std = signal.std * np.sqrt(np.mean(raw / signal.std**2) if kinds["export"] == "rounded" else 1)
+    if kinds["flaw"] == "spikes":  # A spike is its point's raw error, and must not hide other harm.
         raw = np.maximum(raw, np.abs(noisy - truth) ** 2 - 25 * raw)
     weight = np.where(np.isnan(noisy), 0, 1 / raw)
-    chosen = {"sample": sample, "detector": detector, "export": export, "flaw": flaw}
-    kinds = {part: choice.__name__ for part, choice in chosen.items()} | {"layout": layout}
     case = Case(1.0 * noisy, truth, 0.0, weight / weight.mean())
-    if detector is detectors.noiseless:  # Its unit is added to both errors, so no change gives 1.
+    if kinds["detector"] == "noiseless":  # Its unit is added to both errors, so no change gives 1.
         case, std = case._replace(reference_variance=-np.mean(case.weight * signal.std**2)), 0 * std
-    return Measurement(kinds, (*shape, noisy.shape[1]), case, std, rng.drawn)
+    return Measurement(kinds, (*shape, noisy.shape[1]), case, std, drawn)

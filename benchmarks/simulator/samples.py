@@ -199,12 +199,35 @@ def fixed_pattern(rng: Rng, n: int, vary: Vary) -> np.ndarray:
     return smooth * np.exp(size * wander(rng, n, rng.uniform(0, 1)) * (len(smooth) > 1))
 
 
+def unrelated_bands(rng: Rng, n: int, vary: Vary) -> np.ndarray:
+    """Filters or masses in no order, of a few substances. Rows are mixtures, or replicates."""
+    count = len(vary())
+    rank = int(log_uniform(rng, 1, max(min(count, n) / 2.5, 1) + 1))
+    spectra = rng.random((rank, n)) ** rng.choice([1, 1, 4])
+    if rng.random() < 0.3:
+        return spectra[rng.integers(rank, size=count)]
+    return np.hstack([vary() for _ in spectra]) @ spectra
+
+
 def shared_shapes(rng: Rng, n: int, vary: Vary) -> np.ndarray:
-    return _shared(rng, n, vary, lambda rng, n: signals.draw(rng, n)[0])
+    return _shared(rng, n, vary, signals.draw)
+
+
+def many_shapes(rng: Rng, n: int, vary: Vary) -> np.ndarray:
+    """Natural samples: ever fainter components without an end, and a gain and an offset by row."""
+    family, fall = pick(rng, signals.FAMILIES), rng.uniform(0.4, 0.9)
+    spectra = _unrelated(rng, n, lambda: np.ones(rng.integers(5, 20)), family)
+    total = spectra[0] + sum(fall**k * vary() * own for k, own in enumerate(spectra[1:], 1))
+    return total * (1 + log_uniform(rng, 0.01, 1) * vary()) + log_uniform(rng, 0.01, 1) * vary()
 
 
 def own_shapes(rng: Rng, n: int, vary: Vary) -> np.ndarray:
     return _unrelated(rng, n, vary, pick(rng, signals.FAMILIES))
+
+
+def own_blends(rng: Rng, n: int, vary: Vary) -> np.ndarray:
+    """A few rows that have nothing in common but their detector."""
+    return np.array([_spectrum(rng, n, signals.draw) for _ in vary()[:12]])
 
 
 def steep_ends(rng: Rng, n: int, vary: Vary) -> np.ndarray:

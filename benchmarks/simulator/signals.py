@@ -190,14 +190,11 @@ FAMILIES = {
     pulses: 5,
     spikes: 2,
 }
-# These can pass for smoothed noise, and for the most part they come with white noise.
-NOISE_LIKE = overlapping, comb, rough
 
 
-def draw(rng: Rng, n: int, families: dict = FAMILIES) -> tuple[np.ndarray, bool]:
-    """Return a spectrum whose main part has unit variance, and whether it is noise-like."""
-    family = pick(rng, families)
-    clean = standard(family(rng, n))
+def draw(rng: Rng, n: int, family: Callable | None = None) -> np.ndarray:
+    """Return a spectrum whose main part has unit variance, and is of this or of any `family`."""
+    clean = standard((family or pick(rng, FAMILIES))(rng, n))
     if rng.random() < 0.15:
         clean = standard(clean * np.exp(rng.uniform(0.3, 2) * wander(rng, n, n / 8)))
     if rng.random() < 0.07:  # Lines saturate in transmission.
@@ -208,4 +205,4 @@ def draw(rng: Rng, n: int, families: dict = FAMILIES) -> tuple[np.ndarray, bool]
         clean = clean + log_uniform(rng, 0.01, 1) * standard(pick(rng, FAMILIES)(rng, n))
     if rng.random() < 0.4:
         clean = clean + log_uniform(rng, 0.1, 10) * standard(smooth(rng, n))
-    return clean, family in NOISE_LIKE
+    return clean

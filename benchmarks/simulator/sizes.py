@@ -1,6 +1,6 @@
 """How large a measurement is. Each function returns a layout, a batch's shape and a length."""
 
-from .draws import Rng, log_uniform
+from .draws import Rng, log_uniform, pick
 
 Size = tuple[str, tuple[int, ...], int]
 
@@ -26,3 +26,15 @@ def of_any_kind(rng: Rng) -> Size:
     if kind < _MANY:
         return _laid_out(rng, int(log_uniform(rng, 2000, 16_000)), int(log_uniform(rng, 16, 80)))
     return ordinary(rng, 8, 101) if kind < _MANY + _SHORT else ordinary(rng)
+
+
+def for_training(rng: Rng) -> Size:
+    """Batches no larger than the sample that the reader takes. Their rows are read alone too."""
+    n = int(
+        log_uniform(
+            rng,
+            *pick(rng, {(4, 8): 1, (8, 36): 10, (36, 200): 38, (200, 512): 34, (512, 2048): 18}),
+        )
+    )
+    most = min(256, _MOST_VALUES / n) if rng.random() < 0.7 else 10
+    return _laid_out(rng, int(log_uniform(rng, 2, most)), n)

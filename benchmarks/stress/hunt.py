@@ -20,8 +20,9 @@ def _worst(origins: list[Origin], method: str, so_far: list[Score]) -> list[Scor
     return sorted(found, key=lambda score: -score.error)[:1]
 
 
-def _moved(origin: Origin, rng: np.random.Generator) -> Origin:
-    quantiles, settings = origin.measurement().settings, dict(origin.settings)
+def moved(origin: Origin, quantiles: list[float], rng: np.random.Generator) -> Origin:
+    """Move a few of the `quantiles` that made a measurement."""
+    settings = dict(origin.settings)
     for key in rng.integers(len(quantiles), size=rng.integers(1, _MOST_MOVED + 1)).tolist():
         value = rng.random() if rng.random() < 0.5 else rng.normal(quantiles[key], _NUDGE)
         settings[key] = round(float(np.clip(value, 0, 1 - 10**-_DIGITS)), _DIGITS)
@@ -33,5 +34,6 @@ def hunt(first: Origin, method: str, steps: int) -> list[Score]:
     rng = np.random.default_rng(first.seed)
     worst = _worst([first._replace(seed=first.seed + k) for k in range(STARTS)], method, [])
     for _ in range(steps if worst else 0):
-        worst = _worst([_moved(worst[0].origin, rng)], method, worst)
+        origin = worst[0].origin
+        worst = _worst([moved(origin, origin.measurement().settings, rng)], method, worst)
     return worst

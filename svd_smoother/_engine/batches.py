@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from .._numerics.arrays import Array, result_dtype, row_blocks, safe_scale
-from .job import Job, Outcome, PlainJob, take_rows
+from .job import Job, PlainJob, take_rows
 from .threads import map_tasks, one_blas_thread
 
 
@@ -44,13 +44,13 @@ def _keep_freed_memory() -> None:
 
 def _run_block(
     block: Array, job: Job | PlainJob, ordinary: bool, by_row: dict[str, Array]
-) -> Outcome:
+) -> Array:
     _keep_freed_memory()
     with one_blas_thread():  # A worker may be another process.
         result = job.run(np.ascontiguousarray(block, dtype=float), ordinary, by_row)
     if result_dtype(block) is np.float32:
         largest = np.finfo(np.float32).max
-        return result._replace(values=np.clip(result.values, -largest, largest).astype(np.float32))
+        return np.clip(result, -largest, largest).astype(np.float32)
     return result
 
 
@@ -63,7 +63,7 @@ def denoise_batch(
     block_points: int,
     n_jobs: int | None,
     progress: Progress,
-) -> Outcome:
+) -> Array:
     """Denoise checked rows block by block. The blocks do not depend on `n_jobs`."""
     out: Array = np.empty(rows.shape, result_dtype(rows))
     blocks = row_blocks(rows, block_points)
@@ -73,12 +73,11 @@ def denoise_batch(
         for block in blocks
     )
     if len(blocks) == 1:
-        out[:], n_guarded = _run_block(*next(tasks))
+        out[:] = _run_block(*next(tasks))
         progress.advance(len(rows))
-        return Outcome(out, n_guarded)
-    n_guarded = 0.0
+        return out
     with one_blas_thread():  # Held throughout, so that no worker has to set or lift it.
         for block, result in zip(blocks, map_tasks(_run_block, tasks, n_jobs), strict=True):
-            out[block], n_guarded = result.values, n_guarded + result.n_guarded
-            progress.advance(len(result.values))
-    return Outcome(out, n_guarded)
+            out[block] = result
+            progress.advance(len(result))
+    return out

@@ -7,13 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._numerics.arrays import Array, bridge_gaps, constant_values
-from .._numerics.gaps import (
-    estimate_with_gaps,
-    interpolate_gaps,
-    mirror_into_gaps,
-    refill,
-    refill_until_settled,
-)
+from .._numerics.gaps import interpolate_gaps, mirror_into_gaps, refill, refill_until_settled
 from .._numerics.noise import ADDITIVE, NoiseModel, estimate
 from .._numerics.unmeasured import unmeasured_zeros
 
@@ -25,18 +19,13 @@ def take_rows(by_row: dict[str, Array], rows: Any) -> dict[str, Array]:
     return {name: values[rows] for name, values in by_row.items()}
 
 
-class Outcome(NamedTuple):
-    values: Array
-    n_guarded: float = 0.0  # The rows' worth of points at which a guard overruled the method.
-
-
 class PlainJob(NamedTuple):
     """A method that gets the rows as they are: unscaled, and with their gaps."""
 
     method: Callable[[Array], Array]
 
-    def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Outcome:
-        return Outcome(self.method(rows))
+    def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
+        return self.method(rows)
 
 
 class Job(NamedTuple):
@@ -47,9 +36,6 @@ class Job(NamedTuple):
     # Takes rows, their scales and their gaps, and returns a better first guess than interpolation.
     # The method then takes `real` too, which marks the points that were measured.
     guess: BlockMethod | None = None
-    # Takes rows, their scales, the method's result and the gaps. It returns a result that is safe,
-    # and the share of each row that it changed.
-    guard: Callable[..., tuple[Array, Array]] | None = None
     # Lines without noise go around the method: the columns that have a value here and not NaN,
     # and constant rows if asked.
     dead_values: Array | None = None
@@ -57,21 +43,8 @@ class Job(NamedTuple):
     # Padding is a gap that stays 0, and a dropped point is one that is filled.
     judges_zeros: bool = False
 
-    def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Outcome:
+    def run(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
         """Process float64 rows. An infinite `noise_std` in `by_row` marks a missing point too."""
-        if (guard := self.guard) is None:
-            return Outcome(self._around_dead_lines(rows, ordinary, by_row))
-        changed = []
-
-        def counted(*arguments: Array, **known: Any) -> tuple[Array, Array]:
-            values, shares = guard(*arguments, **known)
-            changed.append(float(shares.sum()))
-            return values, shares
-
-        values = self._replace(guard=counted)._around_dead_lines(rows, ordinary, by_row)
-        return Outcome(values, sum(changed))
-
-    def _around_dead_lines(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
         if self.dead_values is None:
             return self._run(rows, ordinary, by_row)
         live = np.isnan(self.dead_values)
@@ -126,10 +99,7 @@ class Job(NamedTuple):
     def _complete(self, rows: Array, scale: Array, **known: Any) -> Array:
         if self.reads_noise:
             known["noise"] = estimate(rows, self.model)
-        result = self.method(rows, scale, **known)
-        if self.guard:
-            return self.guard(rows, scale, result, np.zeros(rows.shape, bool), **known)[0]
-        return result
+        return self.method(rows, scale, **known)
 
     def _with_gaps(self, rows: Array, scale: Array, missing: Array, **known: Any) -> Array:
         def of_some(values: Array, some: Array) -> Array:
@@ -138,10 +108,8 @@ class Job(NamedTuple):
         # A guess from a model needs no interpolation to start from.
         filled = rows if self.guess else interpolate_gaps(rows, missing)
         if self.reads_noise:
-            known["noise"] = estimate_with_gaps(filled, missing, self.model)
+            known["noise"] = estimate(filled, self.model, missing)
         if self.guess:
             filled, known["real"] = self.guess(filled, scale, missing), ~missing
-            result = refill_until_settled(of_some, filled, missing)
-        else:
-            result = refill(lambda values: self.method(values, scale, **known), filled, missing)
-        return self.guard(filled, scale, result, missing, **known)[0] if self.guard else result
+            return refill_until_settled(of_some, filled, missing)
+        return refill(lambda values: self.method(values, scale, **known), filled, missing)

@@ -1,10 +1,9 @@
-"""Signs that a method has done nothing, had the wrong noise model, or was overruled."""
+"""Signs that a method has done nothing, or had the wrong noise model."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._data.spectra import Spectra
-from .._data.warnings import warn
 from .._numerics.arrays import (
     BLOCK_POINTS,
     Array,
@@ -25,28 +24,12 @@ _LAW_POINTS = 2**11
 # Noise that is this share of the level, and follows its law by this gain, makes the additive model
 # leave 1.3 times the error or more.
 _PLAIN_SPREAD, _PLAIN_RATIO = 0.15, 0.08
-_MUCH_GUARDED = 1 / 3  # Of a batch's points. With less, most of the joint method's gain remains.
 
 TOO_SHORT = (
     f"A spectrum of under {SHORTEST_ROW} points is too short to show what is noise, so it was "
     "returned as it is. Pass a batch of related spectra to the automatic method, as in denoise(X), "
     "or give that the noise_std, or set the smoothing yourself, as with a numeric threshold."
 )
-
-
-def tell_of_the_guard(spectra: Spectra, n_guarded: float) -> None:
-    """Warn if the guard overruled the joint method in much of the batch, or of this chunk."""
-    if (share := n_guarded / len(spectra.rows)) < _MUCH_GUARDED:
-        return
-    # Any chunk may be the one. They all say the same, which Python shows once.
-    is_chunk = spectra.places is not None
-    warn(
-        f"In {'part' if is_chunk else f'{share:.0%}'} of the batch, the joint method would have "
-        "removed more than each spectrum's own noise, so the spectra were denoised alone there. "
-        "Their lines may shift or differ too much to be shared. Check the result with diagnose. "
-        "Pass noise_std if you know the errors; method='adaptive' silences this warning.",
-        even_if_silenced=is_chunk,
-    )
 
 
 def left_as_they_were(rows: Array, result: Array) -> bool:

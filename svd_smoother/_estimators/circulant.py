@@ -6,6 +6,7 @@ from .._engine.job import BlockMethod
 from .._numerics.arrays import BLOCK_POINTS, Array
 from .._numerics.circulant import PAPER_THRESHOLD, Settings, circulant_denoise
 from .._numerics.noise import Noise
+from .._numerics.oscillations import noise_under_tones
 from .denoiser import BaseDenoiser
 from .svd_parameters import circulant_settings
 
@@ -13,7 +14,7 @@ from .svd_parameters import circulant_settings
 def _circulant_block(
     rows: Array, scale: Array, settings: Settings, noise: Noise | None = None
 ) -> Array:
-    return circulant_denoise(rows, settings, noise)
+    return circulant_denoise(rows, settings, noise and noise_under_tones(rows, noise))
 
 
 class CirculantSVDDenoiser(BaseDenoiser):

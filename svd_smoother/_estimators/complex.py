@@ -14,7 +14,6 @@ from .._numerics.arrays import Array, safe_scale
 from .._numerics.joint import ComplexFit, denoise_complex_batch
 from .._numerics.noise import Noise, finite_variances
 from .._numerics.oscillations import complex_noise, denoise_complex, guessed, mixing_of
-from .checks import tell_of_the_guard
 
 _BLOCK_POINTS = 2**15  # About a second's work, so that Ctrl-C stays prompt.
 
@@ -49,7 +48,7 @@ def denoise_each(spectra: Spectra, fill: bool, running: Running) -> Array:
         block_points=_BLOCK_POINTS,
         n_jobs=running.n_jobs,
         progress=Progress(running.label, len(rows), "spectra", running.verbose),
-    ).values
+    )
     return pairs.view(rows.dtype)
 
 
@@ -69,7 +68,6 @@ def denoise_jointly(spectra: Spectra, fill: bool, rank: int | None) -> ComplexFi
         rows = rows if mixing is None else np.linalg.solve(mixing, rows)
         shape = spectra.batch_shape if spectra.adjacent else None
         fit = denoise_complex_batch(rows, variances, shape, rank)
-    tell_of_the_guard(spectra, fit.n_guarded)
     values = scale * (fit.values if mixing is None else mixing @ fit.values)
     values[missing & (not fill)] = complex(np.nan, np.nan)
     return fit._replace(values=values.astype(spectra.rows.dtype), noise_std=scale * fit.noise_std)

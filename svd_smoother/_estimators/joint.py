@@ -19,7 +19,7 @@ from .._numerics.arrays import Array, result_dtype, row_blocks
 from . import large
 from .complex import denoise_jointly, refuse_noise_model
 from .denoiser import DenoiserWithErrors
-from .joint_blocks import guard_block, guess_block, joint_block
+from .joint_blocks import guess_block, joint_block
 from .joint_source import SpectraSource, scores_with_neighbours
 from .unlike import other_unit, size_ranges
 
@@ -33,10 +33,9 @@ class JointSVDDenoiser(DenoiserWithErrors):
     `fit` learns the batch's noise, the components that stand above it, and how the rows spread
     along them. `transform` fits each row with these, and gives back whatever significant
     feature the fit misses. A row that gains nothing from the others, such as a new kind of
-    spectrum, is treated as `AdaptiveSVDDenoiser` would. So is any stretch that would lose more
-    than the row's own noise, and a warning tells if that is much of the batch. Constant rows and
-    columns, such as a masked border or dead bands, are left out and come back unchanged, as do
-    zeros that pad a row. A few zeros far below a smooth signal are filled.
+    spectrum, is treated as `AdaptiveSVDDenoiser` would. No stretch loses much more than its noise.
+    Constant rows and columns, such as a masked border or dead bands, are left out and come back
+    unchanged, as do zeros that pad a row. A few zeros far below a smooth signal are filled.
 
     Whole counts may come in another unit than the fitted ones, and so may data that carry their
     unit. Any others that are far larger or smaller than those fitted give a warning.
@@ -188,17 +187,17 @@ class JointSVDDenoiser(DenoiserWithErrors):
         self.rank_, self.components_ = len(model.basis), np.zeros((len(model.basis), len(live)))
         self.components_[:, live] = model.principal_axes()
         self.mean_, self.noise_std_ = frame.stabilised(frame.dead_values), np.zeros(len(live))
-        self.mean_[live], self.noise_std_[live] = model.mean, np.sqrt(model.noise.variances)
+        self.mean_[live], self.noise_std_[live] = model.mean, np.sqrt(model.noise.variances())
         with np.errstate(over="ignore"):
             self.mean_ *= frame.scale
             self.noise_std_ *= frame.scale
 
     def _in_fitted_counts(self, spectra: Spectra) -> tuple[Spectra, Array]:
         """Return rows whose counts have the fitted size, and what each was divided by for that."""
-        counts, ratios = joint.model_from(self._model).counts, np.ones((len(spectra.rows), 1))
-        if counts:
+        model, ratios = joint.model_from(self._model), np.ones((len(spectra.rows), 1))
+        if counts := model.counts:
             for block, rows in zip(row_blocks(spectra.rows), spectra.blocks(), strict=True):
-                ratios[block, 0] = counts.other_sizes(rows, self._scale)
+                ratios[block, 0] = counts.other_sizes(rows, self._scale, model.noise.correlation)
         return spectra if (ratios == 1).all() else spectra.but(rows=spectra.rows / ratios), ratios
 
     def _accepted_as_fitted(self, spectra: Spectra) -> Spectra:
@@ -207,8 +206,10 @@ class JointSVDDenoiser(DenoiserWithErrors):
     def _process(self, spectra: Spectra) -> Array:
         self._block_method(spectra.n_points)  # This checks the fit.
         converted, ratios = self._in_fitted_counts(spectra)
-        if converted is spectra:
+        counts = joint.model_from(self._model).counts
+        if converted is spectra or not (counts and counts.whole):  # Others convert only roughly.
             warn(other_unit(spectra, self._sizes))
+        if converted is spectra:
             return super()._process(spectra)
         return (super()._process(converted) * ratios).astype(result_dtype(spectra.rows))
 
@@ -253,8 +254,6 @@ class JointSVDDenoiser(DenoiserWithErrors):
         return job._replace(
             model=job.model.for_mixtures(),
             guess=partial(guess_block, **fitted),
-            # Known errors are each row's own already, and its fit has been held against them.
-            guard=partial(guard_block, **fitted) if spectra.errors is None else None,
             dead_values=self._dead_values,
             judges_zeros=True,
             skips_constant_rows=not self._sparse,

@@ -48,28 +48,6 @@ def joint_block(
     return out
 
 
-def guard_block(
-    rows: Array,
-    scale: Array,
-    result: Array,
-    missing: Array,
-    model: joint.Model,
-    model_scale: float,
-    **by_row: Array,
-) -> joint.Guarded:
-    near, ratio = _ratios(scale, model_scale)  # The others were denoised alone.
-    shot_to_shot = _shot_to_shot(by_row["scores"][near], model) if "scores" in by_row else None
-    if near.all() and (ratio == 1).all():  # As is usual. It saves several copies.
-        return joint.guarded(rows, result, missing, shot_to_shot, model)
-    out = joint.Guarded(result.copy(), np.zeros(len(rows)))
-    if near.any():
-        values, out.shares[near] = joint.guarded(
-            rows[near] * ratio, result[near] * ratio, missing[near], shot_to_shot, model
-        )
-        out.values[near] = values / ratio
-    return out
-
-
 def guess_block(
     rows: Array, scale: Array, missing: Array, model: joint.Model, model_scale: float
 ) -> Array:

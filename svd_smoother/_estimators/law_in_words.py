@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from .._numerics.arrays import Array
-from .._numerics.batch_noise import BatchNoise
+from .._numerics.noise import Noise
 
 _FITS = 0.25  # The RMS of a formula's log over the law's, which is 12 % in the standard deviation.
 
@@ -29,13 +29,13 @@ def _exponential(levels: Array, variances: Array) -> tuple[Array, str]:
         return ratios, f"{10**start:.2g} × 10^({slope / size:.2g} × signal)"
 
 
-def law_in_words(noise: BatchNoise, scale: float) -> str:
+def law_in_words(noise: Noise, scale: float) -> str:
     """Return the simplest formula for the variance that fits, or "" if there is no law."""
-    if noise.levels is None or noise.gains is None or noise.profile is None or scale != 1:
+    if noise.law is None or scale != 1:
         return ""
     # The outermost levels have few points, and are what noise made them.
-    inner = slice(len(noise.levels) // 4, -max(len(noise.levels) // 7, 1))
-    levels, variances = noise.levels[inner], noise.gains[inner] * np.median(noise.profile)
+    levels, logs = (knots[3:-2] if len(knots) > 7 else knots[1:-1] for knots in noise.law[:2])
+    variances = np.exp(logs + np.median(np.log(noise.variances()) - noise.law.usual))
     for ratios, formula in (
         _polynomial(levels, variances, 1),
         _exponential(levels, variances),

@@ -14,8 +14,8 @@ from .._engine.job import BlockMethod
 from .._engine.threads import one_blas_thread
 from .._numerics.arrays import TINIEST, Array, safe_scale
 from .._numerics.circulant import pooled, require_dense_memory
-from .._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
 from .._numerics.memory import memory_limit
+from .._numerics.noise import estimate, stabilised_with_gaps
 from .denoiser import BaseDenoiser
 from .svd_parameters import manual_rank, nmtv_limit, row_counts
 from .unlike import worst_loser
@@ -145,7 +145,7 @@ class PooledSVDDenoiser(BaseDenoiser):
                 more_sums, more_evidence = pooled.summarise(
                     stable / new_scale,
                     m,
-                    estimate_with_gaps(stable / new_scale, missing, model),
+                    estimate(stable / new_scale, model, missing),
                 )
                 shrink, scale = (scale / new_scale) ** 2, new_scale
                 sums, evidence = sums * shrink + more_sums, evidence * shrink + more_evidence

@@ -7,12 +7,17 @@ import numpy as np
 
 from .._data.spectra import Spectra
 from .._numerics.arrays import Array, safe_scale, scale_of
-from .._numerics.gaps import stabilised_with_gaps
 from .._numerics.joint import model_from
-from .._numerics.noise import NOISE_MODELS, SHORTEST_ROW, gamma_order
+from .._numerics.noise import (
+    NOISE_MODELS,
+    SHORTEST_ROW,
+    gamma_order,
+    rounding_step,
+    stabilised_with_gaps,
+)
 from .._numerics.oscillations import complex_noise, read_noise
 from .._numerics.spikes import THRESHOLD
-from .._numerics.stats import count_size, sample_indices
+from .._numerics.stats import count_size, piled_up, sample_indices
 from .._version import __version__
 from .law_in_words import law_in_words
 
@@ -20,6 +25,7 @@ _CORRELATED = 0.2  # Between adjacent points. Less is not worth a word.
 _UNEVEN = 1.5  # The factor between the level's deciles that is.
 _KEPT_POINTS = 2**13  # Of one spectrum, to read its noise from if `describe` is called.
 _COMPARED_POINTS = 2**18
+_FEW_BOUNDS = 0.01  # Of the points. Fewer at a threshold or a ceiling are not worth a word.
 _PAPER = "X. C. Chen et al., Phys. Rev. E 99, 063320 (2019)"
 _BASELINE = f"as in the comparison of {_PAPER}"
 _TOO_SHORT = "Spectra of {} points do not show their noise, and were left as they were."
@@ -59,7 +65,7 @@ class Level(NamedTuple):
         return cls(float(size), float(correlation[1]), float(low / size), float(high / size))
 
 
-def _of_batch(joint: Any) -> Level:
+def _of_batch(joint: Any, sample: Array) -> Level:
     model = model_from(joint._model)
     if model.counts:
         return Level(float(model.counts.size * joint._scale), float(model.noise.correlation[1]))
@@ -67,9 +73,8 @@ def _of_batch(joint: Any) -> Level:
     if joint.noise == "multiplicative":
         return level
     law = law_in_words(noise, joint._scale)
-    return level._replace(
-        law=law, step=noise.step * joint._scale, bounded=noise.bounded, is_gain=False
-    )
+    step, bounded = rounding_step(sample), bool(piled_up(sample).mean() > _FEW_BOUNDS)
+    return level._replace(law=law, step=step, bounded=bounded, is_gain=False)
 
 
 def _of_row(row: Array, name: str) -> Level:
@@ -134,16 +139,17 @@ class Report(NamedTuple):
     def of(cls, fitted: Any, spectra: Spectra, **choices: Any) -> "Report":
         report, overview = cls.before_any_data(fitted), spectra.overview
         level: tuple[Any, ...] | Array = ()
-        n_missing = overview.n_missing if overview else 0
+        n_missing, sample = overview.n_missing if overview else 0, np.arange(2.0)[None]
         if overview or not spectra.is_lazy:
             seen = overview.with_odd if overview else spectra
             n_missing = n_missing or np.isnan(seen.rows[seen.ranges.gapped]).sum()
+            sample = seen.sample(_KEPT_POINTS) if hasattr(fitted, "_model") else sample
             row = seen.rows[np.isnan(seen.ranges.low).argmin()]
             level = np.array(
                 row[np.isnan(row).argmin() :][:_KEPT_POINTS], np.result_type(row, float)
             )
         if hasattr(fitted, "_model") and not spectra.is_complex:
-            level = tuple(_of_batch(fitted))
+            level = tuple(_of_batch(fitted, sample))
         known = report.errors_were_given or spectra.errors is not None
         return report._replace(
             n_rows=prod(spectra.batch_shape),

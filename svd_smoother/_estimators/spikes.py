@@ -13,8 +13,8 @@ from .._engine.job import PlainJob
 from .._engine.threads import one_blas_thread
 from .._numerics import selection
 from .._numerics.arrays import Array, scale_of
-from .._numerics.gaps import mirror_into_gaps, stabilised_with_gaps
-from .._numerics.noise import ADDITIVE
+from .._numerics.gaps import mirror_into_gaps
+from .._numerics.noise import ADDITIVE, stabilised_with_gaps
 from .._numerics.spikes import (
     THRESHOLD,
     Found,

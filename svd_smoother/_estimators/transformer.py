@@ -26,7 +26,6 @@ from .._engine.batches import Progress, denoise_batch
 from .._engine.job import Job, PlainJob
 from .._numerics.arrays import BLOCK_POINTS, Array
 from . import large
-from .checks import tell_of_the_guard
 
 
 def _apply_to_chunk(transformer: "BaseTransformer", chunk: Spectra, *scores: Array) -> Array:
@@ -110,7 +109,7 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
         return self._run_job(spectra, self._by_row(spectra))
 
     def _run_job(self, spectra: Spectra, by_row: dict[str, Array]) -> Array:
-        values, n_guarded = denoise_batch(
+        return denoise_batch(
             spectra.rows,
             spectra.ranges.magnitudes,
             self._job(spectra),
@@ -121,8 +120,6 @@ class BaseTransformer(_Unlabelled, ABC, auto_wrap_output_keys=None):  # type: ig
                 type(self).__name__, len(spectra.rows), "spectra", bool(self.verbose)
             ),
         )
-        tell_of_the_guard(spectra, n_guarded)
-        return values
 
     def _process_complex(self, spectra: Spectra, fit: bool) -> Array:
         """Return the result in the given order of points, if the subclass has a complex form."""

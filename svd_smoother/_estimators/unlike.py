@@ -15,9 +15,9 @@ from .._numerics.arrays import (
     safe_scale,
 )
 from .._numerics.gaps import mirror_into_gaps
-from .._numerics.noise import NoiseModel, estimate
+from .._numerics.noise import ADDITIVE, NoiseModel, estimate
 from .._numerics.spikes import shared_columns
-from .._numerics.stats import count_size, differences, median_std, sample
+from .._numerics.stats import differences, median_std, sample
 
 _SAMPLED_ROWS = 15
 _SHORTEST_JUDGED = 64  # Fewer points say too little about their noise.
@@ -59,18 +59,18 @@ def worst_loser(spectra: Spectra, result: Array, model: NoiseModel) -> int | Non
     before, after = rows[worst].astype(float), result[worst].astype(float)
     if (missing := np.isnan(before)).any():
         before, after = mirror_into_gaps(before, missing), mirror_into_gaps(after, missing)
-    if model.logarithmic:
-        before, after, scale = np.log(before), np.log(np.maximum(after, TINIEST)), np.float64(1)
     before, after = before / scale, after / scale
+    if model is not ADDITIVE:  # One transform for both, since that of counts depends on the row.
+        pair = np.maximum(np.hstack([before, after]), TINIEST if model.logarithmic else 0)
+        before, after = np.hsplit(model.stabilise(pair)[0], 2)
     size = min(spectra.n_points, _LOSS_WINDOW)
-    lost = ndimage.uniform_filter1d((before - after) ** 2, size)
-    # The quick reading clears most rows, and the full one knows uneven and smoothed noise.
-    noise = median_std(differences(before, 2), keepdims=True) ** 2
-    noise = noise + _ROUNDING * before.var(axis=1, keepdims=True)
-    if model.counts:
-        noise = np.maximum(noise, ndimage.uniform_filter1d(count_size(before) * before, size))
+    lost = ndimage.uniform_filter1d((before - after) ** 2 * ~missing, size)
+    # The loudest reading leaves room for doubt, but would also take a sharp line for noise.
+    loudest = estimate(before, model, missing, loudest=True).variances()
+    noise = np.median(loudest, axis=1, keepdims=True) + _ROUNDING * before.var(axis=1)[:, None]
     if (lost > _FAR_MORE * noise).any():
-        noise = np.maximum(noise, ndimage.uniform_filter1d(estimate(before).variances(), size))
+        local = estimate(before, model, missing).variances()
+        noise = np.maximum(noise, ndimage.uniform_filter1d(local, size))
     too_much = (lost > _FAR_MORE * noise).any(axis=1)
     return int(worst[too_much.argmax()]) if too_much.any() else None
 

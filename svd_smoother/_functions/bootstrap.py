@@ -19,9 +19,15 @@ from .._estimators.rerun import rerun
 from .._estimators.spikes import SpikeRemover
 from .._estimators.steps import has_learnt, run_step, run_steps, steps_of
 from .._numerics.arrays import Array, safe_scale, scale_of
-from .._numerics.gaps import mirror_into_gaps, stabilised_with_gaps
+from .._numerics.gaps import mirror_into_gaps
 from .._numerics.joint import pooled_noise
-from .._numerics.noise import NOISE_MODELS, Noise, NoiseModel, finite_variances
+from .._numerics.noise import (
+    NOISE_MODELS,
+    Noise,
+    NoiseModel,
+    finite_variances,
+    stabilised_with_gaps,
+)
 from .._numerics.oscillations import complex_noise, largest_phase, read_noise
 
 

@@ -26,7 +26,8 @@ from .._numerics.circulant import (
 )
 from .._numerics.correlation import correlate_rows
 from .._numerics.memory import memory_limit, require_memory
-from .._numerics.noise import NOISE_MODELS, Noise, estimate
+from .._numerics.noise import NOISE_MODELS, Noise
+from .._numerics.oscillations import read_noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +187,7 @@ def decompose(
     stable = NOISE_MODELS[noise].stabilise(rows)[0]
     scale = scale_of(stable).item()
     with one_blas_thread():
-        found = estimate(stable / scale, NOISE_MODELS[noise]) if settings.auto else None
+        found = read_noise(stable / scale, None, NOISE_MODELS[noise]) if settings.auto else None
         if denoiser._too_short(spectra)[0]:
             warn(TOO_SHORT)
             found = Noise.from_variances(np.zeros(rows.shape))

@@ -1,5 +1,6 @@
 """The public face of the noise estimator."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,25 @@ from .._data.spectra import Spectra
 from .._engine.threads import one_blas_thread
 from .._numerics.arrays import Array, safe_scale, scale_of
 from .._numerics.joint import pooled_noise
+from .._numerics.noise import SHORTEST_ROW, Noise
 from .._numerics.oscillations import complex_noise, read_noise
+from .._numerics.stats import differences
+
+
+def _all_that_bends(rows: Array) -> Noise:
+    """Return the most noise that rows may have which are too short to show it."""
+    squares = np.abs(differences(rows, 2)) ** 2
+    means = squares.sum(axis=1, keepdims=True) / max(squares.shape[1], 1)
+    return Noise.from_variances(means * np.ones(rows.shape))
 
 
 def _alone(spectra: Spectra, per_point: bool) -> Array:
     found = []
+    read: Callable[[Array], Noise] = complex_noise if spectra.is_complex else read_noise
+    read = read if spectra.n_points >= SHORTEST_ROW else _all_that_bends
     for values in spectra.blocks():
         scale = scale_of(values)
-        noise = (complex_noise if spectra.is_complex else read_noise)(values / scale)
+        noise = read(values / scale)
         found.append(np.sqrt(noise.variances() if per_point else noise.variance[:, None]) * scale)
     return np.vstack(found)
 
@@ -36,7 +48,8 @@ def estimate_noise(
     It allows for noise that varies along the spectrum or that the instrument smoothed, and for
     dense narrow peaks, fast oscillations, coarse quantisation, and padded or saturated
     stretches. In doubt it takes the lower value, which for smoothed noise can be far too low;
-    `pooled` then helps. Fewer than three points give 0.
+    `pooled` then helps. One spectrum of under 36 points does not show what is noise, so all that
+    bends it counts. Fewer than three points give 0.
 
     Parameters
     ----------

@@ -1,30 +1,22 @@
-"""Missing points: first guesses for them, and the noise of the points that are there.
+"""Missing points: first guesses for them.
 
 A short gap gets the values that make Σ (Δ² x)² least, which is a cubic spline. A long one gets a
 straight line.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
 from scipy import linalg, ndimage
 
-from .arrays import Array, bridge_gaps, scale_of
-from .noise import WHITE, Noise, NoiseModel, estimate
-from .stats import long_run_ratio, median_std
+from .arrays import Array, bridge_gaps
+from .stats import median_std
 
 _REFILLS, _SETTLED = 3, 0.2  # In σ: a guess that moves less is final.
 _SHORT_GAP = 4  # Points; a curve is drawn through these, and a straight line through more.
 _ANCHOR_WIDTH = 2.0  # Points, over which the ends of that line are averaged.
 _RIDGE = 1e-9  # Keeps a spline's equations solvable where it has too few real points.
-# A spline of this order restores smoothed noise in short gaps, but not white noise.
-_RESTORING_ORDER, _FEWEST_RESTORED = 5, 17
-# The spline itself smooths white noise a little. Noise counts as smoothed from this density at
-# frequency 0, over the variance, and this correlation of adjacent points.
-_SMOOTHED_GAIN, _SMOOTHED_CORRELATION = 2.8, 0.8
-# In points: the widths over which the drift and the signal are smoothed, and the largest shift.
-_DRIFT_WIDTH, _SIGNAL_WIDTH, _MOST_JITTER = 5.0, 1.5, 3.0
 
 
 def long_gaps(missing: Array) -> Array:
@@ -53,13 +45,13 @@ def mirror_into_gaps(rows: Array, missing: Array) -> Array:
     return filled
 
 
-def _spline(rows: Array, gaps: Array, order: int = 2) -> Array:
-    """Return the values in the gaps that make each row's differences of this order least.
+def _spline(rows: Array, gaps: Array) -> Array:
+    """Return the values in the gaps that make each row's second differences least.
 
     With D for those differences, DᵀD·row vanishes at the gaps. That is one banded system for the
     gaps of all rows.
     """
-    n, stencil = rows.shape[1], np.diff(np.eye(order + 1), order)[:, 0]
+    n, order, stencil = rows.shape[1], 2, np.array([1.0, -2.0, 1.0])
     couplings = np.zeros((order + 2, n))  # Of DᵀD, by distance and point. Further ones are 0.
     for distance in range(order + 1):
         products = stencil[distance:] * stencil[: order + 1 - distance]
@@ -106,67 +98,6 @@ def interpolate_gaps(rows: Array, missing: Array) -> Array:
     return filled
 
 
-def _closed_up(filled: Array, gaps: Array) -> Array:
-    """Return the real points side by side, less the signal's jitter from their uneven spacing."""
-    known = np.flatnonzero(~gaps)
-    real, drift = filled[known], known - np.arange(known.size) * 1.0
-    jitter = drift - ndimage.gaussian_filter1d(drift, _DRIFT_WIDTH, mode="nearest")
-    places = known - np.clip(jitter, -_MOST_JITTER, _MOST_JITTER)
-    smooth = ndimage.gaussian_filter1d(filled, _SIGNAL_WIDTH, mode="nearest")
-    moved = real - smooth[known] + ndimage.map_coordinates(smooth, [places], mode="nearest")
-    # A flat run has no jitter, and must stay exactly flat to be known.
-    repeats = np.pad(real[1:] == real[:-1], 1)
-    return np.where(repeats[1:] | repeats[:-1], real, moved)
-
-
-def _by_length(rows: Array, kept: Array) -> Iterator[Array]:
-    """Yield the groups of these rows that have equally many `kept` points."""
-    lengths = kept[rows].sum(axis=1)
-    return (rows[lengths == length] for length in np.unique(lengths))
-
-
-def estimate_with_gaps(filled: Array, missing: Array | None, model: NoiseModel) -> Noise:
-    """Estimate the noise from the real points of rows whose gaps are interpolated.
-
-    Smoothed noise is read with its short gaps restored, and any other with all gaps closed up.
-    Counts are neither restored nor moved, since their being whole is what shows their noise.
-    """
-    if missing is None or not missing.any():
-        return estimate(filled, model)
-    variances, correlation = np.zeros(filled.shape), np.tile(WHITE, (len(filled), 1))
-    gapped, points = missing.any(axis=1), np.arange(filled.shape[1])
-    if not gapped.all():
-        noise = estimate(filled[~gapped], model)
-        variances[~gapped], correlation[~gapped] = noise.variances(), noise.correlation
-
-    def read(group: Array, series: Array, kept: Array) -> None:
-        noise = estimate(series, model)
-        correlation[group] = noise.correlation
-        for row, own in zip(group, noise.variances(), strict=True):
-            variances[row] = np.interp(points, points[kept[row]], own)
-
-    rows, real = np.flatnonzero(gapped & ~missing.all(axis=1)), ~missing
-    if model.counts:
-        for group in _by_length(rows, real):
-            read(group, filled[group][real[group]].reshape(len(group), -1), real)
-        return Noise.from_variances(variances, correlation)
-    kept = ~long_gaps(missing)
-    for group in _by_length(rows, kept):
-        series, short = (
-            array[kept[group]].reshape(len(group), -1)
-            for array in (filled[group] - filled[group, :1], missing[group])
-        )
-        if series.shape[1] >= _FEWEST_RESTORED and short.any():
-            series[short] = _spline(series, short, _RESTORING_ORDER)
-        read(group, series, kept)
-    rough = (long_run_ratio(correlation) < _SMOOTHED_GAIN) | (
-        correlation[:, 1] < _SMOOTHED_CORRELATION
-    )
-    for group in _by_length(rows[rough[rows]], real):
-        read(group, np.array([_closed_up(filled[r], missing[r]) for r in group]), real)
-    return Noise.from_variances(variances, correlation)
-
-
 def refill(method: Callable[[Array], Array], filled: Array, missing: Array) -> Array:
     """Run `method`, and put its result into the gaps, a few times over."""
     for _ in range(_REFILLS):
@@ -190,18 +121,3 @@ def refill_until_settled(
             break
         rows, filled, missing = rows[moved], np.where(missing, found, filled)[moved], missing[moved]
     return result
-
-
-def stabilised_with_gaps(
-    rows: Array, model: NoiseModel, missing: Array | bool = False, interpolated: bool = True
-) -> tuple[Array, Array]:
-    """Return stabilised float64 rows whose gaps are `interpolated` or mirrored, and those gaps."""
-    rows = np.ascontiguousarray(rows, dtype=float)
-    gaps = np.isnan(rows) | missing
-    if not gaps.any():
-        return model.stabilise(rows)[0], gaps
-    stable = model.stabilise(mirror_into_gaps(rows, gaps))[0]
-    if not interpolated:
-        return stable, gaps
-    scale = scale_of(stable)
-    return interpolate_gaps(stable / scale, gaps) * scale, gaps

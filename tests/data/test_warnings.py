@@ -24,9 +24,8 @@ def warns_once(match, function, *arguments):
 
 
 def test_rows_left_as_they_were():
-    warns_once(
-        "AdaptiveSVDDenoiser", lambda x: sv.denoise(x, method="circulant"), np.tile(SPIKED, (30, 1))
-    )
+    chirps = np.tile(NOISY + 100 * np.sin(np.arange(1000) ** 2 / 700), (30, 1))
+    warns_once("AdaptiveSVDDenoiser", lambda x: sv.denoise(x, method="circulant"), chirps)
     warns_once("fitted spectra", sv.PooledSVDDenoiser().fit_transform, SPIKED)
 
 

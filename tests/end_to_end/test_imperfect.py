@@ -12,8 +12,7 @@ import svd_smoother as sv
 from benchmarks import imperfect, noises, signals
 from benchmarks.classical import best_error
 from benchmarks.measured import Case
-from svd_smoother._numerics.gaps import estimate_with_gaps, stabilised_with_gaps
-from svd_smoother._numerics.noise import ADDITIVE
+from svd_smoother._numerics.noise import ADDITIVE, estimate, stabilised_with_gaps
 
 CASES = [case for _, case in imperfect.cases(3, (15,), seed=1)]
 PEAKS, T = signals.three_peaks(), np.arange(1000)
@@ -30,7 +29,8 @@ def test_a_fifth_missing():
 def test_filled_points_do_not_bias_the_noise(kind, share, rng):
     rows = (10 if kind == "white" else 1) * PEAKS + noises.KINDS[kind](rng.normal(size=(20, 1000)))
     rows[(rng.random(rows.shape) < share) | (np.abs(T - 900) < 50)] = np.nan
-    noise = estimate_with_gaps(*stabilised_with_gaps(rows, ADDITIVE), ADDITIVE)
+    filled, missing = stabilised_with_gaps(rows, ADDITIVE)
+    noise = estimate(filled, missing=missing)
     assert np.median(noise.variance) ** 0.5 == pytest.approx(1, abs=0.1)
 
 

@@ -21,7 +21,7 @@ from sklearn.pipeline import make_pipeline
 import svd_smoother as sv
 from svd_smoother import metrics, spectrometry
 from svd_smoother._numerics.adaptive import rows as adaptive_rows
-from svd_smoother._numerics.joint import fitting
+from svd_smoother._numerics.joint import fitting, learning
 from svd_smoother.datasets import make_related_spectra
 
 pytestmark = [
@@ -187,7 +187,8 @@ def each_sum_only_once(monkeypatch):
 
         return call
 
-    for module, name in (fitting, "absorb"), (fitting, "design"), (adaptive_rows, "_all_sizes"):
+    slow = (learning, "read_batch"), (learning, "update"), (fitting, "design")
+    for module, name in *slow, (adaptive_rows, "_all_sizes"):
         monkeypatch.setattr(module, name, remembering(getattr(module, name)))
 
 

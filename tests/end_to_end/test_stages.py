@@ -7,18 +7,14 @@ from benchmarks.stages import STAGES
 # The most error that each case may have. Without its stage, it has more.
 LIMITS = {
     "low bands": 0.037,
-    "level under tones": 0.13,
     "own tones": 0.2,
-    "pooled lags": 0.19,
     "shared noise": 0.11,
-    "row scale by halves": 0.16,
     "windows": 0.2,
     "mixture prior": 0.03,
     "local atoms": 0.4,
     "pooling": 0.6,
     "regions": 0.15,
     "relearning": 0.06,
-    "lone bumps": 0.35,
     "shot-to-shot noise": 0.15,
 }
 

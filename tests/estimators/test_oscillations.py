@@ -89,7 +89,7 @@ def test_tones_in_imperfect_records(spoilt, rng):
         noise = noise * options["noise_std"]
     else:
         noise = noises.KINDS["zero-filled 2 times"](noise) / 2
-    assert rms(adaptive(clean + noise, **options) - clean) < 0.2
+    assert np.median([*map(rms, adaptive(clean + noise, **options) - clean)]) < 0.2
 
 
 @pytest.mark.parametrize("part", [np.real, np.asarray])

@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 from scipy.stats import gmean
 
-from benchmarks import noise_reader, noises, signals
+from benchmarks import noises, signals
+from benchmarks.simulator import held_out
 from svd_smoother import denoise, estimate_noise
 from svd_smoother.datasets import make_signal
 
@@ -37,7 +38,7 @@ def test_padding_is_not_quiet_noise(rng):
 
 
 def test_noise_free():
-    assert estimate_noise(signals.sharp()["blocks"]) == 0
+    assert estimate_noise(signals.sharp()["blocks"]) < 1e-4
     assert estimate_noise(SMOOTH) < 1e-4
 
 
@@ -85,10 +86,16 @@ def test_a_reading_follows_scale_and_offset_and_no_other_row(kind):
 
 
 @pytest.mark.parametrize(("n", "limit"), [(1000, 1.1), (150, 1.2)])
-def test_near_the_true_noise_on_families_that_training_never_saw(n, limit):
-    errors, ratios = noise_reader.over_the_truth([*noise_reader.simulated(n, 80, seed=1)])
-    assert gmean(ratios[0]) < limit
-    assert errors.max() < noise_reader.RUINED
+def test_near_the_true_noise_on_families_that_training_never_saw(n, limit, rng):
+    clean = np.array([held_out.draw(rng, n) for _ in range(80)]) * 10 ** rng.uniform(0, 2, (80, 1))
+    std = np.linspace(1, rng.choice([1, 4], 80), n, axis=1)
+    noisy = rng.normal(clean, std)
+    read, told = (
+        np.std((denoise(noisy, method="adaptive", noise_std=own) - clean) / std, axis=1)
+        for own in (None, std)
+    )
+    assert gmean(read / told) < limit
+    assert read.max() < 1.5
 
 
 @pytest.mark.parametrize(("top", "floor", "gain"), [(5000, 0.2, 1), (300, 0.02, 7.3)])

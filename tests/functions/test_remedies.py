@@ -17,16 +17,12 @@ FLICKER = (
     np.outer(np.exp(-np.arange(200) / 60), 30 * peak(100, 25)) + NOISE[:200] + 3 * NOISE[:200, :1]
 )
 EPISODE = NOISY + np.outer(np.abs(np.arange(400) - 130) < 32, peak(370, 2))
-POWERS = (1 + 100 * CLEAN[:20]) * np.random.default_rng(1).gamma(2, 0.5, (20, 400))
 _lines = np.random.default_rng(2)
 CROWDED = (
     sum(_lines.uniform(2, 10) * peak(at, 0.6) for at in _lines.uniform(0, 400, 100)) + NOISE[2]
 )
-LOUD_END = CLEAN[:100] + NOISE[:100] * np.where(T > 300, 30, 1)
-COUNTS = np.random.default_rng(3).poisson(1 + 300 * (peak(100, 10) + peak(300, 3)), (20, 400))
 SPECKLED = NOISE[:60] + np.outer(12 * (-1) ** ROWS[:60], NOISE[200] * (np.abs(T - 200) < 25))
 AUTO, JOINT, ADAPTIVE = ({"method": name} for name in ("auto", "joint", "adaptive"))
-PAPER = {"method": "circulant"}
 
 
 def mean(**options):
@@ -57,12 +53,9 @@ def kinds_and_remedies(x, options):
         ),
         (FAINT, ADAPTIVE, "mean", "method='joint'", JOINT),
         (EPISODE, JOINT, "adjacent", "neighbours=True", JOINT | {"neighbours": True}),
-        (POWERS, PAPER, "noise left", "'multiplicative'", PAPER | {"noise": "multiplicative"}),
         (CROWDED, ADAPTIVE, "noise left", "as noise_std", ADAPTIVE | {"noise_std": 1.0}),
-        (COUNTS, PAPER, "noise left", "noise='poisson'", PAPER | {"noise": "poisson"}),
         (CROWDED - NOISE[2] + NOISE[:100], ADAPTIVE, "noise left", "method='joint'", JOINT),
         (SPECKLED, ADAPTIVE, "row", "as noise_std", ADAPTIVE | {"noise_std": 1.0}),
-        (LOUD_END, PAPER, "noise left", "method='auto'", AUTO),
         (FLICKER, JOINT | {"neighbours": True}, None, "neighbours=False", JOINT),
         (
             X,

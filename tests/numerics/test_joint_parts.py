@@ -2,7 +2,6 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from svd_smoother._numerics.batch_noise.columns import without_lone_bumps
 from svd_smoother._numerics.joint import residual
 from svd_smoother._numerics.joint.prior import Mixture, fit_mixture
 from svd_smoother._numerics.joint.subspace import Sketch, update
@@ -53,11 +52,3 @@ def test_screens_pass_noise_and_catch_features(rng):
     )
     assert residual.has_local_feature(noise + 2 * (np.abs(t - 99) < 12), WHITE, None).all()
     assert residual.has_oscillation(noise + 0.6 * np.sin(2 * t), WHITE).all()
-
-
-def test_only_a_few_loud_columns_are_levelled():
-    peak = np.exp(-(((np.arange(300) - 150) / 5) ** 2))
-    assert without_lone_bumps(1 + 20 * peak).max() < 1.5
-    assert without_lone_bumps(1 + 20 * peak**0.02).max() > 15
-    striped = np.tile([1.0, 9.0], 150)
-    assert_allclose(without_lone_bumps(striped), striped)

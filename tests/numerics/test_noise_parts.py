@@ -10,12 +10,12 @@ from svd_smoother._numerics.noise import (
     bands,
     features,
     flat_runs,
+    knots,
     network,
     quiet,
-    reader,
 )
-from svd_smoother._numerics.noise.estimator import plain_white_noise
 from svd_smoother._numerics.noise.transforms import anscombe, anscombe_variance, gamma_order
+from svd_smoother._numerics.noise.white import plain_white_noise
 from svd_smoother._numerics.noise.whole_counts import counting_noise
 from svd_smoother._numerics.stats.counts import count_size
 from svd_smoother._numerics.stats.periodogram import relative_density
@@ -67,14 +67,15 @@ def test_the_quick_path_takes_white_even_noise_only(rng):
     noise = rng.normal(size=(100, 1000))
     found, plain = plain_white_noise(noise, np.zeros(100))
     assert np.mean(plain) > 0.9
-    assert np.mean(found.variance) == pytest.approx(1, abs=0.03)
+    assert np.mean(found) == pytest.approx(1, abs=0.03)
     for rows in noise * np.repeat([1, 2], 500), noise + np.roll(noise, 1, axis=1):
         assert not plain_white_noise(rows, np.zeros(100))[1].any()
 
 
 def test_texture_matches_a_literal_version(rng):
-    x, sizes, signed = rng.random(48), np.empty((1, 7, 12)), np.empty((1, 11, 12))
-    features._texture(x[None], np.empty(48), np.empty(12), sizes, signed)
+    x = rng.random(48)
+    logs, signed = features.Texture.of(x[None])
+    sizes = np.exp(logs)
     for k, lag in enumerate((1, 2, 4, 8)):
         bends = np.pad(x[: -2 * lag] - 2 * x[lag:-lag] + x[2 * lag :], lag, "edge").reshape(12, 4)
         energy = np.mean(bends**2, axis=1)
@@ -82,15 +83,13 @@ def test_texture_matches_a_literal_version(rng):
             bends
             / np.sqrt(np.convolve(np.pad(energy, 1, "edge"), np.ones(3) / 3, "valid"))[:, None]
         )
-        assert_allclose(sizes[0, k], energy)
-        assert_allclose(signed[0, 4 + k], np.mean(shape**3, axis=1) / 2)
+        assert_allclose(sizes[0, k], energy, 1e-5)
+        assert_allclose(signed[0, k], np.mean(shape**3, axis=1) / 2)
         if k:
             assert_allclose(signed[0, 7 + k], shape.mean(axis=1))
         else:
-            assert_allclose(signed[0, :4], shape.T)
-            assert_allclose(sizes[0, 4], np.abs(shape).min(axis=1) + 1e-4)
-    heights = x.reshape(12, 4).mean(axis=1)
-    assert_allclose(sizes[0, 5:], np.array([heights, 1 - heights]) + 1e-4)
+            assert_allclose(signed[0, 4:8], shape.T)
+            assert_allclose(sizes[0, 4], np.abs(shape).min(axis=1) + 1e-4, 1e-5)
 
 
 def first_order_density(frequencies):
@@ -102,7 +101,9 @@ def test_density_matches_the_filter():
     assert_allclose(
         relative_density(lags[None], frequencies)[0], first_order_density(frequencies), 1e-3
     )
-    assert_allclose(first_order_density(network.KNOTS) @ reader._lags_of_knots(), lags, atol=0.02)
+    assert_allclose(
+        knots.autocovariances(np.log(first_order_density(knots.KNOTS))[None])[0], lags, atol=0.02
+    )
 
 
 def test_the_weights_are_small_and_plain():

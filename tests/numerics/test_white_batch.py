@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from mixtures import CLEAN, NOISE, T
 
-from svd_smoother._numerics.noise import plain_white_variance
+from svd_smoother._numerics.noise.white_batch import plain_white_floor
 
 TRUTH, WHITE = CLEAN[:100], NOISE[:100]
 OTHER_NOISES = {
@@ -24,7 +24,7 @@ OTHER_NOISES = {
 @pytest.mark.parametrize(("count", "n", "rank"), [(100, 400, 3), (2, 400, 0), (160, 400, 50)])
 def test_plain_noise_passes_and_is_read_without_bias(count, n, rank, rng):
     batches = (rng.random((count, rank)) @ rng.normal(0, 20, (rank, n)) for _ in range(20))
-    found = [own for clean in batches if (own := plain_white_variance(rng.normal(clean)))]
+    found = [own for clean in batches if (own := plain_white_floor(rng.normal(clean))[0])]
     assert len(found) >= 18
     dof = len(found) * (count - 1 - rank) * (n - rank)
     assert np.mean(found) == pytest.approx(1, abs=4 * np.sqrt(2 / dof))
@@ -32,4 +32,4 @@ def test_plain_noise_passes_and_is_read_without_bias(count, n, rank, rng):
 
 @pytest.mark.parametrize("name", OTHER_NOISES)
 def test_other_noise_fails(name):
-    assert plain_white_variance(TRUTH + OTHER_NOISES[name]) is None
+    assert not plain_white_floor(TRUTH + OTHER_NOISES[name])[1]

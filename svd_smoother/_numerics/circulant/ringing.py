@@ -2,7 +2,8 @@
 
 It rings at a steep end or a join, and carries the noise of a loud stretch into the quiet ones. The
 scan finds where more was dropped than the noise. Those stretches are left to a filter that is too
-short to ring: the first components at a small m, which are polynomials.
+short to ring: the first components at a small m, which are polynomials. So is a whole row whose
+sharp features fill all frequencies.
 """
 
 from functools import cache
@@ -52,12 +53,12 @@ def without_ringing(rows: Array, dropped: Array, noise: Noise, extended: Array) 
     for kind, chance in (suspects & ~extended, _FROM_THE_RULE), (extended, _FROM_OTHERS):
         some = np.flatnonzero(kind)
         if some.size:
-            noisy = noise.variance[some] > NOISE_FREE * rows[some].var(axis=1)
-            some = some[noisy & dropped[some].any(axis=1)]
+            some = some[noise.variance[some] > NOISE_FREE * rows[some].var(axis=1)]
         if not some.size:
             continue
         std = np.sqrt(noise.take(some).variances() + TINY)
         shares = removable_shares(dropped[some] / std, noise.correlation[some], chance)
+        shares *= dropped[some].any(axis=1, keepdims=True)
         if (rings := shares.min(axis=1) < 1).any():
             some, shares = some[rings], shares[rings] ** _FIRMNESS
             short = _by_short_filters(rows[some], noise.take(some), std[rings])

@@ -1,6 +1,6 @@
 """Is what a denoiser removed only noise, and is it most of the noise?
 
-`standardise` puts the residual in units of the noise, by a `reading` and its doubts. `features`
+`standardise` puts the residual in units of the noise. `features`
 scans it: in single rows, in the mean, in adjacent rows and between groups. `waves` seeks tones, and
 `amounts` compares how much was removed with how much noise there was. They share one rate of false
 alarms, in `chances`. `verdict` puts them together.

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import TINY, Array
-from ..batch_noise import FEWEST_ROWS
+from ..noise import FEWEST_ROWS
 from ..stats import long_run_ratio, spanning_lag
 from .chances import chance_for
 from .features import Shapes
@@ -48,7 +48,7 @@ def _squares(residual: Array, removed: Removed) -> tuple[Array, Array]:
 
 def too_much(removed: Removed, tests: float) -> tuple[Array, Array]:
     """Return each row's mean square, and whether that is far more than noise gives."""
-    squares, real = _squares(removed.residual * removed.excused, removed)
+    squares, real = _squares(removed.residual, removed)
     points = real.sum(axis=1)
     shares = squares.sum(axis=1) / np.maximum(points, 1)
     return shares, (points >= _FEWEST_POINTS) & (shares > _TOO_MUCH * _room(points, removed, tests))
@@ -59,11 +59,12 @@ def could_be_noise(sample: Removed, shapes: Shapes) -> bool:
 
     It is then normal, alike over a few points only, and unrelated to the result's own features.
     """
-    squares = (sample.residual * sample.raised).astype(float) ** 2
-    squares /= squares.mean(axis=1, keepdims=True) + TINY
+    # Doubt makes both the low and the loud reading uneven, so either may show it to be normal.
+    squares = np.array([sample.residual * sample.raised, sample.residual], float) ** 2
+    squares /= squares.mean(axis=2, keepdims=True) + TINY
     energies = shapes.responses(sample.residual) ** 2
     means = [float(energies[:, run].mean()) for run in shapes.runs]
-    is_normal = np.mean(squares**2) < _MOST_KURTOSIS
+    is_normal = np.mean(squares**2, axis=(1, 2)).min() < _MOST_KURTOSIS
     return bool(
         not sample.traits.related and is_normal and max(means) < _LONGEST_SMOOTHING * means[0]
     )

@@ -16,8 +16,8 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import FWHM, Array, row_blocks
-from ..batch_noise import FEWEST_ROWS
 from ..jit import compiled
+from ..noise import FEWEST_ROWS
 from ..spikes import LONGEST_TRACK, THRESHOLD
 from ..stats import Atoms, long_run_ratio, median_std, tail_exponents
 from .chances import chance_for
@@ -41,7 +41,7 @@ _BLOCK_POINTS = 2**14  # Each has a dozen responses.
 # Tails are read where this share of the responses is larger, or so many of them. They are carried
 # on to about the limit of a search.
 _RARE, _FEW_FEATURES, _NO_TAIL, _FAR_OUT = 0.01, 40, 0.2, 5.0
-_MOST_TAILS = (2.5, 1.5)  # Of any residual, and of one that follows the result.
+_MOST_TAILS = 2.0
 _LEAST_HEIGHT = 0.7  # In σ. A lower loss is smaller than the raw data's own error.
 _POINT_WIDTH = 0.5  # The standard deviation that stands for a single point.
 
@@ -205,7 +205,7 @@ class Search(NamedTuple):
         quanta = shapes.heights * shapes.at(sample.quanta.mean(axis=0))
         # The many losses of a filter would pass for long tails, and plain noise has none.
         tails = np.ones(len(usual)) if sample.traits.plain else _tails(responses / usual, shapes)
-        tails = np.minimum(tails, _MOST_TAILS[sample.traits.related])
+        tails = np.minimum(tails, _MOST_TAILS)
         return cls(
             shapes,
             usual,

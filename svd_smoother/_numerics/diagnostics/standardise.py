@@ -1,64 +1,49 @@
 """What was removed, in units of the loudest noise that the data allow.
 
-The residual is (raw − denoised) / σ. A reading of σ may be too low, and would then make a feature
-of any noise. So σ² is the largest of four variances:
+The residual is (raw − denoised) / σ. In doubt the noise is read low, which would make a feature of
+any noise. So σ is the reading at the upper end of its doubt. It follows the result's level for
 
-    read,  the residual's own over a hundred points,  the roughness nearby,
-    and min(the roughness there, (ε · the range there)²).
-
-The roughness is that of the raw rows or of the residual, whichever is less: noise is in both. The
-last term allows for noise that only a peak has, which is a small share ε of the peak.
-
-What a filter removes follows the bends of its result. A residual that does not is more likely to be
-noise of a kind that was misread, so it gets more benefit of the doubt.
+    whole counts:  σ² = size · level,
+    powers:        σ² = level² / order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ..arrays import TINY, Array, bridge_gaps, row_blocks
-from ..batch_noise import FEWEST_ROWS
 from ..gaps import mirror_into_gaps
-from ..noise import ADDITIVE, Noise, NoiseModel
-from ..stats import (
-    CELL_POINTS,
-    FINEST_ORDER,
-    cell_means,
-    difference_gain,
-    difference_variances,
-    differences,
-    long_run_ratio,
-    median_of_five,
-    running_medians,
-    sample_indices,
-    spanning_lag,
-    to_points,
-    variance_ratios,
+from ..noise import (
+    ADDITIVE,
+    FEWEST_ROWS,
+    WHITE,
+    Counts,
+    Noise,
+    NoiseModel,
+    estimate,
+    factor_reader,
+    gamma_order,
+    read_batch,
+    rounding_step,
+    whole_counts_of,
 )
+from ..selection import noise_law
+from ..stats import CELL_POINTS, differences, sample, sample_indices, threshold_of
 from ..unmeasured import unmeasured_zeros
-from .reading import Pair, Reading, read
 
 _SAMPLE_ROWS, _SAMPLE_POINTS = 128, 2**16
 _BLOCK_POINTS = 2**15
 _GAP = 4.0  # A value just over a threshold stands at most so many σ over those that were cut.
 _OUTLIER = 8.0  # In σ.
 _FINEST = 1e-7  # Of the largest value: the rounding of single precision.
-_PLACE_ERROR = 5  # Points. A reading does not place a change of the level better.
-_WIDE_STEP = 4  # Cells.
-_WIDELY_BY_CHANCE = 1.3
-_FINE_MEDIAN = 0.85  # In noise, that of the roughness over the variance.
+_AROUND = 9  # Points. A result that is far under the raw mean there does not give the level.
+_RAREST = 0.02  # Counts in a bin. A lower rate is not believed.
+_EVEN = 1.5  # The range of a standard deviation that is as good as constant.
+_IN_DOUBT = 2.0  # Noise that may be so many times louder than was read gives no unit.
 _LAGS, _RELATED = (1, 2, 4, 8), 3.2  # Of the bends, in points; and standard errors.
 _BROAD = 15  # Lags.
-_IN_DOUBT = 2.0  # The factor by which noise that is not plain may be louder than all this.
-_MOST_NEAR = 12.0  # Over the broad variance. Tall, narrow lines are rough over as many cells.
-_PEAK_NOISE = (0.05, 0.005)  # That is ε: for any residual, and for one that follows the result.
-_FEWEST_TO_TELL = 450  # Independent points. Fewer could not show that it does.
-# The roughness of a cell, and the median of five, pass so many times their mean only now and then.
-# An excess beyond that is believed, and raised for the cells that read low.
-_CELL_BY_CHANCE, _MEDIAN_BY_CHANCE, _RAISED = 4.0, 2.0, 2.5
 _NEAR_THRESHOLD = (1.0, 4.0)  # In σ: of the result, and of a raw value that may be its noise.
 
 
@@ -80,8 +65,8 @@ class Traits(NamedTuple):
 
     correlation: Array
     model: NoiseModel
-    related: bool  # The residual follows the result.
     plain: bool  # The noise is white and even, or that of whole counts.
+    related: bool = False  # The residual follows the result, so it is no misread noise.
 
 
 class Removed(NamedTuple):
@@ -91,8 +76,7 @@ class Removed(NamedTuple):
     raw: Array
     real: Array
     quanta: Array  # What one count adds, for Bernstein's bound.
-    raised: Array  # The factor by which the noise was taken to be louder than was read,
-    excused: Array  # and the part of it that only the residual's own size speaks for.
+    raised: Array  # The factor by which the noise was taken to be louder than was read.
     traits: Traits
 
     @classmethod
@@ -101,7 +85,7 @@ class Removed(NamedTuple):
         *arrays, traits = zip(*parts, strict=True)
         largest = max(parts, key=lambda part: len(part.raw)).traits
         common = largest._replace(
-            related=all(own.related for own in traits), plain=all(own.plain for own in traits)
+            plain=all(own.plain for own in traits), related=all(own.related for own in traits)
         )
         return cls._make([*map(np.vstack, arrays), common])
 
@@ -110,8 +94,7 @@ class Removed(NamedTuple):
 
     def is_read_at(self, row: int, place: int) -> bool:
         """Tell whether the noise that was read is a fair unit for what was removed there."""
-        doubt = self.raised[row, place] / self.excused[row, place]
-        return bool(self.traits.plain or self.traits.related or doubt < _IN_DOUBT)
+        return bool(self.raised[row, place] < _IN_DOUBT)
 
     def sample(self) -> "Removed":
         return self.take(sample_of(*self.raw.shape))
@@ -128,102 +111,118 @@ def sample_of(count: int, n: int) -> Array:
     return sample_indices(count, max(min(_SAMPLE_ROWS, _SAMPLE_POINTS // n), FEWEST_ROWS))
 
 
-def _paired(raw: Array, denoised: Array, rows: Array, scale: float) -> Pair:
-    raw, smooth = raw[rows] / np.float64(scale), denoised[rows] / np.float64(scale)
-    missing = np.isnan(raw + smooth)
-    if zeros := unmeasured_zeros(raw):
-        missing |= zeros.dropped | zeros.padding & (smooth == 0)
-    if not missing.any():
-        return Pair(raw, smooth, ~missing, rows)
-    # With random signs, the noise beside a gap stands in for its own.
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], raw.shape)
-    noise = signs * mirror_into_gaps(np.where(missing, 0, raw - smooth), missing)
-    smooth = bridge_gaps(smooth, missing)
-    return Pair(np.where(missing, smooth + noise, raw), smooth, ~missing, rows)
+class _Pair(NamedTuple):
+    """Arrays of the shape (rows, points), with their gaps filled."""
+
+    raw: Array
+    smooth: Array
+    real: Array
+    rows: Array  # Their indices.
+
+    @classmethod
+    def of(cls, raw: Array, denoised: Array, rows: Array, scale: float) -> "_Pair":
+        raw, smooth = raw[rows] / np.float64(scale), denoised[rows] / np.float64(scale)
+        missing = np.isnan(raw + smooth)
+        if zeros := unmeasured_zeros(raw):
+            missing |= zeros.dropped | zeros.padding & (smooth == 0)
+        if missing.any():
+            raw, smooth = bridge_gaps(raw, missing), bridge_gaps(smooth, missing)
+        return cls(raw, smooth, ~missing, rows)
+
+    def levels(self) -> Array:
+        return np.maximum(self.smooth, ndimage.uniform_filter1d(self.raw, _AROUND) / 2)
 
 
-def _widely(cells: Array) -> Array:
-    """Return a running median over about a hundred points."""
-    reach = 2 * _WIDE_STEP
-    padded = np.pad(median_of_five(cells), [(0, 0), (reach, reach)], "symmetric")
-    return median_of_five(padded, _WIDE_STEP)[:, reach:-reach]
+# Gives each point's standard deviation as it was read and at its loudest, and what one count adds.
+_Spread = Callable[[_Pair], tuple[Array, Array, Array | float]]
 
 
-def _beyond_chance(factors: Array) -> Array:
-    """Return 1 for a factor that chance explains, and a large one nearly as it is."""
-    return np.maximum(
-        factors - (_WIDELY_BY_CHANCE - 1) * (_WIDELY_BY_CHANCE / np.maximum(factors, 1)) ** 2, 1
-    )
+def _variances(rows: Array, real: Array, loudest: bool) -> tuple[Callable[[Array], Array], Array]:
+    """Return the function that gives the variance at each point of rows, and the correlation."""
+    if len(rows) == 1:
+        alone = estimate(rows, missing=~real, loudest=loudest)
+        return lambda _: alone.variances(), alone.correlation[0]
+    noise = read_batch(rows, ~real, loudest)
+    factors_of, least = factor_reader(rows, noise, ~real), loudest * noise.factors[0]
+
+    def variances(some: Array) -> Array:
+        return noise.of_rows(np.maximum(factors_of(some), least), some).variances()
+
+    return variances, noise.correlation
 
 
-def _ranges(rows: Array) -> Array:
-    """Return the range of each cell and the two beside it."""
-    starts = np.arange(0, rows.shape[1], CELL_POINTS)
-    high, low = (end.reduceat(rows, starts, axis=1) for end in (np.maximum, np.minimum))
-    return ndimage.maximum_filter1d(high, 3) - ndimage.minimum_filter1d(low, 3)
+def _of_whole_counts(counts: Counts) -> _Spread:
+    def spread(pair: _Pair) -> tuple[Array, Array, Array]:
+        sizes = counts.size * counts.row_sizes(pair.raw * pair.real)[:, None] * counts.profile
+        std = np.sqrt(sizes * np.maximum(pair.levels(), _RAREST * sizes))
+        return std, std, sizes
+
+    return spread
 
 
-def _louder(pair: Pair, std: Array, correlation: Array, on_peaks: float) -> Sequence[Array]:
-    """Return factors on the variance that was read: what is proven, likely, and the most."""
-    n, residual = pair.raw.shape[1], pair.raw - pair.smooth
-    if n < FINEST_ORDER + CELL_POINTS:
-        return [np.ones((1, 1))] * 3
-    variances, lag = cell_means(std) ** 2, spanning_lag(n - CELL_POINTS, correlation)
+def _as_read(some: _Pair, of_logs: bool) -> tuple[_Spread, Array]:
+    def values(pair: _Pair) -> Array:
+        if not of_logs:
+            return pair.raw
+        return np.log(np.where(pair.raw > 0, pair.raw, np.maximum(pair.levels(), TINY)))
 
-    def roughness(order: int, lag: int, gain: float) -> Array:
-        both = (difference_variances(rows, order, lag) for rows in (pair.raw, residual))
-        return variance_ratios(np.minimum(*both) / gain, variances)
+    (read, correlation), (most, _) = (_variances(values(some), some.real, x) for x in (False, True))
 
-    fine = roughness(FINEST_ORDER, 1, difference_gain(FINEST_ORDER))
-    proven = likely = _beyond_chance(_widely(fine) / _FINE_MEDIAN)
-    sizes = variance_ratios(np.pi / 2 * cell_means(np.abs(residual)) ** 2, variances)
-    most = broad = np.maximum(proven, _beyond_chance(_widely(sizes)))
-    if on_peaks:
-        on_a_peak = fine
-        if lag > 1:  # Fine differences look beyond smoothed noise.
-            coarse = roughness(2, lag, max(difference_gain(2, lag, correlation), TINY))
-            on_a_peak = np.maximum(on_a_peak, coarse)
-        near = _RAISED * (running_medians(fine) - _MEDIAN_BY_CHANCE * broad)
-        near = np.minimum(ndimage.maximum_filter1d(near, 3), _MOST_NEAR * broad)
-        on_a_peak = _RAISED * (ndimage.maximum_filter1d(on_a_peak, 3) - _CELL_BY_CHANCE * broad)
-        on_a_peak = np.minimum(on_a_peak, (on_peaks * _ranges(pair.raw)) ** 2 / variances)
-        local = np.maximum(near, on_a_peak)
-        likely, most = np.maximum(proven, local), np.maximum(broad, local)
-    return [to_points(cells, n) for cells in (proven, likely, most)]
+    def spread(pair: _Pair) -> tuple[Array, Array, Array | float]:
+        low, high = read(values(pair)), most(values(pair))
+        if not of_logs:
+            return np.sqrt(low), np.sqrt(np.maximum(low, high)), 0.0
+        low, high = gamma_order(low) ** -0.5, gamma_order(np.maximum(low, high)) ** -0.5
+        # With that quantum, Bernstein's bound is the gamma law's.
+        return low * pair.levels(), high * pair.levels(), 3 * low**2 * pair.levels()
+
+    return spread, correlation
 
 
-def _spread(pair: Pair, reading: Reading) -> tuple[Array, Array | float]:
-    std, quanta = reading.spread(pair)
-    if reading.model is ADDITIVE:  # The others follow the result, which places the level.
-        std = ndimage.maximum_filter1d(std, _PLACE_ERROR)
-        for side in std, std[:, ::-1]:  # Differences miss the ends, where noise often rises.
-            side[:, :_PLACE_ERROR] = side[:, : 2 * _PLACE_ERROR].max(axis=1, keepdims=True)
-    rounding = _FINEST * max(np.abs(pair.raw).max(), np.abs(pair.smooth).max())
-    return np.maximum(std, max(reading.least, rounding, TINY)), quanta
+def _read(some: _Pair, n_rows: int, known: Noise | None) -> tuple[_Spread, Traits]:
+    """Read a sample of so many rows, unless the noise of each is `known`."""
+    if known:
+        std = np.sqrt(known.variances())
+        traits = Traits(known.correlation.mean(axis=0), ADDITIVE, False)
+        return lambda pair: (std[pair.rows], std[pair.rows], 0.0), traits
+    given, model = np.where(some.real, some.raw, np.nan), ADDITIVE
+    if np.nanmin(given) >= 0:
+        model = noise_law(sample(given, max(_BLOCK_POINTS // given.shape[1], 2))).model
+    # Mirrored values are still whole.
+    if model.counts and (counts := whole_counts_of(mirror_into_gaps(some.raw, ~some.real), n_rows)):
+        return _of_whole_counts(counts), Traits(WHITE, model, True)
+    spread, correlation = _as_read(some, model.logarithmic)
+    return spread, Traits(correlation, model, False)
+
+
+class _Export(NamedTuple):
+    """What rounding and a threshold have done to the values."""
+
+    step: float
+    threshold: float  # Lower values say only that they were lower.
+    gap: float  # Between the threshold and the value that stands for all lower ones.
 
 
 def _fields(
-    pair: Pair, reading: Reading, std: Array, quanta: Array | float, doubt: float, on_peaks: float
+    pair: _Pair, export: _Export, read: Array, std: Array, quanta: Array | float
 ) -> tuple[Array | float, ...]:
     """Return those of `Removed`, for a block of rows."""
-    (raw, smooth, real), threshold = pair[:3], reading.threshold
-    proven, likely, most = _louder(pair, std, reading.correlation, on_peaks)
-    most = doubt * np.sqrt(most)
-    std, residual = std * most, raw - smooth
-    if reading.gap:
-        std = np.maximum(std, (smooth < threshold) * reading.gap / _GAP)
+    (raw, smooth, real), threshold = pair[:3], export.threshold
+    least = max(export.step / 12**0.5, _FINEST * max(np.abs(raw).max(), np.abs(smooth).max()), TINY)
+    read, std, residual = np.maximum(read, least), np.maximum(std, least), raw - smooth
+    if export.gap:
+        std = np.maximum(std, (smooth < threshold) * export.gap / _GAP)
         residual = np.maximum(raw, threshold) - np.maximum(smooth, threshold)
         heights = ((x - threshold) / std for x in (smooth, raw))
         real = real & ~np.logical_and(*map(np.less, heights, _NEAR_THRESHOLD))
-    if not reading.step:  # Dead columns have no noise, and say nothing about how much was removed.
+    if not export.step:  # Dead columns have no noise, and say nothing about how much was removed.
         real = real & ((raw != smooth) | (np.diff(raw, prepend=np.inf) != 0))
-    raised, excused = (most / np.sqrt(variances) for variances in (proven, likely))
-    return residual * real / std, raw / std, real, quanta / most, raised, excused
+    return residual * real / std, raw / std, real, quanta / std, std / read
 
 
-def _follows(pair: Pair, std: Array) -> bool:
+def _follows(pair: _Pair, std: Array) -> bool:
     """Tell whether a residual follows the bends of the result, as that of any filter does."""
-    residual = (pair.raw - pair.smooth) / std
+    residual = (pair.raw - pair.smooth) / np.maximum(std, TINY)
     most = _OUTLIER * np.maximum(np.abs(residual).mean(axis=1, keepdims=True), 1)
     residual = np.clip(residual, -most, most)
     for lag in (lag for lag in _LAGS if 8 * lag <= residual.shape[1]):
@@ -243,23 +242,23 @@ def standardised(
 ) -> Removed:
     """Compare the rows with the `used` indices, each of which has some points that are in both."""
     shape = len(used), raw.shape[1]
-    pair = _paired(raw, denoised, used[sample_of(*shape)], scale)
-    varies = np.ptp(pair.raw, axis=1) > 0
-    reading = read(pair.take(varies) if varies.any() else pair, len(used), known)
-    spread = _spread(pair, reading)
-    too_few = pair.raw.size < _FEWEST_TO_TELL * float(long_run_ratio(reading.correlation))
-    related, plain = _follows(pair, spread[0]), reading.is_plain(spread[0])
-    doubt = 1.0 if related or too_few or plain else _IN_DOUBT
-    # The laws of whole counts and of powers leave no doubt about a single place.
-    on_peaks = (
-        0.0 if reading.whole or reading.model.logarithmic else _PEAK_NOISE[related or too_few]
+    pair = some = _Pair.of(raw, denoised, used[sample_of(*shape)], scale)
+    if (varies := np.ptp(pair.raw, axis=1) > 0).any():
+        some = _Pair(*(field[varies] for field in pair))
+    spread_of, traits = _read(some, len(used), known)
+    step = rounding_step(np.where(some.real, some.raw, np.nan))
+    export = _Export(0.0 if traits.plain else step, *threshold_of(some.raw[some.real], step))
+    spread = spread_of(pair)
+    is_even = np.all(spread[1].max(axis=1) < _EVEN * spread[0].min(axis=1))
+    plain = traits.plain or bool(is_even and not traits.correlation[1:].any())
+    traits = traits._replace(
+        plain=plain and not (export.step or export.gap), related=_follows(pair, spread[1])
     )
     fields = [np.zeros(shape, bool if name == "real" else "f4") for name in Removed._fields[:-1]]
     whole = len(pair.rows) == len(used)
     for block in [slice(None)] if whole else row_blocks(fields[0], _BLOCK_POINTS):
         if not whole:
-            spread = _spread(pair := _paired(raw, denoised, used[block], scale), reading)
-        found = _fields(pair, reading, *spread, doubt, on_peaks)
-        for field, values in zip(fields, found, strict=True):
+            spread = spread_of(pair := _Pair.of(raw, denoised, used[block], scale))
+        for field, values in zip(fields, _fields(pair, export, *spread), strict=True):
             field[block] = values
-    return Removed._make([*fields, Traits(reading.correlation, reading.model, related, plain)])
+    return Removed._make([*fields, traits])

@@ -8,8 +8,8 @@ The `laws` hold what is special to counts. `state` is the plain form in which an
 all that.
 
 `transform` fits a row by its `scores`, which take `least_squares` for `filling` gaps and for known
-errors. It judges the `residual` by the `row_noise`, and gives back what the fit missed. The `guard`
-holds each result against the row's own reading. `spatial` adds what neighbours know.
+errors. It judges the `residual` by the `row_noise`, and gives back what the fit missed. `spatial`
+adds what neighbours know.
 
 `complex_batch` takes the same steps for complex rows. `reading` gives the noise without a fit.
 """
@@ -20,7 +20,6 @@ from .complex_batch import ComplexFit, denoise_complex_batch
 from .components import Model
 from .filling import guess_gaps
 from .fitting import Fit, fit
-from .guard import Guarded, guarded
 from .reading import pooled_noise
 from .spatial.adjacent import by_neighbours, from_table, own_scores, table_width
 from .spatial.grid import Cells
@@ -35,7 +34,6 @@ __all__ = [
     "ComplexFit",
     "Fit",
     "Frame",
-    "Guarded",
     "Model",
     "Rows",
     "State",
@@ -45,7 +43,6 @@ __all__ = [
     "find_blanks",
     "fit",
     "from_table",
-    "guarded",
     "guess_gaps",
     "joint_denoise",
     "model_from",

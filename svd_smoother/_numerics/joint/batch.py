@@ -13,10 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import TINY, Array, bridge_gaps
-from ..batch_noise import FEWEST_ROWS, BatchNoise
-from ..gaps import estimate_with_gaps, interpolate_gaps, mirror_into_gaps, stabilised_with_gaps
+from ..gaps import interpolate_gaps
 from ..memory import SAMPLE_POINTS
-from ..noise import SHORTEST_ROW, NoiseModel
+from ..noise import (
+    FEWEST_ROWS,
+    SHORTEST_ROW,
+    Noise,
+    NoiseModel,
+    pool_size,
+    stabilised_with_gaps,
+)
 from ..stats import long_run_ratio, noise_edge, sample
 from ..unmeasured import unmeasured_zeros
 from .components import Chunk, Model
@@ -25,9 +31,7 @@ from .filling import guess_gaps
 from .least_squares import weighted_low_rank
 from .scores import project, weighted_fit
 
-_NOISE_ROWS, _NOISE_POINTS = 192, 2**21  # Few enough to decompose at once.
 _FEW_POINTS = 2**17  # They stay in the processor's cache.
-_FEW_BAND_ROWS = 4096  # Short rows say little each, and cost little.
 _LONGEST_STEP = 8.0  # The most by which a precise point's residual is scaled.
 # Rows whose noise has this many times the variance that weights would leave need a weighted start.
 _UNEVEN = 1.5
@@ -118,11 +122,11 @@ class Batch(NamedTuple):
         usable = usable[np.concatenate(present)]
         return batch._replace(usable=usable, distinct=usable)
 
-    def weighted_by(self, noise: BatchNoise, factors_of: Callable[[Array], Array]) -> "Batch":
+    def weighted_by(self, noise: Noise, factors_of: Callable[[Array], Array]) -> "Batch":
         """Treat a law of the level as errors that are known."""
         ratio = long_run_ratio(noise.correlation)
         return self._replace(
-            column_variances=ratio * noise.variances,
+            column_variances=ratio * noise.variances(),
             variances_of=lambda rows: (
                 ratio * factors_of(rows)[:, None] ** 2 * noise.at_points(rows)
             ),
@@ -193,7 +197,7 @@ class Batch(NamedTuple):
                 fit = means + weighted_low_rank(rows - means, weights)
                 rows = fit + steps * (rows - fit)
             factors = precision[:, 0] ** -0.5
-        return Chunk(rows, observed, factors)
+        return Chunk(rows, missing, factors)
 
     def is_settled(self, before: Model | None, model: Model) -> bool:
         """Tell whether completing the rows by `model`, not as `before`, would teach nothing new.
@@ -208,7 +212,7 @@ class Batch(NamedTuple):
         gapped = np.concatenate(
             [part[np.isnan(self._take(self.rows, part)).any(axis=1)] for part in self._parts()]
         )
-        if not (some := sample(gapped, _NOISE_ROWS)).size:
+        if not (some := sample(gapped, pool_size(self.n_points))).size:
             return True
         old, new = (self.chunk(some, each).rows for each in (before, model))
         squares = ((new - old) / model.noise.slow_std()) ** 2
@@ -230,21 +234,9 @@ class Batch(NamedTuple):
 
     def noise_rows(self) -> Array:
         """Return the indices of evenly spread rows that share no noise."""
-        n = self.n_points
-        most = max(min(_NOISE_ROWS, _NOISE_POINTS // n), 2 * FEWEST_ROWS)
-        indices = sample(self.distinct, _FEW_BAND_ROWS if n < SHORTEST_ROW else most)
+        indices = sample(self.distinct, pool_size(self.n_points))
         return indices[self.sharing.independent(self.places[indices])]
 
-    def sample(self, model: Model | None) -> Chunk:
-        """Return a few rows to read the noise from. Filled points get noise like the real ones'."""
-        indices = self.noise_rows()
-        interpolated, missing = self._read(indices)
-        rows, _, factors = self.chunk(indices, model)
-        if missing.any() and self.frame.noise.counts:
-            rows = mirror_into_gaps(rows, missing)
-        elif missing.any():
-            white = np.random.default_rng(0).standard_normal(rows.shape)
-            rows = rows + missing * estimate_with_gaps(
-                interpolated, missing, self.frame.noise
-            ).draw(white)
-        return Chunk(rows, ~missing, factors)
+    def sample(self) -> tuple[Array, Array]:
+        """Return a few rows to read the noise from, and their gaps. Counts stay whole there."""
+        return self._read(self.noise_rows(), interpolated=not self.frame.noise.counts)

@@ -13,8 +13,7 @@ import numpy as np
 from scipy import fft, linalg, special
 
 from ..arrays import TINY, Array, bridge_gaps
-from ..batch_noise import BatchNoise
-from ..noise import WHITE, Noise
+from ..noise import WHITE, Noise, removable_shares
 from ..oscillations import (
     COST,
     complex_estimate,
@@ -27,7 +26,6 @@ from ..oscillations import (
 from ..stats import long_run_ratio, sample_indices, signal_subspace, stein_weights
 from ..unmeasured import unmeasured_zeros
 from .components import Model
-from .guard import Guarded, guarded
 from .least_squares import weighted_low_rank
 from .prior import Mixture, fit_mixture
 from .reading import pooled_noise
@@ -36,11 +34,12 @@ from .scores import Scores
 from .spatial.grid import Grid
 from .spatial.neighbours import with_neighbours
 from .subspace import SKETCH_ROWS
-from .transform import LITTLE_GAIN
+from .transform import BY_CHANCE, LITTLE_GAIN
 
 _FALSE_ALARM = 0.01  # That some column of noise passes for signal.
 _NOTHING_SHARED = 0.75  # Components for each row. With more, the rows do as well alone.
 _LEAST_ENERGY = 10.0  # A denoised component with less is what was left of noise.
+_NEAR_THE_EDGE = 1.2  # Times the power that noise gives its loudest component.
 _UNEVEN = 0.5  # A point with less than this share of its row's and column's weight is completed.
 _ROUNDING = 1e-13  # Of a row's largest value. Less noise is none.
 _TRIAL_ROWS = 3
@@ -76,10 +75,14 @@ def _left_vectors(scaled: Array, mean: Array, rank: int | None) -> Array:
     return linalg.qr(np.column_stack([found, mean]), mode="economic")[0]
 
 
-def _model(scaled: Array, left: Array, noise: BatchNoise, known: bool) -> tuple[Model, Array]:
+def _model(scaled: Array, left: Array, noise: Noise, known: bool) -> tuple[Model, Array]:
     """Denoise the components. Return the model, and the freedom that they take from each row."""
-    (count, n), std, unit = scaled.shape, noise.slow_std(), noise.of_rows(np.ones(1))
-    found = [complex_estimate(row, unit, known) for row in left.conj().T @ scaled * std]
+    (count, n), std, rows = scaled.shape, noise.slow_std(), left.conj().T @ scaled
+    # A component at the edge is mostly noise, which was chosen for being loud.
+    powers = np.mean(np.abs(rows) ** 2, axis=1).clip(1)
+    at_edge = powers < _NEAR_THE_EDGE * (1 + np.sqrt(count / n)) ** 2
+    own = noise.of_rows(np.where(at_edge, np.sqrt(powers), 1))
+    found = [complex_estimate(row, own.take([k]), known) for k, row in enumerate(rows * std)]
     smooth, dof = (np.array([each[k] for each in found]) for k in range(2))
     _, values, basis = np.linalg.svd(smooth.reshape(-1, n) / std, full_matrices=False)
     kept = values**2 > _LEAST_ENERGY
@@ -129,13 +132,15 @@ def _refine_doubtful(
         fits[k] = _refined(batch, k, np.where(missing[k], fits[k], rows[k]), fits[k], dof[k])
 
 
-def _jointly(batch: _Batch, rank: int | None) -> tuple[Guarded, Model]:
+def _jointly(batch: _Batch, rank: int | None) -> tuple[Array, Model]:
     rows, missing, noise, known, grid = batch
     variances = bridge_gaps(noise.variances(), noise.profile == 0) + TINY
     weights, correlation = ~missing / variances, np.median(noise.correlation, axis=0)
     factors = (weights.sum(axis=1) / np.sum(~missing, axis=1)) ** -0.5
     profile = 1 / np.mean(factors[:, None] ** 2 / variances, axis=0)
-    shared = BatchNoise(profile, correlation if long_run_ratio(correlation) > 0.5 else WHITE)
+    shared = Noise.from_variances(
+        profile, correlation if long_run_ratio(correlation) > 0.5 else WHITE
+    )
     ratio, std = long_run_ratio(shared.correlation), factors[:, None] * shared.slow_std()
 
     # Gaps and poor points are completed by a weighted fit, as those of real rows are.
@@ -154,16 +159,13 @@ def _jointly(batch: _Batch, rank: int | None) -> tuple[Guarded, Model]:
         _refine_doubtful(batch, out, whitened, ratio * dof + spent, shared.correlation)
     else:
         out = denoise_complex(batch.rows, missing, noise, known)
-    if known:
-        return Guarded(out, np.zeros(len(rows))), model
-    filled = parts_of(np.where(missing, out, batch.rows))
-    values, shares = guarded(filled, parts_of(out), np.tile(missing, (2, 1)), None, model)
-    return Guarded(from_parts(values), np.add(*np.split(shares, 2)) / 2), model
+    removed = np.where(missing, 0, batch.rows - out)
+    shares = removable_shares(np.abs(removed) * np.sqrt(weights), shared.correlation, BY_CHANCE)
+    return out + (1 - shares) * removed, model
 
 
 class ComplexFit(NamedTuple):
     values: Array  # With the gaps filled, but NaN in a row that has no point.
-    n_guarded: float  # The rows' worth of points at which the guard overruled the fit.
     components: Array
     noise_std: Array  # Of a typical row.
 
@@ -184,17 +186,15 @@ def denoise_complex_batch(
     if found := unmeasured_zeros(np.where(missing, np.nan, np.abs(rows))):
         silent, missing = silent | found.padding, missing | found.dropped
     use, live = ~(silent | missing).all(axis=1), ~silent.all(axis=0)
-    fit, at = ComplexFit(out, 0.0, np.zeros((0, n), complex), np.zeros(n)), np.ix_(use, live)
+    fit, at = ComplexFit(out, np.zeros((0, n), complex), np.zeros(n)), np.ix_(use, live)
     if use.any():
         own = Noise.from_variances(noise.variances()[at], noise.correlation[use])
         grid = None if shape is None else Grid.of(shape, some[use])
         batch = _Batch(rows[at], (missing | silent)[at], own, variances is not None, grid)
-        (values, shares), model = _jointly(batch, rank)
+        values, model = _jointly(batch, rank)
         rows[at] = np.where(silent[at], rows[at], values)
-        fit = fit._replace(
-            n_guarded=shares.sum(), components=np.zeros((len(model.basis), n), complex)
-        )
+        fit = fit._replace(components=np.zeros((len(model.basis), n), complex))
         fit.components[:, live] = model.principal_axes()
-        fit.noise_std[live] = np.sqrt(model.noise.variances * np.median(own.variance))
+        fit.noise_std[live] = np.sqrt(model.noise.variances() * np.median(own.variance))
     out[some] = rows * phase
     return fit

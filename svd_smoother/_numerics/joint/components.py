@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..batch_noise import BatchNoise, Counts
+from ..noise import Counts, Noise
 from .laws import Law, law_of
 from .prior import Mixture
 from .subspace import Sketch
@@ -31,7 +31,7 @@ class Summary(NamedTuple):
     exposure: float  # The sum of (brightness / factor)², which is the mean's precision.
     mean: Array
     sketch: Sketch
-    noise: BatchNoise
+    noise: Noise
     counts: Counts | None
     own_dof: float  # The degrees of freedom of a row that is denoised alone.
     noise_weight: float  # The rows behind `noise` and `own_dof`.
@@ -51,7 +51,7 @@ class Chunk(NamedTuple):
     """Some rows of a batch, with any gaps filled."""
 
     rows: Array
-    observed: Array  # Each row's share of real points; in a sample, a mask of them.
+    missing: Array  # The points that were filled in.
     factors: Array | None  # Of each row's noise, if that is known.
 
 
@@ -66,7 +66,7 @@ class Model(NamedTuple):
     dof: Array
     n_rows: float
     exposure: float
-    noise: BatchNoise
+    noise: Noise
     counts: Counts | None
     own_dof: float
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from ..arrays import TINY, Array
-from ..batch_noise import FEWEST_ROWS
+from ..noise import FEWEST_ROWS
 from ..stats import bulk_edge, differences, sample_indices
 
 STRETCH_POINTS = 2**21  # Of the consecutive rows in which neighbours are compared.

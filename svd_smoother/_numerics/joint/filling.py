@@ -18,7 +18,7 @@ def guess_gaps(filled: Array, missing: Array, model: Model) -> Array:
     """Fill gaps from the model. What it misses beside a short gap is carried across."""
     fit = weighted_fit(filled, ~missing / model.noise.slow_std() ** 2, model)
     residuals = interpolate_gaps(filled - fit, missing)
-    variances = np.maximum(model.noise.variances, median_std(residuals, keepdims=True) ** 2)
+    variances = np.maximum(model.noise.variances(), median_std(residuals, keepdims=True) ** 2)
     quantum = model.law.quantum(model.noise.correlation)
     real = tail_exponents(residuals, variances, quantum) > _REAL_RESIDUAL**2 / 2
     guess = fit + residuals * real

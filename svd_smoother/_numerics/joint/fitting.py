@@ -25,7 +25,7 @@ from .blanks import find_blanks
 from .components import Model, Summary, design, with_shapes
 from .copies import Sharing
 from .laws import share_for_totals
-from .learning import absorb, widened
+from .learning import absorb, read, widened
 from .prior import fit_mixture
 from .scores import project
 from .spatial.grid import Cells
@@ -112,9 +112,9 @@ def fit(
     batch = batch._replace(sharing=Sharing(lags, 1 + (design_effect - 1) * source.share))
 
     # The sample gives the noise, the mean and the components. Each round completes its gaps anew.
-    before, completing = earlier and _summary_so_far(earlier, frame), None
+    start, completing = read(earlier and _summary_so_far(earlier, frame), batch, rank), None
     for left in reversed(range(_ROUNDS)):
-        summary = absorb(before, batch, completing, rank)
+        summary = absorb(start, completing)
         model = design(summary, rank, noise.logarithmic)
         if not left or batch.is_settled(completing, model):
             break

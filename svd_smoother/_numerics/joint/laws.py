@@ -10,11 +10,10 @@ Its factor follows from b, it is never negative, and its total is kept.
 import numpy as np
 
 from ..arrays import TINIEST, Array
-from ..batch_noise import BatchNoise, Counts
 from ..noise import (
     ADDITIVE,
     POISSON,
-    QUANTISATION_VARIANCE,
+    Counts,
     anscombe,
     mixed_inverse,
     plain_inverse,
@@ -59,18 +58,6 @@ class Law:
         """Return what one count adds to a point. It sets the length of the noise's tails."""
         return 0.0
 
-    def evened(self, rows: Array) -> Array:
-        """Return rows whose noise does not depend on their level."""
-        return rows
-
-    def evened_profile(self, rows: Array, noise: BatchNoise) -> Array:
-        """Return the shape that the variance of `evened` rows has along them."""
-        return noise.at_points(rows)
-
-    def rounding_variance(self, steps: Array) -> Array:
-        """Return the least variance of `evened` rows whose values are so far apart."""
-        return QUANTISATION_VARIANCE * steps**2
-
 
 class _Counting(Law):
     model, n_totals = POISSON, 1
@@ -104,15 +91,6 @@ class _Counting(Law):
 
     def quantum(self, correlation: Array) -> Array | float:
         return self.counts.size * self.counts.profile / long_run_ratio(correlation)
-
-    def evened(self, rows: Array) -> Array:
-        return anscombe(self.allowed(rows) / self.counts.size) * np.sqrt(self.counts.size)
-
-    def evened_profile(self, rows: Array, noise: BatchNoise) -> Array:
-        return np.ones((1, rows.shape[1])) * self.counts.profile
-
-    def rounding_variance(self, steps: Array) -> Array:
-        return np.minimum(steps, self.counts.size)
 
 
 def law_of(counts: Counts | None) -> Law:

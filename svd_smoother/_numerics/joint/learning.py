@@ -4,12 +4,14 @@ The mean is Σ w·x / Σ w·b, with the weight w = b / factor² for a row of bri
 takes the rows (x − b · mean) / factor.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from ..adaptive import adaptive_estimate
-from ..arrays import TINY, Array, bridge_gaps
-from ..batch_noise import BatchNoise, read_additive, read_counts
-from ..noise import WHITE, NoiseModel, estimate
+from ..arrays import TINY, Array
+from ..noise import WHITE, Noise, NoiseModel, estimate, factor_reader, read_batch, read_counts
 from ..stats import sample_indices
 from .batch import Batch
 from .components import Model, Summary
@@ -19,17 +21,18 @@ from .subspace import SKETCH_ROWS, Sketch, update
 _TRIAL_ROWS = 4
 
 
-def _own_dof(sample: Array, model: NoiseModel) -> float:
-    rows = sample[sample_indices(len(sample), _TRIAL_ROWS)]
-    rows = model.stabilise(rows)[0] if model.counts else rows
-    return float(adaptive_estimate(rows, estimate(rows, model)).dof.sum(axis=1).mean())
+def _own_dof(sample: Array, missing: Array, model: NoiseModel) -> float:
+    some = sample_indices(len(sample), _TRIAL_ROWS)
+    rows = model.stabilise(sample[some])[0] if model.counts else sample[some]
+    noise = estimate(rows, model, missing[some])
+    return float(adaptive_estimate(rows, noise).dof.sum(axis=1).mean())
 
 
-def _start(sample: Array, n_rows: float, rank: int | None, model: NoiseModel) -> Summary:
+def _empty(sample: Array, n_rows: float, rank: int | None, model: NoiseModel) -> Summary:
     n = sample.shape[1]
     sketch = Sketch.empty(min(max(SKETCH_ROWS, (rank or 0) + 16), n), n)
     counts, correlation = read_counts(sample, n_rows) if model.counts else (None, WHITE)
-    noise = BatchNoise(np.zeros(n), correlation)
+    noise = Noise.from_variances(np.zeros(n), correlation)
     return Summary(0, 0.0, np.zeros(n), sketch, noise, counts, 0.0, 0.0)
 
 
@@ -59,43 +62,55 @@ def _add_rows(
     return summary._replace(n_rows=count, exposure=total, mean=mean, sketch=sketch)
 
 
-def _with_noise_of(summary: Summary, noise: BatchNoise, share: float) -> tuple[Summary, float]:
+def _with_noise_of(summary: Summary, noise: Noise, share: float) -> tuple[Summary, float]:
     """Merge a reading in. Later rows may be louder throughout; that factor is returned."""
     old = summary.noise
-    louder = noise.variances.mean() / old.variances.mean() if summary.n_rows else 1.0
+    louder = float(noise.variance / old.variance) if summary.n_rows else 1.0
     louder = louder if abs(np.log(louder)) > 0.5 else 1.0
-    merged = noise._replace(
-        variances=old.variances + share * (noise.variances / louder - old.variances),
-        correlation=old.correlation + share * (noise.correlation - old.correlation),
-    )
+    variances = old.variances() + share * (noise.variances() / louder - old.variances())
+    correlation = old.correlation + share * (noise.correlation - old.correlation)
+    merged = noise.with_variances(variances)._replace(correlation=correlation)
     return summary._replace(noise=merged), np.sqrt(louder)
 
 
-def absorb(summary: Summary | None, batch: Batch, model: Model | None, rank: int | None) -> Summary:
-    """Add a batch to a summary. `model`, from an earlier round, completes imperfect rows."""
-    by_point = model is not None and model.noise.by_point
-    sample, design_effect = batch.sample(None if by_point else model), batch.sharing.design_effect
-    summary = summary or _start(
-        sample.rows, len(batch.distinct) / design_effect, rank, batch.frame.noise
-    )
-    weight = summary.noise_weight + len(sample.rows)
-    share, dof = len(sample.rows) / weight, _own_dof(sample.rows, batch.frame.noise)
-    dof = summary.own_dof + share * (dof - summary.own_dof)
-    summary, louder = summary._replace(own_dof=dof, noise_weight=weight), 1.0
+class Start(NamedTuple):
+    """A batch whose noise has been read, and a summary that has that noise but not its rows."""
+
+    summary: Summary
+    batch: Batch
+    factors_of: Callable[[Array, Array], Array] | None  # Unless they are known, or counted.
+    louder: float  # Than the rows of the summary.
+
+
+def read(summary: Summary | None, batch: Batch, rank: int | None) -> Start:
+    """Read the noise of a batch, which may be added to an earlier `summary`."""
+    (sample, missing), model = batch.sample(), batch.frame.noise
+    n_rows = len(batch.distinct) / batch.sharing.design_effect
+    summary = summary or _empty(sample, n_rows, rank, model)
+    weight = summary.noise_weight + len(sample)
+    share, factors_of, louder = len(sample) / weight, None, 1.0
+    dof = summary.own_dof + share * (_own_dof(sample, missing, model) - summary.own_dof)
+    summary = summary._replace(own_dof=dof, noise_weight=weight)
     if batch.column_variances is not None:
-        summary, louder = _with_noise_of(summary, BatchNoise(batch.column_variances, WHITE), share)
-    elif model and by_point:
-        summary, louder = _with_noise_of(summary, model.noise, share)
+        noise = Noise.from_variances(batch.column_variances)
+        summary, louder = _with_noise_of(summary, noise, share)
     elif not summary.counts:
-        reading = read_additive(sample.rows, sample.observed)
-        noise, factors_of = reading.noise, reading.factors
+        noise = read_batch(sample, missing)
+        factors_of = factor_reader(sample, noise, missing)
         batch = batch.weighted_by(noise, factors_of) if noise.by_point else batch
         summary, louder = _with_noise_of(summary, noise, share)
+    return Start(summary, batch, factors_of, louder)
 
-    law = law_of(summary.counts)
-    for rows, observed, known in batch.chunks(model):
+
+def absorb(start: Start, model: Model | None) -> Summary:
+    """Add the batch to the summary. `model`, from an earlier round, completes imperfect rows."""
+    summary, batch, factors_of, louder = start
+    law, design_effect = law_of(summary.counts), batch.sharing.design_effect
+    for rows, missing, known in batch.chunks(model):
         factors = law.factors(rows) if known is None else known
-        factors = factors_of(rows, observed) if factors is None else factors
+        if factors is None:
+            assert factors_of
+            factors = factors_of(rows, missing)
         summary = _add_rows(summary, rows, law.brightness(rows), louder * factors, design_effect)
     return summary
 
@@ -111,16 +126,13 @@ def widened(summary: Summary, old: Array, values: Array) -> Summary:
     sketch, noise, counts = summary.sketch, summary.noise, summary.counts
     more = max(min(SKETCH_ROWS, len(old)) - len(sketch.rows), 0)
     rows = np.pad(spread(sketch.rows, 0), [(0, more), (0, 0)])
-    variances = bridge_gaps(spread(noise.variances[None], 0), ~old[None])[0]
     if counts:
         profile = spread(counts.profile * np.ones(old.sum()), 1)
         counts = counts._replace(level=counts.level * old.mean(), profile=profile)
-    if noise.profile is not None:
-        noise = noise._replace(profile=bridge_gaps(spread(noise.profile[None], 0), ~old[None])[0])
     return summary._replace(
         mean=spread(summary.mean, values),
         sketch=Sketch(rows, np.pad(sketch.inverse_participation, (0, more)), sketch.rank),
-        noise=noise._replace(variances=variances),
+        noise=noise.widened(old),
         counts=counts,
         scatter=None if summary.scatter is None else spread(summary.scatter, values),
     )

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..adaptive import Estimate
 from ..arrays import FAR_OFF, TINY, Array
-from ..gaps import estimate_with_gaps, long_gaps
-from ..noise import POISSON, WHITE, Noise, expected_anscombe, under_the_ceiling
+from ..gaps import long_gaps
+from ..noise import POISSON, WHITE, Noise, estimate, expected_anscombe
 from ..stats import lattice_step, on_the_lattice
 from .components import Model
 from .residual import refine
@@ -21,6 +21,14 @@ from .scores import project
 
 # The room for other noise in a row of whole counts, as a factor on its variance.
 _OVER_COUNTS = 3.0
+_OVER_OWN = 1.2  # The same over the loudest noise that a row alone allows.
+
+
+def _at_most_their_own(rows: Array, noise: Noise, real: Array | bool) -> Noise:
+    """Lower the batch's noise where a row alone surely has less, as one that is unlike it may."""
+    own = estimate(rows, missing=None if isinstance(real, bool) else ~real, loudest=True)
+    most = _OVER_OWN * own.variances()
+    return noise.with_variances(np.minimum(noise.variances(), most))
 
 
 class RowNoise:
@@ -34,7 +42,7 @@ class RowNoise:
         return self.factors[:, None]
 
     def _std(self, rows: Array, fit: Array) -> tuple[Array, Array | None]:
-        return self.loudness() * np.sqrt(self.model.noise.variances), None
+        return self.loudness() * np.sqrt(self.model.noise.variances()), None
 
     def whitened(self, rows: Array, fit: Array) -> tuple[Array, Array | None]:
         """Return the residuals over each point's noise, and any one count in those units."""
@@ -44,7 +52,7 @@ class RowNoise:
     def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
         """Give `some` rows back what their `shared` estimate lacks."""
         noise = self.model.noise.of_rows(self.factors[some])
-        return refine(rows, shared, under_the_ceiling(rows, noise, real=real))
+        return refine(rows, shared, _at_most_their_own(rows, noise, real))
 
 
 class _Known(RowNoise):
@@ -54,7 +62,7 @@ class _Known(RowNoise):
         self.model, self.variances, self.correlation = model, variances, WHITE
 
     def loudness(self) -> Array:
-        return np.sqrt(self.variances / self.model.noise.variances)
+        return np.sqrt(self.variances / self.model.noise.variances())
 
     def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
         return refine(rows, shared, Noise.from_variances(self.variances[some]))
@@ -68,7 +76,7 @@ class _ByLevel(_Known):
 
     def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
         noise = Noise.from_variances(self.variances[some], self.correlation)
-        return refine(rows, shared, under_the_ceiling(rows, noise, real=real))
+        return refine(rows, shared, _at_most_their_own(rows, noise, real))
 
 
 class _Counted(RowNoise):
@@ -85,9 +93,7 @@ class _Counted(RowNoise):
             rows = np.where(real, rows, on_the_lattice(rows, lattice_step(rows * real)))
         stable, restore = POISSON.stabilise(rows)
         shared = shared._replace(values=expected_anscombe(rows, shared.values))
-        noise = estimate_with_gaps(
-            stable, None if isinstance(real, bool) else long_gaps(~real), POISSON
-        )
+        noise = estimate(stable, POISSON, None if isinstance(real, bool) else long_gaps(~real))
         if (counts := self.model.counts) and counts.whole:  # Alone, a row of sticks reads as loud.
             most = _OVER_COUNTS * counts.size * np.max(counts.profile) * counts.row_sizes(rows)
             noise = noise._replace(variance=np.minimum(noise.variance, most))
@@ -106,5 +112,5 @@ def noise_by_point(
         return _Known(model, np.maximum(known, TINY))
     if not model.noise.by_point:
         return None
-    factors = project(rows, model, 1.0 if real is None else real.mean(axis=1)).factors
+    factors = project(rows, model, None if real is None else ~real).factors
     return _ByLevel(model, factors[:, None] ** 2 * model.noise.at_points(rows))

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..batch_noise import row_factors, under_tones
-from ..stats import row_variances
+from ..noise import row_factors
 from .components import Model
 from .least_squares import regressed
 
@@ -36,33 +35,19 @@ class Scores(NamedTuple):
         return model.law.brightness_of(totals, len(model.mean)), values
 
 
-def _read_factors(rows: Array, residuals: Array, model: Model, observed: Array | float) -> Array:
-    """Return the factors of the rows' noise. The `residuals` are in units of the slow noise."""
-    noise, correlation = model.noise, model.noise.correlation
-    shapes = noise.measurable(rows)
-    # A row that lacks the batch's sharp lines is smoother than its residual.
-    variances = np.minimum(
-        row_variances(residuals, correlation, shapes / noise.slow_std() ** 2),
-        row_variances(rows, correlation, shapes),
-    )
-    if not noise.by_point:
-        variances = under_tones(residuals, variances, correlation)
-    return row_factors(variances / observed, rows, noise)
-
-
 def project(
-    rows: Array, model: Model, observed: Array | float = 1.0, known: Array | None = None
+    rows: Array, model: Model, missing: Array | None = None, known: Array | None = None
 ) -> Scores:
     """Return the least-squares scores of (rows, points).
 
-    `observed` is its share of real points, and `known` its noise's factor if that was given.
+    `missing` marks what was filled in, and `known` is each noise's factor if that was given.
     """
     law = model.law
-    scaled = rows - np.outer(law.brightness(rows), model.mean)
-    scaled /= model.noise.slow_std()
-    values, factors = scaled @ model.basis.T, law.factors(rows) if known is None else known
+    centred, std = rows - np.outer(law.brightness(rows), model.mean), model.noise.slow_std()
+    values, factors = centred @ (model.basis / std).T, law.factors(rows) if known is None else known
     if factors is None:
-        factors = _read_factors(rows, scaled - values @ model.basis, model, observed)
+        centred -= values @ (model.basis * std)
+        factors = row_factors(rows, centred, model.noise, missing)
     values = np.hstack([law.totals(rows), values / factors[:, None]])
     return Scores(factors, values, np.full(len(rows), float(values.shape[1])))
 
@@ -98,7 +83,7 @@ def weighted_fit(rows: Array, weights: Array, model: Model) -> Array:
 def shrunk_scores(rows: Array, model: Model, real: Array | None, variances: Array | None) -> Scores:
     """Return the posterior mean of the scores. `real` marks the points that were measured."""
     if variances is None:
-        scores = project(rows, model, 1.0 if real is None else real.mean(axis=1))
+        scores = project(rows, model, None if real is None else ~real)
         values, dof = model.prior.shrink(scores.values)
         return Scores(scores.factors, keeping_totals(values, None, model), dof)
     amounts, loadings, dof = _weighted_amounts(rows, 1 / variances, model)

@@ -5,26 +5,27 @@ The keys are part of the pickle format: changing one needs a migration in `_comp
 
 from typing import Any
 
-from ..batch_noise import BatchNoise, Counts
+from ..noise import Counts, LevelLaw, Noise
 from .components import Model, Summary
 from .prior import Mixture
 from .subspace import Sketch
 
 State = dict[str, Any]
 
-_PARTS: dict[str, Any] = {"noise": BatchNoise, "counts": Counts, "sketch": Sketch, "prior": Mixture}
+_PARTS: dict[str, Any] = {"noise": Noise, "counts": Counts, "sketch": Sketch, "prior": Mixture}
+_PARTS["law"] = LevelLaw
 
 
-def as_state(value: Summary | Model) -> State:
+def as_state(value: Any) -> State:
     return {
-        name: field._asdict() if name in _PARTS and field is not None else field
+        name: as_state(field) if name in _PARTS and field is not None else field
         for name, field in value._asdict().items()
     }
 
 
 def _fields(state: State) -> State:
     return {
-        name: _PARTS[name](**field) if isinstance(field, dict) else field
+        name: _PARTS[name](**_fields(field)) if isinstance(field, dict) else field
         for name, field in state.items()
     }
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from ..arrays import Array, row_energy
-from ..batch_noise import FACTOR_RANGE
+from ..noise import FACTOR_RANGE
 from .batch import Batch, Frame, Rows
 from .components import Chunk, Model, Summary
 from .local import Test
@@ -54,7 +54,7 @@ def _probes(model: Model) -> Array:
 
 def _standardised(chunk: Chunk, model: Model) -> tuple[Array, Array, Array]:
     """Return the centred rows in unit noise, their brightness, and their noise's factors."""
-    scores = project(chunk.rows, model, chunk.observed, chunk.factors)
+    scores = project(chunk.rows, model, chunk.missing, chunk.factors)
     brightness, factors = scores.split(model)[0], np.clip(scores.factors, *FACTOR_RANGE)
     centred = chunk.rows - np.outer(brightness, model.mean)
     return centred / np.outer(factors, model.noise.slow_std()), brightness, factors

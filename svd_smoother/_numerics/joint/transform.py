@@ -3,15 +3,16 @@
     result = fit + g · (x − fit),
 
 where the fit comes from the row's shrunk scores, and the share g is small. If the residual x − fit
-holds a feature or a tone, or the fit gains little, the fit is refined first.
+holds a feature, a tone or more than the noise, or the fit gains little, the fit is refined first.
+Wherever the residual is still more than the noise, g rises.
 """
 
 import numpy as np
 
 from ..adaptive import Estimate
 from ..arrays import Array
-from ..batch_noise import FEWEST_POINTS
-from ..stats import long_run_ratio
+from ..noise import FEWEST_POINTS, largest_excess, removable_shares
+from ..stats import as_if_normal, long_run_ratio
 from .components import Model
 from .residual import has_local_feature, has_oscillation
 from .row_noise import noise_by_point, row_noise
@@ -22,6 +23,7 @@ LITTLE_GAIN = 0.3
 # Results have all but the model's rank, on which a regression with more components fails. So
 # they get back this share of the noise that they keep, which raises their error by about 2 %.
 _GIVEN_BACK = 0.2
+BY_CHANCE = 0.003  # That noise fails the scan of a row, at any one length of stretch.
 
 
 def _leverages(scores: Scores, model: Model) -> Array:
@@ -53,6 +55,7 @@ def joint_denoise(
     more = (dof > LITTLE_GAIN * model.own_dof) & (n >= FEWEST_POINTS)
     more |= has_local_feature(whitened, noise.correlation, quanta)
     more |= has_oscillation(whitened, noise.correlation)
+    more |= largest_excess(as_if_normal(whitened, quanta), noise.correlation, BY_CHANCE) > 1
     if more.any():
         spread = (model.basis**2).sum(axis=0) / max(len(model.basis), 1)
         by_point = np.outer(scores.dof[more], spread) + leverages[more] @ model.dof + 1 / n
@@ -60,4 +63,10 @@ def joint_denoise(
         fit[more] = noise.refined(more, rows[more], Estimate(fit[more], by_point), measured)
     most = max(LITTLE_GAIN * model.own_dof, 1)
     back = _GIVEN_BACK * np.sqrt(np.clip(dof, 1e-3, most) / n)[:, None]
-    return fit + back / np.maximum(noise.loudness(), 1) * (rows - fit)
+    back = back / np.maximum(noise.loudness(), 1) * np.ones(n)
+    if more.any() and variances is None:  # The fit has been held against known errors already.
+        left = as_if_normal(*noise.whitened(rows, fit))[more] * measured
+        back[more] = np.maximum(
+            back[more], 1 - removable_shares(left, noise.correlation, BY_CHANCE)
+        )
+    return fit + back * (rows - fit)

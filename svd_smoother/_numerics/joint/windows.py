@@ -14,7 +14,6 @@ from scipy import fft, linalg, ndimage, special
 
 from ..adaptive import Estimate, adaptive_estimate
 from ..arrays import Array
-from ..batch_noise import BatchNoise
 from ..noise import Noise
 from ..oscillations import best_estimate
 from ..stats import noise_edge
@@ -50,7 +49,7 @@ def _local_components(patches: Array) -> tuple[Array, Array]:
     return np.concatenate(found, axis=2), np.concatenate(above, axis=1)
 
 
-def _by_windows(rows: Array, noise: BatchNoise, width: int) -> Estimate:
+def _by_windows(rows: Array, noise: Noise, width: int) -> Estimate:
     """Denoise in windows of this width. The freedom is that of all rows together."""
     (count, n), std = rows.shape, noise.slow_std()
     starts = np.linspace(0, n - width, -((width - n) * _OVERLAP // width) + 1).round().astype(int)
@@ -62,7 +61,7 @@ def _by_windows(rows: Array, noise: BatchNoise, width: int) -> Estimate:
         own, spent = np.zeros((2, *above.shape, width))
         turned, variances = (
             left.swapaxes(1, 2) @ patches,
-            noise.variances[places[above.nonzero()[0]]],
+            noise.variances()[places[above.nonzero()[0]]],
         )
         own[above], spent[above] = adaptive_estimate(
             turned[above], Noise.from_variances(variances, noise.correlation)
@@ -90,7 +89,7 @@ def _shares(rows: Array, std: Array, estimates: list[Estimate]) -> Array:
     return ndimage.gaussian_filter1d(shares.T @ weights, _RISK_WIDTH / 4)
 
 
-def denoise_together(rows: Array, noise: BatchNoise) -> Estimate:
+def denoise_together(rows: Array, noise: Noise) -> Estimate:
     """Denoise (rows, points) of this noise, alone and by windows, and mix the results."""
     alone = best_estimate(rows, noise.of_rows(np.ones(len(rows))))
     widths = [width for width in _WINDOWS if 2 * width <= rows.shape[1]]

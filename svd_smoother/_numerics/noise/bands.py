@@ -29,7 +29,7 @@ _BANDS = (
     (0.028, 121),
     (0.018, 187),
 )
-N_BANDS = len(_BANDS)
+N_BANDS, CENTRES = len(_BANDS), [centre for centre, _ in _BANDS]
 CELL = 4  # Points whose energy is averaged before any judgement.
 _MARGIN = 2 * TILE  # More than half of the longest filter.
 

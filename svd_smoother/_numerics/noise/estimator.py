@@ -1,59 +1,38 @@
 """Each row's noise, from that row alone.
 
 Rows of the shape (rows, points) are taken to be signal + √(variance · profile) · ε, where ε is unit
-noise with one correlation throughout.
+noise with one correlation throughout. Whole counts and plainly white noise need no judgement. All
+else is left to the network.
 """
 
 import numpy as np
-from scipy import ndimage
 
 from ..arrays import Array, row_means
-from ..stats import differences, long_run_ratio, median_std
-from .bands import band_count, band_energies
-from .ceiling import under_the_ceiling
+from ..stats import long_run_ratio
+from .bands import CELL
+from .colour import read_again
 from .description import WHITE, Noise
-from .features import SHORTEST_ROW
-from .flat_runs import find_flat_runs, is_only_quantised, quantisation_variances
+from .features import Rows
 from .models import ADDITIVE, NoiseModel
-from .quiet import SHARP_BANDS, read_quiet
-from .reader import read
-from .tones import without_tones
-from .white import White, as_white
+from .reader import Logs, correlations, in_blocks, is_flat, read_alone, set_aside
+from .white import plain_white_noise
 from .whole_counts import counting_noise
 
+SHORTEST_ROW = 36  # Fewer points do not show what is noise, unless they are a row of a batch.
+SHORTEST_READ = 4  # Even then, fewer give no reading.
 _LONGEST = 2**15  # Longer rows are read in pieces, to bound the memory.
-_PARTS, _SHORTEST_PART = 8, 16  # In which the range of a row's level is judged; in points.
-_WIDEST_RANGE = 50.0**2  # Of the variance in the rows that the network was trained on.
-_LEVEL_WINDOW = 65  # Points. The median of so many differences scatters by a fifth.
-_NEARLY_WHITE = 0.35  # The density at frequency 0 is this near the variance.
-_NOT_FOUND = 0.1  # A variance under this share of the differences' is no reading of them.
+# In logs of a variance: the mean margin that means doubt, and the room for a second reading.
+_IN_DOUBT, _OVER_THE_FIRST = 0.1, 0.5
+_PLAIN_COLOUR = 0.5  # The standard deviation of a log density.
 
 
-def _as_white(energies: Array, floors: Array, n: int) -> White:
-    return as_white(energies, read_quiet(energies, n, floors), n)
-
-
-def _even(variance: Array, n: int) -> Noise:
-    return Noise(variance, np.ones((len(variance), n)), WHITE[None].repeat(len(variance), axis=0))
-
-
-def plain_white_noise(rows: Array, floors: Array) -> tuple[Noise, Array]:
-    """Read the noise as white and even, and tell for which rows that is plainly right.
-
-    Most noise is, and the short filters alone can show it, unless the row is short too.
-    """
-    n = rows.shape[1]
-    if band_count(n) <= SHARP_BANDS + 1:
-        return _even(np.zeros(len(rows)), n), np.zeros(len(rows), bool)
-    white = _as_white(band_energies(rows, SHARP_BANDS), floors, n)
-    return _even(white.variance, n), white.level & white.even
-
-
-def _of_short_rows(rows: Array, floors: Array) -> Array:
-    """Return variances. Where so few points leave no quiet place, the finest band counts whole."""
-    energies = band_energies(rows)
-    quiet = _as_white(energies, floors, rows.shape[1]).variance
-    return np.where(quiet > 0, quiet, np.nanmean(energies[:, 0], axis=1))
+def in_pieces(values: Array, missing: Array | None, longest: int) -> list[tuple[Array, Array]]:
+    """Cut (rows, points) and their gaps into pieces of about one length, at whole cells."""
+    n = values.shape[1]
+    count = -(-n // longest)
+    cuts = n * np.arange(1, count) // (count * CELL) * CELL
+    missing = np.zeros(values.shape, bool) if missing is None else missing
+    return [*zip(*(np.split(own, cuts, axis=1) for own in (values, missing)), strict=True)]
 
 
 def _joined(pieces: list[Noise]) -> Noise:
@@ -64,103 +43,66 @@ def _joined(pieces: list[Noise]) -> Noise:
     return Noise.from_variances(variances, correlations[middle, np.arange(len(middle))])
 
 
-def _in_parts(values: Array) -> Array:
-    size = values.shape[1] // _PARTS
-    return values[:, : _PARTS * size].reshape(len(values), _PARTS, size)
+def _with_colour(rows: Rows, first: Logs, logs: Array) -> tuple[Array, Array]:
+    """Read rows again whose noise may be smoothed. Return all `logs`, and the log densities."""
+    logs, densities, coloured = logs.copy(), first.densities.copy(), ~is_flat(first.densities)
+    asked = coloured | (row_means(first.variances - logs) > _IN_DOUBT)
+    # Long gaps and flat runs can be closed up. Short gaps would spoil the colour.
+    lengths = rows.measured.sum(axis=1) * (asked & (rows.measured | rows.silent).all(axis=1))
+    for length in np.unique(lengths[lengths >= SHORTEST_ROW]).tolist():
+        for some in in_blocks(np.flatnonzero(lengths == length), length):
+            live, again = rows.measured[some], logs[some]
+            found, spectra = read_again(
+                rows.values[some][live].reshape(-1, length), rows.floors[some]
+            )
+            again[live] = np.minimum(found.ravel(), first.variances[some][live] + _OVER_THE_FIRST)
+            # In doubt it reads next to nothing, evenly. That counts only against plain colour.
+            plainly = first.densities[some].std(axis=1) > _PLAIN_COLOUR
+            stands = np.where(np.ptp(found, axis=1), coloured[some] | ~is_flat(spectra), plainly)
+            logs[some[stands]], densities[some[stands]] = again[stands], spectra[stands]
+    return logs, densities
 
 
-def _part_levels(rows: Array) -> tuple[Array, Array]:
-    """Return each part's variance if it were white noise, and which rows range too widely."""
-    levels = median_std(_in_parts(differences(rows, 2))) ** 2
-    wide = levels.max(axis=1) > _WIDEST_RANGE * levels.min(axis=1)
-    return levels, wide & (rows.shape[1] >= _PARTS * _SHORTEST_PART)
+def _read(rows: Rows, wanted: Array, loudest: bool) -> tuple[Array, Array]:
+    """Return the variances and the correlations of the `wanted` rows. Any other is noise-free."""
+    (count, n), values = rows.values.shape, rows.values
+    level, is_plain = plain_white_noise(values, rows.floors)
+    is_plain &= rows.measured.all(axis=1)
+    variances, correlation = np.outer(level * is_plain, np.ones(n)), np.tile(WHITE, (count, 1))
+    if (rest := wanted & ~is_plain & (values.min(axis=1) < values.max(axis=1))).any():
+        found = read_alone(rows.take(rest))
+        logs, densities = found.with_margin(loudest), found.densities
+        if not loudest:
+            logs, densities = _with_colour(rows.take(rest), found, logs)
+        logs = np.where(is_flat(logs)[:, None], row_means(logs)[:, None], logs)
+        variances[rest], correlation[rest] = np.exp(logs), correlations(densities)
+    return variances, correlation
 
 
-def _levelled(rows: Array, floors: Array) -> Noise:
-    """Read rows whose steps were divided by the differences around them, and scale back."""
-    rough = np.pad(np.abs(np.diff(rows, 2)), [(0, 0), (1, 1)], "edge")
-    sizes = np.maximum(ndimage.median_filter(rough, (1, _LEVEL_WINDOW)), 1e-9 * rough.max())
-    sizes = np.exp(ndimage.gaussian_filter1d(np.log(sizes), _LEVEL_WINDOW / 4))
-    steps = np.diff(rows, prepend=rows[:, :1]) / sizes
-    noise = read(steps.cumsum(axis=1), floors / sizes.max(axis=1) ** 2)
-    return Noise.from_variances(noise.variances() * sizes**2, noise.correlation)
+def estimate(
+    values: Array, model: NoiseModel = ADDITIVE, missing: Array | None = None, loudest: bool = False
+) -> Noise:
+    """Read (rows, points) that are stabilised under `model`, with `missing` points interpolated.
 
-
-def _learnt(rows: Array, floors: Array) -> Noise:
-    """Read with the network, and level a row beyond its range in which it finds no noise.
-
-    An absorbance's noise spans decades. Training on such rows teaches it to erase crowded lines.
+    In doubt the reading is low, unless the `loudest` noise that the data allow is asked for.
     """
-    noise, (levels, wide) = read(rows, floors), _part_levels(rows)
-    if wide.any():
-        wide &= (np.median(_in_parts(noise.variances()), axis=2) < _NOT_FOUND * levels).all(axis=1)
-    for row in np.flatnonzero(wide).tolist():
-        found = _levelled(rows[[row]], floors[[row]])
-        # Levelled peaks look like smoothed noise, but never like white noise.
-        if abs(long_run_ratio(found.correlation[0]) - 1) < _NEARLY_WHITE:
-            noise.put([row], found)
-    return noise
-
-
-def _without_padding(rows: Array, floors: Array) -> Noise:
-    n = rows.shape[1]
-    if n < SHORTEST_ROW:
-        return _even(_of_short_rows(rows, floors), n)
-    noise, plain = plain_white_noise(rows, floors)
-    if floors.any():
-        plain |= is_only_quantised(rows, floors)
-    rest = ~plain & (rows.min(axis=1) < rows.max(axis=1))
-    if rest.any():
-        indices = np.flatnonzero(rest)
-        for place, calm in without_tones(rows[rest]):
-            row = indices[place]
-            under, plain = plain_white_noise(calm[None], floors[[row]])
-            noise.variance[row], rest[row] = under.variance[0], not plain[0]
-    if rest.any():
-        noise.put(rest, _learnt(rows[rest], floors[rest]))
-    return under_the_ceiling(rows, noise, floors[:, None])
-
-
-def _with_padding(rows: Array, dead: Array | None, floors: Array) -> Noise:
-    """Join each row's live stretches, and read those. The joins are like any other step."""
-    if dead is None:
-        return _without_padding(rows, floors)
-    noise, lengths = _even(np.zeros(len(rows)), rows.shape[1]), np.count_nonzero(~dead, axis=1)
-    for length in np.unique(lengths[lengths >= 3]).tolist():
-        live = ~dead[own := lengths == length]
-        found = _without_padding(rows[own][live].reshape(-1, length), floors[own])
-        if not live.all():
-            variances = np.zeros(live.shape)
-            variances[live] = found.variances().ravel()
-            found = Noise.from_variances(variances, found.correlation)
-        noise.put(own, found)
-    return noise
-
-
-def _of_counts(rows: Array, dead: Array | None, floors: Array) -> Noise:
-    """Take the noise that counting gives, and read the rows only if they show more or less."""
-    variances, is_all = counting_noise(rows)
-    if dead is not None:  # A run of empty bins has noise, but a saturated one has none.
-        variances[dead & (rows == rows.max(axis=1, keepdims=True))] = 0
-    correlation, rest = np.tile(WHITE, (len(rows), 1)), ~is_all
-    if rest.any():
-        found = _with_padding(rows[rest], None if dead is None else dead[rest], floors[rest])
-        variances[rest] = np.maximum(variances[rest], floors[rest, None])
-        louder = found.slow_variance() > row_means(variances[rest])
-        correlation[rest] = np.where(louder[:, None], found.correlation, WHITE)
-        variances[rest] = np.maximum(variances[rest], found.variances())
-    return Noise.from_variances(variances, correlation)
-
-
-def estimate(rows: Array, model: NoiseModel = ADDITIVE) -> Noise:
-    """Estimate the noise of (rows, points), stabilised under `model`. Under 3 points give 0."""
-    n = rows.shape[1]
-    if n < 3:
-        return Noise.from_variances(np.zeros(rows.shape))
+    count, n = values.shape
+    if n < SHORTEST_READ:
+        return Noise.from_variances(np.zeros(values.shape))
     if n > _LONGEST:
-        pieces = np.array_split(rows, -(-n // _LONGEST), axis=1)
-        return _joined([estimate(piece, model) for piece in pieces])
-    dead, quanta = find_flat_runs(rows, counts=model.counts)
-    return (_of_counts if model.counts else _with_padding)(
-        rows, dead, quantisation_variances(quanta)
-    )
+        pieces = in_pieces(values, missing, _LONGEST)
+        return _joined([estimate(own, model, gaps, loudest) for own, gaps in pieces])
+    rows, dead = set_aside(values, missing, model.counts)
+    if not model.counts:
+        variances, correlation = _read(rows, np.ones(count, bool), loudest)
+        return Noise.from_variances(variances * ~dead, correlation)
+    # Counts have the noise that counting gives, and are read only if they show more or less.
+    counted, is_all = counting_noise(values)
+    # A run of empty bins has noise, but a saturated one has none.
+    counted[dead & (values == values.max(axis=1, keepdims=True))] = 0
+    if is_all.all():
+        return Noise.from_variances(counted)
+    variances, correlation = _read(rows, ~is_all, loudest)
+    variances *= ~dead & ~is_all[:, None]
+    correlation[row_means(variances) * long_run_ratio(correlation) <= row_means(counted)] = WHITE
+    return Noise.from_variances(np.maximum(counted, variances), correlation)

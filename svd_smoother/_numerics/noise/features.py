@@ -1,101 +1,173 @@
-"""What the network sees of a row: measures of each cell of four points, and of the whole row.
+"""What the network sees of a row: measures of each point, each cell of four, and the whole.
 
-None of them changes with the row's scale, offset or sign, so neither does the reading.
+The heart of it is a view: the energy of some rows by band and cell, over each band's reading in
+quiet places. A row alone has one view. `residuals` adds those that a batch gives. No measure
+changes with a row's scale, offset or sign, so neither does the reading.
 """
 
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..arrays import Array, row_means
 from ..jit import compiled
-from .bands import CELL, N_BANDS, band_count, band_energies
+from ..stats import periodogram
+from .bands import CELL, CENTRES, N_BANDS, band_energies
 from .quiet import read_quiet
 
-REFERENCE_BAND = 4  # At 0.2 cycles a point, which most smoothed noise still reaches.
-SHORTEST_ROW = 36  # The fewest points that have that band.
+BANDS = N_BANDS + 1  # The first is the plain square, which sees all frequencies.
 GROUP = 16  # Cells are padded to a multiple of this, which the network halves four times.
 LOG_UNIT = 4.0  # Logs are given in this unit, so that all inputs are of the order of 1.
 LONGEST_SEEN = 2048  # The longest row of the training. Longer ones are said to have this length.
+ROUNDING = 1e-28  # The energy of rounding errors, in a row whose range is 1.
 
+_REFERENCE_BAND = 4  # At 0.2 cycles a point, which most smoothed noise still reaches.
 _LAGS = (1, 2, 4, 8)  # Of the second differences that show a row's texture.
 _SEGMENT = 128  # Points of a short-time spectrum; this resolves the nulls of a filter of 30 taps.
-_ROUNDING = 1e-28  # The energy of rounding errors, in a row whose range is 1.
-_LINEAR_UP_TO = 10.0  # A log beyond this is surely signal, and its size matters little.
-_FAINT = np.float32(0.02)  # A cell's share of the usual energy, below which it is simply quiet.
-_SOFT_EDGE = 1e-4  # Of the range: the least distance from the row's extremes that is told apart.
-_N_LOGS = len(_LAGS) + 3
-_N_SIGNED = CELL + 2 * len(_LAGS) - 1
+_LOG_RANGE = (-7.0, 20.0)  # Of an energy over its quiet reading. Beyond, its size matters little.
+SOFT_EDGE = 1e-4  # Of the range: the least distance from the row's extremes that is told apart.
+_FREE_SHARE = 1 / 3  # Of a band's frequencies, which tones are taken to leave alone.
 
 
 class Features(NamedTuple):
-    """Arrays by row, in single precision.
+    """Arrays by row, in single precision. Logs refer to one variance of each row."""
 
-    A cell's measures start with its bands' energies over their quiet readings. They end with the
-    share of the bands that fit around it, and with 1 unless it is padding.
-    """
-
+    energies: Array  # (cells, views, bands): logs over the view's readings.
+    readings: Array  # (views, bands): the log energy in quiet places.
+    floors: Array  # (bands,): the log density between any tones.
+    points: Array  # (cells, 4, kinds): curves that the log of the variance may follow.
+    # (cells, kinds). They end with the share of the bands that fit there, and 1 unless padding.
     cells: Array
-    whole: Array
-    readings: Array  # Each band's log reading in quiet places, over the reference band's.
+    whole: Array  # (kinds,)
+    batch_cells: Array | None = None
+    batch_whole: Array | None = None
+
+
+class Rows(NamedTuple):
+    """Arrays of the shape (rows, points), but for the `floors`."""
+
+    values: Array  # With their gaps interpolated.
+    measured: Array  # False in gaps, and in flat runs.
+    silent: Array  # True in long gaps, and in flat runs.
+    floors: Array  # By row, a variance that never counts as loud, such as that of rounding.
+
+    def take(self, rows: Array | slice) -> "Rows":
+        return Rows(*(field[rows] for field in self))
+
+
+class View(NamedTuple):
+    energies: Array  # (rows, bands, cells): logs over the readings, and 0 where none is known.
+    readings: Array  # (rows, bands): logs.
+    fitting: Array  # (rows, cells): the share of the bands that are known.
+    places: Array  # (rows, cells): 1 where it is quiet.
+    summary: Array  # (rows, kinds)
+
+
+def log(values: Array) -> Array:
+    return np.log((values + ROUNDING).astype(np.float32))
+
+
+def squeezed(logs: Array) -> Array:
+    return np.arcsinh(logs / LOG_UNIT).astype(np.float32, copy=False)
+
+
+def in_cells(values: Array) -> Array:
+    """Cut the last axis into cells. The last cell is completed with its own last value."""
+    if rest := -values.shape[-1] % CELL:
+        values = np.concatenate([values, values[..., -1:].repeat(rest, -1)], -1)
+    return values.reshape(*values.shape[:-1], -1, CELL)
+
+
+def padded(values: Array) -> Array:
+    """Turn (rows, …, cells) into (rows, cells, …), with zeros up to a whole group of cells."""
+    count, *kinds, n_cells = values.shape
+    out = np.zeros((count, n_cells + -n_cells % GROUP, *kinds), np.float32)
+    out[:, :n_cells] = np.moveaxis(values, -1, 1)
+    return out
+
+
+def energies_of(values: Array, silent: Array) -> Array:
+    """Return the mean energy by row, band and cell, with NaN where it is not known."""
+    squares = row_means(in_cells(values**2))[:, None]
+    energies = np.concatenate([squares, band_energies(values)], axis=1)
+    if silent.any():
+        energies = np.where(in_cells(silent[:, None]).any(axis=3), np.nan, energies)
+    return energies
+
+
+def view_of(energies: Array, floors: Array, n: int) -> View:
+    """Read each band of rows of `n` points in its quiet places."""
+    (count, n_bands, n_cells), known = energies.shape, ~np.isnan(energies)
+    found = read_quiet(np.ascontiguousarray(energies[:, 1:]), n, floors)
+    use = found.places * known[:, 0]
+    plain = np.sum(np.where(use, energies[:, 0], 0), axis=1) / np.maximum(use.sum(axis=1), 1)
+    quiet = np.maximum(np.column_stack([plain, found.quiet]), floors[:, None] / CELL)
+    # A band that does not fit repeats the one before it.
+    readings = log(quiet)[:, np.minimum(np.arange(BANDS), n_bands - 1)]
+    logs = np.zeros((count, BANDS, n_cells), np.float32)
+    logs[:, :n_bands] = np.where(known, log(energies) - readings[:, :n_bands, None], 0)
+    summary = np.zeros((count, 3, N_BANDS), np.float32)
+    summary[:, 0] = np.arcsinh(readings[:, 1:] - readings[:, :-1])
+    summary[:, 1, : n_bands - 1] = np.tanh(log(found.wide) - readings[:, 1:n_bands])
+    summary[:, 2, : n_bands - 1] = found.cells / n_cells
+    fitting = known.sum(axis=1) / BANDS
+    return View(logs.clip(*_LOG_RANGE), readings, fitting, found.places, summary.reshape(count, -1))
 
 
 @compiled
-def _texture(
-    rows: Array, second_differences: Array, energy: Array, sizes: Array, signed: Array
-) -> None:
-    """Measure second differences by cell: their energy, and their shape whatever their size.
-
-    Peaks bend more sharply one way than the other, which noise does not. Linear interpolation
-    leaves points that do not bend at all.
-    """
+def _texture(rows: Array, bends: Array, energy: Array, sizes: Array, signed: Array) -> None:
     n, n_cells = rows.shape[1], energy.size
     for row in range(len(rows)):
         x = rows[row]
         for k in range(len(_LAGS)):
-            lag = _LAGS[k]
+            lag = min(_LAGS[k], (n - 1) // 2)
             for i in range(CELL * n_cells):
                 centre = min(max(i, lag), n - 1 - lag)
-                second_differences[i] = x[centre - lag] - 2 * x[centre] + x[centre + lag]
+                bends[i] = x[centre - lag] - 2 * x[centre] + x[centre + lag]
             for cell in range(n_cells):
                 total = 0.0
                 for i in range(CELL):
-                    total += second_differences[CELL * cell + i] ** 2
-                energy[cell] = sizes[row, k, cell] = total / CELL + _ROUNDING
+                    total += bends[CELL * cell + i] ** 2
+                energy[cell] = sizes[row, k, cell] = total / CELL + ROUNDING
             for cell in range(n_cells):
                 around = energy[max(cell - 1, 0)] + energy[cell]
                 scale = (3 / (around + energy[min(cell + 1, n_cells - 1)])) ** 0.5
                 mean, cubes, least = 0.0, 0.0, np.inf
                 for i in range(CELL):
-                    difference = scale * second_differences[CELL * cell + i]
-                    mean, cubes, least = (
-                        mean + difference,
-                        cubes + difference**3,
-                        min(least, abs(difference)),
-                    )
+                    bend = scale * bends[CELL * cell + i]
+                    mean, cubes, least = mean + bend, cubes + bend**3, min(least, abs(bend))
                     if k == 0:
-                        signed[row, i, cell] = difference
-                signed[row, CELL + k, cell] = cubes / (2 * CELL)
+                        signed[row, len(_LAGS) + i, cell] = bend
+                signed[row, k, cell] = cubes / (2 * CELL)
                 if k:
-                    signed[row, CELL + len(_LAGS) + k - 1, cell] = mean / CELL
+                    signed[row, len(_LAGS) + CELL + k - 1, cell] = mean / CELL
                 else:
-                    sizes[row, len(_LAGS), cell] = least + _SOFT_EDGE
-        for cell in range(n_cells):
-            height = 0.0
-            for i in range(CELL):
-                height += x[min(CELL * cell + i, n - 1)] / CELL
-            sizes[row, len(_LAGS) + 1, cell] = height + _SOFT_EDGE
-            sizes[row, len(_LAGS) + 2, cell] = 1 - height + _SOFT_EDGE
+                    sizes[row, len(_LAGS), cell] = least + SOFT_EDGE
 
 
-def _log(values: Array) -> Array:
-    return np.log(values.astype(np.float32))
+class Texture(NamedTuple):
+    """Second differences at some lags, by row, kind and cell.
 
+    Peaks bend more sharply one way than the other, which noise does not. Linear interpolation
+    leaves points that do not bend at all.
+    """
 
-def _squeezed(logs: Array) -> Array:
-    return (np.arcsinh(logs / LOG_UNIT)).astype(np.float32, copy=False)
+    sizes: Array  # Their log energies, and the log of the least one's share.
+    signed: Array  # Their shapes, whatever their size. The first kinds are their skews.
+
+    @classmethod
+    def of(cls, rows: Array) -> "Texture":
+        count, n_cells = len(rows), -(-rows.shape[1] // CELL)
+        sizes = np.empty((count, len(_LAGS) + 1, n_cells))
+        signed = np.empty((count, CELL + 2 * len(_LAGS) - 1, n_cells))
+        _texture(rows, np.empty(CELL * n_cells), np.empty(n_cells), sizes, signed)
+        return cls(log(sizes), signed)
+
+    def skews(self) -> Array:
+        return row_means(self.signed[:, : len(_LAGS)])
 
 
 @lru_cache(maxsize=64)
@@ -106,82 +178,132 @@ def _segments(n: int) -> tuple[Array, Array, Array]:
     window = np.hanning(size + 2)[1:-1]
     steps = 2 * np.sin(np.pi * fft.rfftfreq(_SEGMENT)[1:])
     indices = starts.astype(int)[:, None] + np.arange(size)
-    return indices, window / np.linalg.norm(window), _log(steps**2)
+    return indices, window / np.linalg.norm(window), log(steps**2)
 
 
-def _short_time_spectra(rows: Array, reference: Array) -> list[Array]:
-    """Return the mean log spectrum, its ripples, and how much lower its quietest third lies.
-
-    A filter's nulls and edges show as ripples, which no signal can cut into white noise.
-    """
+def short_time_spectra(rows: Array) -> Array:
+    """Return log powers by row, segment and frequency."""
     indices, window, gain = _segments(rows.shape[1])
     spectra = fft.rfft((rows[:, 1:] - rows[:, :-1])[:, indices] * window, _SEGMENT)[..., 1:]
-    logs = _log(spectra.real**2 + spectra.imag**2 + _ROUNDING) - gain - reference[:, None]
-    mean = np.add.reduce(logs, 1) / len(indices)
-    quietest = np.argsort(row_means(logs[..., : _SEGMENT // 4]), axis=1, kind="stable")
-    quietest = quietest[:, : -(-len(indices) // 3)]
-    quiet = np.add.reduce(logs[np.arange(len(rows))[:, None], quietest], 1) / quietest.shape[1]
+    return log(spectra.real**2 + spectra.imag**2) - gain
+
+
+def ripples(logs: Array) -> Array:
+    """Return those of log spectra. No signal can cut a filter's nulls and edges into noise."""
     # Two bins to either side lie outside the window's main lobe.
-    ripples = np.tanh((mean[:, 2:-2] - (mean[:, :-4] + mean[:, 4:]) / 2) / 2)
+    return np.tanh((logs[:, 2:-2] - (logs[:, :-4] + logs[:, 4:]) / 2) / 2)
+
+
+def _spectra(rows: Array, reference: Array) -> list[Array]:
+    """Return the mean log spectrum, its ripples, and how much lower its quietest third lies."""
+    logs = short_time_spectra(rows) - reference[:, None]
+    count = logs.shape[1]
+    mean = np.add.reduce(logs, 1) / count
+    quietest = np.argsort(row_means(logs[..., : _SEGMENT // 4]), axis=1, kind="stable")
+    quietest = quietest[:, : -(-count // 3)]
+    quiet = np.add.reduce(logs[np.arange(len(rows))[:, None], quietest], 1) / quietest.shape[1]
     lower = row_means((mean - quiet).reshape(len(rows), -1, CELL))
-    return [_squeezed(mean), ripples, _squeezed(lower)]
+    return [squeezed(mean), ripples(mean), squeezed(lower)]
 
 
-def describe(rows: Array, floors: Array) -> tuple[Features, Array]:
-    """Return the features of rows that vary, and the variance that their logs refer to.
+@lru_cache(maxsize=64)
+def _frequency_ranges(n: int) -> tuple[Array, Array, list[slice]]:
+    """Return a window for a row's steps, their gain, and the frequencies of each band."""
+    size = fft.next_fast_len(n, real=True)
+    gain = np.maximum(2 * np.sin(np.pi * fft.rfftfreq(size)), 1 / size) ** 2
+    centres = np.array([*CENTRES[1:], CENTRES[-1] / 2])
+    edges = np.append(0.5, np.sqrt(centres[1:] * centres[:-1])) * size
+    ranges = [slice(max(int(low) - 1, 1), int(high) + 2) for high, low in pairwise(edges)]
+    return np.blackman(n + 1)[1:-1], gain, [slice(1, None), slice(size // 4, None), *ranges]
 
-    A row's floor is a variance that never counts as loud, such as that of its quantisation.
-    """
-    count, n = rows.shape
-    low = rows.min(axis=1, keepdims=True)
-    span = rows.max(axis=1, keepdims=True) - low
-    rows, floors = (rows - low) / span, floors / span[:, 0] ** 2
-    n_bands, n_cells = band_count(n), -(-n // CELL)
-    energies = band_energies(rows)
-    found = read_quiet(energies, n, floors)
-    quiet = np.maximum(found.quiet, floors[:, None] / CELL) + _ROUNDING
 
-    sizes, signed = np.empty((count, _N_LOGS, n_cells)), np.empty((count, _N_SIGNED, n_cells))
-    _texture(rows, np.empty(CELL * n_cells), np.empty(n_cells), sizes, signed)
-    # Each row is turned so that its sharper bends point up.
-    lopsidedness = row_means(signed[:, CELL : CELL + len(_LAGS)])
-    turned = np.add.reduce(lopsidedness, 1) < 0
-    signed[turned], lopsidedness[turned] = -signed[turned], -lopsidedness[turned]
-    sizes[turned, -2:] = sizes[turned, :-3:-1]
-    logs = _log(sizes)
-    usual = row_means(logs)
-    logs[:, : len(_LAGS)] -= usual[:, : len(_LAGS), None]
+def _floors(rows: Array) -> Array:
+    """Return each band's log density, from a quantile of the whole row's periodogram."""
+    window, gain, ranges = _frequency_ranges(rows.shape[1])
+    size = fft.next_fast_len(rows.shape[1], real=True)
+    power = periodogram(rows[:, 1:] - rows[:, :-1], window, size) / gain
+    parts = (np.sort(power[:, own]) for own in ranges)
+    lows = np.column_stack([part[:, int(_FREE_SHARE * part.shape[1])] for part in parts])
+    return log(lows / -np.log1p(-_FREE_SHARE))
 
-    fits = ~np.isnan(energies)
-    bands = _log(np.where(fits, energies, quiet[..., None]) / quiet[..., None] + _FAINT)
-    cells = np.zeros((count, N_BANDS + _N_LOGS + _N_SIGNED + 3, n_cells + -n_cells % GROUP), "f4")
-    real, after = cells[..., :n_cells], N_BANDS + _N_LOGS
-    real[:, :n_bands] = np.minimum(bands, _LINEAR_UP_TO + (bands - _LINEAR_UP_TO) / 8) / LOG_UNIT
-    real[:, N_BANDS:after], real[:, after:-3] = _squeezed(logs), signed
-    real[:, -3], real[:, -2], real[:, -1] = found.places, fits[0].sum(axis=0) / N_BANDS, 1
 
-    by_band = np.zeros((count, 5, N_BANDS), np.float32)
-    reference = quiet[:, REFERENCE_BAND, None]
-    readings = np.log(quiet / reference)
-    by_band[:, 0, :n_bands] = readings
-    by_band[:, 1, 1:n_bands] = np.arcsinh(readings[:, 1:] - readings[:, :-1])
-    by_band[:, 2, :n_bands] = np.tanh(np.log((found.wide + _ROUNDING) / quiet))
-    by_band[:, 3, :n_bands], by_band[:, 4, :n_bands] = found.cells / n_cells, 1
-    log_reference = _log(reference)
+class Measures(NamedTuple):
+    """What is measured of some rows, each scaled to the range from 0 to 1."""
+
+    values: Array
+    floors: Array
+    texture: Texture
+    signs: Array  # -1 for a row that is to be turned, so that its sharper bends point up.
+    view: View
+    reference: Array  # The log of the variance that other logs refer to, in a column.
+    references: Array  # That variance in the rows' own units.
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Measures":
+        low = rows.values.min(axis=1, keepdims=True)
+        span = rows.values.max(axis=1, keepdims=True) - low
+        span[span == 0] = 1
+        values, floors = (rows.values - low) / span, rows.floors / span[:, 0] ** 2
+        texture = Texture.of(values)
+        signs = np.where(np.add.reduce(texture.skews(), 1) < 0, -1.0, 1.0)[:, None]
+        energies = energies_of(values - row_means(values)[:, None], rows.silent)
+        view = view_of(energies, floors, values.shape[1])
+        reference = view.readings[:, 1 + _REFERENCE_BAND, None]
+        references = np.exp(reference[:, 0], dtype=float) * span[:, 0] ** 2
+        return cls(values, floors, texture, signs, view, reference, references)
+
+    def of_the_whole(self) -> list[Array]:
+        """Return the noise's size, the rows' skews, their rounding, length and spectra."""
+        n = min(self.values.shape[1], LONGEST_SEEN)
+        return [
+            squeezed(self.reference),
+            np.arcsinh(self.signs * self.texture.skews() * n**0.5 / LOG_UNIT),
+            np.tanh(self.floors[:, None] / np.exp(self.reference)),
+            np.full(self.reference.shape, np.log(n / _SEGMENT) / 2),
+            *_spectra(self.values, self.reference),
+        ]
+
+
+class Described(NamedTuple):
+    features: Features
+    references: Array  # The variance that each row's logs refer to.
+    signs: Array
+
+
+def describe(rows: Rows) -> Described:
+    values, _, texture, signs, view, reference, references = measures = Measures.of(rows)
+    heights = ndimage.correlate1d(0.5 + signs * (values - 0.5), [0.25, 0.5, 0.25]).clip(0, 1)
+    distances = (log(own + SOFT_EDGE) / LOG_UNIT for own in (heights, 1 - heights))
+    curves = np.stack([2 * heights, *distances], axis=1, dtype=np.float32)
+    middles = row_means(curves)
+    points = in_cells(curves - middles[..., None]).transpose(0, 3, 1, 2)
+
+    usual = row_means(texture.sizes)
+    ties = np.diff(values, prepend=-1) == 0
+    shares = row_means(in_cells(np.stack([ties, ~rows.measured], axis=1, dtype=np.float32)))
+    cells = [
+        squeezed(texture.sizes - usual[..., None]),
+        signs[..., None] * texture.signed,
+        shares,
+        np.stack([view.places, view.fitting, np.ones(view.places.shape)], axis=1),
+    ]
+    between_tones = _floors(values)
     whole = [
-        _squeezed(by_band[:, 0]),
-        by_band[:, 1:].reshape(count, -1),
-        _squeezed(usual[:, : len(_LAGS)] - log_reference),
-        _squeezed(usual[:, len(_LAGS) :]),
-        _squeezed(log_reference),
-        np.arcsinh(lopsidedness * min(n, LONGEST_SEEN) ** 0.5 / LOG_UNIT),
-        np.tanh(floors[:, None] / reference),
-        np.full((count, 1), np.log(min(n, LONGEST_SEEN) / _SEGMENT) / 2),
-        *_short_time_spectra(rows, log_reference),
+        squeezed(view.readings - reference),
+        view.summary,
+        np.arcsinh((between_tones - view.readings) / 2),
+        squeezed(usual[:, :-1] - reference),
+        squeezed(usual[:, -1:]),
+        middles,
+        row_means(shares),
+        *measures.of_the_whole(),
     ]
     features = Features(
-        np.ascontiguousarray(cells.swapaxes(1, 2)),
+        padded(view.energies[:, None]),
+        (view.readings - reference)[:, None],
+        between_tones - reference,
+        padded(points),
+        padded(np.concatenate(cells, axis=1, dtype=np.float32)),
         np.concatenate(whole, axis=1, dtype=np.float32),
-        by_band[:, 0],
     )
-    return features, (reference * span**2)[:, 0]
+    return Described(features, references, signs)

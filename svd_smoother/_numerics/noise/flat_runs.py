@@ -14,8 +14,8 @@ _LEAST_LIVE = 28  # A shorter stretch between dead ones is a feature, not a samp
 _LEAST_TOGGLES = 8
 # With this variance, in squared quanta, one step or one count is no longer significant.
 QUANTISATION_VARIANCE = 0.12
-# In quanta, halfway between whole numbers: one step, up and down again, and a small step.
-_ONE_STEP, _TWO_STEPS, _SMALL_STEP = 1.5, 2.5, 3.5
+# In quanta, halfway between whole numbers: one step, and a small step.
+_ONE_STEP, _SMALL_STEP = 1.5, 3.5
 _LONG_RUN = 100  # Points. Noise toggles the last digit within a shorter run.
 _OFTEN_EMPTY = 0.2  # With this share of empty bins, the rate is under 1.6.
 _FEWEST_ALONE = 3  # The tip of a line may stand alone above a threshold.
@@ -23,17 +23,6 @@ _FEWEST_ALONE = 3  # The tip of a line may stand alone above a threshold.
 
 def quantisation_variances(quanta: Array) -> Array:
     return QUANTISATION_VARIANCE * quanta**2
-
-
-def is_only_quantised(rows: Array, floors: Array) -> Array:
-    """Tell which rows mostly stand still, and never move by more than up and down by a quantum.
-
-    Their noise is that of rounding, and has no level or colour to read.
-    """
-    steps = np.abs(np.diff(rows))
-    return (np.mean(steps == 0, axis=1) > 0.5) & (
-        quantisation_variances(steps.max(axis=1) / _TWO_STEPS) < floors
-    )
 
 
 def quantisation_step(steps: Array, lengths: Array) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import polygamma
 
 from ..arrays import TINIEST, Array, scale_of
+from ..gaps import interpolate_gaps, mirror_into_gaps
 from ..stats import count_size
 from .description import Noise
 from .transforms import anscombe, from_anscombe, from_log, gamma_order
@@ -132,3 +133,18 @@ class _Poisson(NoiseModel):
 
 ADDITIVE, MULTIPLICATIVE, POISSON = NoiseModel(), _Multiplicative(), _Poisson()
 NOISE_MODELS = {model.name: model for model in (ADDITIVE, MULTIPLICATIVE, POISSON)}
+
+
+def stabilised_with_gaps(
+    rows: Array, model: NoiseModel, missing: Array | bool = False, interpolated: bool = True
+) -> tuple[Array, Array]:
+    """Return stabilised float64 rows whose gaps are `interpolated` or mirrored, and those gaps."""
+    rows = np.ascontiguousarray(rows, dtype=float)
+    gaps = np.isnan(rows) | missing
+    if not gaps.any():
+        return model.stabilise(rows)[0], gaps
+    stable = model.stabilise(mirror_into_gaps(rows, gaps))[0]
+    if not interpolated:
+        return stable, gaps
+    scale = scale_of(stable)
+    return interpolate_gaps(stable / scale, gaps) * scale, gaps

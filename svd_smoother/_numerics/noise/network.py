@@ -1,114 +1,135 @@
-"""The network that reads a row's noise: a level for each cell, and a density at each knot.
+"""The network that reads a row's noise: a log level for each point, and a log density at each knot.
 
-It is a one-dimensional U-Net over the cells, which halves them four times and doubles them again,
-beside a few dense layers for the whole row.
+Its body is the `unet`. A batch only adds to the first and the last layers.
 
-The same code runs in NumPy here, and in JAX in
-``python -m benchmarks.train_noise_reader``, which makes the weights.
+It does little arithmetic of its own. The level is mostly a sum of curves among the features. The
+density is a mean of the bands' energies, over the cells and the views that it trusts. So it judges
+what is noise, and the precision comes from the data.
+
+``python -m benchmarks.training`` makes the weights.
 """
 
-from collections.abc import Callable
-from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from .bands import N_BANDS
-from .features import LOG_UNIT, Features
+from .bands import CELL
+from .features import BANDS, LOG_UNIT, Features
+from .knots import KNOTS
+from .unet import (
+    LOUDEST_CELL,
+    MOST_LOG,
+    NO_TRUST,
+    PRIOR_CELLS,
+    SUMMARY,
+    Dense,
+    Layers,
+    mean,
+    stored_weights,
+    with_weights,
+)
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
-# In cycles a point. They lie five times closer at 0, where smoothed noise changes fastest.
-KNOTS = np.polyval([3 / 8, 1 / 8, 0], np.linspace(0, 1, 24))
-CHANNELS, SUMMARY = 32, 128  # The widths of the layers for a cell, and for the whole row.
-_HALVINGS = 4
-_LOUDEST_CELL = 2.3  # The log of ten times the level, which noise all but never exceeds.
-# Below this the sigmoid is within rounding of 0, and array libraries differ on whether it is 0.
-_NO_TRUST = -8.0
-
-# Takes a layer's name, its input and its width, and returns input @ weights + bias.
-Dense = Callable[[str, Any, int], Any]
-_PRIOR_CELLS = 0.1  # Of trusted cells that agree with the quiet reading, so that none is no error.
-_MOST_LOG_SAY = 20  # Its exponential, and the ratio of two, are safe in single precision.
+CHANNELS = 48  # The width of the layers for a cell.
+# The network also says how likely its log variance is too high, or too low, by more than these.
+MISSES = np.array([0.5, 1, 2, 4, 8], np.float32)
+# Training starts from these slopes on the curves. The last are the parts of a batch's own fit.
+_FIRST_SLOPES = np.array([0, 0, 0, 0, 0, 1, 1, 1, 1, 1], np.float32)
 
 
-def forward(dense: Dense, features: Features, xp: Any = np) -> tuple[Any, Any]:
-    """Return log levels by row and cell, and log densities by row and knot.
+class Outputs(NamedTuple):
+    """Arrays by row. A level plus a density is the noise's log density over the reference."""
 
-    Their sum is the log of the noise's density over the features' reference. `xp` is the array
-    library. Every product is stacked by row, so no row's result depends on the others.
-    """
-    cells, count = features.cells, len(features.cells)
+    levels: Any  # By cell and point.
+    densities: Any  # By knot.
+    too_high: Any  # By cell and miss: the log odds.
+    too_low: Any
 
-    def layer(name: str, width: int, *inputs: Any) -> Any:
-        joined = xp.concatenate(inputs, axis=-1) if len(inputs) > 1 else inputs[0]
-        return xp.maximum(dense(name, joined, width), 0)
 
-    def convolved(name: str, x: Any, real: Any) -> Any:
-        x, edge = x * real, xp.zeros((count, 1, CHANNELS), x.dtype)
-        padded = xp.concatenate([edge, x, edge], axis=1)
-        return (x + layer(name, CHANNELS, padded[:, :-2], x, padded[:, 2:])) * real
+def forward(dense: Dense, features: Features, xp: Any = np) -> Outputs:
+    """Read some rows. `xp` is the array library."""
+    layers, real = Layers(dense, xp), features.cells[..., -1:]
+    joined, layer, sigmoid = layers.joined, layers.layer, layers.sigmoid
+    cells, points, energies = features.cells, features.points, features.energies
+    count, n_cells, n_views, _ = energies.shape
+    mode = "row" if features.batch_cells is None else "batch"
+    fits = cells[..., None, -2:-1] > (np.arange(BANDS, dtype=np.float32) + 0.5) / BANDS
 
-    def mean(x: Any, weights: Any) -> Any:
-        """Average over the cells, with weights that are the same for all channels."""
-        return weights.swapaxes(1, 2) @ x / weights.sum(axis=1, keepdims=True)
+    def by_cell(x: Any) -> Any:
+        return x.reshape(count, n_cells, -1)
 
-    def sigmoid(x: Any) -> Any:
-        return 0.5 + 0.5 * xp.tanh(x)
+    def trusted_by(out: Any) -> Any:
+        """Return a weight for each energy."""
+        out = out.reshape(energies.shape)
+        return sigmoid(out) * (fits & (out > NO_TRUST))
 
-    whole = layer("whole", SUMMARY, features.whole[:, None])
-    real = [cells[:, :: 2**depth, -1:] for depth in range(_HALVINGS + 1)]
-    x = xp.maximum(dense("cells", cells, CHANNELS) + dense("whole to cells", whole, CHANNELS), 0)
-    scales = [convolved("down 0", x, real[0])]
-    for depth in range(1, _HALVINGS + 1):
-        x = layer(f"halve {depth}", CHANNELS, scales[-1].reshape(count, -1, 2 * CHANNELS))
-        scales.append(convolved(f"down {depth}", x, real[depth]))
+    def widened(x: Any, step: int) -> Any:
+        """Add the cells that lie a step to either side."""
+        padded = xp.pad(x, [(0, 0), (step, step), (0, 0)])
+        return x + padded[:, : -2 * step] + padded[:, 2 * step :]
 
-    whole = whole + layer("pooled", SUMMARY, whole, *map(mean, scales, real))
-    whole = whole + layer("summary", SUMMARY, whole)
-    advice = dense("whole to scales", whole, _HALVINGS * CHANNELS)
-    x = scales[-1]
-    for depth in reversed(range(_HALVINGS)):
-        x = dense(f"double {depth}", x, 2 * CHANNELS).reshape(count, -1, CHANNELS)
-        x = xp.maximum(x + scales[depth] + advice[..., depth * CHANNELS :][..., :CHANNELS], 0)
-        x = convolved(f"up {depth}", x, real[depth])
+    def mixed(values: Any, log_say: Any, axis: int) -> Any:
+        say = xp.exp(xp.clip(log_say, -MOST_LOG, MOST_LOG))
+        return (say * values).sum(axis=axis) / say.sum(axis=axis)
+
+    own = joined(cells, energies[:, :, 0] / LOG_UNIT, by_cell(points[..., :3]))
+    x, whole = dense("cells", own, CHANNELS), dense("whole", features.whole[:, None], SUMMARY)
+    if features.batch_whole is not None:
+        more = by_cell(energies[:, :, 1:]) / LOG_UNIT, by_cell(points[..., 3:])
+        x = x + dense("batch cells", joined(features.batch_cells, *more), CHANNELS)
+        whole = whole + dense("batch whole", features.batch_whole[:, None], SUMMARY)
+    x, whole = layers.unet(x, whole, real)
+
+    # The level is a mean of the trusted log energies nearby, plus any curves that it follows.
+    trust = trusted_by(dense(f"{mode} nearby out", x, n_views * BANDS))
+    near = [(trust * energies).sum(axis=-1), trust.sum(axis=-1)]
+    nearby = [0 * real, near[0] / (near[1] + PRIOR_CELLS)]
+    for step in 1, 3, 9:
+        near = [widened(own, step) for own in near]
+        nearby.append(near[0] / (near[1] + PRIOR_CELLS))
+    choices, n_curves = joined(*nearby), points.shape[-1]
+    flat = np.float32(n_views - 1) * (np.arange(choices.shape[-1]) == 0)
+    width = n_curves + choices.shape[-1]
+    out = dense(f"{mode} level out", x, width) + dense(f"{mode} whole level out", whole, width)
+    level = mixed(choices, 2 * out[..., n_curves:] + flat, -1)[..., None] + dense(
+        "point out", x, CELL
+    )
+    slopes = out[..., None, :n_curves] + _FIRST_SLOPES[:n_curves]
+    level = level + LOG_UNIT * (slopes * points).sum(axis=-1)
 
     # Each band is read again, with the level divided out, in the cells that the network trusts.
-    out = dense("cells out", x, N_BANDS + 2)
-    uneven = sigmoid(dense("uneven out", whole, 1))
-    level = uneven * out[..., :1]
-    fits = cells[..., -2:-1] > (np.arange(N_BANDS, dtype=np.float32) + 0.5) / N_BANDS
-    trust = sigmoid(out[..., 2:]) * (fits & (out[..., 2:] > _NO_TRUST))
-    energies = xp.exp(xp.minimum(LOG_UNIT * cells[..., :N_BANDS] - level, _LOUDEST_CELL))
-    trusted = trust.sum(axis=1, keepdims=True)
-    change = xp.log(
-        ((trust * energies).sum(axis=1, keepdims=True) + _PRIOR_CELLS) / (trusted + _PRIOR_CELLS)
-    )
-    readings = features.readings[:, None] + change
+    over = energies - level.mean(axis=-1)[..., None, None]
+    x = x + layer(f"{mode} misfit", CHANNELS, x, by_cell(xp.clip(over / 2, -2, 2)))
+    out = dense(f"{mode} trust out", x, n_views * BANDS + 1)
+    trust = trusted_by(out[..., 1:])
+    trusted = trust.sum(axis=1)
+    total = (trust * xp.exp(xp.minimum(over, LOUDEST_CELL))).sum(axis=1)
+    change = xp.log((total + PRIOR_CELLS) / (trusted + PRIOR_CELLS))
+    floors = features.floors - mean(level.mean(axis=-1, keepdims=True), real)[:, 0]
+    readings = xp.concatenate([features.readings + change, floors[:, None]], axis=1)
 
-    quiet = mean(x, (sigmoid(out[..., 1:2]) + 1e-3) * real[0])
-    slopes = xp.arcsinh(readings[..., 1:] - readings[..., :-1])
-    evidence = whole, quiet, change, slopes, xp.log1p(trusted) / LOG_UNIT
-    whole = whole + layer("spectrum", SUMMARY, *evidence)
-    # The density at a knot is a mean of the bands' log readings, plus a correction.
-    out = dense("spectrum out", whole, len(KNOTS) * (N_BANDS + 1)).reshape(count, len(KNOTS), -1)
-    say = xp.exp(xp.clip(out[..., 1:], -_MOST_LOG_SAY, _MOST_LOG_SAY)) * (trusted > 0)
-    density = out[..., 0] + (say * readings).sum(axis=-1) / (say.sum(axis=-1) + 1e-20)
-    return level[..., 0], density
+    quiet = mean(x, (sigmoid(out[..., :1]) + 1e-3) * real)
+    apart = readings[..., 1:] - readings[..., :-1], readings[:, 1:] - readings[:, :-1]
+    evidence = change, xp.log1p(trusted) / LOG_UNIT, *map(xp.arcsinh, apart)
+    evidence = tuple(part.reshape(count, 1, -1) for part in evidence)
+    whole = whole + layer(f"{mode} spectrum", SUMMARY, whole, quiet, *evidence)
+    # A band's density is a mean over the views, and a knot's is one over the bands, corrected.
+    say = dense(f"{mode} views out", whole, (n_views + 1) * BANDS).reshape(readings.shape)
+    bands = mixed(readings, say, 1)[:, None]
+    out = dense("spectrum out", whole, len(KNOTS) * (BANDS + 1)).reshape(count, len(KNOTS), -1)
+    density = out[..., 0] + mixed(bands, out[..., 1:], 2)
+    white = density.mean(axis=1, keepdims=True)
+    density = white + sigmoid(1 + dense("coloured out", whole, 1)[:, 0]) * (density - white)
 
-
-@cache
-def _shipped_weights() -> dict[str, Array]:
-    with np.load(WEIGHTS_FILE, allow_pickle=False) as stored:
-        return {name: stored[name].astype(np.float32) for name in stored}
-
-
-def with_weights(weights: dict[str, Any]) -> Dense:
-    """Return the layers that these weights make. The last row of each matrix is its bias."""
-    return lambda name, x, width: x @ weights[name][:-1] + weights[name][-1]
+    chosen = xp.arcsinh(bands - white[..., None]), xp.arcsinh(density - white)[:, None]
+    doubt = layer("doubt", SUMMARY // 2, whole, quiet, *chosen)
+    x = layer("local doubt", CHANNELS // 2, x, xp.arcsinh(level))
+    odds = dense("doubt out", doubt, 2 * len(MISSES)) + dense("local doubt out", x, 2 * len(MISSES))
+    odds = 2 * odds - 3
+    return Outputs(level, density, odds[..., : len(MISSES)], odds[..., len(MISSES) :])
 
 
-def run(features: Features) -> tuple[Array, Array]:
+def run(features: Features) -> Outputs:
     """Run `forward` with the shipped weights."""
-    return forward(with_weights(_shipped_weights()), features)
+    return forward(with_weights(stored_weights(WEIGHTS_FILE)), features)

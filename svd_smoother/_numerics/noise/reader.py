@@ -1,98 +1,99 @@
-"""The learned reader: from rows, through their features and the network, to their noise.
+"""The learnt reading: from rows, through their features and the network, to logs of their noise.
 
-The network gives logs l by cell and d by frequency. The noise's density at a point and a frequency
-is reference · exp(l + d).
+The network gives l by point and d by frequency. The noise's density at a point and a frequency is
+exp(l + d).
 """
 
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import special
 
 from ..arrays import Array, row_means
+from ..gaps import long_gaps
 from . import network
-from .bands import CELL, N_BANDS, band_count, filter_bank
-from .description import NOISE_LAGS, WHITE, Noise, taper
-from .features import Features, describe
+from .bands import CELL
+from .description import WHITE
+from .features import Features, Rows, describe, in_cells
+from .flat_runs import find_flat_runs, quantisation_variances
+from .knots import autocovariances, log_variances
+from .residuals import describe_in_batch
 
-# A log level or log density that strays by less than this, in RMS, is flat. Reading it wrongly by
-# that much costs under 0.5 % of the error, and flat noise is faster to work with.
-_FLAT = 0.1
-# In doubt, the network reads far less than the quiet places show, in a colour that means nothing.
-# Rows read this much lower, as a log, would gain a few per cent at most.
-_DOUBTFUL = -3.0
-_BAND_GRID = 4 * NOISE_LAGS  # Frequencies, which resolve the narrowest band.
-_POINTS_AT_ONCE = 2**14  # More would gain nothing.
-
-
-def knot_weights(frequencies: Array) -> Array:
-    """Return each knot's weights at these frequencies, in linear interpolation."""
-    units = np.eye(len(network.KNOTS))
-    return np.array([np.interp(frequencies, network.KNOTS, unit) for unit in units])
+# Logs that stray by less than this, in RMS and at most, are flat. Reading them wrongly by that much
+# costs under 0.5 % of the error, and flat noise is faster to work with.
+_FLAT, _ANYWHERE = 0.1, 0.7
+# For each of the network's misses: the chance from which a reading gives way, and how far it then
+# moves. After the last, no noise is left. These chances set the trade of harm against mean error.
+_TOO_HIGH = special.logit([0.45, 0.25, 0.12, 0.04, 0.022])
+_TOO_LOW = special.logit(0.05)
+_MARGINS = np.array([0.5, 1, 2.5, 6, 25])
+_POINTS_AT_ONCE = 2**13  # More would gain nothing.
 
 
-@cache
-def _lags_of_knots() -> Array:
-    """Return the autocovariance that a unit of density at each knot adds."""
-    return fft.irfft(knot_weights(fft.rfftfreq(16 * NOISE_LAGS)))[:, :NOISE_LAGS] * taper()
+class Logs(NamedTuple):
+    variances: Array  # (rows, points)
+    densities: Array  # (rows, knots), over the variance.
+    too_high: Array  # (rows, cells, misses): the log odds.
+    too_low: Array
+
+    def with_margin(self, loudest: bool) -> Array:
+        """Return the log variances at the lower end of their doubt, or else at the upper one."""
+        odds = self.too_low - _TOO_LOW if loudest else self.too_high - _TOO_HIGH
+        margins = np.max(odds.clip(0, 1) ** 2 * _MARGINS, axis=2).repeat(CELL, axis=1)
+        return self.variances + (1 if loudest else -1) * margins[:, : self.variances.shape[1]]
 
 
-@cache
-def knots_in_bands() -> Array:
-    """Return each band's weights on the knots, which sum to 1."""
-    frequencies = fft.rfftfreq(_BAND_GRID)
-    gains = np.abs(fft.rfft(filter_bank(N_BANDS).taps, _BAND_GRID)) ** 2
-    weights = gains @ knot_weights(frequencies).T
-    return weights / weights.sum(axis=1, keepdims=True)
+def set_aside(values: Array, missing: Array | None, counts: bool) -> tuple[Rows, Array]:
+    """Mark the points that show no noise. Return those that have none, too."""
+    dead, quanta = find_flat_runs(values, counts)
+    dead = np.zeros(values.shape, bool) if dead is None else dead
+    unmeasured = silent = dead
+    if missing is not None:
+        unmeasured, silent, dead = dead | missing, dead | long_gaps(missing), dead & ~missing
+    return Rows(values, ~unmeasured, silent, quantisation_variances(quanta)), dead
 
 
-def _doubtful(features: Features, levels: Array, densities: Array, n_bands: int) -> Array:
-    """Tell which rows are read far under what every one of their bands shows."""
-    read = (np.exp(densities)[:, None] @ knots_in_bands()[:n_bands].T)[:, 0]
-    over = np.log(read * row_means(np.exp(levels))[:, None]) - features.readings[:, :n_bands]
-    return over.max(axis=1) < _DOUBTFUL
+def is_flat(logs: Array) -> Array:
+    squares = (logs - row_means(logs)[..., None]) ** 2
+    return (row_means(squares) < _FLAT**2) & (squares.max(axis=-1) < _ANYWHERE**2)
 
 
-def _at_points(cells: Array, n: int) -> Array:
-    """Interpolate linearly between the cells' centres."""
-    padded = np.concatenate([cells[:, :1], cells, cells[:, -1:]], axis=1)
-    place = (np.arange(n) + 0.5) / CELL + 0.5
-    left = place.astype(int)
-    before, after = (padded.take(index, axis=1) for index in (left, left + 1))
-    return before + (place - left) * (after - before)
+def correlations(densities: Array) -> Array:
+    """Return those that go with log densities at the knots."""
+    lags = autocovariances(densities)
+    return np.where(is_flat(densities)[:, None], WHITE, lags / lags[:, :1])
 
 
-def _flattened(logs: Array) -> tuple[Array, Array]:
-    """Return logs that are constant where they nearly are, and which rows those are."""
-    mean = row_means(logs)[:, None]
-    flat = row_means((logs - mean) ** 2) < _FLAT**2
-    return np.where(flat[:, None], mean, logs), flat
+def _logs(features: Features, references: Array, n: int) -> Logs:
+    levels, densities, *odds = (part.astype(float) for part in network.run(features))
+    total = log_variances(densities)
+    levels = levels.reshape(len(levels), -1)[:, :n] + total + np.log(references)[:, None]
+    return Logs(levels, densities - total, *(own[:, : -(-n // CELL)] for own in odds))
 
 
-def _read_block(rows: Array, floors: Array) -> Noise:
-    n = rows.shape[1]
-    features, reference = describe(rows, floors)
-    levels, densities = network.run(features)
-    levels, densities = levels[:, : -(-n // CELL)].astype(float), densities.astype(float)
-    doubtful = _doubtful(features, levels, densities, band_count(n))
-    for logs in (levels, densities) if doubtful.any() else ():
-        logs[doubtful] = logs[doubtful].min(axis=1, keepdims=True)
-    (levels, even), (densities, white) = _flattened(levels), _flattened(densities)
-    lags = (np.exp(densities)[:, None] @ _lags_of_knots())[:, 0]
-    profile = np.exp(_at_points(levels, n))
-    mean = row_means(profile)
-    return Noise(
-        reference * lags[:, 0] * mean,
-        np.where(even[:, None], 1.0, profile / mean[:, None]),
-        np.where(white[:, None], WHITE, lags / lags[:, :1]),
-    )
+def in_blocks(rows: Array, n: int) -> list[Array]:
+    """Split the indices of rows of `n` points into those that a network reads at once."""
+    return np.array_split(rows, min(-(-len(rows) * n // _POINTS_AT_ONCE), len(rows)))
 
 
-def read(rows: Array, floors: Array) -> Noise:
-    """Read the noise of rows that vary. A row's floor is the variance of its quantisation."""
-    size = max(_POINTS_AT_ONCE // rows.shape[1], 1)
-    blocks = [
-        _read_block(rows[start : start + size], floors[start : start + size])
-        for start in range(0, len(rows), size)
-    ]
-    return Noise(*map(np.concatenate, zip(*blocks, strict=True)))
+def read_alone(rows: Rows) -> Logs:
+    """Read each of some rows that vary, from that row alone."""
+    count, n = rows.values.shape
+    blocks = (describe(rows.take(some)) for some in in_blocks(np.arange(count), n))
+    found = [_logs(own.features, own.references, n) for own in blocks]
+    return Logs(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def read_together(pieces: list[Rows], chosen: Array) -> Logs:
+    """Read the `chosen` ones of two or more rows that vary, with the help of all.
+
+    The rows come in consecutive pieces, all but the last of whole cells. They share their doubt, as
+    they share the summary that is made of them.
+    """
+    found = [_logs(*describe_in_batch(own, chosen), own.values.shape[1]) for own in pieces]
+    variances, _, *odds = map(np.hstack, zip(*found, strict=True))
+    say = row_means(in_cells(1.0 * ~np.hstack([own.silent[chosen] for own in pieces])))
+    say = say[..., None] + 1e-3
+    chances = ((say * special.expit(own)).sum(axis=0) / say.sum(axis=0) for own in odds)
+    densities = np.median([own.densities for own in found], axis=0)
+    return Logs(variances, densities, *(special.logit(own)[None] for own in chances))

@@ -6,14 +6,38 @@ is left by removing only the share 1 / E of it, as in Wiener's filter. Up to twi
 leaves less than the raw error.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import FAR_OFF, Array
+from ..arrays import Array
 from ..stats import CELL_POINTS, cell_means, mean_square_limit, to_points
 
 _STRETCHES = (1, 3, 15, 75)  # In cells.
 _LEVEL_ERROR = 1.15  # How far a variance may be read too low.
+_FARTHEST = 1e13  # A running mean keeps three digits of the squares that follow one this large.
+
+
+def _stretches(n: int, correlation: Array, chance: float) -> Iterator[tuple[int, Array]]:
+    """Yield each length of stretch in cells, and a column of the limits of its mean square."""
+    n_cells = -(-n // CELL_POINTS)
+    for cells in sorted({min(length, n_cells) for length in _STRETCHES}):
+        limit = mean_square_limit(
+            min(CELL_POINTS * cells, n), correlation, chance * cells / n_cells
+        )
+        yield cells, _LEVEL_ERROR * np.reshape(limit, (-1, 1))
+
+
+def _squares(scaled: Array) -> Array:
+    return cell_means(np.minimum(scaled**2, _FARTHEST))
+
+
+def largest_excess(scaled: Array, correlation: Array, chance: float) -> Array:
+    """Return the largest E over its limit in each row. See `removable_shares`."""
+    squares, stretches = _squares(scaled), _stretches(scaled.shape[1], correlation, chance)
+    excesses = (ndimage.uniform_filter1d(squares, cells) / limit for cells, limit in stretches)
+    return np.max([each.max(axis=1) for each in excesses], axis=0)
 
 
 def removable_shares(scaled: Array, correlation: Array, chance: float) -> Array:
@@ -21,19 +45,14 @@ def removable_shares(scaled: Array, correlation: Array, chance: float) -> Array:
 
     It goes from 1 to 1 / E. The `chance` is that of a false alarm, by row and length of stretch.
     """
-    squares = cell_means(np.minimum(scaled**2, FAR_OFF))
-    shares, n_cells = np.ones(squares.shape), squares.shape[1]
-    for cells in sorted({min(length, n_cells) for length in _STRETCHES}):
-        size = min(CELL_POINTS * cells, scaled.shape[1])
-        limit = mean_square_limit(size, correlation, chance * cells / n_cells)
-        limit = _LEVEL_ERROR * np.reshape(limit, (-1, 1))
+    squares = _squares(scaled)
+    shares = np.ones(squares.shape)
+    for cells, limit in _stretches(scaled.shape[1], correlation, chance):
         # What a short stretch has given back no longer counts against a long one.
         means = ndimage.uniform_filter1d(shares * squares, cells)
         if (within := limit / np.maximum(means, limit)).min() < 1:
-            shares = shares * np.where(
-                within < 1, within * (1 + (limit - 1) * within**2) / limit, 1
-            )
-    if np.min(shares) == 1:
+            shares *= np.where(within < 1, within * (1 + (limit - 1) * within**2) / limit, 1)
+    if shares.min() == 1:
         return np.ones(scaled.shape)
     # A cell's share holds all through it, and fades out beside it.
     points = to_points(shares, scaled.shape[1])

@@ -15,8 +15,8 @@ import numpy as np
 
 from ..arrays import TINIEST, Array
 from ..jit import compiled, inner
-from .bands import CELL, band_count, filter_bank
-from .quiet import Readings
+from .bands import CELL, band_count, band_energies, filter_bank
+from .quiet import SHARP_BANDS, Readings, read_quiet
 
 AGREEMENT = 2.3  # Standard errors by which a band of noise exceeds its fit once in a hundred.
 SHAPE_ERROR = 0.07  # Of a band's log reading, however long the row: no noise is exactly white.
@@ -27,6 +27,7 @@ _OVERLAP = 3  # A variance on k degrees of freedom has a log variance of 2/k; ov
 _START_ROOM = 1.5  # Standard errors: about how far the lowest of the bands lies below their mean.
 _ROUNDS = 3
 _CAP = 9.0  # Of a cell's energy over the reading, which is 3 σ.
+_MOST_LOUD = 0.08  # Of the cells. Under more sharp features, the noise may be anything.
 _USUAL_CELLS, _STRAY_GROWTH = 250, 0.06  # The largest of N normal values grows about as N^0.06.
 _NARROWEST, _WIDENING = 5, 3  # Cells in a stretch, and the factor from one width to the next.
 # The mean squared misfit of the fine bands. A short row may be crowded from end to end, so it gets
@@ -73,13 +74,15 @@ def _fit(quiet: Array, wide: Array, dof: Array) -> tuple[float, float]:
 def _strays(cells: Array, reading: float, sums: Array) -> bool:
     """Tell whether a band's energy, over its reading, strays in any stretch."""
     size = sums.size
-    sums[0] = 0.0
+    sums[0], loud = 0.0, 0
     for cell in range(cells.size):
         # The root of an energy is nearly normal, and the cap keeps single features from counting.
-        known = cells[cell] >= 0
+        known, loud = cells[cell] >= 0, loud + (cells[cell] > _CAP * reading)
         sums[cell + 1] = sums[cell] + (
             math.sqrt(min(cells[cell] / reading, _CAP)) if known else 1.0
         )
+    if loud > _MOST_LOUD * cells.size:
+        return True
     # A longer row has more stretches, and so strays further by chance.
     mean, limit = (
         sums[size - 1] / cells.size,
@@ -112,11 +115,15 @@ def _dof_of_a_cell(n_bands: int) -> Array:
     return CELL / filter_bank(n_bands).redundancy()
 
 
-def as_white(energies: Array, readings: Readings, n: int) -> White:
-    """Read rows of `n` points as white noise, and tell for which that is plainly right."""
-    n_bands = min(energies.shape[1], band_count(n))
-    count, dof = len(energies), readings.cells * _dof_of_a_cell(n_bands)
+def plain_white_noise(rows: Array, floors: Array) -> tuple[Array, Array]:
+    """Return each row's variance if its noise is white and even, and whether it plainly is."""
+    count, n = rows.shape
+    if band_count(n) <= SHARP_BANDS + 1:  # The short filters can show it, unless the row is short.
+        return np.zeros(count), np.zeros(count, bool)
+    energies = band_energies(rows, SHARP_BANDS)
+    readings = read_quiet(energies, n, floors)
+    dof = readings.cells * _dof_of_a_cell(SHARP_BANDS)
     out = White(np.empty(count), np.empty(count, bool), np.empty(count, bool))
     most = _MOST_MISFIT if n > _SHORT else _MOST_MISFIT_IF_SHORT
     _judge(energies, readings, dof, most, np.empty(energies.shape[2] + 1), out)
-    return out
+    return out.variance, out.level & out.even

@@ -30,21 +30,19 @@ def _in_groups(squares: Array, dof: Array, starts: Array) -> bool:
     return _agree(np.add.reduceat(squares, starts), np.add.reduceat(dof, starts))
 
 
-def plain_white_variance(rows: Array) -> float | None:
-    """Return the variance of the noise in (rows, points), if that is plainly all there is to it."""
+def plain_white_floor(rows: Array) -> tuple[float, bool]:
+    """Return the variance of such noise in (rows, points) or 0, and whether that is surely all."""
     (count, n), centred = rows.shape, rows - rows.mean(axis=0)
     energies, left = np.linalg.eigh(centred @ centred.T)
     energies, left = np.pad(energies[::-1][:n], (0, max(n - count, 0))), left[:, ::-1]
     rank, variance = noise_floor(energies, count - 1)
     dof, left = (count - 1 - rank) * (n - rank), left[:, :rank]
     if dof < _FEWEST_DOF or n - rank < 2 or variance <= _FINEST**2 * energies[0] / dof:
-        return None
+        return 0.0, False
     right = left.T @ centred
     rest = (centred - left @ right) / np.sqrt(variance)
     right /= np.sqrt(energies[:rank, None])
     of_rows, of_columns = 1 - 1 / count - row_energy(left), 1 - row_energy(right.T)
-    if min(of_rows.min(), of_columns.min()) < 1 - _OWN_COMPONENT:
-        return None
     squares, expected = rest**2, np.outer(of_rows, of_columns)
 
     by_column = squares.sum(axis=0), expected.sum(axis=0)
@@ -56,15 +54,17 @@ def plain_white_variance(rows: Array) -> float | None:
         and _agree(*by_column)
         and _in_groups(*by_column, np.unique(even))
     ):
-        return None
+        return 0.0, False
 
     # Smoothed noise departs most at the lowest frequencies, and a law at the extreme levels.
     by_frequency = row_energy(fft.dct(rest, norm="ortho").T)
     free = of_rows.sum() * (1 - row_energy(fft.dct(right, norm="ortho").T))
     octaves = n * 2 ** np.arange(_GROUPS) >> _GROUPS
     if not _in_groups(by_frequency, free, np.union1d(even, octaves)):
-        return None
+        return 0.0, False
     order = np.argsort(rows - rest * np.sqrt(variance), axis=None)
     by_level = squares.ravel()[order], expected.ravel()[order]
     levels = (order.size * special.ndtr(np.linspace(-3, 2, _GROUPS))).astype(int)
-    return variance if _in_groups(*by_level, np.union1d(0, levels)) else None
+    if not _in_groups(*by_level, np.union1d(0, levels)):
+        return 0.0, False
+    return variance, bool(min(of_rows.min(), of_columns.min()) > 1 - _OWN_COMPONENT)

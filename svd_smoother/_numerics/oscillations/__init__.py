@@ -17,7 +17,7 @@ from .complex_rows import (
     largest_phase,
     parts_of,
 )
-from .noise_floor import from_reading, read_noise
+from .noise_floor import from_reading, noise_under_tones, read_noise
 from .receivers import mixing_of
 from .rows import best_estimate
 from .search import COST
@@ -33,6 +33,7 @@ __all__ = [
     "guessed",
     "largest_phase",
     "mixing_of",
+    "noise_under_tones",
     "parts_of",
     "read_noise",
 ]

@@ -11,8 +11,8 @@ from scipy import fft
 
 from ..adaptive import Estimate
 from ..arrays import Array
-from ..gaps import estimate_with_gaps, interpolate_gaps, refill
-from ..noise import ADDITIVE, Noise
+from ..gaps import interpolate_gaps, refill
+from ..noise import ADDITIVE, Noise, estimate
 from ..stats import long_run_ratio, stein_weights
 from .noise_floor import noise_under_tones
 from .rows import SHORTEST, best_estimate
@@ -21,6 +21,7 @@ from .short_time import short_time_estimate
 
 _WIDTHS = (32, 128, 512, 2048)  # Of the short-time transforms, in points.
 _NEARLY_PLAIN = 0.2  # Noise that is white and even to within this share is so in the transform too.
+_DECADES = 300.0  # Read variances are surely uneven if they span this factor.
 _EVEN = 2.0  # Known variances are uneven if their range exceeds their mean by this factor.
 
 
@@ -56,7 +57,7 @@ def complex_noise(rows: Array, missing: Array | bool = False) -> Noise:
     """Read the noise of both parts. The louder reading gives the colour, since doubt reads low."""
     gaps = np.tile(np.broadcast_to(missing, rows.shape), (2, 1))
     rows = guessed(rows, missing) / largest_phase(rows)
-    noise = estimate_with_gaps(parts_of(rows), gaps, ADDITIVE)
+    noise = estimate(parts_of(rows), ADDITIVE, gaps)
     louder = np.arange(len(rows)) + len(rows) * noise.variance.reshape(2, -1).argmax(axis=0)
     both = np.add(*np.split(noise.variances(), 2))
     return noise_under_tones(rows, Noise.from_variances(both, noise.correlation[louder]))
@@ -93,11 +94,13 @@ def _total(dof: Array, noise: Noise) -> float:
 
 def _best_mix(row: Array, noise: Noise, known: bool) -> tuple[Array, float]:
     estimates, std = [_adaptive(row, noise)], np.sqrt(noise.mean_variance()[0])
-    # The other estimates weigh all points alike.
+    # The other estimates weigh all points alike, and would carry noise into the quiet ones.
+    quiet, loud = np.quantile(noise.profile, [0.1, 0.9])
     if (
         len(row) < SHORTEST
         or not std > 1e-9 * np.abs(row).max()
         or (known and np.ptp(noise.profile) > _EVEN)
+        or 0 < _DECADES * quiet < loud
     ):
         return estimates[0].values, _total(estimates[0].dof, noise)
     estimates += [short_time_estimate(row, noise, w) for w in _WIDTHS if 2 * w <= len(row)]

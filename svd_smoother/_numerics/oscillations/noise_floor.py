@@ -10,7 +10,6 @@ from scipy import ndimage
 
 from ..adaptive import Estimate
 from ..arrays import Array
-from ..gaps import estimate_with_gaps
 from ..noise import ADDITIVE, Noise, NoiseModel, estimate
 from ..stats import long_run_ratio, periodogram, white_floor
 from .rows import SHORTEST, best_estimate
@@ -46,19 +45,20 @@ def _is_lopsided(row: Array) -> bool:
     return bool(abs(np.mean(detail**3)) > _MOST_SKEW * np.mean(detail**2) ** 1.5)
 
 
-def _white(row: Array, unit_noise: Noise) -> Noise | None:
-    """Return the noise, if the row is any number of tones in even and nearly white noise."""
+def _white(row: Array, unit_noise: Noise, read: float) -> Noise | None:
+    """Return the noise, if the row is tones in even and nearly white noise, as `read` or not."""
     record, fit = first_fit(row, Estimate(row, np.full(len(row), 0.5)), unit_noise) or (None, None)
     if not (record and fit):
         return None
     tones: Estimate | None = record.estimate(fit)
-    if tones and tones.dof.sum() > _SPARSE * len(row):
+    if crowded := tones and tones.dof.sum() > _SPARSE * len(row):
         tones = completed(record, fit, unit_noise)
     if not tones:
         return None
     residuals = row - tones.values
     variance = np.vdot(residuals, residuals).real / (len(row) - tones.dof.sum())
-    if variance >= _HIGHEST:
+    # Crowded peaks are nearly tones too, and what the fit misses of them reads as noise.
+    if variance >= _HIGHEST or (crowded and variance > read and _is_lopsided(row)):
         return None
     # A fit that takes much of the noise leaves notches, and fails here. That is as well: it would
     # also fit crowded peaks, and take the finest of them for noise.
@@ -108,7 +108,7 @@ def read_noise(rows: Array, missing: Array | None = None, model: NoiseModel = AD
 
     The rows are stabilised under `model`, and their `missing` points are interpolated.
     """
-    return noise_under_tones(rows, estimate_with_gaps(rows, missing, model))
+    return noise_under_tones(rows, estimate(rows, model, missing))
 
 
 def from_reading(rows: Array, noise: Noise) -> Estimate:
@@ -125,7 +125,7 @@ def _corrected(rows: Array, noise: Noise, lined: Array | None) -> Noise:
     agrees = (noise.variance < _AGREEMENT * floors) & (floors < _AGREEMENT * noise.variance)
     suspects = np.flatnonzero(lined & ~(white & agrees) & (floors > 0) & noise.profile.all(axis=1))
     noise, unit_noise = (
-        Noise(*map(np.copy, noise)),
+        noise.take(np.arange(len(rows))),
         Noise.from_variances(np.ones((1, rows.shape[1]))),
     )
     for index in suspects.tolist():
@@ -133,14 +133,7 @@ def _corrected(rows: Array, noise: Noise, lined: Array | None) -> Noise:
         if not has_lines(row[None], unit_noise)[0]:
             continue
         in_doubt = white[index] and not agrees[index]
-        found = _white(row, unit_noise)
-        # Crowded peaks are nearly tones too, and what the fit misses of them reads as noise.
-        if (
-            found
-            and floors[index] * found.variance[0] > noise.variance[index]
-            and _is_lopsided(row)
-        ):
-            continue
+        found = _white(row, unit_noise, noise.variance[index] / floors[index])
         if found := found or (_coloured(row, unit_noise) if in_doubt else None):
             noise.put([index], found._replace(variance=floors[index] * found.variance))
     return noise

@@ -3,7 +3,8 @@
 The three laws are compared by the likelihood of eighth differences, which hold little signal, much
 as Box and Cox compare power transforms.
 
-That is, the noise's size is taken to be a[i] · level^p in row i, with p = 0, ½ or 1.
+That is, the noise's size is taken to be a[i] · level^p in row i, with p = 0, ½ or 1. Sharp lines
+are also roughest where they are tallest, so a law stands only if the reading bears it out.
 """
 
 from typing import NamedTuple
@@ -12,8 +13,16 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import TINIEST, Array
-from ..noise import ADDITIVE, MULTIPLICATIVE, POISSON, NoiseModel
-from ..stats import HIGH_ORDER, differences, median_std, sizes_after_a_gain, whole_count_size
+from ..gaps import interpolate_gaps
+from ..noise import ADDITIVE, MULTIPLICATIVE, POISSON, NoiseModel, estimate
+from ..stats import (
+    HIGH_ORDER,
+    differences,
+    median_std,
+    sample_indices,
+    sizes_after_a_gain,
+    whole_count_size,
+)
 
 _SHORTEST = 16  # Points.
 _LEVEL_WIDTH = 2.0  # Of the Gaussian mean that gives the signal's level, in points.
@@ -22,11 +31,9 @@ _CAP = 4.0  # Times their mean size. Larger differences are lines or spikes, and
 # another, and the models differ by a few per cent in error.
 _LEAST_RATIO = 0.01
 _LEAST_EVIDENCE = 8.0  # The same for all points together.
-_BLOCK, _MOST_UNEVEN = 32, 3.5  # In even noise, the deciles of such blocks differ by a factor of 2.
 _FAINTEST = 1e-3  # Noise below this share of the level cannot be told from the signal's own detail.
-# The highest fifth of the points must have this share of the others' roughness. On the stress
-# benchmark, less lets tall lines pass for shot noise, and more turns true counts away.
-_TOP, _AS_ROUGH = 0.8, 0.7
+# On the highest fifth of so many points, the reading must have this share of the law's variance.
+_READ_POINTS, _TOP, _AS_LOUD = 2048, 0.8, 0.3
 
 
 class Law(NamedTuple):
@@ -44,19 +51,16 @@ def _likelihood(fine: Array, scales: Array, real: Array) -> float:
     return -float(np.log(mean * scales)[real].mean())
 
 
-def _is_even(sizes: Array, real: Array) -> bool:
-    """Tell whether a law leaves noise of one size. Sharp lines are also roughest where tall."""
-    sizes = (sizes / (sizes.sum(axis=1, keepdims=True) + TINIEST))[real]
-    size = min(_BLOCK, len(sizes))
-    blocks = np.sort(sizes[: len(sizes) // size * size].reshape(-1, size))[:, size // 2]
-    low, high = np.quantile(blocks, [0.1, 0.9])
-    return bool(high < _MOST_UNEVEN * low)
-
-
-def _is_as_rough_on_top(fine: Array, coarse: Array, levels: Array) -> bool:
-    """Tell whether the highest points differ as the others do. Lines are smoother than noise."""
-    roughness, top = fine / (coarse + TINIEST), levels >= np.quantile(levels, _TOP)
-    return bool(top.all() or np.median(roughness[top]) > _AS_ROUGH * np.median(roughness[~top]))
+def _is_read_so(rows: Array, levels: Array, std: Array) -> bool:
+    """Tell whether the noise on the highest points is as loud as a law says."""
+    some = sample_indices(len(rows), max(_READ_POINTS // rows.shape[1], 2))
+    missing, levels, std = np.isnan(rows[some]), levels[some], std[some]
+    read = estimate(
+        interpolate_gaps(rows[some], missing), missing=missing, loudest=True
+    ).variances()
+    read = read[:, HIGH_ORDER:-HIGH_ORDER]
+    top = levels >= np.quantile(levels, _TOP)
+    return bool(np.median(read[top] / (std[top] ** 2 + TINIEST)) > _AS_LOUD)
 
 
 def _are_counted(rows: Array) -> bool:
@@ -77,7 +81,7 @@ def noise_law(rows: Array) -> Law:
     inner = np.s_[:, HIGH_ORDER // 2 : -HIGH_ORDER // 2]
     levels = ndimage.gaussian_filter1d(rows, _LEVEL_WIDTH, truncate=2)[inner][inner]
     coarse = differences(rows, HIGH_ORDER)
-    fine, coarse = np.abs(differences(coarse, HIGH_ORDER)), np.abs(coarse[inner])
+    fine, coarse = np.abs(differences(coarse, HIGH_ORDER)), coarse[inner]
     # Saturation has no noise, and would suit any law that gives them least.
     real = (levels > 0) & ((fine > 1e-13 * levels) | counted)
     if real.sum() < _SHORTEST:
@@ -91,7 +95,6 @@ def noise_law(rows: Array) -> Law:
     if log_likelihood_ratio < max(_LEAST_RATIO, _LEAST_EVIDENCE / real.sum()) or spread < _FAINTEST:
         return Law(ADDITIVE)
     model, power = (MULTIPLICATIVE, 1) if powers > counts else (POISSON, 0.5)
-    is_noise = _is_even(fine / levels**power, real) and _is_as_rough_on_top(
-        fine[real], coarse[real], levels[real]
-    )
+    scales = levels**power
+    is_noise = _is_read_so(rows, levels * real, scales * median_std((fine / scales)[real]))
     return Law(model, log_likelihood_ratio, spread) if is_noise else Law(ADDITIVE)

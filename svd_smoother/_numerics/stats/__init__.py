@@ -5,17 +5,12 @@
 features of any width, and `subspace` finds the components above the noise. `risk` mixes estimates.
 """
 
-from .bounds import APART, distance_from_bounds, piled_up, threshold_of
+from .bounds import piled_up, threshold_of
 from .cells import (
     CELL_POINTS,
     cell_means,
-    difference_variances,
-    faded_to_points,
     mean_square_limit,
-    median_of_five,
-    running_medians,
     to_points,
-    variance_ratios,
 )
 from .counts import (
     count_size,
@@ -47,32 +42,28 @@ from .scale import (
     row_variances,
     spanning_lag,
 )
-from .scan import Atoms, can_scan, has_feature, tail_exponents
+from .scan import Atoms, as_if_normal, can_scan, has_feature, tail_exponents
 from .subspace import bulk_edge, noise_edge, noise_floor, signal_subspace
 
 __all__ = [
-    "APART",
     "CELL_POINTS",
     "FINEST_ORDER",
     "HIGH_ORDER",
     "NORMAL_MAD",
     "Atoms",
+    "as_if_normal",
     "bulk_edge",
     "can_scan",
     "cell_means",
     "count_size",
     "difference_gain",
-    "difference_variances",
     "differences",
     "dispersion",
-    "distance_from_bounds",
-    "faded_to_points",
     "has_feature",
     "lattice_step",
     "long_run_ratio",
     "lots",
     "mean_square_limit",
-    "median_of_five",
     "median_std",
     "noise_edge",
     "noise_floor",
@@ -82,7 +73,6 @@ __all__ = [
     "relative_density",
     "robust_variances",
     "row_variances",
-    "running_medians",
     "sample",
     "sample_indices",
     "side_floor",
@@ -94,7 +84,6 @@ __all__ = [
     "threshold_of",
     "to_points",
     "tone_limit",
-    "variance_ratios",
     "white_floor",
     "whole_count_size",
     "whole_count_sizes",

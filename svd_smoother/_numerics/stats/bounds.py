@@ -33,16 +33,6 @@ def piled_up(rows: Array) -> Array:
     return piled
 
 
-def distance_from_bounds(rows: Array) -> Array:
-    """Return, in a column, how far each row's lowest free value lies above a pile below it."""
-    free = np.fmin.reduce(
-        np.where(rows > np.fmin.reduce(rows, axis=1, keepdims=True), rows, np.nan),
-        axis=1,
-        keepdims=True,
-    )
-    return np.nan_to_num(free - np.fmin.reduce(rows, axis=1, keepdims=True), nan=np.inf)
-
-
 def threshold_of(values: Array, step: float) -> tuple[float, float]:
     """Return the lowest free value of a whole batch, and its height above the pile below it.
 

@@ -37,6 +37,11 @@ def tail_exponents(scores: Array, variances: Array | float, quanta: Array | floa
     return scores**2 / (2 * variances + 2 / 3 * quanta * np.abs(scores))
 
 
+def as_if_normal(scaled: Array, quanta: Array | None) -> Array:
+    """Return the sizes that normal noise reaches as rarely as unit noise of counts does these."""
+    return scaled if quanta is None else np.sqrt(2 * tail_exponents(scaled, 1.0, quanta))
+
+
 def has_feature(
     scaled: Array, correlation: Array, quanta: Array | None, false_alarm: float
 ) -> Array:

@@ -33,8 +33,8 @@ def _as_table(scores: Scores, shot_to_shot: Array | None = None) -> Array:
 def own_scores(rows: Rows, frame: Frame, model: Model) -> Array:
     """Return the table of what each row says alone."""
     table = np.full((len(rows.values), table_width(model)), np.nan)
-    for indices, (values, observed, known) in Batch.of(rows, frame).completed_by(model):
-        table[indices] = _as_table(project(values, model, observed, known))
+    for indices, (values, missing, known) in Batch.of(rows, frame).completed_by(model):
+        table[indices] = _as_table(project(values, model, missing, known))
     return table
 
 

@@ -14,8 +14,8 @@ from scipy import ndimage, sparse, special
 
 from ...adaptive import adaptive_denoise
 from ...arrays import TINY, Array
-from ...batch_noise import BatchNoise
 from ...memory import SAMPLE_POINTS
+from ...noise import Noise
 from ...stats import Atoms, can_scan, long_run_ratio, row_variances, tail_exponents
 from ..batch import Batch, Frame, Rows
 from ..components import Model
@@ -60,8 +60,8 @@ def pooled_residuals(some: Rows, frame: Frame, model: Model, shape: tuple[int, .
     n, places, batch = len(model.mean), some.places, Batch.of(some, frame).without_copies()
     pool = partial(Cells.of, shape=shape, most=SAMPLE_POINTS // n)
     parts = [pool(np.zeros((0, n)), places[:0])]
-    for indices, (rows, observed, known) in batch.completed_by(model):
-        scores = project(rows, model, observed, known)
+    for indices, (rows, missing, known) in batch.completed_by(model):
+        scores = project(rows, model, missing, known)
         fit = rebuild(scores, model)
         residuals = (rows - fit) / np.outer(scores.factors, model.noise.slow_std())
         scaled, quanta = row_noise(model, scores.factors).whitened(rows, fit)
@@ -103,7 +103,9 @@ def _widespread(
     ].T
     if not weights.size:
         return None
-    noise = BatchNoise(np.full(residuals.shape[1], 1 / long_run_ratio(correlation)), correlation)
+    noise = Noise.from_variances(
+        np.full(residuals.shape[1], 1 / long_run_ratio(correlation)), correlation
+    )
     return weights[0], adaptive_denoise(weights @ residuals, noise.of_rows(np.ones(1)))[0]
 
 
