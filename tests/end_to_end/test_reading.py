@@ -86,3 +86,7 @@ STILL_HARMED = pytest.mark.xfail(reason="in logs, the noise on peaks is read too
 def test_hard_cases_of_the_stress_benchmark(seed):
     found = scores.scores(scores.Origin(seed, "narrow"), ["auto", "adaptive", "circulant"])
     assert max(score.error for score in found) < scores.HARM
+
+
+def test_columns_that_a_threshold_has_emptied_invent_no_peaks():
+    assert scores.scores(scores.Origin(471001581, "wide"), ["auto"])[0].error < 0.5

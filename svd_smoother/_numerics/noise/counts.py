@@ -31,6 +31,7 @@ _COUNTS_IN_A_WIDTH = 60.0  # Of the Gaussian that smooths the variance; its erro
 _ALIKE = 0.25  # The scatter of the log size of a count from row to row.
 _SAME_STEP = 0.05  # Sizes of a count that differ by less give the same result.
 _FAR_QUIETER = 0.1
+_FAINTEST = 0.05  # Of the mean level.
 _FEWEST_FILLED = 8  # Bins. Fewer may all hold several counts, or be spikes.
 _UNDER_STEP, _OVER_STEP = 2.0, 1.25  # The factors by which the size of whole counts is misread.
 
@@ -136,7 +137,8 @@ def read_counts(sample: Array, n_rows: float) -> tuple[Counts | None, Array]:
     (count, n), values, level = sample.shape, sample.reshape(1, -1), float(sample.mean())
     noise = read_batch(roots := np.sqrt(sample))  # Their noise is even, and so easier to read.
     variances = factor_reader(roots, noise)(roots)[:, None] ** 2 * noise.at_points(roots)
-    variances = 4 * sample * variances * long_run_ratio(noise.correlation)
+    # The floor keeps a column of zeros from outweighing all others.
+    variances = 4 * np.maximum(sample, _FAINTEST * level) * variances * long_run_ratio(noise.correlation)
     size = float(variances.mean() / level)
     # Whole counts have at least their own noise. Far less shows that the step is one of rounding.
     if (step := lattice_step(values).item()) / _UNDER_STEP < size < step * _OVER_STEP:
