@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from .._data.spectra import Spectra
 from .._engine.job import BlockMethod, Job
-from .._numerics.adaptive import adaptive_bytes
+from .._numerics.adaptive import adaptive_bytes, with_weak_features
 from .._numerics.arrays import BLOCK_POINTS, Array
 from .._numerics.memory import memory_limit, require_memory
 from .._numerics.noise import Noise, finite_variances, unrounded
@@ -20,8 +20,9 @@ def _adaptive_block(
     rows: Array, scale: Array, noise: Any = None, noise_std: Array | None = None
 ) -> Array:
     if noise_std is None:
-        return from_reading(unrounded(rows), noise).values
-    return best_estimate(rows, Noise.from_variances(finite_variances(noise_std, scale))).values
+        return from_reading(unrounded(rows), noise)
+    known = Noise.from_variances(finite_variances(noise_std, scale))
+    return with_weak_features(rows, best_estimate(rows, known).values, known)
 
 
 class AdaptiveSVDDenoiser(DenoiserWithErrors):

@@ -12,7 +12,7 @@ from .._numerics.oscillations import from_reading
 
 
 def _alone(rows: Array, scale: Array, model: NoiseModel) -> Array:
-    return from_reading(rows, estimate(rows, model)).values
+    return from_reading(rows, estimate(rows, model))
 
 
 def _ratios(scale: Array, model_scale: float) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ method.
 import numpy as np
 from scipy import fft
 
-from ..adaptive import Estimate, adaptive_estimate, blend_estimates
+from ..adaptive import Estimate, adaptive_estimate, blend_estimates, with_weak_features
 from ..arrays import FAR_OFF, TINY, Array
 from ..noise import SHORTEST_ROW, Noise
 from ..oscillations import best_estimate
@@ -73,4 +73,5 @@ def refine(rows: Array, shared: Estimate, noise: Noise) -> Array:
     saving = np.log(alone.dof.sum(axis=1) / shared.dof.sum(axis=1))
     trust = np.clip(_TRUST * saving, -2, _MOST_TRUST)
     log_odds_against = np.column_stack([0 * trust, np.maximum(trust, 1), trust])
-    return blend_estimates(rows, noise, [shared, both, alone], log_odds_against).values
+    values = blend_estimates(rows, noise, [shared, both, alone], log_odds_against).values
+    return with_weak_features(rows, values, noise, shared.values)

@@ -138,7 +138,9 @@ def read_counts(sample: Array, n_rows: float) -> tuple[Counts | None, Array]:
     noise = read_batch(roots := np.sqrt(sample))  # Their noise is even, and so easier to read.
     variances = factor_reader(roots, noise)(roots)[:, None] ** 2 * noise.at_points(roots)
     # The floor keeps a column of zeros from outweighing all others.
-    variances = 4 * np.maximum(sample, _FAINTEST * level) * variances * long_run_ratio(noise.correlation)
+    variances = (
+        4 * np.maximum(sample, _FAINTEST * level) * variances * long_run_ratio(noise.correlation)
+    )
     size = float(variances.mean() / level)
     # Whole counts have at least their own noise. Far less shows that the step is one of rounding.
     if (step := lattice_step(values).item()) / _UNDER_STEP < size < step * _OVER_STEP:

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage
 
-from ..adaptive import Estimate
+from ..adaptive import Estimate, with_weak_features
 from ..arrays import Array
 from ..noise import ADDITIVE, Noise, NoiseModel, estimate
 from ..stats import long_run_ratio, periodogram, white_floor
@@ -111,10 +111,11 @@ def read_noise(rows: Array, missing: Array | None = None, model: NoiseModel = AD
     return noise_under_tones(rows, estimate(rows, model, missing))
 
 
-def from_reading(rows: Array, noise: Noise) -> Estimate:
+def from_reading(rows: Array, noise: Noise) -> Array:
     """Denoise rows whose noise was read from them, which tones may have misled."""
     lined = _lined(rows, noise)
-    return best_estimate(rows, _corrected(rows, noise, lined), lined)
+    noise = _corrected(rows, noise, lined)
+    return with_weak_features(rows, best_estimate(rows, noise, lined).values, noise)
 
 
 def _corrected(rows: Array, noise: Noise, lined: Array | None) -> Noise:
