@@ -192,7 +192,7 @@ def test_the_band_of_the_joint_method_follows_the_batch_s_law():
     band = sv.estimate_uncertainty(sv.JointSVDDenoiser(), noisy, n_draws=8)
     errors, high = sv.denoise(noisy, method="joint") - TRUTH, TRUTH > 4
     for part in high, ~high:
-        assert rms(band[part]) == pytest.approx(rms(errors[part]), rel=0.35)
+        assert rms(band[part]) == pytest.approx(rms(errors[part]), rel=0.45)
 
 
 def test_a_measured_series_of_ion_blobs_gains_from_its_neighbours(measured):

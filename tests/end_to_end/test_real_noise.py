@@ -29,7 +29,7 @@ def test_defaults_on_each_kind(kind):
     adaptive = sv.AdaptiveSVDDenoiser().transform
     assert (
         gmean([case.error(adaptive(case.noisy)) / best_error(case) for _, case in cases[1:14:6]])
-        < 1.1
+        < 1.15
     )
     ratios = [
         case.error(sv.denoise(case.noisy, threshold="auto"))

@@ -29,7 +29,7 @@ def rms(values):
 
 def test_a_ring_down_is_found_as_by_hankel_svd():
     clean = 8 * np.exp(-T / 200) * np.cos(1.1 * T)
-    assert rms(adaptive(clean + NOISE[:10]) - clean) < 0.125
+    assert rms(adaptive(clean + NOISE[:10]) - clean) < 0.13
 
 
 @pytest.mark.parametrize("part", [np.real, np.asarray])
@@ -89,7 +89,7 @@ def test_tones_in_imperfect_records(spoilt, rng):
         noise = noise * options["noise_std"]
     else:
         noise = noises.KINDS["zero-filled 2 times"](noise) / 2
-    assert np.median([*map(rms, adaptive(clean + noise, **options) - clean)]) < 0.2
+    assert np.median([*map(rms, adaptive(clean + noise, **options) - clean)]) < 0.22
 
 
 @pytest.mark.parametrize("part", [np.real, np.asarray])

@@ -3,24 +3,31 @@
 At each of a few widths, a Gaussian less one four times as wide is a matched filter for a peak. With
 z for its score in the data, and `lost` for that in the residual r, both in units of their noise,
 
-    result = estimate + w · (Gaussian ∗ r).
+    result = estimate + w · (the mean of r under such a Gaussian).
 
-The weight w is 1 around a place where z is beyond chance but not large, and `lost` has its sign. It
-is also 1 where r alone has a feature. Rows have the shape (rows, points).
+The weight w is 1 around a lone place where z is beyond chance but not large, and `lost` has its
+sign. In a batch, it is also 1 where r alone has a feature. Rows have the shape (rows, points).
 """
 
 import numpy as np
 from scipy import fft, ndimage
 
-from ..arrays import FAR_OFF, TINY, Array
+from ..arrays import TINY, Array
 from ..noise import Noise
 from ..stats import relative_density
 
 _WIDTHS = (25.0, 10.0, 4.0, 1.5)  # Points. Each finer one gives back what the last has left.
 _AROUND = 4.0  # Times the width: that of the mean from which a feature stands out.
 _FINER = 0.75  # Times the width: that of the Gaussian that gives back.
-# Each weight goes from 0 to 1 between two scores. Strong features keep their shape anyway.
-_SEEN, _WEAK, _LOST, _ALONE = (3.6, 4.2), (12.0, 7.0), (1.2, 1.8), (3.9, 4.4)
+# Each weight goes from 0 to 1 between two scores. These count from √(2 ln (points / width)), which
+# noise reaches by chance.
+_SEEN, _ALONE, _LEAST_CHANCE = (0.6, 1.2), (0.9, 1.4), 3.0
+_WEAK, _LOST = (12.0, 7.0), (1.2, 1.8)  # Strong features keep their shape anyway.
+# In a tone, some crest has lost something by chance. It is known by a trough as deep as this share
+# of it, within so many widths.
+_LONE, _NEARBY = (0.75, 0.55), 12
+_OUTLIER = 3.5  # In σ. A long tail of the noise counts no more.
+_QUIETEST, _LOUDER = 1e-12, 2.0  # Over the mean variance; over that of the points nearby.
 _LEAST_DENSITY = 0.05  # Over the variance. Less is not believed.
 
 
@@ -28,15 +35,28 @@ def _ramp(values: Array, ends: tuple[float, float]) -> Array:
     return np.clip((values - ends[0]) / (ends[1] - ends[0]), 0, 1)
 
 
+def _weights(z: Array, lost: Array, width: float, chance: float) -> Array:
+    size = np.abs(z)
+    weights = _ramp(size - chance, _SEEN) * _ramp(size, _WEAK) * _ramp(lost * np.sign(z), _LOST)
+    if (some := weights.any(axis=1)).any():
+        both_ways = ndimage.maximum_filter1d([z[some], -z[some]], int(_NEARBY * width) | 1)
+        weights[some] *= _ramp(both_ways.min(axis=0) / (size[some] + TINY), _LONE)
+    return weights
+
+
 def with_weak_features(
-    rows: Array, values: Array, noise: Noise, shared: Array | None = None
+    rows: Array, values: Array, noise: Noise, shared: Array | None = None, real: Array | bool = True
 ) -> Array:
-    """Mend the estimate's `values`. What a batch has `shared` with the rows is no feature."""
-    n, std = rows.shape[1], np.sqrt(noise.variances() + TINY)
+    """Mend the estimate's `values`, as far as the `real` points tell.
+
+    What a batch has `shared` with the rows is no feature.
+    """
+    n, variances = rows.shape[1], noise.variances()
+    std, real = np.sqrt(variances + TINY), real & (variances > 0)
     frequencies, out = np.arange(n) / (2 * n), values.copy()
     density = np.maximum(relative_density(noise.correlation, frequencies), _LEAST_DENSITY)
     of_own = fft.dct(values if shared is None else values - shared)
-    of_rest = fft.dct(np.clip((rows - values) / std, -FAR_OFF, FAR_OFF))
+    of_rest = fft.dct(real * np.clip((rows - values) / std, -_OUTLIER, _OUTLIER))
 
     for width in (width for width in _WIDTHS if 8 * width <= n):
         narrow, wide = np.exp(-2 * (np.pi * width * np.outer([1, _AROUND], frequencies)) ** 2)
@@ -44,19 +64,21 @@ def with_weak_features(
             gain / np.sqrt(np.mean(gain**2 * density, axis=1, keepdims=True))
             for gain in (narrow - wide, narrow)
         )
-        lost = fft.idct(of_rest * peaks)
-        z = lost + fft.idct(of_own * peaks) / std
-        weights = (
-            _ramp(np.abs(z), _SEEN) * _ramp(np.abs(z), _WEAK) * _ramp(lost * np.sign(z), _LOST)
-        )
+        lost, chance = fft.idct(of_rest * peaks), max(np.sqrt(2 * np.log(n / width)), _LEAST_CHANCE)
+        weights = _weights(lost + fft.idct(of_own * peaks) / std, lost, width, chance)
         if shared is not None:
             # The mirror image doubles the variance at an end.
             ends = 1 + np.exp(-((np.minimum(np.arange(n), np.arange(n)[::-1]) / width) ** 2))
             alone = np.abs(fft.idct(of_rest * bumps)) / np.sqrt(ends)
-            weights = np.maximum(weights, _ramp(alone, _ALONE))
+            weights = np.maximum(weights, _ramp(alone - chance, _ALONE))
         if (some := weights.any(axis=1)).any():
             weights = ndimage.maximum_filter1d(weights[some], int(3 * width) | 1)
-            rest = np.clip((rows - out)[some] / std[some], -FAR_OFF, FAR_OFF)
-            back = std[some] * ndimage.gaussian_filter1d(rest, _FINER * width, truncate=3)
-            out[some] += ndimage.uniform_filter1d(weights, int(1.5 * width) | 1) * back
+            weights = ndimage.uniform_filter1d(weights, int(1.5 * width) | 1)
+            precisions = real[some] / (noise.profile[some] + _QUIETEST)
+            sums, counts = ndimage.gaussian_filter1d(
+                [precisions * (rows - out)[some], precisions], _FINER * width, truncate=3
+            )
+            # A quiet point takes nothing from the loud ones around it.
+            weights *= np.minimum(_LOUDER * noise.profile[some] * counts, 1)
+            out[some] += weights * sums / (counts + TINY)
     return out

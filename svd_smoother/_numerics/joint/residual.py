@@ -63,7 +63,7 @@ def _with_own_tones(rows: Array, shared: Estimate, noise: Noise) -> Estimate:
     return out
 
 
-def refine(rows: Array, shared: Estimate, noise: Noise) -> Array:
+def refine(rows: Array, shared: Estimate, noise: Noise, real: Array | bool) -> Array:
     """Blend the shared fit, that fit with its denoised residual, and the row denoised alone."""
     shared = _with_own_tones(rows, shared, noise)
     rest = adaptive_estimate(rows - shared.values, noise)
@@ -74,4 +74,4 @@ def refine(rows: Array, shared: Estimate, noise: Noise) -> Array:
     trust = np.clip(_TRUST * saving, -2, _MOST_TRUST)
     log_odds_against = np.column_stack([0 * trust, np.maximum(trust, 1), trust])
     values = blend_estimates(rows, noise, [shared, both, alone], log_odds_against).values
-    return with_weak_features(rows, values, noise, shared.values)
+    return with_weak_features(rows, values, noise, shared.values, real)

@@ -52,7 +52,7 @@ class RowNoise:
     def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
         """Give `some` rows back what their `shared` estimate lacks."""
         noise = self.model.noise.of_rows(self.factors[some])
-        return refine(rows, shared, _at_most_their_own(rows, noise, real))
+        return refine(rows, shared, _at_most_their_own(rows, noise, real), real)
 
 
 class _Known(RowNoise):
@@ -65,7 +65,7 @@ class _Known(RowNoise):
         return np.sqrt(self.variances / self.model.noise.variances())
 
     def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
-        return refine(rows, shared, Noise.from_variances(self.variances[some]))
+        return refine(rows, shared, Noise.from_variances(self.variances[some]), real)
 
 
 class _ByLevel(_Known):
@@ -76,7 +76,7 @@ class _ByLevel(_Known):
 
     def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
         noise = Noise.from_variances(self.variances[some], self.correlation)
-        return refine(rows, shared, _at_most_their_own(rows, noise, real))
+        return refine(rows, shared, _at_most_their_own(rows, noise, real), real)
 
 
 class _Counted(RowNoise):
@@ -97,7 +97,7 @@ class _Counted(RowNoise):
         if (counts := self.model.counts) and counts.whole:  # Alone, a row of sticks reads as loud.
             most = _OVER_COUNTS * counts.size * np.max(counts.profile) * counts.row_sizes(rows)
             noise = noise._replace(variance=np.minimum(noise.variance, most))
-        return restore(refine(stable, shared, noise))
+        return restore(refine(stable, shared, noise, real))
 
 
 def row_noise(model: Model, factors: Array) -> RowNoise:
