@@ -13,8 +13,9 @@ from scipy import fft, ndimage
 from ..arrays import Array, row_means
 
 _RESOLUTION = 1.5  # Over m: the bandwidth of a window of m points, whose lags fade out linearly.
-# A coarser periodogram would spread a strong line over frequencies that true components drop.
-_LEAST_M, _PARTS = 128, 3
+# Under so many points, the usual m would spread a strong line over frequencies that true components
+# drop. The periodogram is then finer, by up to the second factor.
+_SHORT, _MOST_FINER = 512, 4 / 3
 # The most that one frequency adds to the E of those beside it. Further power raises only its own.
 _MOST_LENT = 2.0
 _DEAFENING = 1e9  # Times the noise. Running sums would drown in more.
@@ -47,8 +48,10 @@ class Waves(NamedTuple):
         The gap between the ends is a poor guide where a row ends on a slope, or in a fast tone.
         """
         n, amplitudes = centred.shape[1], fft.rfft(centred)
-        widths = np.round(_RESOLUTION * n / np.maximum(m, min(_LEAST_M, n / _PARTS)))
-        widths = np.minimum(widths, amplitudes.shape[1]).astype(int)
+        finer = np.clip(_SHORT / n, 1, _MOST_FINER)
+        widths = np.clip(np.round(_RESOLUTION * n / (finer * m)), 1, amplitudes.shape[1]).astype(
+            int
+        )
 
         unit = n * noise_density[:, None]
         if detrend:
