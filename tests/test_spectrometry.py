@@ -167,3 +167,20 @@ def test_noise_that_changes_with_the_floor_makes_no_peaks(measure, rng):
     assert sum(detect_peaks(draw(floor)).significant.any() for _ in range(10)) <= 1
     peaks = detect_peaks(draw(floor + 200 * np.exp(-((bins - 850) ** 2) / 72)))
     assert peaks.position[peaks.significant] == pytest.approx([850], abs=3)
+
+
+def test_peaks_in_additive_noise_are_found_and_noise_alone_seldom_gives_one(rng):
+    bins = np.arange(400)
+    noise = rng.normal(0, 1 + bins / 400, (60, 400)) + bins / 50 - 7
+    alarms = [peaks.significant.any() for peaks in detect_peaks(noise, noise="additive")]
+    assert np.mean(alarms) < 0.12
+    line = 8 * np.exp(-(((bins - 150) / 5) ** 2) / 2)
+    peaks = detect_peaks(noise[0] + line, noise="additive")
+    assert peaks.position[peaks.significant] == pytest.approx([150], abs=2)
+    assert peaks.prominence[peaks.significant] == pytest.approx([8], rel=0.3)
+
+
+def test_the_background_of_crowded_bands_has_no_step(measured):
+    for spectrum in measured.load("raman_cartilage")[12, 15:20]:
+        background = estimate_background(spectrum, noise="poisson")
+        assert np.abs(np.diff(background)).max() < 2 * np.sqrt(spectrum.max())

@@ -35,6 +35,9 @@ _SIDES_WORTH = 1.3  # Of one side's bins: there are two sides, but their nearer 
 # The shift of Anscombe's inverse, between its algebraic 3/8 and its asymptotic 1/8; and the least
 # rate that is believed. The level is scaled to the counts afterwards.
 _INVERSE_SHIFT, _RAREST = 0.33, 0.02
+# The bins beside a gap that a bridge must meet, the standard errors by which it may miss them, and
+# the share of a side over which it bends.
+_NEAREST, _PLAINLY, _BEND = 6, 3.0, 0.5
 _WIDEST_RANGE = 1e60  # Around the median. Its fourth power is still finite.
 
 
@@ -157,8 +160,11 @@ def _side(gap: int) -> int:
     return gap // 2 + 4
 
 
-def _bridged(values: Array, free: Array) -> Array:
-    """Draw a line across each gap, between the means of the free bins on its sides."""
+def _bridged(values: Array, free: Array, std: Array) -> Array:
+    """Draw a line across each gap, between the means of the free bins on its sides.
+
+    Where the nearest bins are plainly off that line, it bends to meet them without a step.
+    """
     filled, known = values.copy(), np.flatnonzero(free)
     for (gap,) in ndimage.find_objects(ndimage.label(~free)[0]):
         place, side = np.searchsorted(known, gap.start), _side(gap.stop - gap.start)
@@ -167,17 +173,21 @@ def _bridged(values: Array, free: Array) -> Array:
             for end in (known[max(place - side, 0) : place], known[place : place + side])
             if end.size
         ]
-        filled[gap] = np.interp(
-            np.arange(gap.start, gap.stop),
-            [e.mean() for e in ends],
-            [values[e].mean() for e in ends],
-        )
+        places, means = np.transpose([(end.mean(), values[end].mean()) for end in ends])
+        filled[gap] = np.interp(bins := np.arange(gap.start, gap.stop), places, means)
+        for end in ends:
+            near = end[np.argsort(np.abs(end - bins.mean()))[:_NEAREST]]
+            miss = np.mean(values[near] - np.interp(near, places, means))
+            chance = _PLAINLY * std[near].mean() / np.sqrt(len(near))
+            miss *= 1 - (chance / max(abs(miss), chance)) ** 4
+            filled[gap] += miss * np.exp(-np.abs(bins - near[0]) / (_BEND * side))
     return filled
 
 
 def _followed(spectrum: Array, free: Array, scatter: Scatter) -> Floor:
     stable = anscombe(spectrum * scatter.order) if scatter.counts else np.log(spectrum)
-    smooth = adaptive_denoise(_bridged(stable, free)[None], scatter.stabilised(len(stable)))[0]
+    noise = scatter.stabilised(len(stable))
+    smooth = adaptive_denoise(_bridged(stable, free, noise.slow_std()[0])[None], noise)[0]
     level = (
         np.maximum(smooth**2 / 4 - _INVERSE_SHIFT, _RAREST) if scatter.counts else np.exp(smooth)
     )

@@ -1,27 +1,28 @@
 """Peak detection in power spectra."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .._data.parameters import check_number, check_running_options
-from .._data.spectra import checked_axis
+from .._data.parameters import check_choice, check_number, check_running_options
+from .._data.spectra import Spectra, checked_axis
 from .._engine.batches import Progress
 from .._engine.threads import map_tasks, one_blas_thread
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import TINIEST, Array, row_blocks
 from .._numerics.circulant import Settings
-from .._numerics.noise import MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
-from ._background import checked_spectra, paper_recipe, recipe_settings
+from .._numerics.noise import ADDITIVE, MULTIPLICATIVE, NOISE_MODELS, POISSON, NoiseModel
+from ._background import paper_recipe, recipe_settings
 from ._floor import Floor, find_floor
 from ._lines import Line, find_lines
 
 # A line is smoothed by a Gaussian whose σ is a fifth of its width, which leaves one maximum.
 # That fades into the rest of the spectrum at about the line's full width from its centre.
 _SCALES_IN_A_WIDTH, _LEAST_SCALE = 3, 0.5
+_PEDESTAL = 20.0  # Times the range, over which the noise then differs by 5 %.
 _SMOOTHING, _FADE, _FADE_POWER, _REACH = 0.6, 3, 6, 8
 
 
@@ -108,9 +109,18 @@ def _detect(
     return Peaks(position, prominence, span, pwr, significant[order], smoothed)
 
 
+def _on_a_pedestal(row: Array, *settings: Any) -> Peaks:
+    """Raise a spectrum so far that its additive noise is that of a power of many averages."""
+    low, unit = row.min(), _PEDESTAL * np.ptp(row) or 1.0
+    own = _detect(1 + (row - low) / unit, *settings)
+    smoothed = low + unit * (own.smoothed - 1)
+    return replace(own, prominence=unit * own.prominence, pwr=unit * own.pwr, smoothed=smoothed)
+
+
 def _detect_block(rows: Array, *settings: Any) -> list[Peaks]:
+    detect = _on_a_pedestal if settings[-1] is ADDITIVE else _detect
     with one_blas_thread():
-        return [_detect(row, *settings) for row in rows]
+        return [detect(row, *settings) for row in rows]
 
 
 def detect_peaks(
@@ -124,7 +134,7 @@ def detect_peaks(
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> Peaks | list[Peaks]:
-    """Find the peaks of a power spectrum, or of each row of a spectrogram.
+    """Find the peaks of a spectrum, or of each row of a spectrogram.
 
     Every local maximum of the smoothed spectrum is a candidate. Significance is judged on the
     raw data, by matched filters of many widths over the estimated background. A line must also
@@ -133,7 +143,7 @@ def detect_peaks(
     Parameters
     ----------
     psd : array_like of shape (n_points,) or (n_spectra, n_points)
-        Linear power, above zero, of single or averaged spectra.
+        Linear power, above zero, of single or averaged spectra; or what `noise` says.
     m : int or float, optional
         The number of rows of the circulant matrix. Giving this or `rank` selects the paper's
         recipe, which is the circulant SVD of the log. The paper takes 430 for 1639 points.
@@ -143,8 +153,9 @@ def detect_peaks(
         A strictly monotonic axis, such as frequency, for positions and widths.
     false_alarm : float, default=0.05
         The chance that a spectrum without peaks has any marked significant.
-    noise : one of {"multiplicative", "poisson"}, default="multiplicative"
-        "poisson" takes counts, zeros included. The paper's recipe does not.
+    noise : one of {"multiplicative", "poisson", "additive"}, default="multiplicative"
+        "poisson" takes counts, zeros included, and "additive" any spectrum whose noise does not
+        grow with it, negative values included. The paper's recipe takes neither.
     n_jobs : int, optional
         The number of threads; -1 takes all cores. The result does not depend on it.
     verbose : bool, default=False
@@ -165,7 +176,9 @@ def detect_peaks(
     """
     check_number("false_alarm", false_alarm, above=0, below=1)
     check_running_options(n_jobs, verbose)
-    spectra = checked_spectra(psd, noise, m is not None or rank is not None)
+    by_recipe = m is not None or rank is not None
+    check_choice("noise", noise, ("multiplicative",) if by_recipe else NOISE_MODELS)
+    spectra = Spectra.of(psd, "psd").check(NOISE_MODELS[noise])
     rows, batch_shape = spectra.floats(), spectra.batch_shape
     if len(batch_shape) > 1:
         raise ValueError(f"psd must have one or two dimensions; got shape {np.shape(psd)}.")

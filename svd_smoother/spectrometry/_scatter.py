@@ -45,6 +45,7 @@ _FEWEST_FREE = 60  # Bins. They give a variance to about a fifth.
 _CLEARLY = 1.25  # A factor in variance that is more than that error.
 _MOST_RESIDUAL = 8  # In σ. One bin of a line that was not masked must count no more.
 _LOW_SIDE = 0.7  # The weight of the lower of two means in their noise; see `benchmarks.floors`.
+_QUIETEST = 0.5  # Of the mean variance. Less may have been read in doubt.
 _MOST_CROSSINGS = 0.15  # For each bin. Rice's rate is that of a continuous curve.
 
 
@@ -169,6 +170,8 @@ class Scatter(NamedTuple):
             logs = (logs - _trend(logs)) / np.sqrt(profile)
         noise = estimate(logs[None], model)
         variance, correlation = noise.variance, noise.correlation
+        if not model.logarithmic:  # On a pedestal, the level says nothing of where it is loud.
+            profile = profile * np.maximum(noise.profile[0], _QUIETEST)
         # The estimate errs low in doubt. That is safe for a denoiser, but here it makes peaks.
         steps = np.abs(np.diff(logs, 2))
         least = (
