@@ -1,4 +1,4 @@
-"""How often 95 % intervals cover the truth: of a fitted peak, and in filled gaps.
+"""How often 95 % intervals cover the truth: of a fitted peak, of a lifetime, and in filled gaps.
 
 ``python -m benchmarks.intervals [section ...] [--seed N]``.
 """
@@ -110,5 +110,37 @@ def gaps(rng: Rng, draws: int = 6) -> None:
                 )
 
 
+def _lifetime(series: np.ndarray) -> float:
+    """Fit an exponential to the heights of the peak at point 100."""
+    shape = np.exp(-(((POINTS[:200] - 100) / 4) ** 2) / 2)
+    heights, times = series @ shape / (shape @ shape), np.arange(len(series))
+    fit = optimize.curve_fit(lambda t, a, rate: a * np.exp(-rate * t), times, heights, (1, 0.2))
+    return 1 / fit[0][1]
+
+
+def lifetimes(
+    denoiser: object, height: float, rng: Rng, series: int = 100, n_draws: int = 30
+) -> np.ndarray:
+    """Return by series the miss of a lifetime of 6 rows, its stated error, and its stated bias."""
+    clean = height * np.exp(-np.arange(24)[:, None] / 6 - ((POINTS[:200] - 100) / 4) ** 2 / 2)
+    options = {"batch_statistic": _lifetime, "return_bias": True, "n_draws": n_draws}
+    found = []
+    for noisy in rng.normal(clean, size=(series, *clean.shape)):
+        miss = _lifetime(sv.denoise(noisy, method=denoiser)) - 6
+        found.append([miss, *sv.estimate_uncertainty(denoiser, noisy, **options)])
+    return np.transpose(found)
+
+
+def a_lifetime(rng: Rng) -> None:
+    print("A lifetime of 6: coverage; RMS miss and median stated error; true and stated bias")
+    for denoiser in sv.JointSVDDenoiser(), sv.AdaptiveSVDDenoiser():
+        for height in 3, 10:
+            misses, errors, biases = lifetimes(denoiser, height, rng)
+            sizes = np.mean(misses**2) ** 0.5, np.median(errors), misses.mean(), biases.mean()
+            coverage = np.mean(np.abs(misses) < 1.96 * errors)
+            figures = " ".join(f"{size:6.2f}" for size in sizes)
+            print(f"  {denoiser!r:<22}{height:3} σ {coverage:5.0%} {figures}", flush=True)
+
+
 if __name__ == "__main__":
-    run_sections(__doc__, (fitted_peaks, gaps), (), 2037)
+    run_sections(__doc__, (fitted_peaks, a_lifetime, gaps), (), 2037)

@@ -73,11 +73,18 @@ def _band(bootstrap: Bootstrap, n_draws: int, rng: np.random.Generator) -> Array
     return errors * scale
 
 
-def _of_statistic(bootstrap: Bootstrap, statistic: Callable[[Array], Any], n_draws: int) -> Array:
-    """Return errors by row, and then in the shape of what the statistic returns."""
+def _of_statistic(
+    bootstrap: Bootstrap, statistic: Callable[[Array], Any], n_draws: int, by_row: bool
+) -> tuple[Array, Array]:
+    """Return errors and biases, by row or once, and then in the shape of the statistic."""
     holes = np.isnan(bootstrap.result)
-    empty = np.asarray(holes.all(axis=1))
-    given = [np.asarray(statistic(row.copy())) for row in bootstrap.result[~empty]]
+    empty = np.asarray(holes.all(axis=1)) if by_row else np.zeros(1, bool)
+
+    def arguments(rows: Array) -> Array:
+        rows = np.where(holes, np.nan, rows)
+        return rows[~empty] if by_row else rows[None]
+
+    given = [np.asarray(statistic(each)) for each in arguments(bootstrap.result)]
     if not given or any(v.dtype.kind not in "biufc" or v.shape != given[0].shape for v in given):
         raise ValueError(
             "statistic must return a number or a vector of numbers, of one length for all spectra; "
@@ -87,10 +94,10 @@ def _of_statistic(bootstrap: Bootstrap, statistic: Callable[[Array], Any], n_dra
 
     def of_rows(rows: Array) -> Array:
         values = np.full((len(given), given[0].size), np.nan, dtype)
-        for index, row in enumerate(np.where(holes, np.nan, rows)[~empty]):
+        for index, each in enumerate(arguments(rows)):
             # A fit may fail on one noisy copy, which then does not count.
             with suppress(ArithmeticError, RuntimeError, ValueError):
-                values[index] = np.ravel(statistic(row))
+                values[index] = np.ravel(statistic(each))
         return values
 
     denoised, raw = list[Array](), list[Array]()
@@ -102,9 +109,12 @@ def _of_statistic(bootstrap: Bootstrap, statistic: Callable[[Array], Any], n_dra
     if raw:
         measured = of_rows(np.where(np.isnan(bootstrap.raw), bootstrap.result, bootstrap.raw))
         seen = np.reshape(given, measured.shape) - measured, np.array(denoised) - np.array(raw)
-    errors = np.full((len(empty), given[0].size), np.nan)
-    errors[~empty] = statistic_errors(np.array(denoised) - of_rows(bootstrap.target), seen)
-    return errors.reshape(len(empty), *given[0].shape)
+    errors, biases = (np.full((len(empty), given[0].size), np.nan, kind) for kind in (float, dtype))
+    errors[~empty], biases[~empty] = statistic_errors(
+        np.array(denoised) - of_rows(bootstrap.target), seen
+    )
+    shape = len(empty), *given[0].shape
+    return errors.reshape(shape), biases.reshape(shape)
 
 
 def estimate_uncertainty(
@@ -115,6 +125,8 @@ def estimate_uncertainty(
     neighbours: bool | None = None,
     noise_std: ArrayLike | None = None,
     statistic: Callable[[Array], Any] | None = None,
+    batch_statistic: Callable[[Array], Any] | None = None,
+    return_bias: bool = False,
     n_draws: int = 30,
     random_state: Seed = 0,
 ) -> Any:
@@ -145,6 +157,11 @@ def estimate_uncertainty(
         height, position and width. It is also given the raw spectra, since its change on
         denoising shows bias, the more surely the more spectra there are. It is called about
         ``2 · n_draws`` times for each.
+    batch_statistic : callable, optional
+        The same for a function of all spectra, such as a lifetime that is fitted across a series.
+        It is given an array in the shape of `X`.
+    return_bias : bool, default=False
+        With either statistic, also return the estimated bias, which the error includes.
     n_draws : int, default=30
         From 2 to 10,000. The cost is that of as many runs of the denoiser.
     random_state : int, Generator or RandomState, default=0
@@ -153,7 +170,10 @@ def estimate_uncertainty(
     Returns
     -------
     error : array of the shape of `X`, with its labels
-        With `statistic`, an ndarray with one error for each spectrum and returned value.
+        With `statistic`, an ndarray with one error for each spectrum and returned value. With
+        `batch_statistic`, one for each returned value.
+    bias : ndarray of the same shape
+        Only with `return_bias`. It is by how much the statistic of the result is too high.
 
     Examples
     --------
@@ -171,6 +191,12 @@ def estimate_uncertainty(
         raise bad_parameter("denoiser", "a transformer, such as AdaptiveSVDDenoiser()", denoiser)
     if statistic is not None and not callable(statistic):
         raise bad_parameter("statistic", "None or a function of one spectrum", statistic)
+    if batch_statistic is not None and (statistic or not callable(batch_statistic)):
+        allowed = "None, or a function of all spectra in place of statistic"
+        raise bad_parameter("batch_statistic", allowed, batch_statistic)
+    check_flag("return_bias", return_bias)
+    if return_bias and not (statistic or batch_statistic):
+        raise ValueError("return_bias needs a statistic or a batch_statistic.")
     check_integer("n_draws", n_draws, 2, _MOST_DRAWS)
     check_flag("neighbours", False if neighbours is None else neighbours)
     check_steps_can_take(steps_of(denoiser), noise_std is not None, bool(neighbours))
@@ -180,7 +206,15 @@ def estimate_uncertainty(
     rng = generator(random_state)
     with silenced():
         bootstrap = bootstrap_of(denoiser, spectra, rng)
-        if statistic is None:
+        if batch_statistic is not None:
+
+            def of_all(rows: Array) -> Any:
+                return batch_statistic(spectra.but(rows=rows).as_array())
+
+            found = tuple(each[0] for each in _of_statistic(bootstrap, of_all, n_draws, False))
+        elif statistic is not None:
+            found = _of_statistic(bootstrap, statistic, n_draws, True)
+            found = tuple(each.reshape(spectra.batch_shape + each.shape[1:])[()] for each in found)
+        else:
             return spectra.but(rows=_band(bootstrap, n_draws, rng)).restored()
-        errors = _of_statistic(bootstrap, statistic, n_draws)
-    return errors.reshape(spectra.batch_shape + errors.shape[1:])[()]
+    return found if return_bias else found[0]

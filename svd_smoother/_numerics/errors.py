@@ -65,8 +65,8 @@ def errors_of_bridges(rows: Array, missing: Array, wanted: Array) -> Array:
     return errors * wanted * _UNSEEN / _NORMAL_95
 
 
-def statistic_errors(deviations: Array, changes: tuple[Array, Array] | None) -> Array:
-    """Return the RMS error of a statistic, by row and value.
+def statistic_errors(deviations: Array, changes: tuple[Array, Array] | None) -> tuple[Array, Array]:
+    """Return the RMS error of a statistic and its bias, by row and value.
 
     `deviations` are the bootstrap's errors, by draw too. They lack the bias that the stand-in for
     the truth already has. That shows in the `changes` of the statistic from the raw to the denoised
@@ -77,7 +77,7 @@ def statistic_errors(deviations: Array, changes: tuple[Array, Array] | None) -> 
         size = np.nanmax(np.abs(deviations), axis=0) + TINIEST
         squares = np.nanmean(np.abs(deviations / size) ** 2, axis=0)
         if changes is None:
-            return _FEW_DRAWS * np.sqrt(squares) * size
+            return _FEW_DRAWS * np.sqrt(squares) * size, np.nanmean(deviations, axis=0)
         seen, drawn = (change / size for change in changes)
         bias, usual = np.nanmean(deviations / size, axis=0), np.nanmean(drawn, axis=0)
         scatter = np.nanvar(drawn, axis=0, ddof=1)
@@ -89,4 +89,5 @@ def statistic_errors(deviations: Array, changes: tuple[Array, Array] | None) -> 
         pooled = np.maximum(np.minimum(shares, bound).mean(axis=0), 0)
         # A row that is far off by itself is not helped by the others.
         hidden = np.nan_to_num(np.maximum(pooled * scale, excess * (shares > bound / 2)))
-        return _FEW_DRAWS * np.sqrt(squares + hidden) * size
+        missed = np.nan_to_num((seen - usual) * hidden / (hidden + scatter))
+        return _FEW_DRAWS * np.sqrt(squares + hidden) * size, (bias + missed) * size
