@@ -1,7 +1,9 @@
 """Whether denoising helps a calibration, and where it belongs among the other steps.
 
-``python -m benchmarks.prediction [--seed N]``. Each repeat of a five-fold cross-validation has new
-folds and new noise. The number of PLS components, and any other choice, is made by three inner
+``python -m benchmarks.prediction [section ...] [--seed N]``.
+
+Each repeat of a five-fold cross-validation has new folds and new noise.
+The number of PLS components, and any other choice, is made by three inner
 folds, each with its own fit of the denoiser. No set marks its replicates, so
 spectra with the same target stay in one fold.
 """
@@ -24,8 +26,10 @@ from . import measured
 from .sections import run_sections
 
 Step = Callable[[np.ndarray, np.ndarray], np.ndarray]  # Takes all rows, and which are for training.
+Columns = np.ndarray | slice
 SNR = 30  # In decibels, of the added noise.
 WINDOWS = (7, 15, 25, 41, 71)
+STRENGTHS = (0.5, 1, 3, 10, 25)
 MOST_COMPONENTS = 20
 UP_TO_RANK = "joint, PLS up to its rank"
 
@@ -34,7 +38,7 @@ class Set(NamedTuple):
     rows: np.ndarray
     target: np.ndarray
     repeats: int
-    columns: np.ndarray | slice = np.s_[:]  # Those that the calibration uses.
+    columns: Columns = np.s_[:]  # Those that the calibration uses.
 
 
 def sets() -> Iterator[tuple[str, Set]]:
@@ -48,6 +52,8 @@ def sets() -> Iterator[tuple[str, Set]]:
         rows, nitrogen = measured.load("nir_soil"), measured.load("nir_soil", "target")[:, 0]
         known = np.flatnonzero(~np.isnan(nitrogen))[::4]
         yield "nir_soil, nitrogen", Set(rows[known], nitrogen[known], 4)
+        rows, share = (measured.load("nir_coal", key) for key in ("Y", "target"))
+        yield "nir_coal, incombustible share", Set(rows, share.ravel(), 4)
 
 
 def denoiser(kind: type) -> Step:
@@ -82,11 +88,9 @@ STEPS: dict[str, Step] = {
 }
 
 
-def treatments(
-    whole: np.ndarray, columns: np.ndarray | slice, train: np.ndarray
-) -> tuple[dict, int]:
+def smoothings(whole: np.ndarray, columns: Columns, train: np.ndarray) -> tuple[dict, int]:
     """Return each treatment's candidates for the training rows to choose, and the joint rank."""
-    rows, joint = whole[:, columns], denoiser(sv.JointSVDDenoiser)
+    rows = whole[:, columns]
     fitted = sv.JointSVDDenoiser().fit(rows[train])
     smooth = fitted.transform(rows)
     found = {
@@ -97,8 +101,17 @@ def treatments(
         "pooled": [denoiser(sv.PooledSVDDenoiser)(rows, train)],
         "adaptive": [sv.denoise(rows, method="adaptive")],
         "joint": [smooth],
+        "joint, tuned strength": [sv.denoise(rows, method=fitted, strength=s) for s in STRENGTHS],
         "joint, then any derivative": [smooth, *savitzky_golay(smooth, (1, 2))],
     }
+    return found, fitted.rank_
+
+
+def orders(whole: np.ndarray, columns: Columns, train: np.ndarray) -> tuple[dict, int]:
+    """Return the same for other steps: alone, and after and before the joint denoiser."""
+    rows, joint = whole[:, columns], denoiser(sv.JointSVDDenoiser)
+    fitted = sv.JointSVDDenoiser().fit(rows[train])
+    found = {"raw": [rows], "joint": [smooth := fitted.transform(rows)]}
     for name, step in STEPS.items():
         found[name] = [changed := step(rows, train)]
         found[f"joint, then {name}"] = [step(smooth, train)]
@@ -126,7 +139,9 @@ def _errors(
     return (np.array(found) - target[held, None]) ** 2
 
 
-def _fold(data: Set, train: np.ndarray, test: np.ndarray) -> dict[str, np.ndarray]:
+def _fold(
+    treatments: Callable, data: Set, train: np.ndarray, test: np.ndarray
+) -> dict[str, np.ndarray]:
     """Return each treatment's squared errors, which are 0 outside the `test` rows."""
     warnings.simplefilter("ignore", sv.DenoisingWarning)
     inner = [(train[fit], train[held]) for fit, held in _folds(3, data.target[train], 0)]
@@ -158,10 +173,12 @@ def _noisier(data: Set, seed: int) -> Set:
     return data._replace(rows=np.random.default_rng(seed).normal(data.rows, std))
 
 
-def _repeats(data: Set, noisy: bool, rng: np.random.Generator) -> dict[str, np.ndarray]:
+def _repeats(
+    treatments: Callable, data: Set, noisy: bool, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
     """Return each treatment's squared errors, by repeat and row."""
     folds = Parallel(-1)(
-        delayed(_fold)(_noisier(data, seed) if noisy else data, *split)
+        delayed(_fold)(treatments, _noisier(data, seed) if noisy else data, *split)
         for seed in rng.integers(2**31, size=data.repeats).tolist()
         for split in _folds(5, data.target, seed)
     )
@@ -176,10 +193,10 @@ def _ratio(errors: np.ndarray, raw: np.ndarray, rng: np.random.Generator) -> str
     return f"{np.sqrt(errors.mean() / raw.mean()):.2f} ± {np.sqrt(own / plain).std():.2f}"
 
 
-def calibrations(rng: np.random.Generator) -> None:
+def _compare(treatments: Callable, rng: np.random.Generator) -> None:
     print("RMS error over that of the raw spectra ± its standard error")
     for title, data in sets():
-        columns = [_repeats(data, noisy, rng) for noisy in (False, True)]
+        columns = [_repeats(treatments, data, noisy, rng) for noisy in (False, True)]
         raw = " and ".join(f"{own['raw'].mean() ** 0.5:.3g}" for own in columns)
         print(f"{title}, {len(data.rows)} spectra, as measured and at {SNR} dB; raw: {raw}")
         for name in columns[0]:
@@ -187,5 +204,13 @@ def calibrations(rng: np.random.Generator) -> None:
             print(f"  {name:<32}", *cells, sep="   ", flush=True)
 
 
+def calibrations(rng: np.random.Generator) -> None:
+    _compare(smoothings, rng)
+
+
+def order_of_steps(rng: np.random.Generator) -> None:
+    _compare(orders, rng)
+
+
 if __name__ == "__main__":
-    run_sections(__doc__, (calibrations,), (), 2035)
+    run_sections(__doc__, (calibrations, order_of_steps), (), 2035)

@@ -6,6 +6,7 @@ from ._estimators.adaptive import AdaptiveSVDDenoiser
 from ._estimators.auto import AutoDenoiser
 from ._estimators.circulant import CirculantSVDDenoiser
 from ._estimators.derivative import Derivative
+from ._estimators.filters import SavitzkyGolayDenoiser, WhittakerDenoiser
 from ._estimators.hankel import HankelSVDDenoiser
 from ._estimators.joint import JointSVDDenoiser
 from ._estimators.moving_average import MovingAverageDenoiser
@@ -35,9 +36,11 @@ __all__ = [
     "JointSVDDenoiser",
     "MovingAverageDenoiser",
     "PooledSVDDenoiser",
+    "SavitzkyGolayDenoiser",
     "SpikeRemover",
     "TotalVariationDenoiser",
     "WaveletGarroteDenoiser",
+    "WhittakerDenoiser",
     "decompose",
     "denoise",
     "diagnose",

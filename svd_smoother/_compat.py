@@ -135,6 +135,8 @@ def _as_one_noise(old: State) -> State:
 
 
 def _from_format_4(state: State, kinds: set[str]) -> None:
+    if kinds & {"AdaptiveSVDDenoiser", "JointSVDDenoiser", "AutoDenoiser"}:
+        state["strength"] = 1.0
     if "JointSVDDenoiser" in kinds and "_model" in state:
         for name in "_summary", "_model":
             state[name] = state[name] | {"noise": _as_one_noise(state[name]["noise"])}

@@ -16,6 +16,7 @@ from ._data.spectra import Spectra
 from ._data.warnings import DenoisingWarning, silenced, warn
 from ._estimators.adaptive import AdaptiveSVDDenoiser
 from ._estimators.circulant import CirculantSVDDenoiser
+from ._estimators.filters import SavitzkyGolayDenoiser, WhittakerDenoiser
 from ._estimators.hankel import HankelSVDDenoiser
 from ._estimators.joint import JointSVDDenoiser
 from ._estimators.moving_average import MovingAverageDenoiser
@@ -97,10 +98,16 @@ def _row_by_row_methods(rows: Array, noise: str) -> list[tuple[Any, dict[str, li
     std = float(np.median(estimate_noise(NOISE_MODELS[noise].stabilise(rows)[0])))
     shares = (0.1, 0.17, 0.25, 0.4)  # The paper's range of m / n.
     counts = sorted({min(max(round(share * n), 1), LARGEST_DEFAULT_M) for share in shares})
+    windows = sorted({int(size) | 1 for size in np.geomspace(5, max(n / 3, 5), 16)})
     methods: list[tuple[Any, dict[str, list]]] = [
         (AdaptiveSVDDenoiser(), {}),
         (CirculantSVDDenoiser(), {"m": counts, "threshold": ["auto", 0.05, 0.1, 0.2]}),
         (MovingAverageDenoiser(), {"sigma": np.geomspace(0.4, max(n / 20, 1), 16).tolist()}),
+        (SavitzkyGolayDenoiser(), {"window": windows, "order": [2, 4]}),
+        (
+            WhittakerDenoiser(),
+            {"lam": np.geomspace(0.03, min(max(n / 15, 2), 1e3) ** 4, 20).tolist()},
+        ),
         (WaveletGarroteDenoiser(), {"threshold": (std * np.linspace(0.5, 6, 12)).tolist()}),
         (TotalVariationDenoiser(), {"alpha": (std * np.geomspace(0.2, 30, 14)).tolist()}),
     ]
@@ -151,7 +158,7 @@ def compare_denoisers(
     >>> clean = make_signal("periodic", 300)
     >>> table = compare_denoisers(add_noise(clean, 10, random_state=0), clean)
     >>> len(table), table[0].nrmsd <= table[-1].nrmsd
-    (6, True)
+    (8, True)
     """
     check_choice("noise", noise, NOISE_MODELS)
     spectra = Spectra.of(X, "X").check(NOISE_MODELS[noise])
@@ -213,7 +220,7 @@ def match_nmtv(estimator: Any, X: ArrayLike, target: float) -> Any:
     Parameters
     ----------
     estimator : transformer
-        A circulant, Hankel, moving-average, wavelet or total variation denoiser.
+        A circulant, Hankel, moving-average, Whittaker, wavelet or total variation denoiser.
     X : array_like of shape (n_points,) or (n_spectra, n_points)
         The noisy spectra.
     target : float
@@ -234,7 +241,7 @@ def match_nmtv(estimator: Any, X: ArrayLike, target: float) -> Any:
     """
     check_number("target", target, above=0, below=1)
     params = estimator.get_params()
-    name = next((key for key in ("m", "sigma", "alpha", "threshold") if key in params), None)
+    name = next((key for key in ("m", "sigma", "lam", "alpha", "threshold") if key in params), None)
     if name is None or "noise" not in params:
         raise bad_parameter("estimator", "a denoiser with a parameter to tune", estimator)
     check_choice("noise", params["noise"], NOISE_MODELS)
@@ -253,7 +260,8 @@ def match_nmtv(estimator: Any, X: ArrayLike, target: float) -> Any:
     else:
         span = float(np.ptp(model.stabilise(rows)[0])) or 1.0
         n = rows.shape[1]
-        values = np.geomspace(0.1, n, 40) if name == "sigma" else span * np.geomspace(1e-6, n, 60)
+        ends = {"sigma": (0.1, n, 40), "lam": (1e-3, 1e12, 40)}.get(name)
+        values = np.geomspace(*ends) if ends else span * np.geomspace(1e-6, n, 60)
         for _ in range(6):
             residuals = np.array([miss(value) for value in values])
             # Heavy smoothing shrinks the range and raises the NMTV again: take the first crossing.

@@ -35,6 +35,9 @@ class AdaptiveSVDDenoiser(DenoiserWithErrors):
 
     Parameters
     ----------
+    strength : float, default=1.0
+        1 aims at the least error. Less keeps more of a weak peak's shape, and more noise with it;
+        0 returns the input. More, up to under 100, smooths more, and beyond 3 blurs sharp peaks.
     noise_std : float or array_like of shape (n_features,), optional
         The known standard deviation of independent noise, in the data's units (stabilised ones
         under a noise model); infinity marks a missing point. `transform` also takes one for
@@ -65,12 +68,14 @@ class AdaptiveSVDDenoiser(DenoiserWithErrors):
     def __init__(
         self,
         *,
+        strength: float = 1.0,
         noise_std: ArrayLike | None = None,
         noise: str = "additive",
         nan_policy: str = "raise",
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
+        self.strength = strength
         self.noise_std = noise_std
         self.noise = noise
         self.nan_policy = nan_policy
@@ -96,4 +101,4 @@ class AdaptiveSVDDenoiser(DenoiserWithErrors):
         spectra = self._accepted(self._as_fitted(spectra))
         self._block_method(2 * spectra.n_points)  # This checks the memory.
         result = denoise_each(spectra, self.nan_policy != "omit", running_of(self))
-        return spectra.but(rows=self._with_short_rows_kept(spectra, result)).in_given_order()
+        return spectra.but(rows=self._finished(spectra, result)).in_given_order()

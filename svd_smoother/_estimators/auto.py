@@ -61,6 +61,9 @@ class AutoDenoiser(DenoiserWithErrors):
 
     Parameters
     ----------
+    strength : float, default=1.0
+        1 aims at the least error. Less keeps more of a weak peak's shape, and more noise with it;
+        0 returns the input. More, up to under 100, smooths more, and beyond 3 blurs sharp peaks.
     noise : str, optional
         "additive", "poisson" for counts, or "multiplicative" for power spectra. None chooses. A
         later row with values that the chosen model forbids is then denoised alone, as "additive".
@@ -104,6 +107,7 @@ class AutoDenoiser(DenoiserWithErrors):
     def __init__(
         self,
         *,
+        strength: float = 1.0,
         noise: str | None = None,
         despike: bool | None = None,
         noise_std: ArrayLike | None = None,
@@ -111,6 +115,7 @@ class AutoDenoiser(DenoiserWithErrors):
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
+        self.strength = strength
         self.noise = noise  # type: ignore[assignment]
         self.despike = despike
         self.noise_std = noise_std
@@ -121,7 +126,26 @@ class AutoDenoiser(DenoiserWithErrors):
     def describe(self) -> str:
         """Return what was found and done, in sentences, and the explicit call that repeats it."""
         check_is_fitted(self, "denoiser_")
-        return Report(**self._report).text(self.denoiser_, self.nan_policy)
+        return Report(**self._report).text(self._running(self.denoiser_), self.nan_policy)
+
+    def detect_spikes(self, X: ArrayLike) -> Array:
+        """Find what `transform` takes for spikes, without removing it.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_spectra, n_points)
+            The spectra, one in each row.
+
+        Returns
+        -------
+        ndarray of bool
+            True at the points that are replaced before denoising, in the shape of `X`. All are
+            False unless `despike_` is True.
+        """
+        check_is_fitted(self, "denoiser_")
+        given = self._accepted(self._as_fitted(self._read(X, None, reset=False).loaded()))
+        spectra = self._in_fitted_unit(given)[0]
+        return given.but(rows=np.abs(self._despiked(spectra).rows - spectra.rows) > 0).as_array()
 
     # The choice.
 
@@ -134,7 +158,7 @@ class AutoDenoiser(DenoiserWithErrors):
     def _chosen_remover(
         self, spectra: Spectra, seen: Spectra, law: selection.Law
     ) -> tuple[SpikeRemover | None, Tally]:
-        if self.despike is None:
+        if self.despike is None and self.strength:
             return remover_of_rays(spectra, seen, law, large.running_of(self))
         if self.despike:
             return remover_of_all(spectra, law, large.running_of(self))
@@ -142,7 +166,7 @@ class AutoDenoiser(DenoiserWithErrors):
 
     def _choose_method(self, spectra: Spectra, seen: Spectra, joint: bool) -> None:
         kind = JointSVDDenoiser if joint or spectra.adjacent else AdaptiveSVDDenoiser
-        self.denoiser_ = kind(noise=self.noise_, noise_std=self.noise_std)
+        self.denoiser_ = kind(strength=self.strength, noise=self.noise_, noise_std=self.noise_std)
         if seen.ranges.gapped.any():
             self.denoiser_.nan_policy = self.nan_policy
 
@@ -188,7 +212,7 @@ class AutoDenoiser(DenoiserWithErrors):
             n_spikes=spikes.removed,
             n_kept_spikes=spikes.kept,
             spikes_were_counted=not spectra.is_lazy,
-            sought_spikes=self.despike is None and not spectra.is_complex,
+            sought_spikes=self.despike is None and bool(self.strength) and not spectra.is_complex,
         )._asdict()
 
     # Its use.
@@ -198,6 +222,8 @@ class AutoDenoiser(DenoiserWithErrors):
         step = copy.copy(step)
         step.n_jobs, step.verbose = self.n_jobs, self.verbose
         step.nan_policy = "omit" if isinstance(step, SpikeRemover) else self.nan_policy
+        if not isinstance(step, SpikeRemover):
+            step.strength = self.strength
         return step
 
     def _chosen_steps(self) -> list[BaseTransformer]:
@@ -272,6 +298,7 @@ class AutoDenoiser(DenoiserWithErrors):
             check_choice("noise", self.noise, NOISE_MODELS)
         if self.despike is not None:
             check_flag("despike", self.despike)
+        self._check_strength()
         BaseTransformer._check_parameters(self)
 
     def _learns(self) -> bool:

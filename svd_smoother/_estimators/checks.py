@@ -57,12 +57,10 @@ def left_as_they_were(rows: Array, result: Array) -> bool:
     return bool(idle.sum() > len(suspects) / 2)
 
 
-def other_noise(spectra: Spectra) -> str | None:
-    """Complain of counts or powers whose noise was taken to be additive, for want of a choice."""
-    if not spectra.noise_is_assumed or spectra.errors is not None:
-        return None
+def law_remedy(spectra: Spectra) -> str | None:
+    """Name the noise model of plain counts or powers, if the spectra are such."""
     low, high = np.fmin.reduce(spectra.ranges.low), np.fmax.reduce(spectra.ranges.high)
-    if not 0 <= low < high / 2:
+    if spectra.errors is not None or not 0 <= low < high / 2:
         return None
     law = noise_law(spectra.sample(_LAW_POINTS)[:, : 8 * _LAW_POINTS])
     if law.log_likelihood_ratio < _PLAIN_RATIO or law.spread < _PLAIN_SPREAD:
@@ -70,5 +68,5 @@ def other_noise(spectra: Spectra) -> str | None:
     kind = "counts" if law.model.counts else "power spectra"
     return (
         f"The noise grows with the signal, as that of {kind} does, but was taken to be additive. "
-        f"Use noise={law.model.name!r} or method='auto'. noise='additive' silences this warning."
+        f"Use noise={law.model.name!r} or method='auto'."
     )

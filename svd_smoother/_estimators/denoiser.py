@@ -8,17 +8,21 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrangement import errors_from_the_data
-from .._data.parameters import check_choice
+from .._data.parameters import check_choice, check_number
 from .._data.spectra import Spectra
 from .._data.warnings import warn
 from .._engine.job import BlockMethod, Job
-from .._numerics.arrays import BLOCK_POINTS, Array, bridge_gaps
-from .._numerics.noise import NOISE_MODELS, SHORTEST_ROW, NoiseModel
-from .._numerics.unmeasured import measured_lengths
-from .checks import TOO_SHORT, left_as_they_were, other_noise
+from .._engine.threads import one_blas_thread
+from .._numerics.arrays import BLOCK_POINTS, Array, bridge_gaps, row_blocks
+from .._numerics.noise import ADDITIVE, NOISE_MODELS, SHORTEST_ROW, NoiseModel
+from .._numerics.strength import at_strength
+from .._numerics.unmeasured import measured_lengths, unmeasured_zeros
+from .checks import TOO_SHORT, law_remedy, left_as_they_were
 from .report import Report, removed_size
 from .search import score
 from .transformer import BaseTransformer, _Unlabelled
+
+_STRONGEST = 100.0  # It blurs over some hundred points.
 
 
 class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -73,7 +77,8 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
             lengths[part] = measured_lengths(spectra.rows[part])
         return (lengths < SHORTEST_ROW) & (ranges.low < ranges.high)
 
-    def _with_short_rows_kept(self, spectra: Spectra, result: Array) -> Array:
+    def _finished(self, spectra: Spectra, result: Array) -> Array:
+        """Return the method's result, but with any rows that are too short as they were."""
         if (short := self._too_short(spectra)).any():
             rows = spectra.rows[short].astype(result.dtype)
             result[short] = bridge_gaps(rows, np.isnan(rows)) if self.nan_policy == "fill" else rows
@@ -81,7 +86,7 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
         return result
 
     def _process(self, spectra: Spectra) -> Array:
-        return self._with_short_rows_kept(spectra, super()._process(spectra))
+        return self._finished(spectra, super()._process(spectra))
 
     def _learn(self, spectra: Spectra, resume: bool = False) -> Spectra:
         spectra = super()._learn(spectra, resume)
@@ -145,18 +150,42 @@ class BaseDenoiser(BaseTransformer, ABC, auto_wrap_output_keys=None):  # type: i
     def _failed_check(self, spectra: Spectra, result: Array) -> str | None:
         if self._too_short(spectra).any():
             return TOO_SHORT
-        if doubt := other_noise(spectra):
-            return doubt
+        if spectra.noise_is_assumed and (law := law_remedy(spectra)):
+            return f"{law} noise='additive' silences this warning."
         if (remedy := self._remedy_if_idle()) and left_as_they_were(spectra.rows, result):
-            return f"Most spectra hold noise but were left as they were: {remedy}."
+            law = law_remedy(spectra) if self._noise_model() is ADDITIVE else None
+            why = f". {law}" if law else f": {remedy}."
+            return f"Most spectra hold noise but were left as they were{why}"
         return None
 
 
 class DenoiserWithErrors(BaseDenoiser, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """A denoiser that can be told the errors: as its parameter `noise_std`, or with the data."""
+    """A denoiser with a `strength`. It can be told the errors, as `noise_std` or with the data."""
 
     noise_std: Any
+    strength: float
     _uses_errors = True
+
+    def _check_strength(self) -> None:
+        check_number("strength", self.strength, at_least=0, below=_STRONGEST)
+
+    def _check_parameters(self) -> None:
+        self._check_strength()
+        super()._check_parameters()
+
+    def _finished(self, spectra: Spectra, result: Array) -> Array:
+        for block in row_blocks(result) if self.strength != 1 else []:
+            rows, best = spectra.rows[block], result[block]
+            measured = ~np.isnan(rows)
+            if spectra.errors is not None:
+                measured &= np.isfinite(spectra.errors[block])
+            if self.strength and not spectra.is_complex and (zeros := unmeasured_zeros(rows)):
+                measured &= ~zeros.dropped
+            with one_blas_thread():
+                result[block] = at_strength(
+                    rows, best, measured, float(self.strength), self._noise_model()
+                )
+        return super()._finished(spectra, result)
 
     def _is_tied_to_columns(self) -> bool:
         return self._learns() or hasattr(self.noise_std, "__len__")

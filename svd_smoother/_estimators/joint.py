@@ -48,6 +48,9 @@ class JointSVDDenoiser(DenoiserWithErrors):
     rank : int, optional
         The number of components beside the mean. None takes those that stand above the noise,
         up to 96.
+    strength : float, default=1.0
+        1 aims at the least error. Less keeps more of a weak peak's shape, and more noise with it;
+        0 returns the input. More, up to under 100, smooths more, and beyond 3 blurs sharp peaks.
     noise_std : float or array_like of shape (n_features,), optional
         The known standard deviation of independent noise, in the data's units (stabilised ones
         under a noise model, and none for counts); infinity marks a missing point. `transform`
@@ -105,6 +108,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         self,
         rank: int | None = None,
         *,
+        strength: float = 1.0,
         noise_std: ArrayLike | None = None,
         noise: str = "additive",
         nan_policy: str = "raise",
@@ -112,6 +116,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         verbose: bool = False,
     ) -> None:
         self.rank = rank
+        self.strength = strength
         self.noise_std = noise_std
         self.noise = noise
         self.nan_policy = nan_policy
@@ -227,7 +232,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         self.rank_, self.n_samples_seen_ = len(found.components), len(result)
         seen = np.maximum(np.count_nonzero(~np.isnan(result), axis=0), 1)
         self.mean_ = np.nansum(result / seen, axis=0)
-        return self._with_short_rows_kept(spectra, result)
+        return self._finished(spectra, result)
 
     def _check_noise_is_unchanged(self) -> None:
         if self.noise != self._fitted_noise:

@@ -40,6 +40,8 @@ _METHODS = {
     f"which extends the method of {_PAPER}",
     "HankelSVDDenoiser": f"by the smooth singular components of a Hankel matrix, {_BASELINE}",
     "MovingAverageDenoiser": f"by a weighted moving average, {_BASELINE}",
+    "SavitzkyGolayDenoiser": "by the filter of Savitzky and Golay, Anal. Chem. 36, 1627 (1964)",
+    "WhittakerDenoiser": "by Whittaker's smoother, with a penalty on second differences",
     "TotalVariationDenoiser": f"by minimising their total variation, {_BASELINE}",
     "WaveletGarroteDenoiser": f"by wavelet shrinkage with the non-negative garrote, {_BASELINE}",
 }
@@ -200,6 +202,8 @@ class Report(NamedTuple):
         package = f"svd_smoother {self.version}".strip()
         what = what if self.n_rows else "the spectra"
         helped = " Adjacent spectra lent their help." * self.neighbours
+        if (strength := getattr(denoiser, "strength", 1)) != 1:
+            helped += f" The strength was {strength:g}, where 1 aims at the least error."
         return f"With {package}, {what} {verb} denoised {how.format(rank=self.rank)}.{helped}"
 
     def _on_flaws(self, nan_policy: str) -> list[str]:
@@ -228,7 +232,7 @@ class Report(NamedTuple):
             "further in a map or a series, but leaks between samples that are sorted by class."
         ] * self.adjacent_are_alike
 
-    def _call(self, nan_policy: str, method: str | None) -> str:
+    def _call(self, strength: float, nan_policy: str, method: str | None) -> str:
         name = "adaptive" if self.rank is None else "joint"
         arguments = {"method": method or repr(name)}
         if self.judged_spikes:
@@ -239,6 +243,7 @@ class Report(NamedTuple):
             arguments["method"] = f"make_pipeline({steps})"
         wanted = {
             "axis": self.axis is not None and str(self.axis),
+            "strength": not method and strength != 1 and repr(float(strength)),
             "noise": not method and repr(self.noise),
             "noise_std": self.errors_were_given
             and "noise_std=" not in (method or "")
@@ -257,5 +262,5 @@ class Report(NamedTuple):
         sentences += self._on_order()
         if self.too_short:
             sentences = [_TOO_SHORT.format(self.n_points)]
-        call = self._call(nan_policy, method)
+        call = self._call(getattr(denoiser, "strength", 1), nan_policy, method)
         return f"{' '.join(sentences)} This call gives the same result:\n{call}"

@@ -83,8 +83,9 @@ def _of_complex(denoiser: Any, spectra: Spectra, rng: np.random.Generator) -> Bo
     result = run_steps(steps, spectra).rows
     spectra = spectra.with_shared_errors(steps[0][0].noise_std)
     missing, scale = np.isnan(spectra.rows), safe_scale(spectra.ranges.magnitudes)[:, None]
-    filling = [(copy.copy(steps[0][0]).set_params(nan_policy="fill"), True)]
-    truth = np.nan_to_num(run_steps(filling, spectra).rows if np.isnan(result).any() else result)
+    filling = [(copy.copy(steps[0][0]).set_params(nan_policy="fill", strength=1.0), True)]
+    will_do = steps[0][0].strength == 1 and not np.isnan(result).any()
+    truth = result if will_do else np.nan_to_num(run_steps(filling, spectra).rows)
     with one_blas_thread():
         if spectra.errors is not None:
             noise = Noise.from_variances(finite_variances(spectra.errors, scale[:, 0]))
@@ -127,7 +128,8 @@ def bootstrap_of(denoiser: Any, spectra: Spectra, rng: np.random.Generator) -> B
         told = told.but(rows=np.where(np.isnan(told.rows), np.nan, calm.in_given_order()))
     differentiates = any(isinstance(step, Derivative) for step in steps)
     joint = any(isinstance(step, JointSVDDenoiser) for step in steps)
-    if joint and not differentiates and not np.isnan(result).any():
+    at_its_best = all(getattr(step, "strength", 1) == 1 for step in steps)
+    if joint and at_its_best and not differentiates and not np.isnan(result).any():
         truth = result
     else:
         best = JointSVDDenoiser if joint else AdaptiveSVDDenoiser

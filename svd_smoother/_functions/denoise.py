@@ -27,7 +27,7 @@ _METHODS = {
     "adaptive": AdaptiveSVDDenoiser,
     "joint": JointSVDDenoiser,
 }
-_FREE_AFTER_FIT = ("nan_policy", "n_jobs", "verbose")
+_FREE_AFTER_FIT = ("strength", "nan_policy", "n_jobs", "verbose")
 
 
 def _copied_steps(method: Any) -> list[tuple[Any, bool]]:
@@ -66,6 +66,7 @@ def denoise(
     *,
     axis: int | str = -1,
     method: Any = None,
+    strength: float | None = None,
     neighbours: bool | None = None,
     despike: bool | None = None,
     threshold: float | str | EllipsisType = ...,
@@ -104,6 +105,10 @@ def denoise(
         "joint" for related ones. "auto" chooses between those two, and whatever else you leave
         unset. It may also be a denoiser or a Pipeline. A step that has been fitted is used as it
         is; any other is copied and fitted to `x`. Every step must keep the shape.
+    strength : float, optional
+        For the automatic, adaptive and joint methods, whose own is 1 and aims at the least error.
+        Less keeps more of a weak peak's shape, and more noise with it; 0 returns the input. More,
+        up to under 100, smooths more, and beyond 3 blurs sharp peaks.
     neighbours : bool, optional
         With the automatic or the joint method, also use the spectra that are adjacent along the
         other axes, as in a map or a time series. Edges and rare spectra are kept. Never use it on
@@ -173,6 +178,7 @@ def denoise(
     if method is None:
         method = "circulant" if options else "auto"
     others = {
+        "strength": strength,
         "noise": noise,
         "despike": despike,
         "nan_policy": nan_policy,

@@ -38,9 +38,9 @@ def our_steps(denoiser: Any) -> list[Any]:
 def _strength(denoiser: Any, smoother: bool) -> str | None:
     """Return how to change an argument that the user gave, and that sets the strength."""
     finer = ["rank", "threshold"] if not isinstance(denoiser, WaveletGarroteDenoiser) else []
-    for name in "rank", "threshold", "window", "sigma", "alpha", "noise_std":
+    for name in "strength", "rank", "threshold", "window", "sigma", "alpha", "lam", "noise_std":
         value = getattr(denoiser, name, None)
-        if value is not None and not isinstance(value, str):
+        if value is not None and not isinstance(value, str) and (name != "strength" or value != 1):
             now = "" if hasattr(value, "__len__") else f" from {value:g}"
             return f"{'Raise' if smoother != (name in finer) else 'Lower'} {name}{now}"
     return None

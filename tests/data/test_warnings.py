@@ -81,3 +81,8 @@ def test_ordinary_input_never_warns(rng):
             sv.PooledSVDDenoiser().fit_transform(rows)
         sv.denoise(SPIKED, threshold=1)
         compare_denoisers(SPIKED[:2], methods=[(sv.CirculantSVDDenoiser(), {"m": [50, 90]})])
+
+
+def test_power_spectra_that_were_left_alone_are_told_their_noise_model(measured):
+    powers = measured.load("schottky_protons")
+    warns_once("noise='multiplicative'", sv.PooledSVDDenoiser().fit_transform, powers)

@@ -9,7 +9,8 @@ import svd_smoother as sv
 
 pytestmark = pytest.mark.filterwarnings("error")
 FILTERS = np.random.default_rng(0).uniform(200, 2000, (4, 35))
-AUTOMATIC = [name for name in sv.__all__ if name.endswith("Denoiser") and "Hankel" not in name]
+FIXED = ("HankelSVDDenoiser", "SavitzkyGolayDenoiser", "WhittakerDenoiser")
+AUTOMATIC = [name for name in sv.__all__ if name.endswith("Denoiser") and name not in FIXED]
 
 
 def told():

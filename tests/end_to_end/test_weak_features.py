@@ -1,0 +1,48 @@
+"""Weak peaks keep their shape, and a batch costs no row what it shows alone."""
+
+import numpy as np
+import pytest
+from mixtures import CLEAN, NOISE, T, peak, rms
+
+import svd_smoother as sv
+from benchmarks import weak_peaks
+
+LORENTZIANS = weak_peaks.lorentzian(T, 2, 200, 5) + NOISE[:200]
+
+
+def height_width_and_noise(result):
+    return *np.median(weak_peaks.fitted(result, 2), axis=0)[:2], weak_peaks.noise_left(result)
+
+
+def test_a_weak_lorentzian_keeps_its_height_and_width():
+    height, width, noise = height_width_and_noise(sv.denoise(LORENTZIANS, method="adaptive"))
+    assert height > 0.7
+    assert width < 1.5
+    assert noise < 0.2
+
+
+def test_at_half_strength_it_has_less_noise_than_after_a_filter_that_keeps_less():
+    ours = height_width_and_noise(sv.denoise(LORENTZIANS, method="adaptive", strength=0.5))
+    theirs = height_width_and_noise(sv.SavitzkyGolayDenoiser(19).transform(LORENTZIANS))
+    assert ours[0] > max(0.88, theirs[0])
+    assert ours[2] < theirs[2]
+
+
+@pytest.mark.parametrize("route", ["batch", "counts", "map"])
+@pytest.mark.parametrize("width", [1.5, 5, 20])
+def test_a_peak_of_one_row_stays(width, route, rng):
+    shape = peak(340, width)
+    assert weak_peaks.kept_of_own_feature(rng, 7.5 * shape / np.linalg.norm(shape), route, 8) > 0.65
+
+
+def test_noise_seldom_becomes_a_feature():
+    errors = sv.denoise(CLEAN + NOISE) - CLEAN
+    assert np.mean(np.abs(errors).max(axis=1) > 1) < 0.02
+    assert rms(sv.denoise(NOISE, method="adaptive")) < 0.11
+
+
+def test_a_search_over_m_finds_the_m_that_suits_the_paper_s_rule():
+    clean = np.tile(sv.datasets.make_signal("duffing"), (6, 1))
+    noisy = sv.datasets.add_noise(clean, 10, random_state=0)
+    errors = [rms(sv.denoise(noisy, m) - clean) / rms(noisy - clean) for m in (10, 25, 175)]
+    assert 1 > errors[0] > errors[1] > errors[2]
