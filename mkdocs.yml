@@ -15,6 +15,7 @@ nav:
       - Recipes: recipes.md
       - One call, and its check: automatic.md
       - Choosing: choosing.md
+      - Weak peaks and strength: strength.md
       - m and threshold: parameters.md
       - Pitfalls: pitfalls.md
       - Imperfect data: imperfect.md

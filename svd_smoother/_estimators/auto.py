@@ -158,7 +158,7 @@ class AutoDenoiser(DenoiserWithErrors):
     def _chosen_remover(
         self, spectra: Spectra, seen: Spectra, law: selection.Law
     ) -> tuple[SpikeRemover | None, Tally]:
-        if self.despike is None and self.strength:
+        if self.despike is None:
             return remover_of_rays(spectra, seen, law, large.running_of(self))
         if self.despike:
             return remover_of_all(spectra, law, large.running_of(self))
@@ -231,7 +231,7 @@ class AutoDenoiser(DenoiserWithErrors):
         return [self._running(step) for step in (self._remover, self.denoiser_) if step]
 
     def _despiked(self, spectra: Spectra) -> Spectra:
-        if not self._remover or spectra.despiked:
+        if not self._remover or spectra.despiked or not (self.strength or self.despike):
             return spectra
         calm = run_step(self._running(self._remover), spectra.but(judged=True), False)
         return spectra.but(rows=calm.rows)

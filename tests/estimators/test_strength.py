@@ -98,4 +98,5 @@ def test_the_mask_of_spikes_is_what_was_replaced():
     assert mask[rays].all()
     assert mask.sum() < 1.2 * rays.sum()
     assert not sv.AutoDenoiser(despike=False).fit(X).detect_spikes(X + 80 * rays).any()
-    assert_array_equal(sv.denoise(X + 80 * rays, strength=0), X + 80 * rays)
+    for method in "auto", fitted:
+        assert_array_equal(sv.denoise(X + 80 * rays, method=method, strength=0), X + 80 * rays)
