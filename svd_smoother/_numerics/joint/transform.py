@@ -11,7 +11,7 @@ import numpy as np
 
 from ..adaptive import Estimate
 from ..arrays import Array
-from ..noise import FEWEST_POINTS, largest_excess, removable_shares
+from ..noise import FEWEST_POINTS, FEWEST_ROWS, largest_excess, removable_shares
 from ..stats import as_if_normal, long_run_ratio
 from .components import Model
 from .residual import has_local_feature, has_oscillation
@@ -23,6 +23,9 @@ LITTLE_GAIN = 0.3
 # Results have all but the model's rank, on which a regression with more components fails. So
 # they get back this share of the noise that they keep, which raises their error by about 2 %.
 _GIVEN_BACK = 0.2
+# Where the components are many for the rows, the fitted rows keep far less beside them than new
+# ones do. So the share grows by so many times rank / rows, up to a limit.
+_IF_FEW_ROWS, _MOST_MORE = 3.0, 1.2
 BY_CHANCE = 0.003  # That noise fails the scan of a row, at any one length of stretch.
 
 
@@ -63,6 +66,8 @@ def joint_denoise(
         fit[more] = noise.refined(more, rows[more], Estimate(fit[more], by_point), measured)
     most = max(LITTLE_GAIN * model.own_dof, 1)
     back = _GIVEN_BACK * np.sqrt(np.clip(dof, 1e-3, most) / n)[:, None]
+    if model.n_rows >= FEWEST_ROWS:
+        back *= 1 + min(_IF_FEW_ROWS * len(model.basis) / model.n_rows, _MOST_MORE)
     back = back / np.maximum(noise.loudness(), 1) * np.ones(n)
     if more.any() and variances is None:  # The fit has been held against known errors already.
         left = as_if_normal(*noise.whitened(rows, fit))[more] * measured
