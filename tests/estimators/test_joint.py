@@ -187,11 +187,11 @@ def test_runs_over_a_dask_array():
     assert_allclose(lazy.map_blocks(model.transform, meta=np.empty((0, 0))), model.transform(NOISY))
 
 
-def test_few_fitted_rows_keep_nearly_as_much_beside_the_components_as_new_ones():
+def test_new_rows_keep_not_far_more_beside_the_components_than_few_fitted_ones():
     datasets = pytest.importorskip("chemotools.datasets", reason="needs the notebooks extra")
     rows = datasets.load_fermentation_train()[0].to_numpy()[:, 390:830]
     noisy = np.random.default_rng(0).normal(rows, 0.005)
     model = JointSVDDenoiser().fit(noisy[:17])
     centred = model.transform(noisy) - model.mean_
     beside = np.linalg.norm(centred - centred @ model.components_.T @ model.components_, axis=1)
-    print(np.median(beside[:17]) / 0.005 / 440**0.5, beside[17:] / np.median(beside[:17]))
+    assert beside[17:].max() < 7 * np.median(beside[:17])
