@@ -68,6 +68,7 @@ def worst_loser(spectra: Spectra, result: Array, model: NoiseModel) -> int | Non
     # The loudest reading leaves room for doubt, but would also take a sharp line for noise.
     loudest = estimate(before, model, missing, loudest=True).variances()
     noise = np.median(loudest, axis=1, keepdims=True) + _ROUNDING * before.var(axis=1)[:, None]
+    noise += _ROUNDING**3 * before[:, :1] ** 2  # A constant row is rounded too.
     if (lost > _FAR_MORE * noise).any():
         local = estimate(before, model, missing).variances()
         noise = np.maximum(noise, ndimage.uniform_filter1d(local, size))

@@ -70,7 +70,13 @@ def test_labels_out_of_order():
 
 def test_ordinary_input_never_warns(rng):
     drifting = np.linspace(1, 9, 500)[:, None] * PEAKS[200:300:2] + rng.normal(size=(500, 50))
-    inputs = [PEAKS[None], np.ones((80, 90)), rng.normal(size=(300, 40)), drifting]
+    inputs = [
+        PEAKS[None],
+        np.ones((80, 90)),
+        np.full((1, 101), -7.3),
+        rng.normal(size=(300, 40)),
+        drifting,
+    ]
     inputs += [PEAKS + kind(NOISY - PEAKS) for kind in noises.KINDS.values()]
     inputs += [make_spectra(5, snr=snr, random_state=0)[0] for snr in (0, 20, 40)]
     inputs += [pd.DataFrame(NOISY, columns=-np.arange(1000)), pd.DataFrame(NOISY).add_prefix("x")]
