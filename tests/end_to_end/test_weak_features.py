@@ -7,7 +7,7 @@ from mixtures import CLEAN, NOISE, T, peak, rms
 import svd_smoother as sv
 from benchmarks import weak_peaks
 
-LORENTZIANS = weak_peaks.lorentzian(T, 2, 200, 5) + NOISE[:200]
+LORENTZIANS = np.random.default_rng(1).normal(weak_peaks.lorentzian(T, 2, 200, 5), size=(800, 400))
 
 
 def height_width_and_noise(result):
