@@ -60,6 +60,12 @@ def check_number(
         raise bad_parameter(name, f"{'None or ' * optional}a finite number{limits}", value)
 
 
+def check_window(window: Any, optional: bool = False) -> None:
+    check_integer("window", window, 1, optional=optional)
+    if window is not None and window % 2 == 0:
+        raise bad_parameter("window", "odd, as an even one shifts the spectrum", window)
+
+
 def check_running_options(n_jobs: Any, verbose: Any) -> None:
     if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
         raise bad_parameter("n_jobs", "None or an integer other than 0", n_jobs)

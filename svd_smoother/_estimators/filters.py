@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from .._data.parameters import bad_parameter, check_integer, check_number
+from .._data.parameters import check_integer, check_number, check_window
 from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
 from .denoiser import BaseDenoiser
@@ -75,9 +75,7 @@ class SavitzkyGolayDenoiser(BaseDenoiser):
         self.verbose = verbose
 
     def _block_method(self, n_points: int) -> BlockMethod:
-        check_integer("window", self.window, 1)
-        if self.window % 2 == 0:
-            raise bad_parameter("window", "odd, as an even one shifts the spectrum", self.window)
+        check_window(self.window)
         check_integer("order", self.order, 0, min(int(self.window) - 1, _HIGHEST_ORDER))
         window = min(int(self.window), n_points - 1 + n_points % 2)
         return partial(_savitzky_golay, window=window, order=int(self.order))

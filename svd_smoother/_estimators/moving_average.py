@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from .._data.parameters import bad_parameter, check_choice, check_integer, check_number
+from .._data.parameters import check_choice, check_number, check_window
 from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
 from .._numerics.baselines import (
@@ -80,9 +80,7 @@ class MovingAverageDenoiser(BaseDenoiser):
 
     def _block_method(self, n_points: int) -> BlockMethod:
         check_number("sigma", self.sigma, above=0, optional=True)
-        check_integer("window", self.window, 1, optional=True)
-        if self.window is not None and self.window % 2 == 0:
-            raise bad_parameter("window", "odd, as an even one shifts the spectrum", self.window)
+        check_window(self.window, optional=True)
         check_choice("kernel", self.kernel, KERNELS)
         check_choice("mode", self.mode, MODES)
         weights = None

@@ -13,9 +13,9 @@ import numpy as np
 from ..arrays import TINY, Array, row_means
 from ..stats import long_run_ratio, noise_edge, signal_subspace
 from .description import law_terms
+from .polish import EDGE_ROOM
 
 _ROUNDS, _STEPS = 3, 2
-_ROOM = 1.15  # Over the noise's edge, so that a low reading takes no noise for a component.
 _MOST_RANK = 20  # More would take too long.
 _LEAST_KEPT = 0.2  # Of a point's noise. A residual that has less shows nothing.
 _CAP = 12.0  # Times their mean. Larger squares are lines or spikes, and count no more.
@@ -39,7 +39,7 @@ def _first_scores(rows: Array, logs: Array, ratio: float) -> Array:
     """Return (rows, rank) scores of the mean and the components, from a fit without weights."""
     of_rows = np.exp(row_means(logs) / 2)[:, None]
     scale = of_rows * np.sqrt(ratio * np.mean(np.exp(logs) / of_rows**2, axis=0))
-    most, edge = min(_MOST_RANK, min(rows.shape) // 2), _ROOM * noise_edge(*rows.shape)
+    most, edge = min(_MOST_RANK, min(rows.shape) // 2), EDGE_ROOM * noise_edge(*rows.shape)
     _, left, rank = signal_subspace((rows - rows.mean(axis=0)) / scale, most, edge)
     return np.column_stack([np.ones(len(rows)), left[:, :rank] * of_rows])
 

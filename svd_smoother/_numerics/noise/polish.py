@@ -14,7 +14,7 @@ from .description import Noise
 from .residuals import beyond_chance
 
 _NEARLY = (0.4, 0.9)  # Of the log variance: of all columns together, and of single ones.
-_ROOM = 1.15  # Over the noise's edge, so that a low reading takes no noise for a component.
+EDGE_ROOM = 1.15  # Over the noise's edge, so that a low reading takes no noise for a component.
 _NEARBY = 17  # Columns.
 
 
@@ -26,7 +26,7 @@ def polished(noise: Noise, rows: Array, factors: Array) -> Noise:
     """Correct the noise of complete (rows, points), which have these factors."""
     (count, n), weights = rows.shape, factors**-2
     scaled = (rows - weights @ rows / weights.sum()) / np.outer(factors, noise.slow_std())
-    values, left, rank = signal_subspace(scaled, min(count, n), _ROOM * noise_edge(count, n))
+    values, left, rank = signal_subspace(scaled, min(count, n), EDGE_ROOM * noise_edge(count, n))
     if 2 * rank >= min(count - 1, n):
         return noise
     right = left[:, :rank].T @ scaled
