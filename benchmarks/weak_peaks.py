@@ -103,10 +103,10 @@ def kept_of_own_feature(rng: Rng, feature: np.ndarray, route: str, draws: int = 
     shares = []
     for _ in range(draws):
         clean = rng.random((100, 3)) @ pure + 9
-        own = feature * (np.sqrt(clean[37]) if route == "counts" else 1)
+        own = feature * (np.sqrt(clean[37]) if "counts" in route else 1)
         truth = clean + np.outer(np.arange(100) == 37, own)
-        noisy = rng.poisson(truth) if route == "counts" else rng.normal(truth)
-        if route == "alone":
+        noisy = rng.poisson(truth) if "counts" in route else rng.normal(truth)
+        if "alone" in route:
             result = sv.denoise(noisy[37])
         else:
             result = sv.denoise(noisy.reshape(10, 10, -1), neighbours=route == "map")[3, 7]
@@ -115,7 +115,7 @@ def kept_of_own_feature(rng: Rng, feature: np.ndarray, route: str, draws: int = 
 
 
 def own_features(rng: Rng) -> None:
-    scores, routes = (4.5, 6, 7.5, 9, 12), ("alone", "batch", "counts", "map")
+    scores, routes = (4.5, 6, 7.5, 9, 12), ("alone", "batch", "map", "counts alone", "counts")
     print("The share kept of a peak that one row has, by a matched filter's score:", *scores)
     for width in 1, 5, 20:
         peak = np.exp(-(((T - 340) / width) ** 2) / 2)
@@ -123,7 +123,7 @@ def own_features(rng: Rng) -> None:
             unit = peak / np.linalg.norm(peak)
             kept = (kept_of_own_feature(rng, score * unit, route) for score in scores)
             print(
-                f"  {width:2} points wide, {route:<8}" + "".join(f"{k:6.2f}" for k in kept),
+                f"  {width:2} points wide, {route:<13}" + "".join(f"{k:6.2f}" for k in kept),
                 flush=True,
             )
 

@@ -29,10 +29,17 @@ def test_at_half_strength_it_has_less_noise_than_after_a_filter_that_keeps_less(
 
 
 @pytest.mark.parametrize("route", ["batch", "counts", "map"])
-@pytest.mark.parametrize("width", [1.5, 5, 20])
+@pytest.mark.parametrize("width", [1, 5, 20])
 def test_a_peak_of_one_row_stays(width, route, rng):
     shape = peak(340, width)
     assert weak_peaks.kept_of_own_feature(rng, 7.5 * shape / np.linalg.norm(shape), route, 8) > 0.65
+
+
+def test_lines_of_one_point_in_many_rows_stay_as_in_each_alone(rng):
+    lines = rng.choice([-8, 0, 8], (40, 1000), p=[0.02, 0.96, 0.02]) * (np.arange(1000) < 250)
+    noisy = rng.normal(lines)
+    together, alone = (np.sum(sv.denoise(noisy, method=m) * lines) for m in ("joint", "adaptive"))
+    assert together > 0.85 * alone > 0.6 * np.sum(lines**2)
 
 
 def test_noise_seldom_becomes_a_feature():

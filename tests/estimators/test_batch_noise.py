@@ -133,12 +133,6 @@ def test_long_tails_count_as_noise_and_give_no_components(law, rng):
     assert model.rank_ <= 1
 
 
-@pytest.mark.xfail(reason="they are read as louder columns", strict=True)
-def test_long_tails_in_a_few_columns_are_signal(rng):
-    lines = rng.choice([-8, 0, 8], (40, 1000), p=[0.02, 0.96, 0.02]) * (np.arange(1000) < 250)
-    assert np.median(pooled(rng.normal(lines), per_point=True)[:, :250]) < 1.15
-
-
 def test_single_windowed_power_spectra_give_no_components():
     powers = make_schottky(60, n_averages=1, hann=True, random_state=1).psd
     assert JointSVDDenoiser(noise="multiplicative").fit(powers).rank_ == 0

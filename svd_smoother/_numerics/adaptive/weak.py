@@ -10,13 +10,14 @@ sign. In a batch, it is also 1 where r alone has a feature. Rows have the shape 
 """
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, special
 
-from ..arrays import TINY, Array
+from ..arrays import FAR_OFF, TINY, Array
 from ..noise import Noise
 from ..stats import relative_density
 
 _WIDTHS = (25.0, 10.0, 4.0, 1.5)  # Points. Each finer one gives back what the last has left.
+_ONE_POINT = 0.5  # A further width, for a line that a row of a batch has alone.
 _AROUND = 4.0  # Times the width: that of the mean from which a feature stands out.
 _FINER = 0.75  # Times the width: that of the Gaussian that gives back.
 # Each weight goes from 0 to 1 between two scores. These count from √(2 ln (points / width)), which
@@ -27,12 +28,20 @@ _WEAK, _LOST = (12.0, 7.0), (1.2, 1.8)  # Strong features keep their shape anywa
 # of it, within so many widths.
 _LONE, _NEARBY = (0.75, 0.55), 12
 _OUTLIER = 3.5  # In σ. A long tail of the noise counts no more.
+_TAIL = 0.015  # The share of the points on one side that shows how long that tail is.
 _QUIETEST, _LOUDER = 1e-12, 2.0  # Over the mean variance; over that of the points nearby.
 _LEAST_DENSITY = 0.05  # Over the variance. Less is not believed.
 
 
 def _ramp(values: Array, ends: tuple[float, float]) -> Array:
     return np.clip((values - ends[0]) / (ends[1] - ends[0]), 0, 1)
+
+
+def _over_its_tails(rest: Array) -> Array:
+    """Scale each side of a residual down by as much as its tail is longer than a normal one."""
+    below, above = np.abs(np.quantile(rest, [_TAIL, 1 - _TAIL], axis=1, keepdims=True))
+    tails = np.where(rest < 0, below, above) / -special.ndtri(_TAIL)
+    return np.clip(rest / np.maximum(tails, 1), -FAR_OFF, FAR_OFF)
 
 
 def _weights(z: Array, lost: Array, width: float, chance: float) -> Array:
@@ -56,9 +65,13 @@ def with_weak_features(
     frequencies, out = np.arange(n) / (2 * n), values.copy()
     density = np.maximum(relative_density(noise.correlation, frequencies), _LEAST_DENSITY)
     of_own = fft.dct(values if shared is None else values - shared)
-    of_rest = fft.dct(real * np.clip((rows - values) / std, -_OUTLIER, _OUTLIER))
+    rest = real * (rows - values) / std
+    of_rest = fft.dct(np.clip(rest, -_OUTLIER, _OUTLIER))
+    widths = _WIDTHS if shared is None else (*_WIDTHS, _ONE_POINT)
 
-    for width in (width for width in _WIDTHS if 8 * width <= n):
+    for width in (width for width in widths if 8 * width <= n):
+        if width == _ONE_POINT:
+            of_rest = fft.dct(_over_its_tails(rest))
         narrow, wide = np.exp(-2 * (np.pi * width * np.outer([1, _AROUND], frequencies)) ** 2)
         peaks, bumps = (
             gain / np.sqrt(np.mean(gain**2 * density, axis=1, keepdims=True))

@@ -21,12 +21,12 @@ from .scores import project
 
 # The room for other noise in a row of whole counts, as a factor on its variance.
 _OVER_COUNTS = 3.0
-_OVER_OWN = 1.2  # The same over the loudest noise that a row alone allows.
+_OVER_OWN = 1.5  # The same over the noise that a row alone shows.
 
 
 def _at_most_their_own(rows: Array, noise: Noise, real: Array | bool) -> Noise:
-    """Lower the batch's noise where a row alone surely has less, as one that is unlike it may."""
-    own = estimate(rows, missing=None if isinstance(real, bool) else ~real, loudest=True)
+    """Lower the batch's noise where a row alone shows less, or it would lose what it shows."""
+    own = estimate(rows, missing=None if isinstance(real, bool) else ~real)
     most = _OVER_OWN * own.variances()
     return noise.with_variances(np.minimum(noise.variances(), most))
 
