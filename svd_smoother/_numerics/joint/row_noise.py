@@ -13,7 +13,7 @@ import numpy as np
 from ..adaptive import Estimate
 from ..arrays import FAR_OFF, TINY, Array
 from ..gaps import long_gaps
-from ..noise import POISSON, WHITE, Noise, estimate, expected_anscombe
+from ..noise import FEWEST_ROWS, POISSON, SHORTEST_ROW, WHITE, Noise, estimate, expected_anscombe
 from ..stats import lattice_step, on_the_lattice
 from .components import Model
 from .residual import refine
@@ -21,14 +21,25 @@ from .scores import project
 
 # The room for other noise in a row of whole counts, as a factor on its variance.
 _OVER_COUNTS = 3.0
-_OVER_OWN = 1.5  # The same over the noise that a row alone shows.
+# The same over the loudest noise that a row alone allows, and over that which it shows.
+_OVER_LOUDEST, _OVER_OWN = 1.2, 1.5
 
 
-def _at_most_their_own(rows: Array, noise: Noise, real: Array | bool) -> Noise:
-    """Lower the batch's noise where a row alone shows less, or it would lose what it shows."""
-    own = estimate(rows, missing=None if isinstance(real, bool) else ~real)
-    most = _OVER_OWN * own.variances()
-    return noise.with_variances(np.minimum(noise.variances(), most))
+def _at_most_their_own(rows: Array, noise: Noise, real: Array | bool, n_rows: int) -> Noise:
+    """Lower the batch's noise where a row alone has less, or the row would lose what it shows.
+
+    A row may be quieter throughout than a batch of `n_rows`, but must surely be so, unless those
+    are too few to know better. A loud stretch needs less proof, since the narrow lines of many rows
+    may have been read as one.
+    """
+    missing, variances = None if isinstance(real, bool) else ~real, noise.variances()
+    knows_better = n_rows >= FEWEST_ROWS or rows.shape[1] < SHORTEST_ROW
+    usual = np.median(variances, axis=1, keepdims=True) * knows_better
+    most = _OVER_LOUDEST * estimate(rows, missing=missing, loudest=True).variances()
+    if (uneven := (variances > _OVER_OWN * usual).any(axis=1)).any():
+        own = estimate(rows[uneven], missing=None if missing is None else missing[uneven])
+        most[uneven] = np.clip(_OVER_OWN * own.variances(), usual[uneven], most[uneven])
+    return noise.with_variances(np.minimum(variances, most))
 
 
 class RowNoise:
@@ -52,7 +63,7 @@ class RowNoise:
     def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
         """Give `some` rows back what their `shared` estimate lacks."""
         noise = self.model.noise.of_rows(self.factors[some])
-        return refine(rows, shared, _at_most_their_own(rows, noise, real), real)
+        return refine(rows, shared, _at_most_their_own(rows, noise, real, self.model.n_rows), real)
 
 
 class _Known(RowNoise):
@@ -76,7 +87,7 @@ class _ByLevel(_Known):
 
     def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
         noise = Noise.from_variances(self.variances[some], self.correlation)
-        return refine(rows, shared, _at_most_their_own(rows, noise, real), real)
+        return refine(rows, shared, _at_most_their_own(rows, noise, real, self.model.n_rows), real)
 
 
 class _Counted(RowNoise):
