@@ -1,4 +1,4 @@
-"""What earlier releases' pickles and subclasses need: their module paths, and migrations.
+"""What earlier releases' pickles need: their module paths, and migrations.
 
 This module names others only by strings, so that it stands outside the layers.
 """
@@ -16,10 +16,10 @@ State = dict[str, Any]
 
 FORMAT = 5  # Of a pickled estimator. Formats 1 and 2 carry no number.
 
-# The old modules, and the names that were sought in them. All but the base class are public.
+# The modules in which old pickles seek public names. Those of formats 3 and 4 name files of
+# `_estimators`, `_functions`, `_data` and `spectrometry`, which must be added here if they move.
 _MOVED = {
     "_adaptive": "AdaptiveSVDDenoiser",
-    "_base": "BaseDenoiser",
     "_baselines": "HankelSVDDenoiser MovingAverageDenoiser TotalVariationDenoiser "
     "WaveletGarroteDenoiser",
     "_circulant": "CirculantSVDDenoiser denoise",
@@ -33,7 +33,6 @@ _MOVED = {
     "_uncertainty": "estimate_uncertainty",
     "_warnings": "DenoisingWarning",
 }
-_PRIVATE_HOMES = {"BaseDenoiser": "._estimators.denoiser"}
 
 # The named tuples that format 2 pickled in a joint model, with the fields that they had then.
 # Today's `joint` must have no modules of these names.
@@ -63,12 +62,9 @@ def _add_module(path: str, contents: dict[str, Any]) -> None:
 
 def register_old_modules() -> None:
     """Make the old paths importable. The package calls this once its own names exist."""
+    package = sys.modules[str(__package__)]
     for path, names in _MOVED.items():
-        homes = {name: _PRIVATE_HOMES.get(name, ".") for name in names.split()}
-        _add_module(
-            path,
-            {name: getattr(import_module(at, __package__), name) for name, at in homes.items()},
-        )
+        _add_module(path, {name: getattr(package, name) for name in names.split()})
     for path, tuples in _RETIRED_TUPLES.items():
         _add_module(path, {name: namedtuple(name, fields) for name, fields in tuples.items()})
 
@@ -143,6 +139,9 @@ def _from_format_4(state: State, kinds: set[str]) -> None:
     if "_report" in state:
         report = state["_report"] = dict(state["_report"])
         report["adjacent_are_alike"] = report.pop("alike_in_a_table")
+    if state.get("_remover"):  # Its holder put the spectra in order for it.
+        shared = "n_features_in_", "_fitted_labels", "_fitted_unit"
+        state["_remover"].__dict__.update({name: state.get(name) for name in shared})
     if "_spared" in state:  # The height under which a feature with a line's profile stayed.
         state["_only_sheer"] = state.pop("_spared") > 0
     proven = state.pop("_spikes_are_proven", True)
@@ -180,3 +179,9 @@ def migrated(estimator_type: type, state: State) -> State:
     for step in range(found, FORMAT):
         _MIGRATIONS[step](state, kinds)
     return state
+
+
+def publish(package: dict[str, Any]) -> None:
+    """Make pickles name what is in a package's `__all__` by that package, so files may move."""
+    for name in package["__all__"]:
+        package[name].__module__ = package["__name__"]

@@ -161,7 +161,7 @@ def plot_joint(
         Three axes to draw on. None makes a new figure.
     """
     check_is_fitted(denoiser, "components_")
-    rows = denoiser._as_fitted(Spectra.of(X, "X")).rows
+    rows = denoiser._in_order(Spectra.of(X, "X")).rows
     step = -(-len(rows) // 300)
     raw, result = rows[::step], denoise(rows[::step], method=denoiser)
     removed = np.log(raw / result) if NOISE_MODELS[denoiser.noise].logarithmic else raw - result

@@ -52,6 +52,13 @@ def _is_pandas(data: Any) -> bool:
     return is_pandas_frame(data) or is_a(data, "pandas", "Series")
 
 
+def unit_text(unit: Any) -> str | None:
+    """Return a unit's name, in a form that its package reads again whatever its settings."""
+    if unit is None:
+        return None
+    return format(unit, "D") if is_a(unit, "pint", "Unit") else str(unit)
+
+
 def is_lazy(values: Any) -> bool:
     return is_a(values, "dask.array", "Array")
 
@@ -172,7 +179,7 @@ def _from_pandas(data: Any, name: str) -> Contents:
 def _from_rows(data: list | tuple, name: str) -> Contents:
     """Stack spectra that come one by one, each in a container of its own."""
     parts = [unwrap(row, name) for row in data]
-    first, units = parts[0], {str(part.unit) for part in parts} - {"None"}
+    first, units = parts[0], {str(unit_text(part.unit)) for part in parts} - {"None"}
     if len(units) > 1:
         raise ValueError(f"{name} must be in one unit throughout; got {sorted(units)}.")
     if len(shapes := {part.values.shape for part in parts}) > 1:
@@ -184,13 +191,26 @@ def _from_rows(data: list | tuple, name: str) -> Contents:
     return Contents(values, any(part.masked for part in parts), first.unit)
 
 
+def _from_hyperspy(signal: Any, name: str, lazy: bool) -> Contents:
+    manager = signal.axes_manager
+    if [axis.index_in_array for axis in manager.signal_axes] != [signal.data.ndim - 1]:
+        raise ValueError(
+            f"{name} must have one signal axis, the last of its data; got {signal!r}. Pass "
+            f"{name}.as_signal1D(spectral_axis), or {name}.data with its axis."
+        )
+    axes = sorted((*manager.navigation_axes, *manager.signal_axes), key=lambda a: a.index_in_array)
+    return unwrap(signal.data, name, lazy)._replace(labels=tuple(axis.axis for axis in axes))
+
+
 def unwrap(data: Any, name: str, lazy: bool = False) -> Contents:
     """Open a container, and any inside it. `lazy` leaves a Dask array or a store unread."""
     if type(data) is np.ndarray:
         return Contents(_numbers(data, name))
     _refuse_collections(data, name)
     if is_a(data, "xarray", "DataArray"):
-        inner = unwrap(data.data, name, lazy)
+        # Without Dask, `data.data` would load a file's whole variable, where slices load little.
+        unread = lazy and data.chunks is None and not data.variable._in_memory
+        inner = unwrap(data.variable if unread else data.data, name, lazy)
         unit = data.attrs.get("units") if inner.unit is None else inner.unit
         labels = tuple(data.indexes.get(dim) for dim in data.dims)
         return inner._replace(unit=unit, labels=labels, dims=data.dims)
@@ -203,7 +223,7 @@ def unwrap(data: Any, name: str, lazy: bool = False) -> Contents:
     if is_lazy(data):
         return _from_dask(data, name, lazy)
     if is_a(data, "hyperspy.signal", "BaseSignal"):
-        return unwrap(data.data, name, lazy)
+        return _from_hyperspy(data, name, lazy)
     if is_a(data, "pint", "Quantity"):
         return unwrap(data.magnitude, name, lazy)._replace(unit=data.units)
     if is_a(data, "astropy.nddata", "NDData"):
@@ -224,9 +244,9 @@ def unwrap(data: Any, name: str, lazy: bool = False) -> Contents:
         return _from_rows(data, name)
     if lazy and is_store(data):
         return Contents(data)
-    if is_store(data) and not hasattr(data, "__array__"):
-        return unwrap(data[(slice(None),) * len(data.shape)], name)
-    # Astropy's quantities and columns, HDF5 and Zarr arrays, and all else that NumPy can read.
+    if is_store(data):  # By slices, which have netCDF's mask where `numpy.asarray` has its filling.
+        return unwrap(np.asanyarray(data[(slice(None),) * len(data.shape)]), name)
+    # Astropy's quantities and columns, and all else that NumPy can read.
     unit = getattr(data, "unit", None) if isinstance(data, np.ndarray) else None
     return Contents(_numbers(data, name), unit=unit)
 

@@ -1,4 +1,10 @@
-"""Whether writing into one array would change another, through any wrapper, link or view."""
+"""Whether writing into one array would change another, through any wrapper, link or view.
+
+An array's values lie in one or more places. A place is a space, such as the memory or one file, and
+the addresses in it. Two arrays overlap if two of their places have one space, and addresses that
+`numpy.shares_memory` finds to meet. `_places` opens wrappers until it reaches arrays whose places
+are known, and reads no value on the way.
+"""
 
 import mmap
 import os
@@ -35,6 +41,7 @@ def _identity(path: Any) -> Hashable:
 
 
 def _in_file(path: Any, offset: int, like: Array) -> _Place:
+    """Return the place of values that are laid out `like` these, from an offset in a file on."""
     layout = like.__array_interface__ | {"data": (_FILE_START + offset, True)}
     return _Place(_identity(path), np.asarray(SimpleNamespace(__array_interface__=layout)))
 
@@ -74,12 +81,20 @@ def _of_zarr(array: Any) -> Iterator[_Place]:
     store = array.store
     while hasattr(store, "_store"):  # Caches and logs wrap another store.
         store = store._store
-    folder = getattr(store, "root", None) or getattr(store, "path", None) or store
-    yield _Place(_identity(os.path.join(str(folder), array.path)))
+    folder = getattr(store, "root", getattr(store, "path", None))
+    if isinstance(folder, str | os.PathLike):
+        yield _Place(_identity(os.path.join(folder, array.path)))
+    else:  # Several stores in memory may be views of one dictionary.
+        held = getattr(store, "_store_dict", getattr(store, "_mutable_mapping", store))
+        yield _Place((id(held), array.path))
 
 
 def _held_by(data: Any) -> list[Any]:
-    """Return whatever a container may keep its values in, without reading any."""
+    """Return whatever a container may keep its values in."""
+    if is_a(data, "xarray", "DataArray"):  # Its coordinates are not written to.
+        return [data.variable._data]
+    if is_a(data, "h5netcdf.core", "BaseVariable"):
+        return [data._h5ds]
     if is_lazy(data):
         layers = data.dask.layers.values()
         # A source is a node of the graph, or an argument of the tasks that slice it.
@@ -97,6 +112,11 @@ def _held_by(data: Any) -> list[Any]:
         return [part for part in data if not isinstance(part, _PLAIN)]
     if is_a(data, "xarray.backends", "BackendArray") and hasattr(data, "get_array"):
         return [data.get_array()]
+    return _attributes_of(data)
+
+
+def _attributes_of(data: Any) -> list[Any]:
+    """Return what an unknown wrapper holds: all if it is one of Dask's tasks, or else arrays."""
     is_task = type(data).__module__.startswith("dask")
     names = [name for kind in type(data).__mro__ for name in getattr(kind, "__slots__", ())]
     held = [getattr(data, name, None) for name in (*names, *getattr(data, "__dict__", ()))]
@@ -120,14 +140,10 @@ def _places(data: Any) -> Iterator[_Place]:
             yield from _of_numpy(np.asarray(part))
         elif is_a(part, "h5py", "Dataset"):
             yield from _of_hdf5(part)
-        elif is_a(part, "h5netcdf.core", "BaseVariable"):
-            pending.append(part._h5ds)
         elif is_a(part, "netCDF4", "Variable"):
             yield _Place((_identity(part.group().filepath()), part.group().path, part.name))
         elif is_a(part, "zarr", "Array"):
             yield from _of_zarr(part)
-        elif is_a(part, "xarray", "DataArray"):  # Its coordinates are not written to.
-            pending.append(part.variable._data)
         else:
             yield _Place(("object", id(part)))
             pending += _held_by(part)

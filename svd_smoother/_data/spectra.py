@@ -55,6 +55,7 @@ class Spectra:
     adjacent: bool = False  # Spectra that are adjacent in the batch are to help one another.
     noise_is_assumed: bool = False  # The caller has not said of which kind the noise is.
     judged: bool = False  # Any warning about how they are arranged has been given.
+    fallback: Any = None  # It denoises the rows that the noise model forbids. Or those are refused.
     source: Any = None  # The user's container.
     axis: int = -1  # Along which the spectra run in it.
     order: Array | None = None  # Where its points stand in the rows, if they were reordered.
@@ -62,7 +63,7 @@ class Spectra:
     # What a step has found out about these very rows, and would otherwise find again.
     overview: Any = None
     despiked: bool = False
-    scores: Array | None = None  # See `BaseTransformer._shared_scores`.
+    scores: Array | None = None  # See `BaseDenoiser._shared_scores`.
 
     @classmethod
     def of(
@@ -181,6 +182,12 @@ class Spectra:
                 places=self.places,
             )
         return self
+
+    def misfits(self, model: NoiseModel) -> Array | None:
+        """Return which rows go to the `fallback`, if any do. Lazy ones wait."""
+        if self.fallback is None or self.is_lazy:
+            return None
+        return forbidden if (forbidden := model.forbids(self.ranges.low)).any() else None
 
     def with_errors(self, errors: Any) -> "Spectra":
         if not self.is_lazy:

@@ -1,5 +1,8 @@
 """Arrays on disk: reading them by slices, and what may be written into."""
 
+import sys
+import threading
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,22 +13,46 @@ from .containers import is_a, is_lazy, unwrap
 from .labels import in_order, places_of
 from .overlap import memory_map_under
 
+_NETCDF_LOCK = threading.Lock()
+
 
 def in_layout(box: Box, axis: int) -> Box:
     """Return the slices of a box in an array whose spectra run along `axis`."""
     return (*box[:axis], slice(None), *box[axis:])
 
 
-def deferred(store: Any, axis: int, name: str) -> Deferred:
-    def read(box: Box) -> Array:
-        return np.moveaxis(unwrap(store[in_layout(box, axis)], name).values, axis, -1)
+def _turn_at(store: Any) -> Any:
+    """Return the lock under which a store is read or written. netCDF allows one thread at a time.
 
-    chunks = getattr(store, "chunks", None)
-    grain = list(chunks) if isinstance(chunks, tuple) else [1] * len(store.shape)
-    shape = list(store.shape)
+    xarray may be reading another file meanwhile, so its lock for that library is ours too.
+    """
+    if not is_a(store, "netCDF4", "Variable"):
+        return nullcontext()
+    backend = sys.modules.get("xarray.backends.netCDF4_")
+    return getattr(backend, "NETCDF4_PYTHON_LOCK", _NETCDF_LOCK)
+
+
+def _stored_chunks(store: Any) -> list[int]:
+    """Return the sides of the boxes in which a store keeps its values."""
+    if is_a(store, "xarray", "Variable"):
+        return [store.encoding.get("preferred_chunks", {}).get(dim, 1) for dim in store.dims]
+    is_netcdf = is_a(store, "netCDF4", "Variable")
+    chunks = store.chunking() if is_netcdf else getattr(store, "chunks", None)
+    return list(chunks) if isinstance(chunks, tuple | list) else [1] * len(store.shape)
+
+
+def deferred(store: Any, axis: int, name: str) -> Deferred:
+    """Return a store as spectra along the last axis, which are read when they are needed."""
+    grain, shape, dtype = _stored_chunks(store), list(store.shape), result_dtype(store)
     shape.append(shape.pop(axis))
     del grain[axis]
-    return Deferred(read, tuple(shape), np.dtype(result_dtype(store)), tuple(grain))
+
+    def read(box: Box) -> Array:
+        with _turn_at(store):
+            values = unwrap(store[in_layout(box, axis)], name).values
+        return np.moveaxis(values, axis, -1)
+
+    return Deferred(read, tuple(shape), np.dtype(dtype), tuple(grain))
 
 
 def _by_name(out: Any, x: Any) -> Any:
@@ -54,6 +81,15 @@ def _why_unwritable(out: Any) -> str | None:
     in_memory = isinstance(out, np.ndarray)
     if mode == "r" or getattr(out, "read_only", False) or (in_memory and not out.flags.writeable):
         return "out is read-only. Open it for writing."
+    if is_a(getattr(out, "store", None), "zarr.storage", "ZipStore"):
+        return (
+            "out is in a ZipStore, which cannot rewrite a chunk. Write to a folder, and zip that."
+        )
+    if is_a(out, "netCDF4", "Variable") or is_a(out, "h5netcdf.core", "BaseVariable"):
+        try:  # Neither tells how its file was opened.
+            out[(0,) * out.ndim] = out[(0,) * out.ndim]
+        except (OSError, RuntimeError) as error:
+            return f"out is read-only ({error}). Open it for writing."
     if mode == "c":
         return "out is a copy-on-write map, whose file would stay as it is. Open it with mode 'r+'."
     if in_memory and any(
@@ -112,7 +148,8 @@ class Writer:
             )
             if self._largest > float(self._limits.max):
                 raise self._refusal()
-        self._out[in_layout(box, self._axis)] = np.moveaxis(chunk, -1, self._axis)
+        with _turn_at(self._out):
+            self._out[in_layout(box, self._axis)] = np.moveaxis(chunk, -1, self._axis)
 
     def finish(self) -> None:
         if 0 < self._largest < float(self._limits.tiny):

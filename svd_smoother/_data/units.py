@@ -1,10 +1,18 @@
-"""Bringing a second array to the unit of the data."""
+"""Bringing a second array to the unit of the data. astropy or pint does the converting."""
 
 import sys
 from typing import Any
 
-from .containers import is_a
+import numpy as np
+
+from .containers import is_a, unit_text
 from .warnings import warn
+
+_NOT_CONVERTIBLE = (TypeError, ValueError, AttributeError)  # The errors of both derive from these.
+
+
+def _is_pint(unit: Any) -> bool:
+    return is_a(unit, "pint", "Unit")
 
 
 def _is_astropy(unit: Any) -> bool:
@@ -12,57 +20,67 @@ def _is_astropy(unit: Any) -> bool:
 
 
 def _is_text(unit: Any) -> bool:
-    return not (is_a(unit, "pint", "Unit") or _is_astropy(unit))
+    return not (_is_pint(unit) or _is_astropy(unit))
 
 
-def _zero_and_one(unit: Any, target: Any) -> tuple[float, float]:
-    """Return what 0 and 1 of `unit` are in `target`, by the package that either is from."""
+def _converted(values: Any, unit: Any, target: Any) -> Any:
+    """Convert by the package that either unit is from. The other may be text."""
     known = unit if _is_text(target) else target
-    if is_a(known, "pint", "Unit"):
-        # As text, since quantities from two registries do not mix.
-        zero, one = (known._REGISTRY.Quantity(v, str(unit)).m_as(str(target)) for v in (0.0, 1.0))
-        return zero, one
-    units = sys.modules["astropy.units"]
-    source, goal = (units.Unit(each if _is_astropy(each) else str(each)) for each in (unit, target))
-    return source.to(goal, 0.0, units.temperature()), source.to(goal, 1.0, units.temperature())
+    with np.errstate(divide="ignore", invalid="ignore"):  # A logarithmic unit has no 0.
+        if _is_pint(known):  # Quantities from two registries do not mix, but their names do.
+            return known._REGISTRY.Quantity(values, unit_text(unit)).m_as(unit_text(target))
+        units = sys.modules["astropy.units"]
+        source, goal = (units.Unit(u if _is_astropy(u) else unit_text(u)) for u in (unit, target))
+        return source.to(goal, values, units.temperature())
+
+
+def _line(unit: Any, target: Any) -> tuple[float, float]:
+    """Return the offset and the slope of a conversion, which must be a straight line."""
+    zero, one, two = _converted(np.arange(3.0), unit, target)
+    if not (np.isfinite(zero) and np.isclose(two - one, one - zero, atol=0)):
+        raise ValueError("One unit is logarithmic, and the other is not.")
+    return float(zero), float(one - zero)
 
 
 def _of_differences(unit: Any) -> Any:
     """Return the unit in which two values differ: mag for AB magnitudes, and dB for dBm."""
-    if is_a(unit, "pint", "Unit") and str(unit).startswith("decibel"):
-        return unit._REGISTRY.Unit("decibel")
+    if _is_pint(unit):
+        name = str(unit_text(unit)).replace("delta_", "")  # An offset is no part of the slope.
+        return unit._REGISTRY.Unit("decibel" if name.startswith("decibel") else name)
     return getattr(unit, "function_unit", unit)
+
+
+def _are_one(unit: Any, target: Any) -> bool:
+    """Tell whether nothing is to be done. Bare numbers are taken to be in the other's unit."""
+    return unit is None or target is None or unit_text(unit) == unit_text(target)
 
 
 def factor_between(unit: Any, target: Any) -> float | None:
     """Return what one `unit` is in `target`, or None if no factor is known to convert them."""
-    if unit is None or target is None or str(unit) == str(target):
+    if _are_one(unit, target):
         return 1.0
     if _is_text(unit) and _is_text(target):
         return None
     try:
-        zero, one = _zero_and_one(unit, target)
-    except (TypeError, ValueError, AttributeError):
+        offset, slope = _line(unit, target)
+    except _NOT_CONVERTIBLE:
         return None
-    return float(one) if zero == 0 else None
+    return None if offset else slope
 
 
 def in_unit(values: Any, unit: Any, target: Any, name: str, *, spread: bool = False) -> Any:
-    """Convert `values` from `unit` to `target`. Bare numbers are taken to be in it already.
+    """Convert `values` from `unit` to `target`.
 
     A `spread` is a difference, which the offset between temperature scales leaves alone.
     """
     if spread:
         unit, target = _of_differences(unit), _of_differences(target)
-    if unit is None or target is None or str(unit) == str(target):
+    if _are_one(unit, target):
         return values
     if _is_text(unit) and _is_text(target):
         warn(f"{name} has units {unit!r}, and the data {target!r}. Convert it to the data's.")
         return values
     try:
-        if spread and "delta_" in str(unit):  # pint's name for a difference of temperatures.
-            unit = str(unit).replace("delta_", "")
-        zero, one = _zero_and_one(unit, target)
-    except (TypeError, ValueError, AttributeError):
+        return values * _line(unit, target)[1] if spread else _converted(values, unit, target)
+    except _NOT_CONVERTIBLE:
         raise ValueError(f"{name} must be in units like {target}; got {unit}.") from None
-    return values * (one - zero) + (0.0 if spread else zero)

@@ -61,7 +61,9 @@ def check_values(
         if bad_rows.any():
             found = first_bad(rows, bad_rows, is_bad, places)
             found = found.replace("NaN", "a masked point") if masked else found
-            raise ValueError(f"{name} has {found}. {rule}")
+            # scikit-learn's words for it.
+            negative = "Negative values in data: " * (found[0] == "-" and is_bad is not np.isinf)
+            raise ValueError(f"{negative}{name} has {found}. {rule}")
 
     if not gaps:
         reject(ranges.gapped, np.isnan, _GAP_REMEDY)

@@ -1,4 +1,4 @@
-"""Maps and reductions over a Dask array. Dask is imported only when the caller has one."""
+"""The map and the reduce of `blocks`, run by Dask. It is imported only if the caller has it."""
 
 import sys
 from collections.abc import Callable
@@ -116,21 +116,17 @@ def _call_on_chunk(*arrays: Any, method: Callable[..., Array], block_info: Any =
     return method(tuple(slice(*ends) for ends in block_info[None]["array-location"][:-1]), *arrays)
 
 
-def map_chunks(method: Callable[..., Array], values: Any, others: tuple, like: Array) -> Any:
+def mapped(
+    method: Callable[..., Array], values: Any, others: tuple, width: int, dtype: type
+) -> Any:
     values = in_whole_spectra(values)
     return values.map_blocks(
         _call_on_chunk,
         *(_chunked_like(values, other) for other in others),
         method=partial(with_config, get_config(), method),
-        chunks=(*values.chunks[:-1], like.shape[-1:]),
-        meta=np.empty((0,) * values.ndim, like.dtype),
+        chunks=(*values.chunks[:-1], (width,)),
+        meta=np.empty((0,) * values.ndim, dtype),
     )
-
-
-def map_tiles(method: Callable[[Array], Array], table: Any, sides: Shape, halo: int) -> Any:
-    tiles, whole = table.rechunk((*sides, -1)), np.equal(sides, table.shape[:-1])
-    depth = (*np.where(whole, 0, halo).tolist(), 0)
-    return tiles.map_overlap(method, depth, boundary="none", meta=table._meta)
 
 
 def _progress(verbose: bool) -> Any:
@@ -167,7 +163,7 @@ def fetched(values: Any) -> Any:
     return Deferred(lambda box: values[box].compute(), values.shape, values.dtype, grain)
 
 
-def reduce_chunks(
+def reduced(
     method: Callable[..., Any],
     merge: Callable[[list], Any],
     values: Any,
@@ -197,7 +193,7 @@ def reduce_chunks(
         return parts[0].compute()
 
 
-def write_chunks(values: Any, write: Callable[[Box, Array], None], verbose: bool) -> None:
+def drain(values: Any, write: Callable[[Box, Array], None], verbose: bool) -> None:
     """Compute the chunks, and `write` each in this process, which is where the store is open."""
     import dask
 

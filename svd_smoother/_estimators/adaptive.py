@@ -5,15 +5,15 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._data.spectra import Spectra
-from .._engine.job import BlockMethod, Job
+from .._engine.progress import Running
 from .._numerics.adaptive import adaptive_bytes, with_weak_features
 from .._numerics.arrays import BLOCK_POINTS, Array
 from .._numerics.memory import memory_limit, require_memory
 from .._numerics.noise import Noise, finite_variances, unrounded
 from .._numerics.oscillations import best_estimate, from_reading
+from .base import TAKES_ERRORS, BaseDenoiser
 from .complex import denoise_each, refuse_noise_model
-from .denoiser import DenoiserWithErrors
-from .large import running_of
+from .job import BlockMethod, Job
 
 
 def _adaptive_block(
@@ -25,7 +25,7 @@ def _adaptive_block(
     return with_weak_features(rows, best_estimate(rows, known).values, known)
 
 
-class AdaptiveSVDDenoiser(DenoiserWithErrors):
+class AdaptiveSVDDenoiser(BaseDenoiser):
     """Denoise each row with the lowest error, and nothing to tune.
 
     This extends the paper's method. Each right singular vector is shrunk where it holds only
@@ -53,6 +53,13 @@ class AdaptiveSVDDenoiser(DenoiserWithErrors):
     verbose : bool, default=False
         Report progress on standard error.
 
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
+
     Examples
     --------
     >>> from svd_smoother.datasets import make_spectra
@@ -64,6 +71,8 @@ class AdaptiveSVDDenoiser(DenoiserWithErrors):
     """
 
     _has_complex_form = True
+    __metadata_request__fit = __metadata_request__transform = TAKES_ERRORS
+    __metadata_request__score = TAKES_ERRORS
 
     def __init__(
         self,
@@ -98,7 +107,7 @@ class AdaptiveSVDDenoiser(DenoiserWithErrors):
 
     def _process_complex(self, spectra: Spectra, fit: bool) -> Array:
         refuse_noise_model(self.noise)
-        spectra = self._accepted(self._as_fitted(spectra))
+        spectra = self._accepted(self._in_order(spectra))
         self._block_method(2 * spectra.n_points)  # This checks the memory.
-        result = denoise_each(spectra, self.nan_policy != "omit", running_of(self))
+        result = denoise_each(spectra, self.nan_policy != "omit", Running.of(self))
         return spectra.but(rows=self._finished(spectra, result)).in_given_order()

@@ -1,4 +1,9 @@
-"""The denoiser that chooses its method and options from the data."""
+"""The denoiser that chooses its method and options from the data.
+
+`fit` asks three questions in turn: how the noise grows with the signal, whether the batch proves
+cosmic rays, and whether there are several spectra. The answers are a fitted `SpikeRemover`, or
+none, and a fitted denoiser. `transform` calls those two.
+"""
 
 import copy
 from typing import Any
@@ -8,21 +13,18 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.parameters import check_choice, check_flag
+from .._data.parameters import check_flag
 from .._data.spectra import Spectra
-from .._engine.job import Job, PlainJob
+from .._engine.progress import Running
 from .._numerics import selection
 from .._numerics.arrays import Array, safe_scale
-from .._numerics.noise import ADDITIVE, NOISE_MODELS, POISSON, NoiseModel
-from . import large
+from .._numerics.noise import ADDITIVE, POISSON
 from .adaptive import AdaptiveSVDDenoiser
-from .denoiser import DenoiserWithErrors
+from .base import TAKES_ERRORS, BaseDenoiser
 from .joint import JointSVDDenoiser
 from .overview import overview_of
 from .report import Report
 from .spikes import SpikeRemover, Tally, count_removed, remover_of_all, remover_of_rays
-from .steps import run_step
-from .transformer import BaseTransformer
 
 _SAMPLE_POINTS = 2**15
 
@@ -45,13 +47,7 @@ def _are_adjacent_alike(spectra: Spectra) -> bool:
     return selection.are_adjacent_alike(rows, spectra.batch_shape, scale)
 
 
-def _without(spectra: Spectra, rows: Array) -> Spectra:
-    return (
-        spectra.but(rows=np.where(rows[:, None], np.nan, spectra.rows)) if rows.any() else spectra
-    )
-
-
-class AutoDenoiser(DenoiserWithErrors):
+class AutoDenoiser(BaseDenoiser):
     """Choose the method and its options from the data, and say what was chosen.
 
     `fit` finds whether the noise is additive or that of counts or of powers, and whether there are
@@ -89,6 +85,10 @@ class AutoDenoiser(DenoiserWithErrors):
         Whether spikes are removed first.
     denoiser_ : AdaptiveSVDDenoiser or JointSVDDenoiser
         It is fitted, and runs after any removal of spikes.
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
 
     Examples
     --------
@@ -103,6 +103,8 @@ class AutoDenoiser(DenoiserWithErrors):
     denoiser_: AdaptiveSVDDenoiser | JointSVDDenoiser
     _remover: SpikeRemover | None
     _uses_neighbours = _fits_by_chunks = _has_complex_form = True
+    __metadata_request__fit = __metadata_request__transform = TAKES_ERRORS
+    __metadata_request__score = TAKES_ERRORS
 
     def __init__(
         self,
@@ -126,7 +128,7 @@ class AutoDenoiser(DenoiserWithErrors):
     def describe(self) -> str:
         """Return what was found and done, in sentences, and the explicit call that repeats it."""
         check_is_fitted(self, "denoiser_")
-        return Report(**self._report).text(self._running(self.denoiser_), self.nan_policy)
+        return Report(**self._report).text(self._with_options(self.denoiser_), self.nan_policy)
 
     def detect_spikes(self, X: ArrayLike) -> Array:
         """Find what `transform` takes for spikes, without removing it.
@@ -143,9 +145,21 @@ class AutoDenoiser(DenoiserWithErrors):
             False unless `despike_` is True.
         """
         check_is_fitted(self, "denoiser_")
-        given = self._accepted(self._as_fitted(self._read(X, None, reset=False).loaded()))
-        spectra = self._in_fitted_unit(given)[0]
-        return given.but(rows=np.abs(self._despiked(spectra).rows - spectra.rows) > 0).as_array()
+        spectra = self._read(X).loaded().check(gaps=self.nan_policy != "raise")
+        calm = self._despiked(spectra.but(judged=True))
+        return calm.as_array() < spectra.as_array()
+
+    def _learns(self) -> bool:
+        return True
+
+    def _check_noise(self) -> None:
+        if self.noise is not None:
+            super()._check_noise()
+
+    def _check_parameters(self) -> None:
+        if self.despike is not None:
+            check_flag("despike", self.despike)
+        super()._check_parameters()
 
     # The choice.
 
@@ -159,52 +173,19 @@ class AutoDenoiser(DenoiserWithErrors):
         self, spectra: Spectra, seen: Spectra, law: selection.Law
     ) -> tuple[SpikeRemover | None, Tally]:
         if self.despike is None:
-            return remover_of_rays(spectra, seen, law, large.running_of(self))
+            return remover_of_rays(spectra, seen, law, Running.of(self))
         if self.despike:
-            return remover_of_all(spectra, law, large.running_of(self))
+            return remover_of_all(spectra, law, Running.of(self))
         return None, Tally(0, 0)
 
-    def _choose_method(self, spectra: Spectra, seen: Spectra, joint: bool) -> None:
-        kind = JointSVDDenoiser if joint or spectra.adjacent else AdaptiveSVDDenoiser
-        self.denoiser_ = kind(strength=self.strength, noise=self.noise_, noise_std=self.noise_std)
-        if seen.ranges.gapped.any():
-            self.denoiser_.nan_policy = self.nan_policy
+    def _chosen_denoiser(self, seen: Spectra, adjacent: bool) -> Any:
+        several = np.count_nonzero(np.isfinite(seen.ranges.low)) > 1
+        kind = JointSVDDenoiser if several or adjacent else AdaptiveSVDDenoiser
+        return self._with_options(kind(noise=self.noise_))
 
-    def _choose_for_complex(self, spectra: Spectra) -> None:
-        self.noise_, self.despike_, self._remover = self.noise or "additive", False, None
-        self.n_features_in_ = spectra.check(gaps=self.nan_policy != "raise").n_points
-        self._choose_method(spectra, spectra, len(spectra.rows) > 1)
-
-    def _overviewed(self, spectra: Spectra) -> Spectra:
-        if not spectra.is_large:
-            return spectra
-        return spectra.but(overview=overview_of(spectra, large.running_of(self)))
-
-    def _fit_to(self, spectra: Spectra, resume: bool) -> Spectra:
-        spectra = self._overviewed(spectra)
-        seen = self._accepted(spectra.overview.with_odd) if spectra.overview else spectra
-        law = self._law(seen)
-        self.noise_ = law.model.name
-        self._remover, found = self._chosen_remover(spectra, seen, law)
-        calm = self._overviewed(self._despiked(spectra))
-        if not spectra.is_lazy:
-            found = found._replace(removed=count_removed(spectra, calm) if self._remover else 0)
-        self.despike_ = bool(self.despike or found.removed)
-        self._remover = self._remover if self.despike_ else None
-        self._choose_method(calm, seen, int(np.isfinite(seen.ranges.low).sum()) > 1)
-        running = self._running(self.denoiser_)
-        running._learn(calm)
-        self.denoiser_ = running.set_params(nan_policy=self.denoiser_.nan_policy)
-        self._report_on(running, calm, found)
-        return spectra if spectra.is_lazy else calm.but(despiked=True)
-
-    def _note_data(self, spectra: Spectra, resume: bool = False) -> None:
-        """Do nothing, since `_report_on` has more to tell."""
-
-    def _report_on(self, fitted: Any, spectra: Spectra, spikes: Tally) -> None:
-        self._report = Report.of(
-            fitted,
-            spectra,
+    def _adopt(self, denoiser: Any, spectra: Spectra, spikes: Tally) -> None:
+        """Hold a fitted denoiser, and add the choices to what it has to report."""
+        report = Report(**denoiser._report)._replace(
             noise_was_given=self.noise is not None,
             adjacent_are_alike=not spectra.adjacent and _are_adjacent_alike(spectra),
             judged_spikes=self.despike is None and self.despike_,
@@ -213,98 +194,72 @@ class AutoDenoiser(DenoiserWithErrors):
             n_kept_spikes=spikes.kept,
             spikes_were_counted=not spectra.is_lazy,
             sought_spikes=self.despike is None and bool(self.strength) and not spectra.is_complex,
-        )._asdict()
+        )
+        denoiser.nan_policy = self.nan_policy if report.n_missing else "raise"
+        self.denoiser_, self._report = denoiser, report._asdict()
+
+    def _overviewed(self, spectra: Spectra) -> Spectra:
+        if not spectra.is_large:
+            return spectra
+        return spectra.but(overview=overview_of(spectra, Running.of(self)))
+
+    def _fit_to(self, spectra: Spectra, resume: bool) -> Spectra:
+        spectra = self._overviewed(spectra)
+        seen = self._accepted(spectra.overview.with_odd) if spectra.overview else spectra
+        law = self._law(seen)
+        self._remover, spikes = self._chosen_remover(spectra, seen, law)
+        calm = self._overviewed(self._despiked(spectra.but(judged=True)))
+        if not spectra.is_lazy:
+            spikes = spikes._replace(removed=count_removed(spectra, calm) if self._remover else 0)
+        self.noise_, self.despike_ = law.model.name, bool(self.despike or spikes.removed)
+        self._remover = self._remover if self.despike_ else None
+        self._adopt(self._chosen_denoiser(seen, spectra.adjacent).fit(calm), calm, spikes)
+        return spectra if spectra.is_lazy else calm.but(despiked=True, judged=spectra.judged)
+
+    def _note_data(self, spectra: Spectra, resume: bool = False) -> None:
+        """Do nothing, since `_adopt` has more to tell."""
 
     # Its use.
 
-    def _running(self, step: Any) -> Any:
-        """Return a copy of a chosen step, with the options that may change after `fit`."""
-        step = copy.copy(step)
-        step.n_jobs, step.verbose = self.n_jobs, self.verbose
-        step.nan_policy = "omit" if isinstance(step, SpikeRemover) else self.nan_policy
-        if not isinstance(step, SpikeRemover):
-            step.strength = self.strength
-        return step
+    def _with_options(self, denoiser: Any) -> Any:
+        """Return a copy of a denoiser, with the options that may change after `fit`."""
+        denoiser = copy.copy(denoiser)
+        for name in "strength", "noise_std", "nan_policy", "n_jobs", "verbose":
+            setattr(denoiser, name, getattr(self, name))
+        return denoiser
 
-    def _chosen_steps(self) -> list[BaseTransformer]:
-        check_is_fitted(self, "denoiser_")
-        return [self._running(step) for step in (self._remover, self.denoiser_) if step]
+    def _removers(self) -> list[SpikeRemover]:
+        """Return the remover, if there is one. At a strength of 0, it runs only if asked for."""
+        if not self._remover or not (self.strength or self.despike):
+            return []
+        return [copy.copy(self._remover).set_params(n_jobs=self.n_jobs, verbose=self.verbose)]
+
+    def _chosen_steps(self) -> list[BaseDenoiser]:
+        return [*self._removers(), self._with_options(self.denoiser_)]
 
     def _despiked(self, spectra: Spectra) -> Spectra:
-        if not self._remover or spectra.despiked or not (self.strength or self.despike):
-            return spectra
-        calm = run_step(self._running(self._remover), spectra.but(judged=True), False)
-        return spectra.but(rows=calm.rows)
-
-    def _job(self, spectra: Spectra) -> Job | PlainJob:  # type: ignore[override]
-        return self._chosen_steps()[-1]._job(spectra)
-
-    def _block_method(self, n_points: int) -> Any:
-        return self.denoiser_._block_method(n_points)
+        for remover in [] if spectra.despiked else self._removers():
+            spectra = remover.transform(spectra)
+        return spectra
 
     def _apply(self, spectra: Spectra) -> Spectra:
         check_is_fitted(self, "denoiser_")
-        return super()._apply(spectra)
-
-    def _prepared(self, spectra: Spectra) -> tuple[Any, Spectra, Array]:
-        """Return the denoiser, despiked spectra, and which of them its noise model forbids."""
-        spectra, denoiser = self._despiked(spectra), self._chosen_steps()[-1]
-        misfits = NOISE_MODELS[self.noise_].forbids(spectra.ranges.low)
-        if misfits.any() and self.nan_policy == "raise":
-            denoiser.nan_policy = "omit"
-        return denoiser, spectra, misfits
-
-    def _allowed_rows(self, spectra: Spectra) -> Array:
-        return _without(*self._prepared(self._accepted(spectra))[1:]).rows
-
-    def _shared_scores(self, spectra: Spectra) -> Any:
-        if not spectra.adjacent:
-            return None
-        denoiser = self._chosen_steps()[-1]
-        rows = large.mapped(self._for_chunks()._allowed_rows, spectra)
-        return denoiser.set_params(nan_policy="omit")._shared_scores(spectra.but(rows=rows))
-
-    def _process(self, spectra: Spectra) -> Array:
-        denoiser, spectra, misfits = self._prepared(spectra)
-        result = denoiser._process(denoiser._accepted(_without(spectra, misfits)))
-        if misfits.any():
-            alone = Spectra.of(spectra.rows[misfits], spectra.name)
-            result[misfits] = self._running(AdaptiveSVDDenoiser())._process(alone)
-        return result
+        self._check_parameters()
+        spectra = self._despiked(spectra)
+        if self.noise is None and self.noise_ != ADDITIVE.name:
+            spectra = spectra.but(fallback=self._with_options(AdaptiveSVDDenoiser()))
+        return self._with_options(self.denoiser_).transform(spectra)
 
     def _process_complex(self, spectra: Spectra, fit: bool) -> Array:
         if self.despike:
             raise ValueError(
                 "despike=True has no complex form, since spikes point upwards. Leave it out."
             )
-        if fit:
-            self._choose_for_complex(spectra)
-        # A joint model of complex spectra holds for those alone, so it is fitted each time.
-        chosen = self._running(clone(self.denoiser_))
-        result = run_step(chosen, spectra, True).rows
-        if fit:
-            self._report_on(chosen, spectra, Tally(0, 0))
-            self.denoiser_ = chosen.set_params(nan_policy=self.denoiser_.nan_policy)
+        if not fit:  # A joint model of complex spectra holds for those alone.
+            return self._with_options(clone(self.denoiser_)).fit_transform(spectra).rows
+        self.noise_, self.despike_, self._remover = self.noise or ADDITIVE.name, False, None
+        self.n_features_in_ = spectra.check(gaps=self.nan_policy != "raise").n_points
+        denoiser = self._chosen_denoiser(spectra, spectra.adjacent)
+        result = denoiser.fit_transform(spectra).rows
+        self._adopt(denoiser, spectra, Tally(0, 0))
         return result
-
-    def _lacks_a_batch(self) -> bool:
-        return self.denoiser_._lacks_a_batch()
-
-    def _noise_model(self) -> NoiseModel:
-        return ADDITIVE if self.noise is None else NOISE_MODELS[self.noise]
-
-    def _check_parameters(self) -> None:
-        if self.noise is not None:
-            check_choice("noise", self.noise, NOISE_MODELS)
-        if self.despike is not None:
-            check_flag("despike", self.despike)
-        self._check_strength()
-        BaseTransformer._check_parameters(self)
-
-    def _learns(self) -> bool:
-        return True
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.requires_fit = True
-        return tags

@@ -11,9 +11,10 @@ from .._numerics.arrays import (
     row_energy,
     scale_of,
 )
-from .._numerics.noise import SHORTEST_ROW, estimate
+from .._numerics.noise import ADDITIVE, SHORTEST_ROW, NoiseModel, estimate
 from .._numerics.selection import noise_law
 from .._numerics.stats import differences, sample
+from .._numerics.unmeasured import measured_lengths
 
 _SAMPLED_ROWS, _STRETCH = 15, 2**11
 _IDLE_SHARE = 0.05  # Of the noise's variance; a method that removes less has done nothing.
@@ -30,6 +31,18 @@ TOO_SHORT = (
     "returned as it is. Pass a batch of related spectra to the automatic method, as in denoise(X), "
     "or give that the noise_std, or set the smoothing yourself, as with a numeric threshold."
 )
+
+
+def too_short(spectra: Spectra) -> Array:
+    """Tell which rows have too few points to show their noise, unless that was given."""
+    if spectra.errors is not None:
+        return np.zeros(len(spectra.rows), bool)
+    ranges, lengths = spectra.ranges, np.full(len(spectra.rows), spectra.n_points)
+    some = np.flatnonzero(ranges.gapped | (spectra.rows[:, 0] == 0) | (spectra.rows[:, -1] == 0))
+    for start in range(0, len(some), step := max(BLOCK_POINTS // spectra.n_points, 1)):
+        part = some[start : start + step]
+        lengths[part] = measured_lengths(spectra.rows[part])
+    return (lengths < SHORTEST_ROW) & (ranges.low < ranges.high)
 
 
 def left_as_they_were(rows: Array, result: Array) -> bool:
@@ -70,3 +83,16 @@ def law_remedy(spectra: Spectra) -> str | None:
         f"The noise grows with the signal, as that of {kind} does, but was taken to be additive. "
         f"Use noise={law.model.name!r} or method='auto'."
     )
+
+
+def wrong_model_or_idle(
+    spectra: Spectra, result: Array, model: NoiseModel, remedy_if_idle: str | None
+) -> str | None:
+    """Return a complaint if the assumed noise model is wrong, or if nothing was removed."""
+    if spectra.noise_is_assumed and (law := law_remedy(spectra)):
+        return f"{law} noise='additive' silences this warning."
+    if remedy_if_idle and left_as_they_were(spectra.rows, result):
+        law = law_remedy(spectra) if model is ADDITIVE else None
+        why = f". {law}" if law else f": {remedy_if_idle}."
+        return f"Most spectra hold noise but were left as they were{why}"
+    return None

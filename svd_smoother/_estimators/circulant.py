@@ -2,12 +2,12 @@
 
 from functools import partial
 
-from .._engine.job import BlockMethod
 from .._numerics.arrays import BLOCK_POINTS, Array
 from .._numerics.circulant import PAPER_THRESHOLD, Settings, circulant_denoise
 from .._numerics.noise import Noise
 from .._numerics.oscillations import noise_under_tones
-from .denoiser import BaseDenoiser
+from .base import BaseDenoiser
+from .job import BlockMethod
 from .svd_parameters import circulant_settings
 
 
@@ -53,6 +53,13 @@ class CirculantSVDDenoiser(BaseDenoiser):
         Threads, as in joblib; -1 uses every core. The output does not depend on it.
     verbose : bool, default=False
         Show progress on standard error.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
 
     See Also
     --------

@@ -6,14 +6,13 @@ import numpy as np
 
 from .._data.spectra import Spectra
 from .._data.values import require_some_points
-from .._engine.batches import Progress, denoise_batch
-from .._engine.chunks import Running
-from .._engine.job import Job
+from .._engine.progress import Running
 from .._engine.threads import one_blas_thread
 from .._numerics.arrays import Array, safe_scale
 from .._numerics.joint import ComplexFit, denoise_complex_batch
 from .._numerics.noise import Noise, finite_variances
 from .._numerics.oscillations import complex_noise, denoise_complex, guessed, mixing_of
+from .job import Job, run_job
 
 _BLOCK_POINTS = 2**15  # About a second's work, so that Ctrl-C stays prompt.
 
@@ -40,16 +39,9 @@ def denoise_each(spectra: Spectra, fill: bool, running: Running) -> Array:
     if spectra.errors is not None:
         by_row = {"missing": by_row["missing"] | np.isinf(spectra.errors), "errors": spectra.errors}
     rows = np.ascontiguousarray(np.where(by_row["missing"], 0, spectra.rows))
-    pairs = denoise_batch(
-        rows.view(rows.real.dtype),
-        spectra.ranges.magnitudes,
-        Job(partial(_adaptive_block, fill=fill)),
-        by_row,
-        block_points=_BLOCK_POINTS,
-        n_jobs=running.n_jobs,
-        progress=Progress(running.label, len(rows), "spectra", running.verbose),
-    )
-    return pairs.view(rows.dtype)
+    pairs = Spectra(rows.view(rows.real.dtype), (len(rows),))
+    job = Job(partial(_adaptive_block, fill=fill))
+    return run_job(job, pairs, running, _BLOCK_POINTS, by_row).view(rows.dtype)
 
 
 def denoise_jointly(spectra: Spectra, fill: bool, rank: int | None) -> ComplexFit:

@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.labels import are_positions, are_times, as_numbers
 from .._data.parameters import bad_parameter, check_integer
 from .._data.spectra import Spectra, checked_axis
-from .._engine.job import Job
 from .._numerics.adaptive import adaptive_estimate
 from .._numerics.arrays import Array, scale_of
 from .._numerics.derivative import (
@@ -24,9 +23,10 @@ from .._numerics.derivative import (
     unrounded_axis,
 )
 from .._numerics.noise import SHORTEST_ROW, Noise, estimate
+from .base import BaseDenoiser
+from .job import Job
 from .joint import JointSVDDenoiser
 from .steps import run_step, steps_of
-from .transformer import BaseTransformer
 
 # A joint result shows detail down to about this share of the noise, which one row alone hides.
 _JOINT_NOISE = 0.25
@@ -65,7 +65,7 @@ def _labelled_axis(spectra: Spectra) -> Array | None:
     return unrounded_axis(checked_axis(numbers, spectra.n_points, name))
 
 
-class Derivative(BaseTransformer):
+class Derivative(BaseDenoiser):
     """Denoise each row and differentiate it, with no window to choose.
 
     It takes the place of a Savitzky–Golay derivative in a Pipeline, and keeps the shape.
@@ -86,6 +86,15 @@ class Derivative(BaseTransformer):
         The number of threads; -1 takes all cores. The result does not depend on it.
     verbose : bool, default=False
         Report progress on standard error.
+
+    Attributes
+    ----------
+    denoiser_ : transformer or None
+        The fitted copy of `denoiser`.
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
 
     Examples
     --------
@@ -158,7 +167,7 @@ class Derivative(BaseTransformer):
             )
         steps = steps_of(getattr(self, "denoiser_", self.denoiser))
         # Steps of other packages may change the unit.
-        ours = all(isinstance(step, BaseTransformer) for step in steps)
+        ours = all(isinstance(step, BaseDenoiser) for step in steps)
         joint = ours and isinstance(getattr(steps[-1], "denoiser_", steps[-1]), JointSVDDenoiser)
         method = partial(_of_results, axis=axis, order=int(self.order), joint=joint)
         return Job(method, nan_policy=self.nan_policy)
@@ -189,10 +198,5 @@ class Derivative(BaseTransformer):
             # The denoiser was fitted on the bare rows.
             spectra = spectra.but(source=None, adjacent=False)
             smooth = run_step(getattr(self, "denoiser_", self.denoiser), spectra, fit=False)
-            return self._run_job(smooth, {"raw": spectra.rows})
+            return self._run_job(smooth, raw=spectra.rows)
         return super()._process(spectra)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.requires_fit = self._learns()
-        return tags

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import linalg
 
 from .._data.parameters import check_integer, check_number, check_window
-from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
-from .denoiser import BaseDenoiser
+from .base import BaseDenoiser
+from .job import BlockMethod
 
 _HIGHEST_ORDER = 10  # Beyond it, the fit loses its digits.
 _STIFFEST = 1e13  # Beside more, the data would be lost in rounding.
@@ -50,6 +50,13 @@ class SavitzkyGolayDenoiser(BaseDenoiser):
         The number of threads; -1 takes all cores. The result does not depend on it.
     verbose : bool, default=False
         Report progress on standard error.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
 
     Examples
     --------
@@ -99,6 +106,13 @@ class WhittakerDenoiser(BaseDenoiser):
         The number of threads; -1 takes all cores. The result does not depend on it.
     verbose : bool, default=False
         Report progress on standard error.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
 
     Examples
     --------

@@ -2,12 +2,12 @@
 
 from functools import partial
 
-from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
 from .._numerics.baselines import hankel_denoise
 from .._numerics.circulant import smoothest
 from .._numerics.memory import memory_limit, require_memory
-from .denoiser import BaseDenoiser
+from .base import BaseDenoiser
+from .job import BlockMethod
 from .svd_parameters import manual_rank, nmtv_limit, row_counts
 
 
@@ -44,6 +44,13 @@ class HankelSVDDenoiser(BaseDenoiser):
         The number of threads; -1 takes all cores. The result does not depend on it.
     verbose : bool, default=False
         Report progress on standard error.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
 
     Examples
     --------

@@ -12,14 +12,13 @@ from .._data.parameters import bad_parameter, check_integer
 from .._data.spectra import Spectra
 from .._data.values import require_some_points
 from .._data.warnings import warn
-from .._engine.job import BlockMethod, Job
+from .._engine.progress import Running
 from .._engine.threads import one_blas_thread
 from .._numerics import joint
 from .._numerics.arrays import Array, result_dtype, row_blocks
-from . import large
+from .base import TAKES_ERRORS, BaseDenoiser
 from .complex import denoise_jointly, refuse_noise_model
-from .denoiser import DenoiserWithErrors
-from .joint_blocks import guess_block, joint_block
+from .job import BlockMethod, Job
 from .joint_source import SpectraSource, scores_with_neighbours
 from .unlike import other_unit, size_ranges
 
@@ -27,7 +26,7 @@ from .unlike import other_unit, size_ranges
 _FEWEST_SHORT_ROWS = 5
 
 
-class JointSVDDenoiser(DenoiserWithErrors):
+class JointSVDDenoiser(BaseDenoiser):
     """Denoise related spectra by what they share, and keep what only one of them has.
 
     `fit` learns the batch's noise, the components that stand above it, and how the rows spread
@@ -81,6 +80,10 @@ class JointSVDDenoiser(DenoiserWithErrors):
         The noise of a typical row; 0 in constant columns.
     n_samples_seen_ : int
         The number of spectra that were fitted.
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
 
     Examples
     --------
@@ -103,6 +106,8 @@ class JointSVDDenoiser(DenoiserWithErrors):
     _sizes = np.full((2, 2), np.nan)  # See `size_ranges`. Older pickles lack them.
     _seen_only_blanks = False  # A stream may start with a masked border.
     _uses_neighbours = _fits_by_chunks = _has_complex_form = True
+    __metadata_request__fit = __metadata_request__transform = TAKES_ERRORS
+    __metadata_request__score = TAKES_ERRORS
 
     def __init__(
         self,
@@ -170,7 +175,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         if resume:
             self._check_noise_is_unchanged()
         earlier = self._stored_fit() if resume and not self._seen_only_blanks else None
-        accept, running = self._for_chunks()._accepted, large.running_of(self)
+        accept, running = self._for_chunks()._accepted, Running.of(self)
         source = SpectraSource(spectra, accept, running, whole=earlier is not None)
         rank = None if self.rank is None else int(self.rank)
         with one_blas_thread():
@@ -248,7 +253,9 @@ class JointSVDDenoiser(DenoiserWithErrors):
             )
         check_is_fitted(self, "_model")
         self._check_noise_is_unchanged()
-        return partial(joint_block, model=joint.model_from(self._model), model_scale=self._scale)
+        return partial(
+            joint.joint_block, model=joint.model_from(self._model), model_scale=self._scale
+        )
 
     def _job(self, spectra: Spectra) -> Job:
         job = super()._job(spectra)
@@ -258,7 +265,7 @@ class JointSVDDenoiser(DenoiserWithErrors):
         }
         return job._replace(
             model=job.model.for_mixtures(),
-            guess=partial(guess_block, **fitted),
+            guess=partial(joint.guess_block, **fitted),
             dead_values=self._dead_values,
             judges_zeros=True,
             skips_constant_rows=not self._sparse,
@@ -267,18 +274,9 @@ class JointSVDDenoiser(DenoiserWithErrors):
     def _shared_scores(self, spectra: Spectra) -> Any:
         if not spectra.adjacent:
             return None
-        accept, model = self._for_chunks()._accepted_as_fitted, joint.model_from(self._model)
-        return scores_with_neighbours(spectra, accept, large.running_of(self), self._frame(), model)
-
-    def _by_row(self, spectra: Spectra) -> dict[str, Array]:
-        scores = self._shared_scores(spectra) if spectra.scores is None else spectra.scores
-        shared = {} if scores is None else {"scores": scores.reshape(len(spectra.rows), -1)}
-        return super()._by_row(spectra) | shared
+        accept = self._for_chunks().set_params(nan_policy="omit")._accepted_as_fitted
+        model = joint.model_from(self._model)
+        return scores_with_neighbours(spectra, accept, Running.of(self), self._frame(), model)
 
     def _block_points(self) -> int:
         return 2**17
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.requires_fit = True
-        return tags

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._data.spectra import Spectra
-from .._engine.chunks import Running, map_tiles
-from .._engine.threads import one_blas_thread
+from .._engine import blocks
+from .._engine.progress import Running
+from .._engine.tiles import map_tiles
 from .._numerics import joint
 from .._numerics.arrays import Array
-from . import large
 from .overview import overview_of
 
 Accept = Callable[[Spectra], Spectra]  # It checks a block's values, and adds any shared errors.
@@ -24,8 +24,7 @@ def rows_of(spectra: Spectra) -> joint.Rows:
 
 
 def _on_rows(method: Callable[..., Any], accept: Accept, block: Spectra, *table: Any) -> Any:
-    with one_blas_thread():
-        return method(rows_of(accept(block)), *table)
+    return method(rows_of(accept(block)), *table)
 
 
 def scores_with_neighbours(
@@ -33,9 +32,10 @@ def scores_with_neighbours(
 ) -> Any:
     """Return a table of scores in the batch's shape. It is lazy if Dask holds the spectra."""
     alone = partial(_on_rows, partial(joint.own_scores, frame=frame, model=model), accept)
-    table = large.mapped(alone, large.read_again(spectra), width=joint.table_width(model))
+    width, running = joint.table_width(model), running.doing("scoring")
+    table = blocks.mapped(alone, blocks.read_again(spectra), running, width=width)
     if not spectra.is_dask:
-        table = large.computed(table, running.doing("scoring"))
+        table = blocks.computed(table, running).reshape(*spectra.batch_shape, width)
     known, of_logs = spectra.errors is not None, frame.noise.logarithmic
     shrink = partial(joint.by_neighbours, model=model, known=known, of_logs=of_logs)
     return map_tiles(shrink, table, running.n_jobs)
@@ -59,9 +59,9 @@ class SpectraSource:
         self.largest = float(extremes.ranges.magnitudes.max())
 
     def reduced(self, method: Callable[..., Any], merge: Callable, task: str, *table: Any) -> Any:
-        spectra = large.read_again(self._spectra, *table) if table else self._spectra
+        spectra = blocks.read_again(self._spectra, *table) if table else self._spectra
         of_block = partial(_on_rows, method, self._accept)
-        return large.reduced(of_block, merge, spectra, self._running.doing(task), *table)
+        return blocks.reduced(of_block, merge, spectra, self._running.doing(task), *table)
 
     def scores_with_neighbours(self, frame: joint.Frame, model: joint.Model) -> Any:
         return scores_with_neighbours(self._spectra, self._accept, self._running, frame, model)

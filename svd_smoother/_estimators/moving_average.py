@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 from .._data.parameters import check_choice, check_number, check_window
-from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
 from .._numerics.baselines import (
     KERNELS,
@@ -13,7 +12,8 @@ from .._numerics.baselines import (
     moving_average,
     tuned_moving_average,
 )
-from .denoiser import BaseDenoiser
+from .base import BaseDenoiser
+from .job import BlockMethod
 
 
 def _average_block(
@@ -50,6 +50,13 @@ class MovingAverageDenoiser(BaseDenoiser):
         The number of threads; -1 takes all cores. The result does not depend on it.
     verbose : bool, default=False
         Report progress on standard error.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
 
     Examples
     --------

@@ -9,13 +9,13 @@ import numpy as np
 
 from .._data.spectra import Spectra
 from .._data.values import Ranges
-from .._engine.chunks import Running
+from .._engine.blocks import reduced
+from .._engine.progress import Running
 from .._numerics import joint, selection
 from .._numerics.arrays import Array
 from .._numerics.deferred import Shape
 from .._numerics.memory import block_rows, sample_rows
 from .._numerics.stats import lots, sample_indices
-from .large import reduced
 
 # Lots count up to so many times the sample's share of the rows, since some may be blank. If nearly
 # all are, the sample still gets this part of its size, or this many rows.

@@ -10,13 +10,13 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.parameters import bad_parameter
 from .._data.spectra import Spectra
 from .._data.values import require_some_points
-from .._engine.job import BlockMethod
 from .._engine.threads import one_blas_thread
 from .._numerics.arrays import TINIEST, Array, safe_scale
 from .._numerics.circulant import pooled, require_dense_memory
 from .._numerics.memory import memory_limit
 from .._numerics.noise import estimate, stabilised_with_gaps
-from .denoiser import BaseDenoiser
+from .base import BaseDenoiser
+from .job import BlockMethod
 from .svd_parameters import manual_rank, nmtv_limit, row_counts
 from .unlike import worst_loser
 
@@ -65,6 +65,10 @@ class PooledSVDDenoiser(BaseDenoiser):
         The filter's gain at ``numpy.fft.rfftfreq(n_features)``.
     n_samples_seen_ : int
         The number of spectra that were fitted.
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
 
     Examples
     --------
@@ -181,8 +185,3 @@ class PooledSVDDenoiser(BaseDenoiser):
         check_is_fitted(self, "frequency_response_")
         correction = pooled.end_correction(self.frequency_response_, n_points)
         return partial(_filter_block, response=self.frequency_response_, correction=correction)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.requires_fit = True
-        return tags

@@ -115,7 +115,8 @@ class Report(NamedTuple):
     axis: int | None  # None for the last one.
     noise: str
     errors_were_given: bool
-    # The fields of a `Level`, or a spectrum to read them from, which most callers never need.
+    # The fields of a `Level`, or a spectrum to read them from, which most callers never need. A
+    # pickle gets the fields alone.
     level: tuple[Any, ...] | Array
     rank: int | None  # None for a method that learns nothing.
     neighbours: bool = False
@@ -138,7 +139,7 @@ class Report(NamedTuple):
         return cls(0, 0, 0, None, denoiser.noise, errors is not None, (), rank, version=__version__)
 
     @classmethod
-    def of(cls, fitted: Any, spectra: Spectra, **choices: Any) -> "Report":
+    def of(cls, fitted: Any, spectra: Spectra, lacks_a_batch: bool) -> "Report":
         report, overview = cls.before_any_data(fitted), spectra.overview
         level: tuple[Any, ...] | Array = ()
         n_missing, sample = overview.n_missing if overview else 0, np.arange(2.0)[None]
@@ -160,19 +161,30 @@ class Report(NamedTuple):
             axis=None if spectra.axis in (-1, len(spectra.batch_shape)) else spectra.axis,
             errors_were_given=known,
             level=level,
-            too_short=spectra.n_points < SHORTEST_ROW and not known and fitted._lacks_a_batch(),
+            too_short=spectra.n_points < SHORTEST_ROW and not known and lacks_a_batch,
             is_complex=spectra.is_complex,
             neighbours=spectra.adjacent and hasattr(fitted, "mean_"),
-        )._replace(**choices)
+        )
+
+    def after(self, earlier: "Report") -> "Report":
+        """Count in the rows of an earlier fit."""
+        n_rows, n_missing = earlier.n_rows + self.n_rows, earlier.n_missing + self.n_missing
+        return self._replace(n_rows=n_rows, n_missing=n_missing)
+
+    def without_data(self) -> "Report":
+        """Read the noise of the spectrum that it may hold, and drop that."""
+        if isinstance(self.level, tuple):
+            return self
+        if self.errors_were_given or np.isnan(self.level[0]):
+            return self._replace(level=())
+        return self._replace(level=tuple(_of_row(self.level, self.noise)))
 
     def _on_noise(self) -> str:
         if self.errors_were_given:
             return "The noise was taken to be independent, with the given standard deviations."
-        if not len(self.level) or np.isnan(self.level[0]):
+        if not (fields := self.without_data().level) or np.isnan(fields[0]):
             return f"The noise model was {self.noise!r}."
-        level = (
-            Level(*self.level) if isinstance(self.level, tuple) else _of_row(self.level, self.noise)
-        )
+        level = Level(*fields)
         if level.law:
             kind = f"dependent on the signal, with {level.law}"
         elif self.noise == "poisson" and level.is_gain:

@@ -11,8 +11,7 @@ from sklearn.exceptions import NotFittedError
 
 from .._data.spectra import Spectra
 from .._numerics.arrays import Array
-from .steps import has_learnt, learns, run_step, steps_of
-from .transformer import BaseTransformer
+from .steps import has_learnt, is_ours, learns, run_step, steps_of
 
 _SAME_FIT = 1e-3  # Results that differ by this share of what they removed come from one fit.
 
@@ -20,7 +19,7 @@ _SAME_FIT = 1e-3  # Results that differ by this share of what they removed come 
 def _result(estimator: Any, spectra: Spectra, y: Any, fit: bool) -> Array:
     """Return the estimator's result, or that of a copy which is first fitted to the spectra."""
     estimator = clone(estimator) if fit else estimator
-    ours = all(isinstance(step, BaseTransformer) for step in steps_of(estimator))
+    ours = all(map(is_ours, steps_of(estimator)))
     # Only the steps themselves take errors, neighbours, and labels that fit no table.
     if spectra.errors is not None or spectra.adjacent or (ours and spectra.labels is not None):
         for step in steps_of(estimator):
@@ -63,7 +62,7 @@ def rerun(estimator: Any, spectra: Spectra, y: Any = None) -> Callable[[Array], 
     A model that was fitted on these rows, or not yet at all, is fitted again on each array.
     """
     fit = _must_be_refitted(estimator, spectra, y)
-    row_by_row = all(isinstance(step, BaseTransformer) for step in steps_of(estimator))
+    row_by_row = all(map(is_ours, steps_of(estimator)))
     bare = spectra.labels is None and spectra.errors is None and not spectra.adjacent
 
     def run(stack: Array) -> Array:

@@ -19,8 +19,7 @@ from .._numerics.arrays import TINIEST, scale_of
 from .._numerics.gaps import mirror_into_gaps
 from .._numerics.stats import FINEST_ORDER, differences
 from .scores import mean_risk
-from .steps import steps_of
-from .transformer import BaseTransformer
+from .steps import is_denoiser, steps_of
 
 _SAMPLED_POINTS = 2**15
 # Of the noise's roughness. Three taps of a Gaussian whose sigma is half a point leave 0.8 of it.
@@ -60,11 +59,12 @@ def _through(step: Any, X: Any) -> Any:
     return result
 
 
-def score(denoiser: BaseTransformer, X: Any, kind: type) -> float:
-    """Return minus the risk of a denoiser, and of the steps of this `kind` that lead up to it."""
+def score(denoiser: Any, X: Any, noise_std: Any, sample_weight: Any) -> float:
+    """Return minus the risk of a denoiser, and of the denoisers that lead up to it."""
     before, X = _calling_pipeline(denoiser) or ([], X)
-    chain = [*takewhile(lambda step: isinstance(step, kind), before[::-1])][::-1]
+    chain = [*takewhile(is_denoiser, before[::-1])][::-1]
     with silenced():
         for step in before[: len(before) - len(chain)]:
             X = _through(step, X)
-    return -mean_risk(make_pipeline(*chain, denoiser) if chain else denoiser, X)
+    scored = make_pipeline(*chain, denoiser) if chain else denoiser
+    return -mean_risk(scored, X, noise_std=noise_std, sample_weight=sample_weight)

@@ -1,15 +1,15 @@
 """The removal of cosmic rays."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.parameters import check_integer, check_number
 from .._data.spectra import Spectra
-from .._engine.chunks import Running
-from .._engine.job import PlainJob
+from .._engine.blocks import reduced
+from .._engine.progress import Running
 from .._engine.threads import one_blas_thread
 from .._numerics import selection
 from .._numerics.arrays import Array, scale_of
@@ -26,8 +26,8 @@ from .._numerics.spikes import (
 )
 from .._numerics.stats import whole_count_sizes
 from .._numerics.unmeasured import unmeasured_zeros
-from .large import reduced, running_of
-from .transformer import BaseTransformer
+from .base import BaseDenoiser
+from .job import PlainJob
 from .unlike import tell_of_shared_spikes
 
 _WIDEST = 100  # Points. The search takes as long as the square of this.
@@ -65,7 +65,7 @@ def _repair_block(rows: Array, search: partial[Found], fill: bool) -> Array:
     )
 
 
-class SpikeRemover(BaseTransformer):
+class SpikeRemover(BaseDenoiser):
     """Replace cosmic rays by interpolation, and leave every other point exactly as it is.
 
     A spike is a short run of points that stands above the top of any line that is wider. Unfitted,
@@ -96,6 +96,10 @@ class SpikeRemover(BaseTransformer):
     ----------
     line_limits_ : ndarray of shape (n_features,)
         The height that a spike must pass: 0, but where the rows share narrow features.
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
 
     Examples
     --------
@@ -142,8 +146,7 @@ class SpikeRemover(BaseTransformer):
             True at the points that `transform` replaces, in the shape of `X`.
         """
         self._check_parameters()
-        spectra = self._accepted(self._as_fitted(self._read(X, None, reset=False).loaded()))
-        spectra = self._in_fitted_unit(spectra)[0]
+        spectra = self._in_unit(self._accepted(self._in_order(self._read(X).loaded())))[0]
         with one_blas_thread():
             masks = [self._searcher()(block).mask for block in spectra.blocks()]
         return spectra.but(rows=np.vstack(masks)).as_array()
@@ -178,7 +181,7 @@ class SpikeRemover(BaseTransformer):
         if not spectra.is_lazy and not spectra.is_large:
             with one_blas_thread():
                 return self._statistics_of_block(spectra)
-        running = running_of(self).doing("surveying")
+        running = Running.of(self).doing("surveying")
         return reduced(
             self._statistics_of_block, SpikeStatistics.merged, spectra.but(errors=None), running
         )
@@ -194,7 +197,7 @@ class SpikeRemover(BaseTransformer):
     def _fit_to(self, spectra: Spectra, resume: bool) -> None:
         self._adopt(self._statistics(spectra))
 
-    def _job(self, spectra: Spectra) -> PlainJob:
+    def _job(self, spectra: Spectra) -> PlainJob:  # type: ignore[override]
         fill = self.nan_policy == "fill"
         return PlainJob(partial(_repair_block, search=self._searcher(), fill=fill))
 
@@ -202,6 +205,11 @@ class SpikeRemover(BaseTransformer):
         result = super()._process(spectra)
         tell_of_shared_spikes(spectra, result)
         return result
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False  # Unfitted, it takes each spectrum alone.
+        return tags
 
 
 class Tally(NamedTuple):
@@ -222,6 +230,7 @@ def remover_of_all(
     """Return a remover that is fitted to the spectra, with a threshold for this noise `law`."""
     remover = _unfitted(law, running)
     remover._adopt(statistics := remover._statistics(spectra))
+    remover._note_columns(spectra)
     return remover, Tally(len(statistics.unshared()[0]), 0)
 
 
@@ -240,6 +249,7 @@ def remover_of_rays(
     if not (sheer and selection.proves_rays(statistics)):
         return None, Tally(0, sheer + like_lines)
     remover._adopt(statistics)
+    remover._note_columns(spectra)
     remover._only_sheer = True
     return remover, Tally(sheer, like_lines)
 

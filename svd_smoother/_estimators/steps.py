@@ -4,12 +4,22 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.spectra import Spectra
-from .transformer import BaseTransformer
+
+
+def is_ours(step: Any) -> bool:
+    """Tell whether a step is a `BaseDenoiser`, and so takes `Spectra`."""
+    return hasattr(type(step), "_learns")
+
+
+def is_denoiser(step: Any) -> bool:
+    """Tell a denoiser of ours from a step that only despikes, differentiates or whitens."""
+    return is_ours(step) and hasattr(step, "noise")
 
 
 def steps_of(estimator: Any) -> list[Any]:
@@ -22,15 +32,15 @@ def steps_of(estimator: Any) -> list[Any]:
 
 def learns(step: Any) -> bool:
     """Tell whether `fit` changes what a step does."""
-    if isinstance(step, BaseTransformer):
+    if is_ours(step):
         return step._learns()
     return isinstance(step, BaseEstimator) and get_tags(step).requires_fit
 
 
 def has_learnt(step: Any) -> bool:
     """Tell whether a step holds a fit that a fresh copy would lack."""
-    if isinstance(step, BaseTransformer):
-        return learns(step) and step._is_fitted()
+    if is_ours(step):
+        return learns(step) and hasattr(step, "n_features_in_")
     try:
         check_is_fitted(step)
     except NotFittedError:
@@ -48,7 +58,7 @@ def check_steps_can_take(steps: list[Any], errors: bool, neighbours: bool) -> No
     if not errors:
         return
     user = next((step for step in steps if not getattr(step, "_keeps_errors", False)), steps[0])
-    if not getattr(user, "_uses_errors", False):
+    if not (hasattr(user, "noise_std") and hasattr(user, "_learns")):
         raise ValueError(
             f"{type(user).__name__} has no noise_std; use method='adaptive' or 'joint'. In a "
             "Pipeline, only a SpikeRemover may come before that step, as others change the noise."
@@ -70,12 +80,11 @@ def _run_foreign(step: Any, spectra: Spectra, fit: bool) -> Spectra:
 
 def run_step(step: Any, spectra: Spectra, fit: bool) -> Spectra:
     """Apply a step, after fitting it to the spectra if asked."""
-    if not isinstance(step, BaseTransformer):
+    if isinstance(step, FrozenEstimator) and is_ours(step.estimator):
+        step, fit = step.estimator, False
+    if not is_ours(step):
         return _run_foreign(step, spectra, fit)
-    if spectra.is_complex:
-        step._check_parameters()
-        return spectra.but(rows=step._process_complex(spectra, fit), errors=None)
-    return step._apply(step._learn(spectra) if fit and learns(step) else spectra)
+    return step.fit_transform(spectra) if fit and learns(step) else step.transform(spectra)
 
 
 def run_steps(steps: list[tuple[Any, bool]], spectra: Spectra) -> Spectra:

@@ -4,10 +4,10 @@ from functools import partial
 from typing import Any
 
 from .._data.parameters import check_number
-from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
 from .._numerics.baselines import total_variation, tuned_total_variation
-from .denoiser import BaseDenoiser
+from .base import BaseDenoiser
+from .job import BlockMethod
 
 
 def _variation_block(rows: Array, scale: Array, alpha: float | None, noise: Any = None) -> Array:
@@ -36,6 +36,13 @@ class TotalVariationDenoiser(BaseDenoiser):
         The number of threads; -1 takes all cores. The result does not depend on it.
     verbose : bool, default=False
         Report progress on standard error.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
 
     Examples
     --------

@@ -7,11 +7,11 @@ import numpy as np
 import pywt
 
 from .._data.parameters import bad_parameter, check_integer, check_number
-from .._engine.job import BlockMethod
 from .._numerics.arrays import Array
 from .._numerics.baselines import garrote, octave_centres, threshold_scales
 from .._numerics.stats import relative_density
-from .denoiser import BaseDenoiser
+from .base import BaseDenoiser
+from .job import BlockMethod
 
 
 def _garrote_block(
@@ -50,6 +50,13 @@ class WaveletGarroteDenoiser(BaseDenoiser):
         The number of threads; -1 takes all cores. The result does not depend on it.
     verbose : bool, default=False
         Report progress on standard error.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
 
     Examples
     --------

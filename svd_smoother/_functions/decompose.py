@@ -10,7 +10,7 @@ from .._data.parameters import bad_parameter
 from .._data.spectra import Spectra
 from .._data.warnings import warn
 from .._engine.threads import one_blas_thread
-from .._estimators.checks import TOO_SHORT
+from .._estimators.checks import TOO_SHORT, too_short
 from .._estimators.circulant import CirculantSVDDenoiser
 from .._numerics.arrays import Array, scale_of
 from .._numerics.circulant import (
@@ -188,7 +188,7 @@ def decompose(
     scale = scale_of(stable).item()
     with one_blas_thread():
         found = read_noise(stable / scale, None, NOISE_MODELS[noise]) if settings.auto else None
-        if denoiser._too_short(spectra)[0]:
+        if settings.auto and too_short(spectra)[0]:
             warn(TOO_SHORT)
             found = Noise.from_variances(np.zeros(rows.shape))
         best = settings.at(smoothest_m(stable / scale, settings, found))

@@ -12,14 +12,16 @@ from .._data.overlap import refuse_overwriting
 from .._data.parameters import bad_parameter, check_flag
 from .._data.spectra import Spectra
 from .._data.stores import writable
-from .._estimators import large
+from .._data.warnings import warn
+from .._engine import blocks
+from .._engine.progress import Running
 from .._estimators.adaptive import AdaptiveSVDDenoiser
 from .._estimators.auto import AutoDenoiser
+from .._estimators.base import BaseDenoiser
 from .._estimators.circulant import CirculantSVDDenoiser
-from .._estimators.denoiser import BaseDenoiser
 from .._estimators.joint import JointSVDDenoiser
 from .._estimators.steps import check_steps_can_take, has_learnt, run_steps, steps_of
-from .._estimators.transformer import BaseTransformer
+from .._numerics.memory import memory_limit
 
 _METHODS = {
     "auto": AutoDenoiser,
@@ -34,7 +36,7 @@ def _copied_steps(method: Any) -> list[tuple[Any, bool]]:
     """Return a copy of each step of `method`, and whether it is yet to be fitted."""
     if isinstance(method, str) and method in _METHODS:
         return [(_METHODS[method](), True)]
-    steps = steps_of(method) if isinstance(method, BaseTransformer | Pipeline) else []
+    steps = steps_of(method) if isinstance(method, BaseDenoiser | Pipeline) else []
     if not steps or not all(hasattr(step, "transform") for step in steps):
         allowed = (
             "'auto', 'circulant', 'adaptive', 'joint', a denoiser of this package or a Pipeline"
@@ -45,7 +47,7 @@ def _copied_steps(method: Any) -> list[tuple[Any, bool]]:
 
 def _set_option(steps: list[tuple[Any, bool]], name: str, value: Any) -> None:
     """Give an option to every step of this package that has it."""
-    ours = [pair for pair in steps if isinstance(pair[0], BaseTransformer)]
+    ours = [pair for pair in steps if isinstance(pair[0], BaseDenoiser)]
     takers = [pair for pair in ours if name in pair[0].get_params(deep=False)]
     if not takers and value is not None:  # None asks a step for nothing.
         names = " or ".join(type(step).__name__ for step, _ in steps)
@@ -58,6 +60,16 @@ def _set_option(steps: list[tuple[Any, bool]], name: str, value: Any) -> None:
         # Gaps pass through to the last step, so that no step takes guesses for measurements.
         passes_gaps = name == "nan_policy" and step is not takers[-1][0]
         setattr(step, name, "omit" if passes_gaps else value)
+
+
+def _warn_if_huge(spectra: Spectra) -> None:
+    """Tell the caller how to avoid a result in memory, if a Dask array's would be too large."""
+    if spectra.is_dask and spectra.rows.nbytes > memory_limit():
+        warn(
+            f"The result for a bare Dask array comes back in memory, and will take "
+            f"{spectra.rows.nbytes / 2**20:,.0f} MiB. To stay lazy, call "
+            "denoise(xarray.DataArray(x), ...).data, or give denoise a store as out."
+        )
 
 
 def denoise(
@@ -203,17 +215,17 @@ def denoise(
         store = writable(out, x, tuple(shape), spectra.is_complex)
         spectra = spectra.deferred() if spectra.is_large and not spectra.is_complex else spectra
     elif not stays_lazy:
-        large.warn_if_huge(spectra)
+        _warn_if_huge(spectra)
     if noise is None and isinstance(method, str) and method != "auto":
         spectra = spectra.but(noise_is_assumed=True)
     given, used = spectra, [step for step, _ in steps]
     spectra = run_steps(steps, given)
     if return_denoiser and len(used) == 1 and isinstance(used[0], BaseDenoiser):
-        used[0]._note_result(given, spectra, learnt=steps[0][1])
+        used[0]._note_result(given, spectra)
     if out is not None:
-        large.write(spectra, store, large.running_of(used[-1]))
+        blocks.write(spectra, store, Running.of(used[-1]))
     elif not stays_lazy:
-        spectra = large.in_memory(spectra, large.running_of(used[-1]))
+        spectra = blocks.in_memory(spectra, Running.of(used[-1]))
     result = spectra.restored() if out is None else out
     if not return_denoiser:
         return result

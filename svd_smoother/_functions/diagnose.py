@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from .._data.labels import as_numbers
 from .._data.spectra import Spectra
-from .._engine.chunks import Running
+from .._engine import blocks
+from .._engine.progress import Running
 from .._engine.threads import one_blas_thread
-from .._estimators import large
 from .._estimators.auto import law_of
 from .._estimators.spikes import remover_of_rays
 from .._numerics.arrays import Array, row_blocks, safe_scale
@@ -71,7 +71,7 @@ def _less_removed_rays(block: Spectra, denoised: Array) -> tuple[Spectra, int]:
         return block, 0
     if not (remover := remover_of_rays(block, block, law_of(block), _RUNNING)[0]):
         return block, 0
-    raw, calm = block.rows, remover._run_job(block, {})
+    raw, calm = block.rows, remover._run_job(block)
     gone = (calm < raw) & (denoised < calm / 2 + raw / 2)
     return block.but(rows=np.where(gone, calm, raw)), int(starts_of(gone).sum())
 
@@ -211,7 +211,7 @@ def diagnose(
         spectra, result = (s.but(rows=s.loaded().rows + 0j) for s in (spectra, result))
     if spectra.is_large and not spectra.is_complex:
         others = result.deferred().rows, labels.reshape(*shape, 1)
-        whole = large.reduced(examine, _merged, spectra, _RUNNING, *others)
+        whole = blocks.reduced(examine, _merged, spectra, _RUNNING, *others)
     else:
         whole = examine(spectra.loaded(), result.loaded().rows, labels)
     with one_blas_thread():

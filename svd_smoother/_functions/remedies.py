@@ -7,10 +7,9 @@ from sklearn.pipeline import Pipeline
 from .._data.parameters import bad_parameter
 from .._estimators.adaptive import AdaptiveSVDDenoiser
 from .._estimators.auto import AutoDenoiser
-from .._estimators.denoiser import BaseDenoiser
 from .._estimators.joint import JointSVDDenoiser
 from .._estimators.spikes import SpikeRemover
-from .._estimators.steps import steps_of
+from .._estimators.steps import is_denoiser, steps_of
 from .._estimators.wavelet import WaveletGarroteDenoiser
 from .._numerics.diagnostics import Sign
 from .._numerics.spikes import LONGEST_TRACK
@@ -32,7 +31,9 @@ def our_steps(denoiser: Any) -> list[Any]:
     if not isinstance(denoiser, Pipeline) and not hasattr(denoiser, "transform"):
         allowed = "a transformer or a Pipeline, as denoise returns it with return_denoiser=True"
         raise bad_parameter("denoiser", allowed, denoiser)
-    return [step for step in steps_of(denoiser) if isinstance(step, BaseDenoiser | SpikeRemover)]
+    return [
+        step for step in steps_of(denoiser) if is_denoiser(step) or isinstance(step, SpikeRemover)
+    ]
 
 
 def _strength(denoiser: Any, smoother: bool) -> str | None:
@@ -90,7 +91,7 @@ def _for_noise(denoiser: Any, setting: Setting) -> str:
 
 def remedy_for(sign: Sign, setting: Setting) -> str:
     kind = sign.kind
-    denoisers = [step for step in setting.steps if isinstance(step, BaseDenoiser)]
+    denoisers = [step for step in setting.steps if is_denoiser(step)]
     if kind == "groups":
         return _APART
     if kind == "spikes" and (remedy := _for_spikes(setting.steps)):

@@ -26,6 +26,10 @@ def row_blocks(rows: Array, points: int = BLOCK_POINTS) -> list[slice]:
     return [slice(start, start + size) for start in range(0, len(rows), size)]
 
 
+def take_rows(by_row: dict[str, Array], rows: Any) -> dict[str, Array]:
+    return {name: values[rows] for name, values in by_row.items()}
+
+
 def result_dtype(data: Array) -> type:
     if data.dtype.kind == "c":
         return np.complex64 if data.dtype.itemsize == 8 else np.complex128

@@ -1,15 +1,17 @@
 """The one way this package compiles a kernel."""
 
-import gc
 import hashlib
+import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.cpu import CPUTargetOptions
 from numba.extending import register_jitable
 
@@ -34,25 +36,20 @@ def _fingerprint() -> str:
     return digest.hexdigest()[:12]
 
 
-def _unhindered(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Give `function` one large block of Python's frame stack, and pause the garbage collector.
+class _Cache(FunctionCache):
+    """Numba's cache, which a crash or a full disk costs a compilation, and not the result."""
 
-    Python maps and unmaps a small block at every call across its end. The compiler's deep
-    recursion does that so often that it costs a sixth of the first call. Collecting its many
-    objects costs a twentieth.
-    """
-
-    def call(*arguments: Any, **options: Any) -> Any:
-        collecting = gc.isenabled()
-        gc.disable()
+    def load_overload(self, *key: Any) -> Any:
         try:
-            return function(*arguments, **options)
-        finally:
-            if collecting:
-                gc.enable()
+            return super().load_overload(*key)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            with suppress(OSError):
+                self.flush()
+            return None
 
-    call.__code__ = call.__code__.replace(co_stacksize=2**16)
-    return call
+    def save_overload(self, *entry: Any) -> None:
+        with suppress(EOFError, OSError, pickle.UnpicklingError):
+            super().save_overload(*entry)
 
 
 class _Notice(event.Listener):
@@ -66,8 +63,8 @@ class _Notice(event.Listener):
             return
         self.given = True
         later = (
-            "It is kept on disk, so this will not recur. 'python -m svd_smoother warm-up' compiles "
-            "the code of all methods at once."
+            "It is kept on disk, for later runs on this kind of processor. "
+            "'python -m svd_smoother warm-up' compiles the code of all methods at once."
             if kernel.stats.cache_path
             else "To keep it for later runs, set NUMBA_CACHE_DIR to a folder that you can write to."
         )
@@ -88,13 +85,9 @@ def compiled(function: Callable[..., Any]) -> Any:
     """
     # Numba watches only the kernel's own file, but it names the cache after the function.
     function.__qualname__ += f"_{_fingerprint()}"
-    kernel: Any
-    try:
-        kernel = numba.njit(function, cache=True, **_OPTIONS)
-    except RuntimeError:  # Numba found no writable cache folder.
-        kernel = numba.njit(function, **_OPTIONS)
-    if hasattr(kernel, "compile"):  # It has none if Numba is switched off.
-        kernel.compile = _unhindered(kernel.compile)
+    kernel: Any = numba.njit(function, **_OPTIONS)
+    with suppress(RuntimeError):  # Numba found no writable folder.
+        kernel._cache = _Cache(function)
     return kernel
 
 

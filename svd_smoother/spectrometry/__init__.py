@@ -1,5 +1,6 @@
 """The paper's three applications in storage-ring mass spectrometry."""
 
+from .. import _compat
 from ._background import Prewhitener, estimate_background, net_area
 from ._peaks import Peaks, detect_peaks
 from ._timing import PulseTiming, time_pulse
@@ -13,3 +14,5 @@ __all__ = [
     "net_area",
     "time_pulse",
 ]
+
+_compat.publish(globals())

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from .._data.parameters import check_choice, check_flag, check_integer, check_number
 from .._data.spectra import Spectra
 from .._data.values import first_bad
-from .._engine.job import Job
 from .._engine.threads import one_blas_thread
+from .._estimators.base import BaseDenoiser
+from .._estimators.job import Job
 from .._estimators.svd_parameters import circulant_settings
-from .._estimators.transformer import BaseTransformer
 from .._numerics.arrays import TINIEST, Array, bridge_gaps, row_blocks
 from .._numerics.circulant import Settings, circulant_denoise
 from .._numerics.noise import MULTIPLICATIVE, NOISE_MODELS, estimate
@@ -194,7 +194,7 @@ def _whiten_block(rows: Array, unit: Array, recipe: Settings | None) -> Array:
     return rows / _background(filled, recipe) / unit[:, None]
 
 
-class Prewhitener(BaseTransformer):
+class Prewhitener(BaseDenoiser):
     """Divide each power spectrum by its background, so that the floor is 1.
 
     Empty bins, such as a notch at the carrier, stay 0 and do not pull the background down.
@@ -210,6 +210,13 @@ class Prewhitener(BaseTransformer):
         The number of threads; -1 takes all cores. The result does not depend on it.
     verbose : bool, default=False
         Report progress on standard error.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of points that `fit` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns that it saw, if all were strings.
 
     Examples
     --------

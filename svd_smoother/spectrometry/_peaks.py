@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from .._data.parameters import check_choice, check_number, check_running_options
 from .._data.spectra import Spectra, checked_axis
-from .._engine.batches import Progress
+from .._engine.progress import Progress, Running
 from .._engine.threads import map_tasks, one_blas_thread
 from .._numerics.adaptive import adaptive_denoise
 from .._numerics.arrays import TINIEST, Array, row_blocks
@@ -188,7 +188,7 @@ def detect_peaks(
     tasks = [
         (rows[block], axis, recipe, false_alarm, NOISE_MODELS[noise]) for block in row_blocks(rows)
     ]
-    peaks, progress = [], Progress("detect_peaks", len(rows), "spectra", bool(verbose))
+    peaks, progress = [], Progress(Running("detect_peaks", n_jobs, verbose), len(rows))
     for part in map_tasks(_detect_block, tasks, n_jobs if len(tasks) > 1 else 1):
         peaks += part
         progress.advance(len(part))

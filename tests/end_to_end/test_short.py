@@ -9,7 +9,7 @@ import svd_smoother as sv
 
 pytestmark = pytest.mark.filterwarnings("error")
 FILTERS = np.random.default_rng(0).uniform(200, 2000, (4, 35))
-FIXED = ("HankelSVDDenoiser", "SavitzkyGolayDenoiser", "WhittakerDenoiser")
+FIXED = ("BaseDenoiser", "HankelSVDDenoiser", "SavitzkyGolayDenoiser", "WhittakerDenoiser")
 AUTOMATIC = [name for name in sv.__all__ if name.endswith("Denoiser") and name not in FIXED]
 
 

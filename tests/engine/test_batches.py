@@ -10,12 +10,12 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context, get_config
-from svd_smoother._base import BaseDenoiser
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import svd_smoother as sv
 from svd_smoother import (
     AdaptiveSVDDenoiser,
+    BaseDenoiser,
     CirculantSVDDenoiser,
     PooledSVDDenoiser,
     estimate_noise,

@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter1d
 
 import svd_smoother as sv
-from svd_smoother._engine import chunks
+from svd_smoother._engine import tiles
 from svd_smoother._numerics.stats.sampling import lots
 from svd_smoother.datasets import make_related_spectra
 
@@ -133,7 +133,7 @@ def test_a_constant_map_comes_back():
 def test_tiles_leave_no_seam(monkeypatch):
     joint = sv.JointSVDDenoiser().fit(ROWS)
     one_tile = sv.denoise(NOISY, method=joint, neighbours=True)
-    monkeypatch.setattr(chunks, "_TILE_VALUES", 1)
+    monkeypatch.setattr(tiles, "_TILE_VALUES", 1)
     tiled = sv.denoise(lazy(NOISY), method=joint, neighbours=True).values
     assert_allclose(tiled, sv.denoise(NOISY, method=joint, neighbours=True), atol=1e-6)
     assert not np.array_equal(tiled, one_tile)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from released.record import public_objects
+from released.record import transformer_types
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -19,13 +19,13 @@ CLEAN = make_signal("peaks_on_ramp", 400)
 NOISY = add_noise(np.tile(CLEAN, (4, 1)), 10, random_state=0)
 
 
-@pytest.fixture(params=[name for name in sv.__all__ if name.endswith("Denoiser")])
+@pytest.fixture(params=[k.__name__ for k in transformer_types() if "Denoiser" in k.__name__])
 def denoiser(request):
     return getattr(sv, request.param)()
 
 
 @pytest.fixture(
-    params=[value for _, value in public_objects() if hasattr(value, "transform")],
+    params=transformer_types(),
     ids=lambda value: value.__name__,
 )
 def transformer(request):

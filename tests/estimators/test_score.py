@@ -15,7 +15,7 @@ from svd_smoother.datasets import make_spectra
 from svd_smoother.metrics import neg_risk_scorer
 
 NOISY, CLEAN = make_spectra(10, 200, random_state=0)
-NAMES = [name for name in sv.__all__ if name.endswith("Denoiser")]
+NAMES = [name for name in sv.__all__ if name.endswith("Denoiser") and name != "BaseDenoiser"]
 pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")
 
 

@@ -40,7 +40,24 @@ def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
         command = [sys.executable, "-m", "package.kernel"]
         run = subprocess.run(command, cwd=tmp_path, capture_output=True)
         assert run.stdout.strip() == expected
-        assert run.stderr.count(b"will not recur") == expected.endswith(b"0")
+        assert run.stderr.count(b"kept on disk") == expected.endswith(b"0")
+
+    for suffix in "nbc", "nbi":  # As a crash leaves them.
+        for path in package.rglob(f"*.{suffix}"):
+            path.write_bytes(b"")
+        for expected in b"22 0", b"22 1":
+            assert subprocess.check_output(command, cwd=tmp_path).strip() == expected
+
+
+def test_a_full_disk_costs_only_the_cache(tmp_path):
+    code = (
+        "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN);"
+        "import svd_smoother as s; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0));"
+        "print(s.TotalVariationDenoiser(1).transform([[0, 4]]))"
+    )
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    run = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert b"[[1. 3.]]" in run.stdout
 
 
 def test_warming_up_reaches_every_kernel():

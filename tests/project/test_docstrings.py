@@ -2,11 +2,17 @@
 
 import ast
 import dataclasses
+import doctest
 import importlib
 import inspect
 import re
 
+import numpy as np
+import pandas as pd
 import pytest
+from released.record import transformer_types
+
+from svd_smoother import BaseDenoiser
 
 MODULES = ["", ".metrics", ".model_selection", ".datasets", ".spectrometry", ".plotting"]
 
@@ -14,6 +20,8 @@ MODULES = ["", ".metrics", ".model_selection", ".datasets", ".spectrometry", ".p
 def takes_parameters(thing):
     if not inspect.isclass(thing):
         return callable(thing)
+    if thing is BaseDenoiser:
+        return False
     return not issubclass(thing, tuple | Warning) and not dataclasses.is_dataclass(thing)
 
 
@@ -49,3 +57,20 @@ def test_parameters_are_described(name):
         elif parameter.default is not parameter.empty:
             assert ast.literal_eval(types[key].split("default=")[1]) == parameter.default, key
     assert "As in `" not in section
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if ">>>" in NAMES[name].__doc__])
+def test_examples(name):
+    runner, thing = doctest.DocTestRunner(), NAMES[name]
+    example = doctest.DocTestParser().get_doctest(
+        inspect.getdoc(thing), NAMES | {"np": np}, name, None, 0
+    )
+    assert not runner.run(example).failed
+
+
+@pytest.mark.parametrize("kind", transformer_types(), ids=lambda kind: kind.__name__)
+def test_fitted_attributes_are_described(kind, rng):
+    table = pd.DataFrame(rng.normal(9, size=(20, 60))).add_prefix("channel ")
+    fitted = {name for name in vars(kind().fit(table)) if name[-1] == "_" != name[0]}
+    section = inspect.getdoc(kind).split("Attributes\n----------\n")[1].split("\n\n")[0]
+    assert set(re.findall(r"^(\w+) : .+\n    \S", section, re.MULTILINE)) == fitted

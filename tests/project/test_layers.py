@@ -9,7 +9,8 @@ import svd_smoother
 ROOT = Path(svd_smoother.__file__).parent
 LAYERS = [
     {"_compat", "_numerics", "_version"},
-    {"_data", "_engine"},
+    {"_data"},
+    {"_engine"},
     {"_estimators"},
     {"_functions"},
     {"datasets", "metrics", "spectrometry"},

@@ -1,10 +1,8 @@
-"""Record what a release promises: ``python record.py FOLDER``, with that release importable.
+"""Record what a release pickles: ``python record.py FOLDER``, with that release importable.
 
 Run it on the oldest admitted dependencies, whose pickles every later version can read.
 """
 
-import inspect
-import json
 import pickle
 import pkgutil
 import sys
@@ -30,28 +28,9 @@ def public_objects():
             yield f"{path}.{name}", getattr(module, name)
 
 
-def parameters(function):
-    """Return each parameter as "name kind default"."""
-    found = inspect.signature(function).parameters.values()
-    return [
-        f"{p.name} {p.kind.name} {'-' if p.default is p.empty else repr(p.default)}" for p in found
-    ]
-
-
-def _is_warning(value):
-    return inspect.isclass(value) and issubclass(value, Warning)
-
-
-def signatures():
-    """Return the parameters of every public callable and method; other values have none."""
-    found = {}
-    for name, value in public_objects():
-        found[name] = parameters(value) if callable(value) and not _is_warning(value) else []
-        for attribute, member in inspect.getmembers(value) if inspect.isclass(value) else ():
-            ours = str(getattr(member, "__module__", "")).startswith("svd_smoother")
-            if ours and inspect.isfunction(member) and not attribute.startswith("_"):
-                found[f"{name}.{attribute}"] = parameters(member)
-    return found
+def transformer_types():
+    objects = (value for _, value in public_objects())
+    return [kind for kind in objects if hasattr(kind, "transform") and kind is not sv.BaseDenoiser]
 
 
 def learnt_models():
@@ -124,9 +103,7 @@ def learnt_models():
 def stored_objects():
     noisy, clean = datasets.make_spectra(12, 120, width=(0.1, 0.2), random_state=0)
     noisy, clean = noisy + 1, clean + 1
-    transformers = [
-        value().fit(noisy[:6]) for _, value in public_objects() if hasattr(value, "transform")
-    ]
+    transformers = [kind().fit(noisy[:6]) for kind in transformer_types()]
     transformers += [
         sv.CirculantSVDDenoiser(20, threshold=0.1, noise="multiplicative").fit(noisy[:6]),
         make_pipeline(sv.AdaptiveSVDDenoiser(), sv.MovingAverageDenoiser(2)).fit(noisy[:6]),
@@ -148,7 +125,7 @@ def stored_objects():
         "peaks": spectrometry.detect_peaks(schottky.psd[0]),
         "tuples": [schottky, pulses, spectrometry.time_pulse(pulses.traces)],
         "learnt": learnt_models(),
-        "unfitted": [value() for _, value in public_objects() if hasattr(value, "transform")],
+        "unfitted": [kind() for kind in transformer_types()],
         "callables": {name: value for name, value in public_objects() if callable(value)},
     }
 
@@ -156,5 +133,4 @@ def stored_objects():
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir(exist_ok=True)
-    (folder / "signatures.json").write_text(json.dumps(signatures(), indent=1) + "\n")
     (folder / "objects.pickle").write_bytes(pickle.dumps(stored_objects(), protocol=4))

@@ -9,23 +9,22 @@ all that.
 
 `transform` fits a row by its `scores`, which take `least_squares` for `filling` gaps and for known
 errors. It judges the `residual` by the `row_noise`, and gives back what the fit missed. `spatial`
-adds what neighbours know.
+adds what neighbours know. `blocks` brings rows of any unit to those two.
 
 `complex_batch` takes the same steps for complex rows. `reading` gives the noise without a fit.
 """
 
 from .batch import Batch, Frame, Rows
 from .blanks import find_blanks
+from .blocks import guess_block, joint_block
 from .complex_batch import ComplexFit, denoise_complex_batch
 from .components import Model
-from .filling import guess_gaps
 from .fitting import Fit, fit
 from .reading import pooled_noise
-from .spatial.adjacent import by_neighbours, from_table, own_scores, table_width
+from .spatial.adjacent import by_neighbours, own_scores, table_width
 from .spatial.grid import Cells
 from .spatial.neighbours import FEWEST_ADJACENT
 from .state import State, as_state, model_from, summary_from
-from .transform import joint_denoise
 
 __all__ = [
     "FEWEST_ADJACENT",
@@ -42,9 +41,8 @@ __all__ = [
     "denoise_complex_batch",
     "find_blanks",
     "fit",
-    "from_table",
-    "guess_gaps",
-    "joint_denoise",
+    "guess_block",
+    "joint_block",
     "model_from",
     "own_scores",
     "pooled_noise",

@@ -25,7 +25,7 @@ _OVER_COUNTS = 3.0
 _OVER_LOUDEST, _OVER_OWN = 1.2, 1.5
 
 
-def _at_most_their_own(rows: Array, noise: Noise, real: Array | bool, n_rows: int) -> Noise:
+def _at_most_their_own(rows: Array, noise: Noise, real: Array | bool, n_rows: float) -> Noise:
     """Lower the batch's noise where a row alone has less, or the row would lose what it shows.
 
     A row may be quieter throughout than a batch of `n_rows`, but must surely be so, unless those

@@ -30,7 +30,7 @@ from .models import (
     NoiseModel,
     stabilised_with_gaps,
 )
-from .risk import relative_risk
+from .risk import relative_risk, risk_under_errors
 from .scan import largest_excess, removable_shares
 from .transforms import (
     anscombe,
@@ -75,6 +75,7 @@ __all__ = [
     "read_counts",
     "relative_risk",
     "removable_shares",
+    "risk_under_errors",
     "rounding_step",
     "row_factors",
     "stabilised_with_gaps",

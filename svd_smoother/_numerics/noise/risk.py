@@ -121,12 +121,13 @@ def _probing(rows: Array, read: Reader) -> _Probing:
     return _additive_probing(rows, read(rows))
 
 
-def _probing_trial(rows: Array, read: Reader, n_probes: int) -> _Trial:
+def _how_many_probes(rows: Array) -> int:
+    return min(-(-_PROBED_POINTS // rows.size), _MOST_PROBES)
+
+
+def _probing_trial(scaled: Array, scale: Array, probing: _Probing) -> _Trial:
     """Step up and down along random probes, to see how far the result follows its own noise."""
-    scale = scale_of(rows)
-    scaled = rows / scale
-    probing = _probing(scaled, read)
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (n_probes, *rows.shape))
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_how_many_probes(scaled), *scaled.shape))
     above, below, weights = probing.disturb(signs)
 
     def risk(results: Array) -> Array:
@@ -140,10 +141,10 @@ def _probing_trial(rows: Array, read: Reader, n_probes: int) -> _Trial:
 
 
 def _trial(rows: Array, read: Reader) -> _Trial:
-    n_probes = min(-(-_PROBED_POINTS // rows.size), _MOST_PROBES)
     if size := whole_count_size(rows):
-        return _thinning_trial(np.round(rows / size), size, 2 * n_probes)
-    return _probing_trial(rows, read, n_probes)
+        return _thinning_trial(np.round(rows / size), size, 2 * _how_many_probes(rows))
+    scaled = rows / (scale := scale_of(rows))
+    return _probing_trial(scaled, scale, _probing(scaled, read))
 
 
 @lru_cache(maxsize=5)  # A search goes round its folds, five by default, for every candidate.
@@ -159,3 +160,11 @@ def relative_risk(denoise: Callable[[Array], Array], rows: Array, read: Reader) 
     small = rows.size <= _MOST_REMEMBERED
     trial = _remembered_trial(rows.tobytes(), len(rows), read) if small else _trial(rows, read)
     return trial.risk(denoise(trial.copies.copy() if small else trial.copies))
+
+
+def risk_under_errors(denoise: Callable[[Array], Array], rows: Array, std: Array) -> Array:
+    """Return what `relative_risk` does, for independent noise that is known at each point."""
+    scaled = rows / (scale := scale_of(rows))
+    noise = Noise.from_variances((std / scale) ** 2)
+    trial = _probing_trial(scaled, scale, _additive_probing(scaled, noise))
+    return trial.risk(denoise(trial.copies))

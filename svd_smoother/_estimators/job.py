@@ -6,17 +6,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import Array, bridge_gaps, constant_values
+from .._data.spectra import Spectra
+from .._engine.blocks import mapped
+from .._engine.progress import Running
+from .._engine.threads import one_blas_thread
+from .._numerics.arrays import (
+    Array,
+    bridge_gaps,
+    constant_values,
+    result_dtype,
+    row_blocks,
+    safe_scale,
+    take_rows,
+)
 from .._numerics.gaps import interpolate_gaps, mirror_into_gaps, refill, refill_until_settled
 from .._numerics.noise import ADDITIVE, NoiseModel, estimate
+from .._numerics.strength import at_strength
 from .._numerics.unmeasured import unmeasured_zeros
 
 # Takes a block of float64 rows, each row's scale and any data by row, and returns a new block.
 BlockMethod = Callable[..., Array]
 
 
-def take_rows(by_row: dict[str, Array], rows: Any) -> dict[str, Array]:
-    return {name: values[rows] for name, values in by_row.items()}
+def _missing(rows: Array, by_row: dict[str, Array]) -> Array:
+    gaps = np.isnan(rows)
+    return gaps | np.isinf(by_row["noise_std"]) if "noise_std" in by_row else gaps
 
 
 class PlainJob(NamedTuple):
@@ -54,7 +68,7 @@ class Job(NamedTuple):
         varying = np.isnan(constants)
         if live.all() and varying.all():
             return self._run(rows, ordinary, by_row)
-        missing = np.isnan(rows) | np.isinf(by_row.get("noise_std", 0.0))
+        missing = _missing(rows, by_row)
         fill = np.where(varying[:, None], self.dead_values, constants[:, None])
         fill[missing.all(axis=1) | (self.nan_policy == "omit")] = np.nan
         out, by_row = np.where(missing, fill, rows), take_rows(by_row, varying)
@@ -75,14 +89,13 @@ class Job(NamedTuple):
         out = filling._around_gaps(np.where(padding | dropped, np.nan, rows), ordinary, by_row)
         out[padding] = 0
         if self.nan_policy == "omit":
-            out[np.isnan(rows) | np.isinf(by_row.get("noise_std", 0.0))] = np.nan
+            out[_missing(rows, by_row)] = np.nan
         return out
 
     def _around_gaps(self, rows: Array, ordinary: bool, by_row: dict[str, Array]) -> Array:
         complete = partial(self._complete, **by_row)
-        if self.nan_policy == "raise" and "noise_std" not in by_row:
+        if not (missing := _missing(rows, by_row)).any():
             return self.model.run(rows, ordinary, complete)
-        missing = np.isnan(rows) | np.isinf(by_row.get("noise_std", 0.0))
         gapped, empty = missing.any(axis=1), missing.all(axis=1)
         out, some = np.full(rows.shape, np.nan), gapped & ~empty
         if not gapped.all():
@@ -113,3 +126,36 @@ class Job(NamedTuple):
             filled, known["real"] = self.guess(filled, scale, missing), ~missing
             return refill_until_settled(of_some, filled, missing)
         return refill(lambda values: self.method(values, scale, **known), filled, missing)
+
+
+def _on_block(
+    job: Job | PlainJob, names: list[str], block: Spectra, ordinary: Array, *by_row: Array
+) -> Array:
+    result = job.run(block.floats(), bool(ordinary.all()), dict(zip(names, by_row, strict=True)))
+    if result_dtype(block.rows) is np.float32:
+        largest = np.finfo(np.float32).max
+        return np.clip(result, -largest, largest).astype(np.float32)
+    return result
+
+
+def run_job(
+    job: Job | PlainJob, spectra: Spectra, running: Running, points: int, by_row: dict[str, Any]
+) -> Array:
+    """Run the job on checked spectra in memory, with those data `by_row` that are not None."""
+    count, ordinary = len(spectra.rows), safe_scale(spectra.ranges.magnitudes[:, None]) == 1
+    by_row = {name: data.reshape(count, -1) for name, data in by_row.items() if data is not None}
+    method, bare = partial(_on_block, job, list(by_row)), spectra.but(errors=None)
+    return mapped(method, bare, running, ordinary, *by_row.values(), points=points)
+
+
+def set_strength(result: Array, spectra: Spectra, strength: float, model: NoiseModel) -> None:
+    """Turn the result of least error into that of another strength, in place."""
+    for block in row_blocks(result):
+        rows = spectra.rows[block]
+        measured = ~np.isnan(rows)
+        if spectra.errors is not None:
+            measured &= np.isfinite(spectra.errors[block])
+        if strength and not spectra.is_complex and (zeros := unmeasured_zeros(rows)):
+            measured &= ~zeros.dropped
+        with one_blas_thread():
+            result[block] = at_strength(rows, result[block], measured, strength, model)
