@@ -18,7 +18,7 @@ from .._numerics.gaps import long_gaps
 from .bootstrap import Bootstrap, bootstrap_of
 
 # The stand-in for the truth is itself smoothed, which hides part of the bias. This makes it up;
-# it was chosen on `benchmarks.imperfect`, so `benchmarks.reserved` is the check on it.
+# it was chosen on `tests/cases/imperfect.py`, so `benchmarks.reserved` is the check on it.
 _HIDDEN_BIAS = 1.1
 _MOST_DRAWS = 10_000  # They give an error to 0.7 %, which is far finer than the method is.
 _FEWEST_TRIALS = 4  # Of a gap in other rows.

@@ -16,7 +16,7 @@ _DEGREE = 4
 _SHORTEST, _LONGEST = _DEGREE + 1, 1000  # Windows, in points. The shortest one interpolates.
 _DOF_WIDTH = 3.0  # Points, over which the freedom is smoothed so that windows change gradually.
 # The window, in points for each degree of freedom of the denoised row, by derivative.
-# `python -m benchmarks.imperfect derivative_windows` scans them.
+# They were chosen on the signals of `tests/cases/imperfect.py`.
 WINDOW_FACTORS = {1: 1.5, 2: 2.5}
 _WINDOW_STEP = 1.5
 # The change from one step of an axis to the next, over the step. Less is as likely to come from

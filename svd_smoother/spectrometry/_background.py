@@ -21,7 +21,7 @@ from ._floor import find_floor
 
 _MEAN_LOG = -30.0  # Of the power that the paper's recipe is run on.
 # A sum that came out low also makes its own error look small. So the error grows by this share of
-# its relative size, up to the second; `benchmarks.floors` shows the coverage that results.
+# its relative size, up to the second; `tests/cases/floors.py` measures the coverage that results.
 _LOW_SUM_ALLOWANCE, _MOST_RELATIVE_ERROR = 0.6, 0.5
 _BLOCK_POINTS = 2**13  # A few spectra, so that Ctrl-C stays prompt.
 

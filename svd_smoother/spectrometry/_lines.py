@@ -17,7 +17,7 @@ _SIDE_ROOM = 0.5  # The lowest place on a side lies about this far below its lev
 _TO_SPLIT = 1.2  # The further contrast that each of several peaks within one line needs.
 _WIDEST = 0.11  # A bump that is wider at half height, as a share of the length, is floor.
 _SPECKLE_ROOM = 0.5  # A wider line is a small share of all bins, so a lower limit holds on it.
-# The rules below were set by trial on the floors and lines of `benchmarks.floors`.
+# The rules below were set by trial on the floors and lines of `tests/cases/floors.py`.
 _NARROW = 6  # Bins. However short the spectrum is, such a bump is a line.
 _DIP_SCREEN = 0.2  # A dip's plain depth is at least this share of its deviate.
 _MUCH_WIDER = 3  # Such a filter sees a line whole, where a narrow one sees the noise on it.

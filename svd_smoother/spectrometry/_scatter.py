@@ -44,7 +44,7 @@ _SYMMETRIC, _FAR_LOUDER = 0.9, 3  # Wiggles with such a low side, and such a var
 _FEWEST_FREE = 60  # Bins. They give a variance to about a fifth.
 _CLEARLY = 1.25  # A factor in variance that is more than that error.
 _MOST_RESIDUAL = 8  # In σ. One bin of a line that was not masked must count no more.
-_LOW_SIDE = 0.7  # The weight of the lower of two means in their noise; see `benchmarks.floors`.
+_LOW_SIDE = 0.7  # The weight of the lower of two means in their noise.
 _QUIETEST = 0.5  # Of the mean variance. Less may have been read in doubt.
 _MOST_CROSSINGS = 0.15  # For each bin. Rice's rate is that of a continuous curve.
 

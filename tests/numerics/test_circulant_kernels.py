@@ -8,11 +8,12 @@ from scipy import linalg
 
 from svd_smoother._numerics.arrays import nmtv
 from svd_smoother._numerics.circulant import krylov, ritz, tridiagonal
+from svd_smoother._numerics.circulant.circular import circular_autocorrelation, convolve_rows
+from svd_smoother._numerics.circulant.convolution import convolver, take_kernel
 from svd_smoother._numerics.circulant.gram import Rule, build_gram
 from svd_smoother._numerics.circulant.lanczos import lanczos_cut
-from svd_smoother._numerics.convolution import convolver, take_kernel
-from svd_smoother._numerics.correlation import circular_autocorrelation, convolve_rows, two_sided
-from svd_smoother._numerics.quads import load, repeat, store, total
+from svd_smoother._numerics.circulant.quads import load, repeat, store, total
+from svd_smoother._numerics.correlation import two_sided
 
 
 def shifts(x, m):

@@ -2,8 +2,8 @@
 
 `shrink` gives an estimate at one m, and `blend` mixes estimates by their local risk. `rows` runs
 them over all m, on long spectra piece by piece, and with weights for very uneven errors. `weak`
-features then get their shape back. The constants were chosen on `benchmarks.signals.development`,
-where the optimum is broad.
+features then get their shape back. The constants were chosen on the `development` signals of
+`tests/cases/signals.py`, where the optimum is broad.
 """
 
 from .blend import Estimate

@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import FAR_OFF, Array
-from ..correlation import padded_length
 from ..jit import compiled, inner
-from ..quads import LANES, clear
 
 SPARSITY_POWER = 1.7  # How strongly fits with few degrees of freedom are preferred.
 # The blend weighs risk over three ranges: (points, weight, cost of a degree of freedom).
@@ -55,7 +53,8 @@ def _weigh(
                 shares[np.uint64(first + i)] = min(dof[i] * precision[i], FAR_OFF)
             for own in misfits, shares:
                 _mirror(own, first, n, _REACH)
-            clear(risk)
+            for i in range(lead + n):
+                risk[i] = 0.0
             for width, weight, cost in _RANGES:
                 for i in range(lead + n):
                     a, b = np.uint64(_REACH + i - width), np.uint64(_REACH + i)
@@ -109,7 +108,7 @@ def blend(
     if log_odds_against is not None:
         logs += log_odds_against[..., None]
     padded, out = np.zeros((2, n + 4 * _REACH)), Estimate(*np.zeros((2, *rows.shape)))
-    risks = np.empty((size + 1, padded_length(n + 2 * _REACH, LANES)))
+    risks = np.empty((size + 1, n + 2 * _REACH))
     _weigh(rows, estimates, precisions, padded, risks, logs)
     _mix(estimates, np.exp(logs, out=logs), padded, out)
     return out

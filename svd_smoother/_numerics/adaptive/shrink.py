@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..arrays import FAR_OFF, TINIEST, Array
+from ..arrays import FAR_OFF, Array
 from ..jit import compiled
 from ..noise import NOISE_LAGS
-from ..quads import LANES, aligned_empty, larger, load, repeat, smaller, store, total
 from .blend import SPARSITY_POWER, Estimate
 
 _COMPONENTS = 32  # At each m. Finer detail than these resolve is left to a smaller m.
@@ -49,7 +48,7 @@ def _hops(m: int, smoothed: bool) -> int:
 
 def workspace(n_rows: int, n: int) -> Array:
     """Return room for `shrink`'s three large arrays; fresh memory costs as much as the sums."""
-    return aligned_empty(3, n_rows * 2 * (_HOPS + 2) * n)
+    return np.empty((3, n_rows * 2 * (_HOPS + 2) * n))
 
 
 class _Cosines(NamedTuple):
@@ -58,7 +57,7 @@ class _Cosines(NamedTuple):
     Each is held as its first m/2 points, and meets windows that are folded likewise.
     """
 
-    waves: Array  # In whole quads.
+    waves: Array  # In rows.
     halves: Array  # In columns.
     lags: Array  # Their autocorrelations.
     prior: Array
@@ -73,9 +72,8 @@ def _cosines(m: int) -> _Cosines:
     lags = fft.irfft(np.abs(fft.rfft(waves, 2 * (m + NOISE_LAGS))) ** 2)[..., :NOISE_LAGS]
     prior = _SMOOTHNESS_PRIOR / np.maximum(orders, 1)[..., None] ** 2 * np.eye(orders.shape[1])
     halves = waves[..., : m // 2]
-    waves = np.pad(halves, [(0, 0), (0, 0), (0, -(m // 2) % LANES)])
     taper = np.sin(phase) ** _TAPER
-    return _Cosines(waves, halves.swapaxes(1, 2).copy(), lags.copy(), prior, taper)
+    return _Cosines(halves.copy(), halves.swapaxes(1, 2).copy(), lags.copy(), prior, taper)
 
 
 @lru_cache(maxsize=64)
@@ -111,83 +109,57 @@ def _fold_windows(
 
 @compiled
 def _apply_gains(
-    right: Array, colour: Array, levels: Array, reach: int, sums: Array, room: Array, dof: Array
+    right: Array, colour: Array, levels: Array, reach: int, sums: Array, dof: Array
 ) -> None:
-    """Scale the coordinates by 1 − (limit / local energy)², and find each window's freedom."""
+    """Scale the coordinates by their gains, and find each window's freedom.
+
+    `right` is by row, window and component. `sums` is room for running sums of the energies.
+    """
     (count, size), width = right.shape[1:], 2 * reach + 1
-    one, limits, fading = repeat(1.0), room[0], room[1]
     for row in range(len(right)):
-        own, noise = right[row], colour[row]
+        noise = colour[row]
         for k in range(size):
-            limits[k] = fading[k] = _KEEP_ABOVE * width * noise[k]
             sums[0, k] = 0.0
-        fading[0] = 0.0  # The constant stays.
-        for place in range(count + 2 * reach):  # Running sums of the energies, with mirrored ends.
+        for place in range(count + 2 * reach):
             window = place - reach
-            if not 0 <= window < count:
+            if not 0 <= window < count:  # The ends are mirrored.
                 window = min(window % (2 * count), (-1 - window) % (2 * count))
-            inverse = repeat(1 / levels[row, window])
-            for k in range(0, size, LANES):
-                x, at = load(own, window * size + k), place * size + k
-                store(sums, at + size, load(sums, at) + smaller(x * x * inverse, repeat(FAR_OFF)))
+            x, inverse = right[row, window], 1 / levels[row, window]
+            before, after = sums[place], sums[place + 1]
+            for k in range(size):
+                after[k] = before[k] + min(x[k] * x[k] * inverse, FAR_OFF)
         for window in range(count):
-            spent = repeat(0.0)
-            for k in range(0, size, LANES):
-                at = window * size + k
-                energy = load(sums, at + width * size) - load(sums, at)
-                ratio = load(fading, k) / larger(energy, load(limits, k))
-                gain = one - ratio * ratio
-                store(own, at, load(own, at) * gain)
+            x, before, after, spent = right[row, window], sums[window], sums[window + width], 0.0
+            for k in range(size):
+                limit = _KEEP_ABOVE * width * noise[k]
+                ratio = limit / max(after[k] - before[k], limit) if k else 0.0  # The level stays.
+                gain = 1 - ratio * ratio
+                x[k] *= gain
                 # A gain that is still rising follows the noise, which costs more than the gain.
-                cost = smaller(repeat(3.0) - gain - gain, gain * repeat(1 / TINIEST))
-                spent = spent + cost * load(noise, k)
-            dof[row, window] = total(spent)
+                spent += (3 - 2 * gain) * noise[k] if gain > 0 else 0.0
+            dof[row, window] = spent
 
 
 @compiled
 def _average_back(
-    right: Array,
-    left: Array,
-    starts: Array,
-    taper: Array,
-    weights: Array,
-    dof: Array,
-    kept: Array,
-    amounts: Array,
-    out: Array,
+    folded: Array, starts: Array, taper: Array, weights: Array, dof: Array, out: Array
 ) -> None:
-    """Rebuild the windows, and add up their values, freedom and weights at each point.
-
-    The far half of each window goes into `out[3]`, which runs backwards.
-    """
-    m, (size, width) = taper.size, left.shape[2:]
-    for row in range(len(right)):
-        vectors, near, far = left[row], out[0, row], out[3, row]
-        spent, mass = out[1, row], out[2, row]
+    """Unfold the windows, and add up their weighted values, freedom and weights at each point."""
+    m = taper.size
+    for row in range(len(folded)):
+        values, spent, mass = out[0, row], out[1, row], out[2, row]
         for phase in range(_INTERLEAVED):
             for window in range(phase, starts.size, _INTERLEAVED):
-                count = evens = 0  # Most coordinates are gone, so this beats a product of matrices.
-                for half in range(2):
-                    evens = count
-                    for k in range(half * size, half * size + size):
-                        amount = right[row, window, np.uint64(k)]
-                        kept[np.uint64(count)], amounts[np.uint64(count)] = k * width, amount
-                        count += amount != 0
-                start, weight = starts[window], repeat(weights[row, window])
-                for i in range(0, width, LANES):
-                    even = odd = repeat(0.0)
-                    for j in range(evens):
-                        even = even + repeat(amounts[j]) * load(vectors, kept[j] + i)
-                    for j in range(evens, count):
-                        odd = odd + repeat(amounts[j]) * load(vectors, kept[j] + i)
-                    part, back = weight * load(taper, i), near.size - start - m + i
-                    store(near, start + i, load(near, start + i) + (even + odd) * part)
-                    store(far, back, load(far, back) + (even - odd) * part)
-                share = repeat(dof[row, window] / m)
-                for i in range(0, m, LANES):
-                    part = weight * load(taper, i)
-                    store(spent, start + i, load(spent, start + i) + share * part)
-                    store(mass, start + i, load(mass, start + i) + part)
+                even, odd = folded[row, 0, window], folded[row, 1, window]
+                start, weight = starts[window], weights[row, window]
+                for i in range(m // 2):
+                    values[np.uint64(start + i)] += weight * taper[i] * (even[i] + odd[i])
+                for i in range(m // 2):
+                    values[np.uint64(start + m - 1 - i)] += weight * taper[i] * (even[i] - odd[i])
+                share = weight * dof[row, window] / m
+                for i in range(m):
+                    spent[np.uint64(start + i)] += share * taper[i]
+                    mass[np.uint64(start + i)] += weight * taper[i]
 
 
 def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Array) -> Estimate:
@@ -211,19 +183,17 @@ def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Arra
         coordinates, rotations = folded, _rotations(gram / starts.size + cosines.prior)
         turn = cosines.halves @ rotations
     right = right.reshape(count, starts.size, 2 * size)  # Both halves lie side by side.
-    np.matmul(coordinates, turn, out=right.reshape(count, -1, 2, size).swapaxes(1, 2))
+    by_half = np.matmul(coordinates, turn, out=right.reshape(count, -1, 2, size).swapaxes(1, 2))
 
     # Cosines are nearly independent in any stationary noise, so their variances simply mix.
     colour = np.maximum(2 * np.einsum("hkl,rl->rhk", cosines.lags, correlation) - 1, _LEAST_COLOUR)
     colour, reach = (colour[:, :, None] @ rotations**2).reshape(count, -1), hops // 4
-    sums = aligned_empty(starts.size + 2 * reach + 1, 2 * size)
-    _apply_gains(right, colour, levels, reach, sums, aligned_empty(2, 2 * size), dof)
+    energies = np.empty((starts.size + 2 * reach + 1, 2 * size))
+    _apply_gains(right, colour, levels, reach, energies, dof)
 
     # Windows that need few components, such as those beside an edge, count most.
     weights = np.exp(-SPARSITY_POWER * np.log(dof / colour[:, :1], dtype=np.float32)).astype(float)
-    left, sums = rotations.swapaxes(2, 3) @ cosines.waves, np.zeros((4, *rows.shape))
-    scratch = np.empty(2 * size, np.int64), np.empty(2 * size)
-    _average_back(right, left, starts, cosines.taper, weights, dof * levels, *scratch, sums)
-    sums[0] += sums[3, :, ::-1]
-    sums[:2] *= 1 / sums[2]
-    return Estimate(*sums[:2])
+    np.matmul(by_half, rotations.swapaxes(2, 3) @ cosines.waves, out=folded)
+    sums = np.zeros((3, *rows.shape))
+    _average_back(folded, starts, cosines.taper, weights, dof * levels, sums)
+    return Estimate(*(sums[:2] / sums[2]))

@@ -4,6 +4,9 @@
 `lanczos` (a `krylov` basis, whose `tridiagonal` matrix gives `ritz` pairs). `auto_threshold` keeps
 more `frequencies` where the rule would lose signal, and `ringing` mends where one filter does not
 suit. `method` joins these over each `choice_of_m`. `pooled` makes one filter for a batch.
+
+`circular` correlates and filters whole rows. It and the Lanczos kernel rest on `convolution`, which
+is written in `quads`.
 """
 
 from . import pooled

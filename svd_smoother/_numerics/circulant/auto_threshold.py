@@ -1,6 +1,6 @@
 """``threshold="auto"``: keep more components where the paper's rule discards more than noise.
 
-`python -m benchmarks.defaults` checks these limits from both sides: they must leave the paper's
+Tests hold these limits from both sides: they must leave the paper's
 results on its own signals as they are, and keep sharp signals from being ruined.
 """
 

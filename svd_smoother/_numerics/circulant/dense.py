@@ -1,4 +1,8 @@
-"""The dense solver: LAPACK on the symmetric and the antisymmetric half of X·Xᵀ."""
+"""The dense solver: LAPACK on the symmetric and the antisymmetric half of X·Xᵀ.
+
+X·Xᵀ has the shape (m, m), and is unchanged if both of its axes are reversed. So each eigenvector is
+symmetric or antisymmetric, and two problems of half the size give them all.
+"""
 
 from typing import NamedTuple
 

@@ -1,11 +1,16 @@
-"""The matrix X·Xᵀ of a partial circulant X, held in O(m) numbers and free of the mean's size."""
+"""The matrix X·Xᵀ of a partial circulant X, held in O(m) numbers and free of the mean's size.
+
+For a row of n points, (X·Xᵀ)[i, k] is its circular autocorrelation at the lag |i − k|. That is the
+autocorrelation of the centred row plus n · mean², and the two parts are kept apart.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, nmtv, row_energy
-from ..correlation import convolve_rows, two_sided
+from ..correlation import two_sided
+from .circular import convolve_rows
 
 # Eigenvalues below this share of the trace are rounding error.
 FLOOR = 1e-14

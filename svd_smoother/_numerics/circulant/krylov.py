@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..convolution import Convolver, convolve
 from ..correlation import padded_length
 from ..jit import inner
-from ..quads import LANES, aligned_empty, clear, load, repeat, scale, store, total
+from .convolution import Convolver, convolve
 from .gram import TIE
+from .quads import LANES, aligned_empty, clear, load, repeat, scale, store, total
 
 ROUNDING = 1e-15
 ROOT_HALF = 0.5**0.5

@@ -7,11 +7,11 @@ s) give the Ritz pairs (θ, Q s), which approach the leading ones of G.
 import numpy as np
 
 from ..arrays import Array
-from ..convolution import Convolver, convolve, convolver, take_kernel
 from ..jit import compiled, inner
-from ..quads import clear, scale
+from .convolution import Convolver, convolve, convolver, take_kernel
 from .gram import Cut, Gram, Rule
 from .krylov import Krylov, extend, multiply, new_krylov, restart, unfold
+from .quads import clear, scale
 from .ritz import UNSOLVED, Goal, Ritz, Verdict, assess, find_values, new_ritz
 
 BYTES_PER_STEP_AND_POINT = 16

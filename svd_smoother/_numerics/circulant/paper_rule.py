@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, is_straight, row_means
-from ..correlation import circular_autocorrelation, circular_filter
+from .circular import circular_autocorrelation, circular_filter
 from .gram import Cut, Gram, Rule, build_gram
 from .solvers import find_cut
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..arrays import FLAT, Array
 from ..jit import inner
-from ..quads import LANES, aligned_empty, clear
 from .gram import FLOOR, TIE
 from .krylov import ROOT_HALF, ROUNDING, Krylov, subtract
+from .quads import LANES, aligned_empty, clear
 from .tridiagonal import eigenvalues, eigenvector
 
 UNSOLVED = -1  # The rank of a row that is left to the dense solver.

@@ -1,4 +1,8 @@
-"""The choice between the iterative and the dense solver."""
+"""The choice between the iterative and the dense solver.
+
+Both take a `Gram` of some rows and give their `Cut`. Lanczos iteration costs about m·log(m) for
+each step, and the dense solver m³. So that takes only the rows that the iteration has not settled.
+"""
 
 import numpy as np
 

@@ -24,7 +24,7 @@ from .chances import chance_for
 from .standardise import Removed, Sign
 
 _LEVEL_ERROR = 1.08  # In one row, the noise's level is known only so well.
-# A loss is measured in the standard errors of one row. On the signals of `benchmarks.accuracy`, the
+# A loss is measured in the standard errors of one row. On `tests/cases/signals.py`, the
 # adaptive denoiser loses up to 2.3, and all of a feature that is no larger. More always counts.
 _PLAIN_LOSS = 2.5
 # A smaller loss counts if it is this share of a difference between rows,

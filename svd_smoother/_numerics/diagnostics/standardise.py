@@ -240,7 +240,7 @@ def _follows(pair: _Pair, std: Array) -> bool:
 def standardised(
     raw: Array, denoised: Array, used: Array, scale: float, known: Noise | None = None
 ) -> Removed:
-    """Compare the rows with the `used` indices, each of which has some points that are in both."""
+    """Compare the `used` ones of two (rows, points). Each has some points that are in both."""
     shape = len(used), raw.shape[1]
     pair = some = _Pair.of(raw, denoised, used[sample_of(*shape)], scale)
     if (varies := np.ptp(pair.raw, axis=1) > 0).any():

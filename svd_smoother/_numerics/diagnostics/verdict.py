@@ -1,4 +1,8 @@
-"""All searches together, over a batch that may come in parts."""
+"""All searches together, over a batch that may come in parts.
+
+What was removed from (rows, points), over its noise, should be unit normal noise. Each part gives
+sums of that, which merge in any order. A sign is a sum that chance does not explain.
+"""
 
 from typing import NamedTuple
 

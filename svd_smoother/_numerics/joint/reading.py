@@ -1,4 +1,8 @@
-"""The noise at each point of a batch, as the joint method reads it, for those who need no fit."""
+"""The noise at each point of a batch, as the joint method reads it, for those who need no fit.
+
+For (rows, points), the variance is factor[i]² · profile[j] · g(x[i, j]), as `noise.read_batch` sums
+it up. That of complex rows is the sum over both parts.
+"""
 
 import numpy as np
 

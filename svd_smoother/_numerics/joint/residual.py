@@ -13,8 +13,8 @@ from ..noise import SHORTEST_ROW, Noise
 from ..oscillations import best_estimate
 from ..stats import has_feature, periodogram, relative_density, side_floor, tone_limit
 
-# Log odds for the shared fit, for each factor e of freedom that it saves. On the cases of
-# `benchmarks.joint`, half as much keeps noise in related rows, and twice harms shifting peaks.
+# Log odds for the shared fit, for each factor e of freedom that it saves. On simulated
+# batches, half as much keeps noise in related rows, and twice harms shifting peaks.
 # It was chosen there, so `benchmarks.reserved` is the check on it.
 _TRUST, _MOST_TRUST = 6.0, 15.0
 _FALSE_ALARM = 0.003  # The share of ordinary rows that take the slow path.

@@ -127,7 +127,7 @@ def whole_counts_of(sample: Array, n_rows: float) -> Counts | None:
 
 
 def read_counts(sample: Array, n_rows: float) -> tuple[Counts | None, Array]:
-    """Read the size of a count, and the counts' correlation, from a sample of `n_rows`.
+    """Read the size of a count, and the counts' correlation, from (rows, points) of `n_rows`.
 
     Counts that were shared between bins, or that sharp lines crowd, scatter otherwise than their
     spacing says, and their noise is read as any other. Rows that share no size give None.

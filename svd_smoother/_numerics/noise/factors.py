@@ -56,7 +56,7 @@ def _shapes(rows: Array, noise: Noise, missing: Array | None) -> tuple[Array, Ar
         unknown = np.pad(still, [(0, 0), (1, 1)], "edge") | (False if missing is None else missing)
         shapes = np.where(unknown, np.nan, shapes)
         counts = np.count_nonzero(~ndimage.maximum_filter1d(unknown, 3), axis=1)
-    worth = counts / (2 * noise.correlation @ noise.correlation - 1)
+    worth = counts / long_run_ratio(noise.correlation**2)
     return shapes, np.minimum(counts, np.maximum(worth.round(), FEWEST_POINTS))
 
 

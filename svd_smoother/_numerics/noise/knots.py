@@ -1,4 +1,8 @@
-"""A spectrum of noise, as a straight line between its densities at some frequencies, the knots."""
+"""A spectrum of noise, as a straight line between its densities at some frequencies, the knots.
+
+A filter's variance and the autocorrelation are both linear in those densities, of the shape (rows,
+knots). So each is a product with a fixed matrix.
+"""
 
 from functools import cache
 

@@ -63,7 +63,7 @@ def _holds_in_columns(law: Array, logs: Array, known: Array, correlation: Array)
     for axis in 0, 1:
         counts = np.maximum(known.sum(axis, keepdims=True), 1)
         law = known * (law - (known * law).sum(axis, keepdims=True) / counts)
-    energy, scatter = np.sum(law**2), 2 * (2 * correlation @ correlation - 1)
+    energy, scatter = np.sum(law**2), 2 * long_run_ratio(correlation**2)
     return bool(np.sum(law * logs) > max(energy / 2, _SURE * np.sqrt(scatter * energy)))
 
 

@@ -54,7 +54,7 @@ def guessed(rows: Array, missing: Array | bool) -> Array:
 
 
 def complex_noise(rows: Array, missing: Array | bool = False) -> Noise:
-    """Read the noise of both parts. The louder reading gives the colour, since doubt reads low."""
+    """Read both parts of (rows, points). The louder gives the colour, since doubt reads low."""
     gaps = np.tile(np.broadcast_to(missing, rows.shape), (2, 1))
     rows = guessed(rows, missing) / largest_phase(rows)
     noise = estimate(parts_of(rows), ADDITIVE, gaps)
@@ -130,7 +130,7 @@ def complex_estimate(
 
 
 def denoise_complex(rows: Array, missing: Array, noise: Noise, known: bool) -> Array:
-    """Denoise `guessed` rows, each on its own."""
+    """Denoise `guessed` (rows, points), each on its own."""
     return np.array(
         [complex_estimate(row, noise.take([k]), known, missing[k])[0] for k, row in enumerate(rows)]
     )

@@ -99,7 +99,7 @@ def _lined(rows: Array, noise: Noise) -> Array | None:
 
 
 def noise_under_tones(rows: Array, noise: Noise) -> Noise:
-    """Correct the reading of rows that turn out to be tones in noise."""
+    """Correct the reading of (rows, points) that turn out to be tones in noise."""
     return _corrected(rows, noise, _lined(rows, noise))
 
 
@@ -112,7 +112,7 @@ def read_noise(rows: Array, missing: Array | None = None, model: NoiseModel = AD
 
 
 def from_reading(rows: Array, noise: Noise) -> Array:
-    """Denoise rows whose noise was read from them, which tones may have misled."""
+    """Denoise (rows, points) whose noise was read from them, which tones may have misled."""
     lined = _lined(rows, noise)
     noise = _corrected(rows, noise, lined)
     return with_weak_features(rows, best_estimate(rows, noise, lined).values, noise)

@@ -16,7 +16,7 @@ _MOST_SHARED = 100.0  # The ratio of the largest variance to the least. More is 
 
 
 def mixing_of(rows: Array) -> Array | None:
-    """Return the matrix that mixes independent noise into these complex rows, if any clearly does.
+    """Return the (rows, rows) matrix that mixes independent noise into these, if one clearly does.
 
     It is read in the quieter half of the places and frequencies. Crowded lines reach even there,
     but what they make the rows share is far from normal.

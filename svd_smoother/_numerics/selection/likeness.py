@@ -61,7 +61,7 @@ def _pooled(image: Array, size: int) -> Array:
 
 
 def are_adjacent_alike(rows: Array, shape: tuple[int, ...], scale: float) -> bool:
-    """Tell whether any broad feature of the rows goes with that of their neighbours."""
+    """Tell whether any broad feature of (rows, points) goes with that of their neighbours."""
     if len(rows) < FEWEST_ADJACENT:
         return False
     bands = _standard(_band_means(rows, scale))

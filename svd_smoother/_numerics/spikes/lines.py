@@ -1,4 +1,8 @@
-"""What a batch shows to be real: its shared narrow lines, its lines' widths and its shapes."""
+"""What a batch shows to be real: its shared narrow lines, its lines' widths and its shapes.
+
+A cosmic ray falls on any point with the same chance. So narrow features that meet in one column
+more often than that are a line. The statistics of (rows, points) merge in any order.
+"""
 
 from functools import partial
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Finding the spikes of rows, first in the rows and then in what the batch's shapes leave."""
+"""Finding the spikes of rows, first in the rows and then in what the batch's shapes leave.
+
+For (rows, points) it gives a mask, and the rows with that mask interpolated. A spike on a steep
+line stands out only once the line has been taken away.
+"""
 
 from typing import NamedTuple
 

@@ -12,7 +12,7 @@ from ..arrays import Array
 
 
 def stein_weights(data: Array, estimates: Array, dof: Array) -> Array:
-    """Return shares, none negative, for estimates of real or complex data with unit noise."""
+    """Return a share, not negative, for each estimate along the first axis, in unit noise."""
     residuals = (estimates - data).reshape(len(estimates), -1)
     # For shares that sum to 1, the risk is a quadratic form.
     form = (residuals @ residuals.conj().T).real + dof + dof[:, None]

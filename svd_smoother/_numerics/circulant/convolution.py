@@ -1,9 +1,15 @@
-"""Convolution in n·log(n) steps, for kernels that cannot call SciPy's FFT.
+"""Convolution in n·log(n) steps, inside the Lanczos kernel, which cannot call SciPy's FFT.
 
-An array of 2N numbers is a real polynomial modulo t²ᴺ + 1. Read as N real and then N imaginary
-parts, it is the same polynomial modulo tᴺ − i. A modulus tᴸ − w² has the factors t^(L/2) ∓ w, so
-the polynomial splits in two again and again, down to pieces of four coefficients. Those are
-multiplied directly, and joined. Unlike an FFT this never reorders, so every access is a whole quad.
+To convolve two arrays is to multiply the polynomials that have them as coefficients. We multiply
+modulo t²ᴺ + 1, with N so large that nothing which we need wraps around. It takes three steps.
+
+1. Split. Modulo tᴸ − w², a polynomial a + b·t^(L/2) is known by its two remainders a ± w·b, which
+   are those modulo t^(L/2) ∓ w. The first split is free: with w = i, the 2N real numbers are read
+   as N real and then N imaginary parts. `_split` goes on until each piece has four coefficients.
+2. Multiply each piece directly by the kernel's piece, which `take_kernel` has prepared.
+3. Join. `_join` undoes the splits, by sums and differences of the remainders.
+
+These are an FFT's butterflies without its reordering, so every access is to a whole quad.
 """
 
 from functools import lru_cache
@@ -11,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, for_kernel, row_blocks
-from .jit import compiled, inner
+from ..arrays import Array, for_kernel, row_blocks
+from ..jit import compiled, inner
 from .quads import LANES, aligned_empty, clear, load, repeat, store
 
 _COPIED_POINTS = 2**17  # At once, of signals that are views.

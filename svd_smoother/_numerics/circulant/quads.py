@@ -1,6 +1,6 @@
 """Four numbers in one vector register, for loops too short for the auto-vectoriser.
 
-A quad takes ``+ - * /``. Each function is plain NumPy in Python, and one portable LLVM instruction
+A quad takes ``+ - *``. Each function is plain NumPy in Python, and one portable LLVM instruction
 when compiled. Arrays are contiguous float64, and places count from their start.
 """
 
@@ -15,8 +15,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .arrays import Array
-from .jit import inner
+from ..arrays import Array
+from ..jit import inner
 
 LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -46,14 +46,6 @@ def repeat(number: float) -> Array:
 
 def total(quad: Array) -> float:
     return quad.sum()
-
-
-def larger(one: Array, other: Array) -> Array:
-    return np.maximum(one, other)
-
-
-def smaller(one: Array, other: Array) -> Array:
-    return np.minimum(one, other)
 
 
 class _Quad(types.Type):
@@ -121,19 +113,8 @@ for _operator, _instruction in (
     (operator.add, "fadd"),
     (operator.sub, "fsub"),
     (operator.mul, "fmul"),
-    (operator.truediv, "fdiv"),
 ):
     _lowers(_operator, _QUAD, _Quad, _Quad)(_arithmetic(_instruction))
-
-
-def _choice(order: str) -> Callable[..., Any]:
-    return lambda context, builder, signature, arguments: builder.select(
-        builder.fcmp_ordered(order, *arguments), *arguments
-    )
-
-
-_lowers(larger, _QUAD, _Quad, _Quad)(_choice(">"))
-_lowers(smaller, _QUAD, _Quad, _Quad)(_choice("<"))
 
 
 @inner
