@@ -1,4 +1,4 @@
-"""How often 95 % intervals cover the truth: of a fitted peak, of a lifetime, and in filled gaps.
+"""How often 95 % intervals cover the truth: of a fitted peak, and of a lifetime.
 
 ``python -m benchmarks.intervals [section ...] [--seed N]``.
 """
@@ -6,15 +6,18 @@
 from functools import partial
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, signal
 
 import svd_smoother as sv
 
-from . import groups, noises
 from .sections import run_sections
 
 Rng = np.random.Generator
-POINTS = np.arange(float(groups.POINTS))
+POINTS = np.arange(400.0)
+
+
+def _bell(centre: float | np.ndarray, width: float | np.ndarray) -> np.ndarray:
+    return np.exp(-(((POINTS - centre) / width) ** 2) / 2)
 
 
 def fitted_peak(row: np.ndarray, start: tuple) -> tuple[np.ndarray, np.ndarray]:
@@ -36,17 +39,17 @@ def peak_coverage(
     denoiser: object,
     start: tuple,
     count: int,
-    kind: str,
+    filling: int,
     rng: Rng,
     alone: bool = False,
     **options: int,
 ) -> np.ndarray:
     """Return the coverage by our errors and by the fit's own, and our errors over the true ones."""
     truth = start * rng.normal(1, (0.15, 0.004, 0.05), (count, 3))
-    clean = truth[:, :1] * groups.bell(truth[:, 1:2], truth[:, 2:]) + np.outer(
-        rng.uniform(0, 10, count), groups.bell(60, 12)
+    clean = truth[:, :1] * _bell(truth[:, 1:2], truth[:, 2:]) + np.outer(
+        rng.uniform(0, 10, count), _bell(60, 12)
     )
-    noise = noises.KINDS[kind](rng.standard_normal(clean.shape))
+    noise = signal.resample(rng.standard_normal((count, 400 // filling)), 400, axis=1)
     noisy = clean + noise / noise.std()
     values, reported = np.swapaxes(
         [fitted_peak(y, start) for y in sv.denoise(noisy, method=denoiser)], 0, 1
@@ -71,43 +74,11 @@ def fitted_peaks(rng: Rng) -> None:
         "adaptive, one row": (sv.AdaptiveSVDDenoiser(), True),
         "joint": (sv.JointSVDDenoiser(), False),
     }
-    cases = (5, 6, "white"), (8, 3, "white"), (30, 8, "white"), (12, 5, "zero-filled 2 times")
+    cases = (5, 6, 1), (8, 3, 1), (30, 8, 1), (12, 5, 2)  # Height, width and zero-filling.
     for name, (denoiser, alone) in methods.items():
-        found = [peak_coverage(denoiser, (h, 250, w), 50, kind, rng, alone) for h, w, kind in cases]
+        found = [peak_coverage(denoiser, (h, 250, w), 50, k, rng, alone) for h, w, k in cases]
         for case, figures in zip((*cases, "mean"), (*found, np.mean(found, axis=0)), strict=True):
             print(f"  {name}, {case}:", *(np.round(part, 2) for part in figures), flush=True)
-
-
-def gaps(rng: Rng, draws: int = 6) -> None:
-    print("In a gap of 6–30 points: coverage, and the band over the true error")
-    for denoiser in (
-        sv.AdaptiveSVDDenoiser(nan_policy="fill"),
-        sv.JointSVDDenoiser(nan_policy="fill"),
-    ):
-        for where in "on a peak", "anywhere":
-            for rows in slice(None), slice(0, None, 4):
-                found = []
-                for _ in range(draws):
-                    clean = groups.background(24, rng)
-                    peak = int(rng.choice(np.argsort(clean.mean(axis=0))[-40:]))
-                    centre = peak if where == "on a peak" else rng.integers(groups.POINTS)
-                    gap = rows, slice(max(centre - (half := rng.integers(3, 16)), 0), centre + half)
-                    noisy = rng.normal(clean)
-                    noisy[gap] = np.nan
-                    misses = np.abs(sv.denoise(noisy, method=denoiser) - clean)[gap]
-                    errors = sv.estimate_uncertainty(denoiser, noisy, n_draws=12)[gap]
-                    found.append(
-                        [
-                            np.mean(misses < 1.96 * errors),
-                            np.linalg.norm(errors) / np.linalg.norm(misses),
-                        ]
-                    )
-                which = "all rows" if rows.step is None else "some rows"
-                coverage, ratio = np.mean(found, axis=0)[0], np.median(found, axis=0)[1]
-                print(
-                    f"  {type(denoiser).__name__}, {where}, {which}: {coverage:.0%} {ratio:.1f}",
-                    flush=True,
-                )
 
 
 def _lifetime(series: np.ndarray) -> float:
@@ -143,4 +114,4 @@ def a_lifetime(rng: Rng) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, (fitted_peaks, a_lifetime, gaps), (), 2037)
+    run_sections(__doc__, (fitted_peaks, a_lifetime), (), 2037)

@@ -23,8 +23,8 @@ from distributed import Client
 from sklearn.decomposition import IncrementalPCA
 
 import svd_smoother as sv
+from svd_smoother.datasets import make_spectra
 
-from . import batches, release
 from .sections import run_sections
 from .timing import cost_in_a_new_process, seconds
 
@@ -44,7 +44,7 @@ def _clean(pure: np.ndarray, lines: slice) -> np.ndarray:
 @contextmanager
 def _map(rng: Rng, lines: int, chunks: tuple = CHUNKS) -> Iterator[tuple[Path, np.ndarray]]:
     """Yield a folder with the map `x`, whose noise is 1, and a store `out`; and the phases."""
-    pure = 4 * batches.unrelated(RANK, rng, POINTS)
+    pure = 4 * make_spectra(RANK, POINTS, width=(0.006, 0.04), random_state=rng)[1]
     with tempfile.TemporaryDirectory() as folder:
         shape, options = (lines, WIDTH, POINTS), {"dtype": float, "compressors": None}
         x = zarr.create_array(Path(folder, "x"), shape=shape, chunks=chunks, **options)
@@ -77,7 +77,7 @@ def _warm_up() -> None:
 def on_dask(folder: Path, method: str = "joint", neighbours: bool = False) -> Callable[[], None]:
     _warm_up()
     denoise = partial(sv.denoise, method=method, neighbours=neighbours)
-    return lambda: _store(denoise(_lazy(folder), method="circulant").data, folder)
+    return lambda: _store(denoise(_lazy(folder)).data, folder)
 
 
 def by_slices(folder: Path) -> Callable[[], bool]:
@@ -144,16 +144,6 @@ def by_band(rng: Rng) -> None:
     _compare(rng, 200, {"joint": on_dask}, (200, WIDTH, 1))
 
 
-def in_memory(rng: Rng) -> None:
-    print("Error of a lazy map, of the same in memory, and of the last release's fit to all rows")
-    with _map(rng, 60) as (folder, pure):
-        x = _lazy(folder)
-        for options in {"method": "joint"}, {"method": "joint", "neighbours": True}:
-            results = [sv.denoise(x, **options).values, sv.denoise(x.values, **options, n_jobs=2)]
-            results += release.denoised_by(release.LAST_RELEASE, [x.values], **options)
-            print(" ", options, *(f"{_error(result, pure):.4f}" for result in results), flush=True)
-
-
 @contextmanager
 def _cluster(workers: int) -> Iterator[Client]:
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -196,6 +186,4 @@ def allocator(rng: Rng) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(
-        __doc__, (a_tenth, whole_map, peers, by_band, in_memory, cluster, allocator), (), 2039
-    )
+    run_sections(__doc__, (a_tenth, whole_map, peers, by_band, cluster, allocator), (), 2039)

@@ -1,6 +1,7 @@
 """The measured sets, which are not part of the project, and the error left on them."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -112,3 +113,54 @@ def brain_scans() -> tuple[np.ndarray, np.ndarray]:
     scans = np.load(folder() / "mrs_steam.npz")["Y"].astype(complex)
     order = np.random.default_rng(0).permutation(len(scans))
     return scans[np.sort(order[:8])], scans[order[8:]]
+
+
+def thinned(name: str, share: float, rng: np.random.Generator) -> Case:
+    """Split a map's counts into two exposures. Columns are weighted so that faint ones count."""
+    counts = load(name)
+    part = rng.binomial(counts.astype(int), share).astype(float)
+    weight = 1 / (share * counts.reshape(-1, counts.shape[-1]).mean(axis=0) + 0.05)
+    weight, scale = weight / weight.mean(), share / (1 - share)
+    return Case(part, (counts - part) * scale, np.mean(weight * (counts - part)) * scale**2, weight)
+
+
+def _schottky() -> Case:
+    case = against_other_rows(rows := load("schottky_protons"))
+    weight = rows.mean(axis=0) ** -2.0
+    weight /= weight.mean()
+    variance = np.mean(weight * rows.var(axis=0, ddof=1)) / (len(rows) - 1)
+    return case._replace(reference_variance=variance, weight=weight)
+
+
+def _with_added_noise(name: str, level: float, rng: np.random.Generator) -> Case:
+    clean = np.nan_to_num(load(name)[:400], nan=500.0)
+    rows = clean.reshape(-1, clean.shape[-1])
+    return Case(rng.normal(clean, level * np.std(rows - rows.mean(axis=0))), clean)
+
+
+def _gamma_lines(rng: np.random.Generator) -> Case:
+    counts = load("gamma_hpge")[0, 500:6500]
+    part = rng.binomial(counts.astype(int), 0.2) * 1.0
+    weight = 1 / (0.2 * np.convolve(counts, np.ones(5) / 5, "same") + 0.5)
+    weight /= weight.mean()
+    return Case(part, (counts - part) / 4, np.mean(weight * (counts - part)) / 16, weight)
+
+
+def all_cases(rng: np.random.Generator) -> Iterator[tuple[str, Case]]:
+    """Yield the real measured sets. Those without a reference get noise added."""
+    for name, share in ("eds_mineral", 0.2), ("streak_photons", 0.4), ("xrf_map", 0.2):
+        yield name, thinned(name, share, rng)
+    yield "gamma_hpge", _gamma_lines(rng)
+    for name in "raman_pork_repeats", "cl_spikes_map":
+        yield name, Case(load(name), load(name, "reference"))
+    yield "ta_visible", transient_absorption(4)
+    yield "xrd_operando", diffraction()
+    yield "schottky_protons", _schottky()
+    yield "xps_weak_scans", against_other_rows(load("xps_weak_scans"))
+    yield from uneven_cases().items()
+    levels = {"nir_soil": 1, "nir_gasoline": 0.2, "nmr_serum_binned": 0.2, "raman_cartilage": 1}
+    levels |= {"pulses_sipm": 2, "pulses_lecroy": 2, "raman_algae": 0.3}
+    for name, level in levels.items():
+        yield name, _with_added_noise(name, level, rng)
+    carbon = load("nmr_13c")[0]
+    yield "nmr_13c", Case(rng.normal(carbon, carbon.std()), carbon)

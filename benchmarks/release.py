@@ -42,6 +42,8 @@ def _results() -> dict[str, np.ndarray]:
         rows = cube.reshape(80, 300)
         gapped = np.where(rng.random(rows.shape) < 0.05, np.nan, rows)
         for name in (name for name in sv.__all__ if name.endswith("Denoiser")):
+            if name == "BaseDenoiser":
+                continue
             method = partial(getattr(sv, name), noise=noise)
             found[f"{name}, {noise}"] = method().fit_transform(rows)
             found[f"{name}, {noise}, gaps"] = method(nan_policy="fill").fit_transform(gapped[:30])
@@ -156,18 +158,6 @@ def checked_out(commit: str) -> Iterator[str]:
         archive = subprocess.check_output(["git", "archive", commit, "svd_smoother"], cwd=CLONE)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield folder
-
-
-def denoised_by(commit: str, inputs: list[np.ndarray], **options: object) -> list[np.ndarray]:
-    """Return what `denoise` made of each input at that commit."""
-    program = (
-        "import pickle, sys, svd_smoother; inputs, options = pickle.load(sys.stdin.buffer);"
-        "pickle.dump([svd_smoother.denoise(x, **options) for x in inputs], sys.stdout.buffer)"
-    )
-    with checked_out(commit) as folder:
-        command = [sys.executable, "-W", "ignore", "-c", program]
-        job = pickle.dumps((inputs, options))
-        return pickle.loads(subprocess.check_output(command, input=job, cwd=folder))
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ from scipy.stats import gmean
 
 import svd_smoother as sv
 
-from . import batches, classical
+from . import yardsticks
 from .measured import Case
 from .sections import run_sections
 
@@ -87,7 +87,7 @@ def single_spectra(rng: Rng) -> None:
             [case.error(sv.denoise(case.noisy, method=m)) for m in ("adaptive", "circulant")]
             for case in cases
         ]
-        found[family.__name__] = gmean(errors) / gmean([*map(classical.best_error, cases)])
+        found[family.__name__] = gmean(errors) / gmean([*map(yardsticks.best_error, cases)])
     _table("Adaptive and circulant error, over the tuned classical smoother's", found)
 
 
@@ -96,7 +96,7 @@ def related_spectra(rng: Rng) -> None:
     for family in FAMILIES:
         case = _case(family, 60, 15, rng)
         error = case.error(sv.denoise(case.noisy, method="auto"))
-        found[family.__name__] = [error / case.error(batches.smoothed_pca(case))]
+        found[family.__name__] = [error / case.error(yardsticks.smoothed_pca(case))]
     _table("Error of the automatic call on 60 rows, over tuned smoothing and PCA", found)
 
 

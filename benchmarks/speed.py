@@ -1,159 +1,159 @@
-"""Speed and memory, side by side in one run, with BLAS held to one thread."""
+"""The everyday calls beside the last release, Savitzky–Golay, PCA and the dense SVD.
+
+``python -m benchmarks.speed [section ...] [--seed N]``. Each version runs in a process of its own
+on one core. They take turns, and the least time counts.
+"""
 
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import TVDCondat2013
-from chemotools.smooth import WhittakerSmooth
-from pyts.decomposition import SingularSpectrumAnalysis as PytsSSA
 from scipy.signal import savgol_filter
-from scipy.stats import gmean
-from ssalib import SingularSpectrumAnalysis as SsalibSSA
+from sklearn.decomposition import PCA
 from threadpoolctl import threadpool_limits
 
 import svd_smoother as sv
-from svd_smoother.datasets import PAPER_SIGNALS, add_noise, make_signal
+from svd_smoother.datasets import PAPER_SIGNALS, add_noise, make_related_spectra, make_signal
 
-from . import signals
+from . import measured
 from .dense import dense_denoise
+from .release import CLONE, LAST_RELEASE, checked_out
+from .sections import run_sections
 from .timing import peak_megabytes, seconds
 
-circulant = partial(sv.denoise, method="circulant")
+Rng = np.random.Generator
+Inputs = list[np.ndarray]
+Version = Callable[[Inputs, dict], float]
+_SERVER = """
+import pickle, sys, time, svd_smoother
+while sys.stdin.buffer.peek():
+    inputs, options = pickle.load(sys.stdin.buffer)
+    start = time.perf_counter()
+    for x in inputs:
+        svd_smoother.denoise(x, **options)
+    pickle.dump((time.perf_counter() - start) / len(inputs), sys.stdout.buffer)
+    sys.stdout.flush()
+"""
+AUTO, PAPERS_RULE = {"method": "auto"}, {"m": 250, "threshold": 0.1}
+_folders: list[Path | str] = []  # Of the last release, and of the clone.
 
 
-def per_row(function: Callable, rows: np.ndarray, repeats: int = 3) -> float:
-    return seconds(function, rows, repeats=repeats) / len(rows)
+@contextmanager
+def _running(folder: Path | str, **variables: str) -> Iterator[Version]:
+    variables |= {"PYTHONPATH": str(folder), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    command, pipe = [sys.executable, "-P", "-W", "ignore", "-c", _SERVER], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | variables) as child:
+
+        def mean_time(inputs: Inputs, options: dict) -> float:
+            pickle.dump((inputs, options), child.stdin)
+            child.stdin.flush()
+            return pickle.load(child.stdout)
+
+        yield mean_time
 
 
-def one_by_one(function: Callable, *options: object) -> Callable:
-    return lambda rows: [function(row, *options) for row in rows]
+def _show(name: str, before: float, now: float, peers: dict[str, float]) -> None:
+    times = f"{1e3 * before:10.3f}{1e3 * now:10.3f}{before / now:14.2f}"
+    others = (f"{peer} {1e3 * time:.3f} ({now / time:.3g} of it)" for peer, time in peers.items())
+    print(f"{name:<36}{times} ", ", ".join(others), flush=True)
 
 
-def batch(name: str, rows: int, n: int = 1000, snr: float = 10) -> np.ndarray:
-    return add_noise(np.tile(make_signal(name, n), (rows, 1)), snr, random_state=0)
+@contextmanager
+def _racing() -> Iterator[Callable[..., None]]:
+    with _running(_folders[0]) as old, _running(_folders[1]) as new:
+
+        def race(name: str, inputs: Inputs, options: dict, rounds: int, **peers: Callable) -> None:
+            runs = [[version(inputs, options) for version in (old, new)] for _ in range(rounds)]
+            some = inputs[:: max(len(inputs) // 4, 1)]
+            others = {
+                peer: np.mean([seconds(function, x) for x in some])
+                for peer, function in peers.items()
+            }
+            _show(name, *np.min(runs, axis=0), others)
+
+        print(f"{'ms for a call':<36}{'before':>10}{'now':>10}{'times faster':>14}")
+        yield race
 
 
-def _ssalib(row: np.ndarray, solver: str, matrix: str, rank: int) -> np.ndarray:
-    analysis = SsalibSSA(row, 250, matrix, solver, standardize=False)
-    analysis.decompose(n_components=rank)
-    return analysis.reconstruct({"signal": list(range(rank))})["signal"]
+def _mixtures(count: int, rng: Rng, n: int = 400) -> np.ndarray:
+    return make_related_spectra(count, n, random_state=rng)[0]
 
 
-def against_svd_methods() -> None:
-    paper = partial(sv.denoise, m=250, threshold=0.1)
-    times = []
-    for name in PAPER_SIGNALS:
-        for snr in (0, 10, 20):
-            rows = batch(name, 256, snr=snr)
-            # The peers are told the rank, and get their fastest truncated solver.
-            rank = sv.decompose(rows[0]).rank
-            times.append(
-                {
-                    "dense SVD": per_row(one_by_one(dense_denoise, 250), rows[:12], 1),
-                    "threshold=0.1": per_row(paper, rows),
-                    "defaults": per_row(circulant, rows),
-                    "single denoise call": per_row(one_by_one(circulant), rows[:12]),
-                    "adaptive": per_row(sv.AdaptiveSVDDenoiser().transform, rows[:32], 2),
-                    "pyts": per_row(PytsSSA(250, [range(rank)]).transform, rows[:2], 2),
-                    "ssalib": min(
-                        per_row(one_by_one(_ssalib, solver, matrix, rank), rows[:2], 1)
-                        for solver in ("scipy_sparse", "sklearn_randomized")
-                        for matrix in ("bk_trajectory", "vg_covariance")
-                    ),
-                }
-            )
-    mean = {key: gmean([case[key] for case in times]) for key in times[0]}
-    for key, value in mean.items():
-        print(f"{key:<20}{value * 1e3:>8.3f} ms {mean['dense SVD'] / value:>7.1f} × dense")
-    for peer in ("pyts", "ssalib"):
-        print(f"threshold=0.1 is {mean[peer] / mean['threshold=0.1']:.0f} × {peer}")
+def _pca(rows: np.ndarray) -> np.ndarray:
+    return (fit := PCA(3)).inverse_transform(fit.fit_transform(rows))
 
 
-def against_filters() -> None:
-    rows = batch("duffing", 4000)
-    pooled = per_row(sv.PooledSVDDenoiser().fit(rows).transform, rows, 5)
-    print(f"pooled transform {pooled * 1e6:.1f} µs a row; peers' times over it:")
-    for window in (11, 31, 51, 71):
-        savgol = per_row(partial(savgol_filter, window_length=window, polyorder=3), rows)
-        print(f"  savgol, window {window}: {savgol / pooled:.2f}")
-    print(f"  Whittaker: {per_row(WhittakerSmooth().fit(rows).transform, rows) / pooled:.2f}")
-    for alpha in (0.03, 0.3, 3):
-        solvers = TVDCondat2013.tvd_2013, TVDCondat2013.tvd_2017
-        condat = min(per_row(one_by_one(solver, alpha), rows) for solver in solvers)
-        ours = per_row(sv.TotalVariationDenoiser(alpha).transform, rows)
-        print(f"total variation over Condat, alpha {alpha}: {ours / condat:.2f}")
-    worst = [
-        seconds(sv.TotalVariationDenoiser(n / 100).transform, np.linspace(0, 1, n)[None] ** 2)
-        for n in (10**5, 10**6)
+_filter = partial(savgol_filter, window_length=15, polyorder=2)
+
+
+def automatic(rng: Rng) -> None:
+    peers = {"SG": _filter, "PCA": _pca}
+    with _racing() as race:
+        race("one spectrum", [_mixtures(2, rng)[0] for _ in range(100)], AUTO, 6, SG=_filter)
+        race("100 rows", [_mixtures(100, rng) for _ in range(16)], AUTO, 6, **peers)
+        race("30,000 rows", [_mixtures(30_000, rng) for _ in range(3)], AUTO, 3, **peers)
+        clean = 50 * make_related_spectra(3000, 400, random_state=rng)[1].clip(0) + 1
+        race("3000 rows of counts", [rng.poisson(clean)], AUTO, 3, **peers)
+        shot = rng.normal(clean, np.sqrt(clean)) - 5
+        race("3000 rows, shot noise less an offset", [shot], AUTO, 3, **peers)
+        race("adaptive, 100 rows", [_mixtures(100, rng)], {"method": "adaptive"}, 6, **peers)
+
+
+def paper(rng: Rng) -> None:
+    batches = [
+        add_noise(np.tile(make_signal(name), (256, 1)), snr, random_state=rng)
+        for name in PAPER_SIGNALS
+        for snr in (0, 10, 20)
     ]
-    print(f"total variation on a slow parabola, 1e6 over 1e5 points: {worst[1] / worst[0]:.1f}")
+    rows = [row for batch in batches for row in batch[:16]]
+
+    def dense(x: np.ndarray) -> list[np.ndarray]:
+        return [dense_denoise(row, 250) for row in np.atleast_2d(x)]
+
+    with _racing() as race:
+        race("the paper's rule, one spectrum", rows, PAPERS_RULE, 12, SG=_filter, dense=dense)
+        race("the paper's rule, 256 rows", batches, PAPERS_RULE, 12, SG=_filter)
+        race("circulant default, 256 rows", batches, {"method": "circulant"}, 4)
 
 
-def solvers_and_threads() -> None:
-    for n in (1000, 2000, 4000):
-        clean = signals.forest(2, n // 40, (1.2, 3), 0.4, n)
-        rows = add_noise(np.tile(clean, (8000 // n, 1)), 20, random_state=0)
-        auto, *others = (
-            seconds(partial(sv.denoise, solver=solver), rows, repeats=2)
-            for solver in ("auto", "lanczos", "dense")
-        )
-        print(f"sharp, n={n}: auto over the faster solver {auto / min(others):.2f}")
-    for method, count in ("circulant", 6000), ("adaptive", 1000):
-        rows = batch("duffing", count)
-        one, two = (
-            seconds(partial(sv.denoise, method=method, n_jobs=jobs), rows) for jobs in (1, 2)
-        )
-        print(f"two threads, {method}: {one / two:.2f} ×")
+def decays(rng: Rng) -> None:
+    fids = np.load(measured.folder() / "nmr_urine.npz")["Y"]
+    with _racing() as race:
+        race("nmr_urine", [fids], AUTO, 3)
 
 
-def sweeps() -> None:
-    shapes = [(rows, 1000, None) for rows in (1, 10, 100, 1000)]
-    shapes += [(100, 1000, m) for m in (50, 100, 400)]
-    shapes += [(1, n, None) for n in (10**4, 10**5, 10**6)] + [(1, 10**5, 25_000)]
-    for count, n, m in shapes:
-        rows, run = batch("peaks_on_ramp", count, n), partial(sv.denoise, m=m)
-        cost = f"{per_row(run, rows) * 1e3:.3f} ms a row, {peak_megabytes(run, rows):.0f} MB"
-        print(f"{count} × {n}, m={m}: {cost}")
-    for n in (10**4, 10**5, 10**6):
-        rows, run = batch("duffing", 1, n), sv.AdaptiveSVDDenoiser().transform
-        cost = seconds(run, rows, repeats=2)
-        print(f"adaptive, {n} points: {cost * 1e3:.0f} ms, {peak_megabytes(run, rows):.0f} MB")
+def first_call(rng: Rng) -> None:
+    rows, times = [_mixtures(100, rng)], []
+    for folder in _folders * 2:
+        with tempfile.TemporaryDirectory() as empty, _running(folder, NUMBA_CACHE_DIR=empty) as run:
+            times.append(run(rows, AUTO))
+    _show("the first call after installing", *np.reshape(times, (2, 2)).min(axis=0), {})
 
 
-def large_batch_and_first_call() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        mapped = np.lib.format.open_memmap(Path(folder, "rows.npy"), "w+", float, (100_000, 1000))
-        mapped.reshape(100, 1000, 1000)[:] = batch("asymmetric_peak", 1000)
-        extra = peak_megabytes(circulant, mapped) - mapped.nbytes / 1e6
-        print(f"memory-mapped 100,000 × 1000: {extra:.0f} MB beyond input and output")
-        for method in "circulant", "adaptive", "joint":
-            code = (
-                "import time, numpy, svd_smoother as s; start = time.perf_counter();"
-                f"s.denoise(numpy.random.rand(20, 1000), method='{method}');"
-                "print(time.perf_counter() - start)"
-            )
-            environment = {**os.environ, "NUMBA_CACHE_DIR": str(Path(folder, method))}
-            for label in ("first call ever", "first call of a later process"):
-                output = subprocess.check_output([sys.executable, "-c", code], env=environment)
-                print(f"{method}, {label}: {float(output):.1f} s")
+def threads(rng: Rng) -> None:
+    cases = {"auto": _mixtures(300_000, rng), "adaptive": _mixtures(4000, rng)}
+    for method, rows in (cases | {"circulant": _mixtures(20_000, rng, 1000)}).items():
+        call = partial(sv.denoise, rows, method=method)
+        one, two = (seconds(partial(call, n_jobs=jobs)) for jobs in (1, 2))
+        print(f"{method}, {rows.shape}: two threads are {one / two:.2f} times as fast", flush=True)
 
 
-SECTIONS = (
-    against_svd_methods,
-    against_filters,
-    solvers_and_threads,
-    sweeps,
-    large_batch_and_first_call,
-)
+def scale(rng: Rng) -> None:
+    print("The automatic call: seconds, and MB beyond the input and the result")
+    for shape in (30_000, 400), (300_000, 400), (1, 10**5), (1, 10**6):
+        rows = _mixtures(shape[0], rng, shape[1])
+        extra = peak_megabytes(sv.denoise, rows) - rows.nbytes / 1e6
+        print(f"  {shape}: {seconds(sv.denoise, rows, repeats=2):.2f} s, {extra:.0f} MB")
+
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        for section in SECTIONS:
-            if section.__name__ in sys.argv or len(sys.argv) == 1:
-                section()
+    with checked_out(LAST_RELEASE) as released, threadpool_limits(1):
+        _folders += released, CLONE
+        run_sections(__doc__, (automatic, paper, first_call, threads, scale), (decays,), 2034)

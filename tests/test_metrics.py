@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from cases.defaults import risk_regret
 from sklearn.model_selection import GridSearchCV, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from benchmarks.defaults import risk_regret
 from benchmarks.measured import Case
 from svd_smoother import CirculantSVDDenoiser, MovingAverageDenoiser, metrics
 from svd_smoother.datasets import make_schottky, make_spectra

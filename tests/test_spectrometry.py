@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from cases import floors
 from numpy.testing import assert_allclose
 from sklearn import config_context
 
-from benchmarks import floors
 from benchmarks.applications import THREE_LINES, exactly_found
 from svd_smoother.datasets import make_pulse, make_schottky
 from svd_smoother.spectrometry import (

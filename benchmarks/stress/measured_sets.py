@@ -10,7 +10,7 @@ import numpy as np
 
 import svd_smoother as sv
 
-from .. import choices, measured
+from .. import measured
 
 # They are maps or series, which only the user can know.
 IN_ORDER = ("eds_mineral", "xrf_map", "cl_spikes_map", "raman_cartilage", "streak_photons")
@@ -36,7 +36,7 @@ def _with_scoring_of_their_own() -> Iterator[Trial]:
 
 
 def _batches() -> Iterator[Trial]:
-    for name, case in choices.measured_cases(np.random.default_rng(_SEED)):
+    for name, case in measured.all_cases(np.random.default_rng(_SEED)):
         yield Trial(name, case.noisy, case.error)
     noisy, others = measured.brain_scans()
     yield Trial("mrs_steam", noisy, partial(measured.brain_error, noisy=noisy, others=others))

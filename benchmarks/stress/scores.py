@@ -9,8 +9,8 @@ import numpy as np
 import svd_smoother as sv
 from svd_smoother._numerics.arrays import bridge_gaps
 
-from ..batches import smoothed_pca
 from ..simulator import Measurement, draw
+from ..yardsticks import smoothed_pca
 
 METHODS = ("auto", "joint", "adaptive", "circulant")
 YARDSTICK = "tuned"

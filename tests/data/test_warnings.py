@@ -4,9 +4,9 @@ import mixtures
 import numpy as np
 import pandas as pd
 import pytest
+from cases import noises, signals
 
 import svd_smoother as sv
-from benchmarks import noises, signals
 from svd_smoother._data.arrangement import errors_from_the_data, misarranged
 from svd_smoother._data.spectra import Spectra
 from svd_smoother.datasets import make_spectra

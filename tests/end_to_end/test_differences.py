@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
+from cases import batches, conclusions, groups, noises
+from cases.groups import Groups
 from mixtures import CLEAN, NOISE, NOISY, PURE, T, peak, rms
 from numpy.testing import assert_allclose
 from scipy import ndimage
 from scipy.stats import gmean
+from sklearn.preprocessing import FunctionTransformer
 
-from benchmarks import batches, conclusions, groups, noises
-from benchmarks.groups import Groups
 from svd_smoother import JointSVDDenoiser, denoise
 from svd_smoother._numerics.stats.scan import Atoms
 
@@ -104,7 +105,7 @@ def test_one_row_s_tone_stays(height, rate):
 @pytest.mark.parametrize("options", [{}, {"noise_std": 1.0}])
 def test_pls_with_more_components_than_the_rank(options):
     amount, counts = CLEAN[:160, 140] / 10, (3, 5, 10, 30)
-    raw = conclusions.pls_scores(conclusions.FunctionTransformer(), NOISY[:160], amount, counts)
+    raw = conclusions.pls_scores(FunctionTransformer(), NOISY[:160], amount, counts)
     after = conclusions.pls_scores(JointSVDDenoiser(**options), NOISY[:160], amount, counts)
     assert np.all(np.array(after) > np.array(raw) - 0.03)
 

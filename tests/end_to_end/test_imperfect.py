@@ -3,15 +3,15 @@
 import mixtures
 import numpy as np
 import pytest
+from cases import imperfect, noises, signals
 from numpy.testing import assert_allclose
 from scipy.stats import gmean
 from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 
 import svd_smoother as sv
-from benchmarks import imperfect, noises, signals
-from benchmarks.classical import best_error
 from benchmarks.measured import Case
+from benchmarks.yardsticks import best_error
 from svd_smoother._numerics.noise import ADDITIVE, estimate, stabilised_with_gaps
 
 CASES = [case for _, case in imperfect.cases(3, (15,), seed=1)]

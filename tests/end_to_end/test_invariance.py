@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from cases import sizes
 from mixtures import CLEAN, NOISE, NOISY, T, peak, rms
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
@@ -11,7 +12,6 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
 import svd_smoother as sv
-from benchmarks import sizes
 from benchmarks.simulator import draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::svd_smoother.DenoisingWarning")

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from cases import noises, real_noise, signals
+from cases.defaults import risk_regret
 from numpy.testing import assert_allclose
 from scipy.stats import gmean
 from sklearn.cross_decomposition import PLSRegression
@@ -11,10 +13,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import svd_smoother as sv
-from benchmarks import noises, real_noise, signals
-from benchmarks.classical import best_error
-from benchmarks.defaults import risk_regret
 from benchmarks.measured import Case
+from benchmarks.yardsticks import best_error
 from svd_smoother.datasets import PAPER_SIGNALS, make_schottky
 from svd_smoother.metrics import nrmsd
 from svd_smoother.model_selection import compare_denoisers

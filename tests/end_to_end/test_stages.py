@@ -1,8 +1,7 @@
 """Each stage of the joint denoiser does its job on the case that it was written for."""
 
 import pytest
-
-from benchmarks.stages import STAGES
+from cases.stages import STAGES
 
 # The most error that each case may have. Without its stage, it has more.
 LIMITS = {

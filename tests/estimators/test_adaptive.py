@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from cases import signals
 from sklearn import config_context
 
-from benchmarks import signals
 from svd_smoother import AdaptiveSVDDenoiser, denoise
 from svd_smoother.datasets import add_noise
 

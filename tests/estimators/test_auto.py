@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from cases.auto import explicit_call
 from mixtures import CLEAN, NOISE, NOISY, T, peak, rms
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.decomposition import PCA
@@ -16,8 +17,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 import svd_smoother as sv
-from benchmarks import choices
-from benchmarks.auto import explicit_call
+from benchmarks.measured import all_cases
 from svd_smoother.datasets import make_fid
 
 FEW = CLEAN[:40]
@@ -142,7 +142,7 @@ def test_a_plainly_wrong_model_is_told(name, rng):
 
 
 def test_measured_sets(measured, rng):
-    _, case = next(choices.measured_cases(rng))
+    _, case = next(all_cases(rng))
     assert case.error(auto(case.noisy, neighbours=True)[0]) < 0.09
     lines = measured.load("nmr_serum_binned")
     result, chosen = auto(lines)

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 import pytest
+from cases import noises
 from mixtures import CLEAN, NOISE, NOISY, PURE, T, peak, rms
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
-from benchmarks import noises
 from benchmarks.measured import Case
 from svd_smoother import JointSVDDenoiser, denoise, estimate_noise
 from svd_smoother.datasets import make_schottky

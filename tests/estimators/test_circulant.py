@@ -2,12 +2,12 @@ from functools import partial
 
 import numpy as np
 import pytest
+from cases import signals
 from mixtures import rms
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 
 import svd_smoother as sv
-from benchmarks import signals
 from benchmarks.dense import dense_denoise
 from svd_smoother import decompose
 from svd_smoother.datasets import PAPER_SIGNALS, add_noise, make_signal

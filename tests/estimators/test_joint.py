@@ -2,12 +2,13 @@ import pickle
 
 import numpy as np
 import pytest
+from cases import batches, joint, noises, signals
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from benchmarks import batches, joint, noises, signals
 from benchmarks.measured import Case
+from benchmarks.yardsticks import smoothed_pca
 from svd_smoother import AdaptiveSVDDenoiser, JointSVDDenoiser, denoise
 from svd_smoother.datasets import make_related_spectra
 from svd_smoother.metrics import neg_risk_scorer
@@ -36,9 +37,7 @@ def test_beats_smoothed_pca(kind, rng):
         noise * np.geomspace(0.2, 5, 60)[:, None] if kind == "rows" else noises.KINDS[kind](noise)
     )
     case = Case(clean + noise, clean)
-    assert case.error(JointSVDDenoiser().fit_transform(case.noisy)) < case.error(
-        batches.smoothed_pca(case)
-    )
+    assert case.error(JointSVDDenoiser().fit_transform(case.noisy)) < case.error(smoothed_pca(case))
 
 
 def test_measured_batches(measured):

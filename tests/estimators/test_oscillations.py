@@ -5,6 +5,8 @@ from functools import partial
 import numpy as np
 import pytest
 import xarray as xr
+from cases import noises, oscillations
+from cases.cadzow import cadzow
 from mixtures import CLEAN, NOISE, T
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg
@@ -12,8 +14,6 @@ from scipy.stats import gmean
 from sklearn.pipeline import make_pipeline
 
 import svd_smoother as sv
-from benchmarks import noises, oscillations
-from benchmarks.cadzow import cadzow
 from svd_smoother._numerics.noise import estimate
 from svd_smoother._numerics.oscillations import hankel, mixing_of, tones
 from svd_smoother.datasets import make_fid

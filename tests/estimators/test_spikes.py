@@ -3,12 +3,12 @@
 import mixtures
 import numpy as np
 import pytest
+from cases import imperfect, signals
+from cases.spikes import found_share, spiked
 from numpy.testing import assert_array_equal
 from sklearn.pipeline import make_pipeline
 
 import svd_smoother as sv
-from benchmarks import imperfect, signals
-from benchmarks.spikes import found_share, spiked
 
 CASES = [case for _, case in imperfect.cases(3, (15,), seed=1)]
 PEAKS, T = signals.three_peaks(), np.arange(1000)

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from cases.diagnosis import NOISES
 from mixtures import CLEAN, NOISE, NOISY, T, peak
 from scipy.ndimage import gaussian_filter1d
 from sklearn.decomposition import PCA
 
 import svd_smoother as sv
-from benchmarks.diagnosis import NOISES
 from svd_smoother.datasets import make_fid
 
 X, TRUTH = NOISY[:100], CLEAN[:100]

@@ -23,7 +23,7 @@ def test_the_bias_of_a_flattened_peak_is_counted():
 
 @pytest.mark.parametrize("denoiser", [sv.AdaptiveSVDDenoiser(), sv.JointSVDDenoiser()], ids=str)
 def test_fitted_peaks_are_covered(denoiser, rng):
-    ours, reported, ratios = peak_coverage(denoiser, (8, 250, 4), 30, "white", rng, n_draws=12)
+    ours, reported, ratios = peak_coverage(denoiser, (8, 250, 4), 30, 1, rng, n_draws=12)
     assert ours.min() >= 0.8
     assert ours.mean() >= 0.9
     assert reported.max() < 0.6

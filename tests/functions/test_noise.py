@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from cases import noises, signals
 from mixtures import CLEAN, NOISE, T, rms
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 from scipy.stats import gmean
 
-from benchmarks import noises, signals
 from benchmarks.simulator import held_out
 from svd_smoother import denoise, estimate_noise
 from svd_smoother.datasets import make_signal

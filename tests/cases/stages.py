@@ -1,7 +1,4 @@
-"""What each stage of the joint denoiser buys, on the case that it was written for.
-
-``python -m benchmarks.stages`` prints the error over the raw one, with the stage and without it.
-"""
+"""For each stage of the joint denoiser, a case on which it pays."""
 
 import warnings
 from collections.abc import Callable
@@ -149,9 +146,3 @@ STAGES = {
         a_flickering_series, "joint.spatial.adjacent.find_shot_to_shot", lambda *_: None
     ),
 }
-
-
-if __name__ == "__main__":
-    print(f"{'':<20}{'with':>8}{'without':>9}")
-    for title, stage in STAGES.items():
-        print(f"{title:<20}{stage.error():8.3f}{stage.error(on=False):9.3f}", flush=True)

@@ -1,4 +1,4 @@
-"""The yardstick: classical smoothers, each tuned on the truth."""
+"""The yardsticks: classical smoothers and PCA, each tuned on the truth."""
 
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -60,3 +60,38 @@ def best_result(case: Case) -> np.ndarray:
 
 def best_error(case: Case) -> float:
     return case.error(best_result(case))
+
+
+def scales(rows: np.ndarray) -> Iterator[np.ndarray | float]:
+    yield 1.0
+    if rows.min() >= 0:
+        columns = np.sqrt(rows.mean(axis=0) + 0.01 * rows.mean())
+        yield columns
+        yield columns * np.sqrt(rows.mean(axis=1, keepdims=True) + 0.01 * rows.mean())
+
+
+def truncations(rows: np.ndarray, most: int = 60) -> Iterator[np.ndarray]:
+    """Yield PCA's results at ranks from 0 up, in growing steps."""
+    mean = rows.mean(axis=0)
+    tall = (rows - mean) if len(rows) > rows.shape[1] else (rows - mean).T
+    size = tall.shape[1]
+    vectors = linalg.eigh(tall.T @ tall, subset_by_index=(max(size - most, 0), size - 1))[1][
+        :, ::-1
+    ]
+    scores = tall @ vectors
+    for rank in np.unique(np.geomspace(1, most + 1, 24).astype(int) - 1):
+        part = scores[:, :rank] @ vectors[:, :rank].T
+        yield mean + (part if len(rows) > rows.shape[1] else part.T)
+
+
+def smoothed_pca(case: Case) -> np.ndarray:
+    """Return the yardstick: Whittaker smoothing, then PCA, with all settings tuned on the truth."""
+
+    def trials() -> Iterator[np.ndarray]:
+        for strength in (0, *np.geomspace(0.1, 1e6, 15)):
+            smooth = whittaker(case.noisy, strength, 2) if strength else case.noisy
+            yield smooth
+            for scale in scales(case.noisy):
+                yield from (scale * result for result in truncations(smooth / scale))
+
+    return min(trials(), key=case.error)

@@ -1,9 +1,5 @@
-"""Peaks, areas and pulses on the floors and line shapes of real receivers.
+"""Power spectra on floors of many shapes, and pulses."""
 
-Every draw has its own length, number of averages, positions, widths and strengths.
-"""
-
-import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -186,20 +182,3 @@ def pulses(draws: int, seed: int) -> dict[str, float]:
                 traces, denoiser=denoiser
             ).found.mean()
     return shares
-
-
-if __name__ == "__main__":
-    draws, seed = (int(word) for word in (sys.argv[1:] or (200, 2026)))
-    for name in FLOORS:
-        print(f"False alarms, {name}: {false_alarms(name, draws, seed):.1%}", flush=True)
-    for name in LINES:
-        count = draws // 10 if name == "260 lines" else draws
-        print(f"Exactly right, {name}: {exactly_right(name, count, seed):.1%}")
-    for name in "flat", "dip", "step", "roll-off", "1/f", "resonance", "windowed":
-        print(
-            "Net area, {}: {:.3f} of the truth, covered in {:.1%}".format(
-                name, *areas(name, draws, seed)
-            )
-        )
-    for name, share in pulses(draws, seed).items():
-        print(f"Pulses, {name}: {share:.1%}")

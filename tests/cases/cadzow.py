@@ -1,4 +1,4 @@
-"""The baselines for oscillations, tuned on the truth: Hankel SVD, and exponential apodisation."""
+"""Cadzow's method, tuned on the truth."""
 
 from collections.abc import Callable, Iterator
 
@@ -30,11 +30,3 @@ def cadzow(record: np.ndarray, error: Error, most: int = 48) -> np.ndarray:
                 yield (result := _terms(result, height, rank).sum(axis=0))
 
     return min(trials(), key=error)
-
-
-def apodised(record: np.ndarray, error: Error) -> np.ndarray:
-    """Return the record under the best decaying exponential."""
-    time = np.arange(record.shape[-1]) / record.shape[-1]
-    return min(
-        (record * np.exp(-rate * time) for rate in (0, *np.geomspace(0.1, 100, 30))), key=error
-    )

@@ -6,7 +6,6 @@ import numpy as np
 
 from . import signals
 
-KINDS = ("height", "position", "width", "lifetime")
 POINTS = 400
 
 
@@ -32,27 +31,6 @@ def background(n_rows: int, rng: np.random.Generator, n: int = POINTS) -> np.nda
     """Return random amounts of three spectra, whose peaks are about 10 high."""
     pure = [signals.forest(seed, 3, (4, 20), 0.0, n) for seed in rng.integers(2**31, size=3)]
     return rng.uniform(0, 10, (n_rows, 3)) @ (pure / np.max(pure, axis=1, keepdims=True))
-
-
-def standard_error(members: np.ndarray) -> float:
-    """Return that of the difference between the groups' means, in unit noise."""
-    return np.sqrt(1 / members.sum() + 1 / (~members).sum())
-
-
-def draw(kind: str, size: float, members: np.ndarray, rng: np.random.Generator) -> Groups:
-    """Change one feature by `size` standard errors of a matched filter on the raw group means."""
-    centre, width = rng.uniform(40, POINTS - 40), np.exp(rng.uniform(np.log(2), np.log(12)))
-    offset = (np.arange(POINTS) - centre) / width
-    peak, time = bell(centre, width), np.arange(POINTS) / (8 * width)
-    common, change = {
-        "height": (0 * peak, peak),
-        "position": (peak, offset * peak),
-        "width": (peak, offset**2 * peak),
-        "lifetime": (np.exp(-time), time * np.exp(-time)),
-    }[kind]
-    change = change * size * standard_error(members) / np.linalg.norm(change)
-    clean = background(len(members), rng) + 10 * common + np.outer(members, change)
-    return Groups(clean + rng.standard_normal(clean.shape), clean, members, change)
 
 
 def decays(rng: np.random.Generator, lifetimes: tuple, photons: float, side: int = 32) -> Groups:
