@@ -26,7 +26,7 @@ from .overview import overview_of
 from .report import Report
 from .spikes import SpikeRemover, Tally, count_removed, remover_of_all, remover_of_rays
 
-_SAMPLE_POINTS = 2**15
+_SAMPLE_POINTS, _COMPARED_ROWS = 2**15, 1024
 
 
 def law_of(spectra: Spectra) -> selection.Law:
@@ -40,8 +40,8 @@ def law_of(spectra: Spectra) -> selection.Law:
 
 def _are_adjacent_alike(spectra: Spectra) -> bool:
     if spectra.overview:
-        coarse, stretch = spectra.overview.bands, spectra.overview.stretch
-        return selection.are_cells_alike(coarse) or _are_adjacent_alike(stretch)
+        rows = spectra.overview.stretch.rows[:_COMPARED_ROWS]
+        spectra = Spectra(rows, (len(rows),))
     rows = np.abs(spectra.rows) if spectra.is_complex else spectra.rows
     scale = float(safe_scale(spectra.ranges.magnitudes.max()))
     return selection.are_adjacent_alike(rows, spectra.batch_shape, scale)

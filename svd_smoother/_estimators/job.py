@@ -14,9 +14,9 @@ from .._numerics.arrays import (
     Array,
     bridge_gaps,
     constant_values,
+    is_ordinary,
     result_dtype,
     row_blocks,
-    safe_scale,
     take_rows,
 )
 from .._numerics.gaps import interpolate_gaps, mirror_into_gaps, refill, refill_until_settled
@@ -142,7 +142,7 @@ def run_job(
     job: Job | PlainJob, spectra: Spectra, running: Running, points: int, by_row: dict[str, Any]
 ) -> Array:
     """Run the job on checked spectra in memory, with those data `by_row` that are not None."""
-    count, ordinary = len(spectra.rows), safe_scale(spectra.ranges.magnitudes[:, None]) == 1
+    count, ordinary = len(spectra.rows), is_ordinary(spectra.ranges.magnitudes[:, None])
     by_row = {name: data.reshape(count, -1) for name, data in by_row.items() if data is not None}
     method, bare = partial(_on_block, job, list(by_row)), spectra.but(errors=None)
     return mapped(method, bare, running, ordinary, *by_row.values(), points=points)

@@ -14,13 +14,14 @@ from .._engine.progress import Running
 from .._numerics import joint, selection
 from .._numerics.arrays import Array
 from .._numerics.deferred import Shape
-from .._numerics.memory import block_rows, sample_rows
+from .._numerics.memory import block_rows, drawn_rows
 from .._numerics.stats import lots, sample_indices
 
 # Lots count up to so many times the sample's share of the rows, since some may be blank. If nearly
 # all are, the sample still gets this part of its size, or this many rows.
 _SPARE, _LEAST_PART, _FEWEST = 2, 1 / 16, 64
 _STRETCHES = 5  # Of adjacent rows, spread over the batch. The one with most to show is kept.
+_JUDGED = 512  # Rows. They settle the noise model, and whether there may be spikes.
 _SHARPEST = 16  # Rows, by each measure.
 
 
@@ -70,7 +71,6 @@ class _Seen(NamedTuple):
     high: Array
     n_missing: int
     n_varying: int
-    bands: joint.Cells
     stretches: list[_Rows]
 
 
@@ -86,15 +86,12 @@ def _look(shape: Shape, most: int, length: int, block: Spectra) -> _Seen:
         np.fmax.reduce(varying, dtype=float, initial=np.nan),
         int(np.isnan(block.rows[ranges.gapped]).sum()),
         int(np.count_nonzero(ranges.low < ranges.high)),
-        selection.pooled_bands(block.rows, block.places, shape),
         [rows._replace(errors=None).take(np.flatnonzero(wanted))] if wanted.any() else [],
     )
 
 
 def _merged(shape: Shape, most: int, parts: list[_Seen]) -> _Seen:
-    drawn, odd, lows, highs, missing, varying, bands, stretches = map(
-        list, zip(*parts, strict=True)
-    )
+    drawn, odd, lows, highs, missing, varying, stretches = map(list, zip(*parts, strict=True))
     candidates, odd_ones = _Rows.joined(drawn), _Rows.joined(odd)
     return _Seen(
         _drawn(candidates, Ranges.of(candidates.values), most, prod(shape)),
@@ -103,7 +100,6 @@ def _merged(shape: Shape, most: int, parts: list[_Seen]) -> _Seen:
         np.fmax.reduce(highs),
         sum(missing),
         sum(varying),
-        joint.Cells.merged(bands),
         [piece for pieces in stretches for piece in pieces],
     )
 
@@ -120,10 +116,9 @@ def _fullest(pieces: list[_Rows], length: int) -> _Rows:
 @dataclass(frozen=True)
 class Overview:
     sample: Spectra  # Evenly spread rows.
-    with_odd: Spectra  # Those, and the few rows that have the extremes, a gap, or perhaps a spike.
+    with_odd: Spectra  # Some of those, and the rows with the extremes, a gap, or perhaps a spike.
     constants: Array  # The one value of each column, and NaN where it has several.
     n_missing: int
-    bands: joint.Cells  # For `selection.are_cells_alike`.
     stretch: Spectra  # Adjacent rows, without their errors.
     share: float  # Of the rows that vary, in the sample.
 
@@ -132,7 +127,7 @@ def overview_of(spectra: Spectra, running: Running) -> Overview:
     """Read the spectra once, unless that has been done."""
     if spectra.overview is not None:
         return spectra.overview
-    shape, most, spectra = spectra.batch_shape, sample_rows(spectra.n_points), spectra.deferred()
+    shape, most, spectra = spectra.batch_shape, drawn_rows(spectra.n_points), spectra.deferred()
     shared = spectra.errors is not None and spectra.errors.size <= spectra.n_points
     seen: _Seen = reduced(
         partial(_look, shape, most, length := block_rows(spectra.n_points)),
@@ -151,14 +146,14 @@ def overview_of(spectra: Spectra, running: Running) -> Overview:
     if len(drawn.places) and joint.find_blanks(drawn.values, ranges.flat)[1]:
         # Constant rows are measurements then, and the others must not stand in for them.
         drawn = drawn.take(np.flatnonzero(lots(drawn.places) < most / prod(shape)))
-    with_odd = as_spectra(_Rows.joined([drawn, seen.odd]))
+    some = drawn.take(np.argsort(lots(drawn.places))[:_JUDGED])
+    with_odd = as_spectra(_Rows.joined([some, seen.odd]))
     sampled = as_spectra(drawn) if len(drawn.places) else with_odd
     return Overview(
         sampled,
         with_odd,
         np.where(seen.low == seen.high, seen.low, np.nan),
         seen.n_missing,
-        seen.bands,
         as_spectra(_fullest(seen.stretches, length)).but(errors=None),
         np.count_nonzero(sampled.ranges.low < sampled.ranges.high) / max(seen.n_varying, 1),
     )

@@ -47,8 +47,7 @@ def _copied_steps(method: Any) -> list[tuple[Any, bool]]:
 
 def _set_option(steps: list[tuple[Any, bool]], name: str, value: Any) -> None:
     """Give an option to every step of this package that has it."""
-    ours = [pair for pair in steps if isinstance(pair[0], BaseDenoiser)]
-    takers = [pair for pair in ours if name in pair[0].get_params(deep=False)]
+    takers = [pair for pair in steps if isinstance(pair[0], BaseDenoiser) and name in vars(pair[0])]
     if not takers and value is not None:  # None asks a step for nothing.
         names = " or ".join(type(step).__name__ for step, _ in steps)
         raise ValueError(f"{names} has no {name}; got {name}={value!r}.")

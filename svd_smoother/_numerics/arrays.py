@@ -42,10 +42,14 @@ def for_kernel(array: Array) -> Array:
     return array if array.flags.writeable else array.copy()
 
 
+def is_ordinary(magnitude: Array) -> Array:
+    return np.abs(np.frexp(magnitude)[1]) <= _SAFE_EXPONENT
+
+
 def safe_scale(magnitude: Array) -> Array:
     """Return 1 for ordinary magnitudes, else a power of two that brings them near 1."""
     exponent = np.frexp(magnitude)[1]
-    return np.ldexp(1.0, np.where(np.abs(exponent) > _SAFE_EXPONENT, exponent - 1, 0))
+    return np.ldexp(1.0, (exponent - 1) * (np.abs(exponent) > _SAFE_EXPONENT))
 
 
 def magnitudes(rows: Array) -> Array:
@@ -63,6 +67,12 @@ def scale_of(rows: Array) -> Array:
 def row_means(rows: Array) -> Array:
     """Return each row's mean, without the overhead of `mean`, which one short row would feel."""
     return np.add.reduce(rows, -1) / rows.shape[-1]
+
+
+def row_medians(rows: Array) -> Array:
+    """Return those along the last axis, in a column. For short rows `median` is far slower."""
+    ordered, n = np.sort(rows), rows.shape[-1]
+    return (ordered[..., (n - 1) // 2, None] + ordered[..., n // 2, None]) / 2
 
 
 def row_energy(rows: Array) -> Array:
@@ -113,5 +123,9 @@ def bridge_gaps(rows: Array, missing: Array) -> Array:
 
 def constant_values(lines: Array) -> Array:
     """Return the one value that each line has wherever it has any, or NaN."""
-    low = np.fmin.reduce(lines, axis=1).astype(float)
-    return np.where(low == np.fmax.reduce(lines, axis=1), low, np.nan)
+    # Two points rule out nearly every line, and save two passes over the data.
+    first, last, values = lines[:, 0], lines[:, -1], np.full(len(lines), np.nan)
+    some = ~((first < last) | (first > last))
+    low = np.fmin.reduce(lines[some], axis=1)
+    values[some] = np.where(low == np.fmax.reduce(lines[some], axis=1), low, np.nan)
+    return values

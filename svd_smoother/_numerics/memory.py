@@ -9,6 +9,7 @@ _BLOCK_SHARE = 1 / 64
 SAMPLE_POINTS = 2**22  # More rows refine the components, but show few new ones.
 _BLOCK_POINTS = 2**21
 PRIOR_ROWS = 2000  # From which clusters are learnt. A third as many raise the error by 3 %.
+_ENOUGH_ROWS = 2500  # They show a local or slow component that adds a quarter to the noise.
 _FEWEST_SAMPLED = 128  # Rows, however long. A sketch has up to 96 components.
 
 
@@ -35,6 +36,11 @@ def sample_rows(n: int) -> int:
     """Return how many are learnt from at once. A batch that has more is large."""
     wanted = min(max(SAMPLE_POINTS // n, _FEWEST_SAMPLED), PRIOR_ROWS, 3 * chunk_rows(n))
     return max(_rows_in(_SAMPLE_SHARE, n, SAMPLE_POINTS), wanted)
+
+
+def drawn_rows(n: int) -> int:
+    """Return how many are drawn from a large batch."""
+    return min(sample_rows(n), _ENOUGH_ROWS)
 
 
 def require_memory(needed: float, limit: float, task: str, remedy: str) -> None:

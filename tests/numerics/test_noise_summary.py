@@ -5,7 +5,7 @@ import pytest
 from mixtures import CLEAN, NOISE, T, rms
 from numpy.testing import assert_allclose
 
-from svd_smoother._numerics.noise import WHITE, largest_excess, removable_shares, row_factors
+from svd_smoother._numerics.noise import WHITE, has_excess, removable_shares, row_factors
 from svd_smoother._numerics.noise.summary import Effects, summarised
 
 LEVELS = 200 + 1000 * CLEAN[:12]
@@ -39,7 +39,7 @@ def test_a_row_is_louder_only_by_its_noise(rng):
 def test_noise_passes_the_scan_about_as_often_as_it_says(rng):
     noise = rng.normal(0, 1.15**0.5, (4000, 400))  # As loud as the scan allows for.
     # There are four lengths, and sliding stretches fail a few times as often as disjoint ones.
-    assert 0.04 < np.mean(largest_excess(noise, WHITE, 0.01) > 1) < 0.25
+    assert 0.04 < np.mean(has_excess(noise, WHITE, 0.01)) < 0.25
     assert np.mean(removable_shares(NOISE, WHITE, 0.01) < 1) < 0.005
 
 

@@ -63,7 +63,8 @@ def _all_sizes(rows: Array, correlation: Array, variances: Array) -> Estimate:
 
 
 def _in_pieces(rows: Array, correlation: Array, variances: Array) -> Estimate:
-    n = rows.shape[1]
+    if (n := rows.shape[1]) <= _PIECE:
+        return _all_sizes(rows, correlation, variances)
     out = Estimate(*np.zeros((2, *rows.shape)))
     edges = np.linspace(0, n, -(-n // _PIECE) + 1).astype(int)
     for start, stop in pairwise(edges):

@@ -59,7 +59,7 @@ class _Cosines(NamedTuple):
 
     waves: Array  # In rows.
     halves: Array  # In columns.
-    lags: Array  # Their autocorrelations.
+    lags: Array  # Their autocorrelations, in columns.
     prior: Array
     taper: Array
 
@@ -73,7 +73,9 @@ def _cosines(m: int) -> _Cosines:
     prior = _SMOOTHNESS_PRIOR / np.maximum(orders, 1)[..., None] ** 2 * np.eye(orders.shape[1])
     halves = waves[..., : m // 2]
     taper = np.sin(phase) ** _TAPER
-    return _Cosines(halves.copy(), halves.swapaxes(1, 2).copy(), lags.copy(), prior, taper)
+    return _Cosines(
+        halves.copy(), halves.swapaxes(1, 2).copy(), lags.swapaxes(1, 2).copy(), prior, taper
+    )
 
 
 @lru_cache(maxsize=64)
@@ -186,8 +188,8 @@ def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Arra
     by_half = np.matmul(coordinates, turn, out=right.reshape(count, -1, 2, size).swapaxes(1, 2))
 
     # Cosines are nearly independent in any stationary noise, so their variances simply mix.
-    colour = np.maximum(2 * np.einsum("hkl,rl->rhk", cosines.lags, correlation) - 1, _LEAST_COLOUR)
-    colour, reach = (colour[:, :, None] @ rotations**2).reshape(count, -1), hops // 4
+    colour = np.maximum(2 * correlation[:, None, None] @ cosines.lags - 1, _LEAST_COLOUR)
+    colour, reach = (colour @ rotations**2).reshape(count, -1), hops // 4
     energies = np.empty((starts.size + 2 * reach + 1, 2 * size))
     _apply_gains(right, colour, levels, reach, energies, dof)
 

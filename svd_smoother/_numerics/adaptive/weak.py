@@ -9,6 +9,9 @@ The weight w is 1 around a lone place where z is beyond chance but not large, an
 sign. In a batch, it is also 1 where r alone has a feature. Rows have the shape (rows, points).
 """
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft, ndimage, special
 
@@ -34,7 +37,7 @@ _LEAST_DENSITY = 0.05  # Over the variance. Less is not believed.
 
 
 def _ramp(values: Array, ends: tuple[float, float]) -> Array:
-    return np.clip((values - ends[0]) / (ends[1] - ends[0]), 0, 1)
+    return np.minimum(np.maximum((values - ends[0]) * (1 / (ends[1] - ends[0])), 0), 1)
 
 
 def _over_its_tails(rest: Array) -> Array:
@@ -44,13 +47,56 @@ def _over_its_tails(rest: Array) -> Array:
     return np.clip(rest / np.maximum(tails, 1), -FAR_OFF, FAR_OFF)
 
 
-def _weights(z: Array, lost: Array, width: float, chance: float) -> Array:
+class _Filters(NamedTuple):
+    """Arrays by width, then an axis for the rows, and then by frequency or by point."""
+
+    widths: Array
+    peaks: Array  # The gains of the matched filters.
+    bumps: Array  # Those of the narrow Gaussians alone.
+    chance: Array  # The score that noise reaches.
+    ends: Array  # The factor on the noise of `bumps`, whose mirror image doubles its variance.
+
+
+@lru_cache(maxsize=4)
+def _filters(n: int, in_a_batch: bool) -> _Filters:
+    widths = np.array([*_WIDTHS, _ONE_POINT] if in_a_batch else _WIDTHS)
+    widths, points = widths[8 * widths <= n, None, None], np.arange(n)
+    narrow, wide = (np.exp(-((np.pi * k * widths * points / n) ** 2) / 2) for k in (1, _AROUND))
+    chance = np.maximum(np.sqrt(2 * np.log(n / widths)), _LEAST_CHANCE)
+    ends = np.sqrt(1 + np.exp(-((np.minimum(points, points[::-1]) / widths) ** 2)))
+    return _Filters(widths.ravel(), narrow - wide, narrow, chance, ends)
+
+
+def _scores(spectra: Array, gains: Array, density: Array) -> Array:
+    """Filter cosine transforms, so that noise of this density comes out with unit variance."""
+    return fft.idct(spectra * gains) / np.sqrt(gains**2 @ density.T / density.shape[1]).swapaxes(
+        1, 2
+    )
+
+
+def _weights(own: Array, rest: Array, noise: Noise, std: Array, in_a_batch: bool) -> Array:
+    """Return w by width, row and point. `rest` is in units of the noise, and `own` is not."""
+    n = rest.shape[1]
+    widths, peaks, bumps, chance, ends = _filters(n, in_a_batch)
+    density = relative_density(noise.correlation, np.arange(n) / (2 * n))
+    density = np.maximum(density, _LEAST_DENSITY)
+    of_own, of_rest = fft.dct(np.array([own, np.clip(rest, -_OUTLIER, _OUTLIER)]))
+    if in_a_batch:  # A line of one point is an outlier itself.
+        of_rest = np.array([*[of_rest] * (len(widths) - 1), fft.dct(_over_its_tails(rest))])
+    lost = _scores(of_rest, peaks, density)
+    z = lost + _scores(of_own, peaks, density) / std
     size = np.abs(z)
     weights = _ramp(size - chance, _SEEN) * _ramp(size, _WEAK) * _ramp(lost * np.sign(z), _LOST)
-    if (some := weights.any(axis=1)).any():
-        both_ways = ndimage.maximum_filter1d([z[some], -z[some]], int(_NEARBY * width) | 1)
-        weights[some] *= _ramp(both_ways.min(axis=0) / (size[some] + TINY), _LONE)
-    return weights
+    for k in np.flatnonzero(weights.any(axis=(1, 2))).tolist():
+        some = weights[k].any(axis=1)
+        both_ways = ndimage.maximum_filter1d(
+            [z[k, some], -z[k, some]], int(_NEARBY * widths[k]) | 1
+        )
+        weights[k, some] *= _ramp(both_ways.min(axis=0) / (size[k, some] + TINY), _LONE)
+    if not in_a_batch:
+        return weights
+    alone = np.abs(_scores(of_rest, bumps, density)) / ends
+    return np.maximum(weights, _ramp(alone - chance, _ALONE))
 
 
 def with_weak_features(
@@ -60,38 +106,21 @@ def with_weak_features(
 
     What a batch has `shared` with the rows is no feature.
     """
-    n, variances = rows.shape[1], noise.variances()
+    in_a_batch, variances, out = shared is not None, noise.variances(), values.copy()
+    if not (widths := _filters(rows.shape[1], in_a_batch).widths).size:
+        return out
     std, real = np.sqrt(variances + TINY), real & (variances > 0)
-    frequencies, out = np.arange(n) / (2 * n), values.copy()
-    density = np.maximum(relative_density(noise.correlation, frequencies), _LEAST_DENSITY)
-    of_own = fft.dct(values if shared is None else values - shared)
-    rest = real * (rows - values) / std
-    of_rest = fft.dct(np.clip(rest, -_OUTLIER, _OUTLIER))
-    widths = _WIDTHS if shared is None else (*_WIDTHS, _ONE_POINT)
-
-    for width in (width for width in widths if 8 * width <= n):
-        if width == _ONE_POINT:
-            of_rest = fft.dct(_over_its_tails(rest))
-        narrow, wide = np.exp(-2 * (np.pi * width * np.outer([1, _AROUND], frequencies)) ** 2)
-        peaks, bumps = (
-            gain / np.sqrt(np.mean(gain**2 * density, axis=1, keepdims=True))
-            for gain in (narrow - wide, narrow)
+    own = values if shared is None else values - shared
+    by_width = _weights(own, real * (rows - values) / std, noise, std, in_a_batch)
+    for k in np.flatnonzero(by_width.any(axis=(1, 2))).tolist():
+        some, width = by_width[k].any(axis=1), widths[k]
+        weights = ndimage.maximum_filter1d(by_width[k, some], int(3 * width) | 1)
+        weights = ndimage.uniform_filter1d(weights, int(1.5 * width) | 1)
+        precisions = real[some] / (noise.profile[some] + _QUIETEST)
+        sums, counts = ndimage.gaussian_filter1d(
+            [precisions * (rows - out)[some], precisions], _FINER * width, truncate=3
         )
-        lost, chance = fft.idct(of_rest * peaks), max(np.sqrt(2 * np.log(n / width)), _LEAST_CHANCE)
-        weights = _weights(lost + fft.idct(of_own * peaks) / std, lost, width, chance)
-        if shared is not None:
-            # The mirror image doubles the variance at an end.
-            ends = 1 + np.exp(-((np.minimum(np.arange(n), np.arange(n)[::-1]) / width) ** 2))
-            alone = np.abs(fft.idct(of_rest * bumps)) / np.sqrt(ends)
-            weights = np.maximum(weights, _ramp(alone - chance, _ALONE))
-        if (some := weights.any(axis=1)).any():
-            weights = ndimage.maximum_filter1d(weights[some], int(3 * width) | 1)
-            weights = ndimage.uniform_filter1d(weights, int(1.5 * width) | 1)
-            precisions = real[some] / (noise.profile[some] + _QUIETEST)
-            sums, counts = ndimage.gaussian_filter1d(
-                [precisions * (rows - out)[some], precisions], _FINER * width, truncate=3
-            )
-            # A quiet point takes nothing from the loud ones around it.
-            weights *= np.minimum(_LOUDER * noise.profile[some] * counts, 1)
-            out[some] += weights * sums / (counts + TINY)
+        # A quiet point takes nothing from the loud ones around it.
+        weights *= np.minimum(_LOUDER * noise.profile[some] * counts, 1)
+        out[some] += weights * sums / (counts + TINY)
     return out

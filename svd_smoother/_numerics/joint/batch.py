@@ -176,7 +176,7 @@ class Batch(NamedTuple):
             weighted = self.weighted_by(model.noise, lambda some: project(some, model).factors)
             return weighted.chunk(indices, model)
         rows, missing = self._read(indices, interpolated=self.column_means is None)
-        observed, factors = np.maximum(1 - missing.mean(axis=1), 1e-9), None
+        factors = None
         if self.column_means is not None and missing.any():
             if model is None:
                 rows = self.column_means + interpolate_gaps(rows - self.column_means, missing)
@@ -187,6 +187,7 @@ class Batch(NamedTuple):
         if self.column_variances is not None:
             weights = self._weights(indices, missing, rows)
             relative = weights * self.column_variances
+            observed = np.maximum(1 - missing.mean(axis=1), 1e-9)
             precision = np.maximum(relative.mean(axis=1) / observed, TINY)[:, None]
             steps = np.minimum(relative / precision, _LONGEST_STEP)
             if model is not None:

@@ -37,7 +37,8 @@ def joint_block(
 ) -> Array:
     near, ratio = _ratios(scale, model_scale)
     out, known = np.empty(rows.shape), take_rows(by_row, near)
-    scaled, scores = rows[near] * ratio, None
+    as_fitted = near.all() and (ratio == 1).all()
+    scaled, scores = rows if as_fitted else rows[near] * ratio, None
     if "scores" in known:
         scores = from_table(known["scores"])[0]
         if (shot_to_shot := _shot_to_shot(known["scores"], model)) is not None:
@@ -46,7 +47,10 @@ def joint_block(
     if near.any():
         std, scales = known.get("noise_std"), np.full(len(ratio), model_scale)
         variances = None if std is None else finite_variances(std, scales)
-        out[near] = joint_denoise(scaled, model, scores, known.get("real"), variances) / ratio
+        result = joint_denoise(scaled, model, scores, known.get("real"), variances)
+        if as_fitted:
+            return result
+        out[near] = result / ratio
     if not near.all():  # Rows of an utterly different size have nothing in common with the model.
         noise = model.law.model
         out[~near] = noise.run(rows[~near], False, partial(_alone, model=noise))

@@ -31,6 +31,9 @@ class Law:
     def brightness(self, rows: Array) -> Array:
         return np.ones(len(rows))
 
+    def centred(self, rows: Array, mean: Array) -> Array:
+        return rows - mean
+
     def factors(self, rows: Array) -> Array | None:
         """Return the factors of the rows' noise, or None if they have to be read."""
         return None
@@ -67,6 +70,9 @@ class _Counting(Law):
 
     def brightness(self, rows: Array) -> Array:
         return self.counts.brightness(rows)
+
+    def centred(self, rows: Array, mean: Array) -> Array:
+        return rows - np.outer(self.brightness(rows), mean)
 
     def factors(self, rows: Array) -> Array:
         return self.counts.factors(self.brightness(rows)) * np.sqrt(self.counts.row_sizes(rows))

@@ -11,7 +11,16 @@ import numpy as np
 
 from ..adaptive import adaptive_estimate
 from ..arrays import TINY, Array
-from ..noise import WHITE, Noise, NoiseModel, estimate, factor_reader, read_batch, read_counts
+from ..noise import (
+    FEWEST_ROWS,
+    WHITE,
+    Noise,
+    NoiseModel,
+    estimate,
+    factor_reader,
+    read_batch,
+    read_counts,
+)
 from ..stats import sample_indices
 from .batch import Batch
 from .components import Model, Summary
@@ -21,10 +30,11 @@ from .subspace import SKETCH_ROWS, Sketch, update
 _TRIAL_ROWS = 4
 
 
-def _own_dof(sample: Array, missing: Array, model: NoiseModel) -> float:
+def _own_dof(sample: Array, missing: Array, model: NoiseModel, batch: Noise | None) -> float:
+    """Return the freedom of a row that is denoised alone, in the `batch`'s noise if that is plain."""
     some = sample_indices(len(sample), _TRIAL_ROWS)
     rows = model.stabilise(sample[some])[0] if model.counts else sample[some]
-    noise = estimate(rows, model, missing[some])
+    noise = batch.of_rows(np.ones(len(rows))) if batch else estimate(rows, model, missing[some])
     return float(adaptive_estimate(rows, noise).dof.sum(axis=1).mean())
 
 
@@ -89,8 +99,7 @@ def read(summary: Summary | None, batch: Batch, rank: int | None) -> Start:
     summary = summary or _empty(sample, n_rows, rank, model)
     weight = summary.noise_weight + len(sample)
     share, factors_of, louder = len(sample) / weight, None, 1.0
-    dof = summary.own_dof + share * (_own_dof(sample, missing, model) - summary.own_dof)
-    summary = summary._replace(own_dof=dof, noise_weight=weight)
+    plain = None
     if batch.column_variances is not None:
         noise = Noise.from_variances(batch.column_variances)
         summary, louder = _with_noise_of(summary, noise, share)
@@ -99,7 +108,9 @@ def read(summary: Summary | None, batch: Batch, rank: int | None) -> Start:
         factors_of = factor_reader(sample, noise, missing)
         batch = batch.weighted_by(noise, factors_of) if noise.by_point else batch
         summary, louder = _with_noise_of(summary, noise, share)
-    return Start(summary, batch, factors_of, louder)
+        plain = noise if noise.factors == (1, 1) and len(sample) >= FEWEST_ROWS else None
+    dof = summary.own_dof + share * (_own_dof(sample, missing, model, plain) - summary.own_dof)
+    return Start(summary._replace(own_dof=dof, noise_weight=weight), batch, factors_of, louder)
 
 
 def absorb(start: Start, model: Model | None) -> Summary:

@@ -16,7 +16,7 @@ from ..stats import has_feature, periodogram, relative_density, side_floor, tone
 # Log odds for the shared fit, for each factor e of freedom that it saves. On simulated
 # batches, half as much keeps noise in related rows, and twice harms shifting peaks.
 # It was chosen there, so `benchmarks.reserved` is the check on it.
-_TRUST, _MOST_TRUST = 6.0, 15.0
+_TRUST, _USUAL_TRUST, _MOST_TRUST = 6.0, 10.0, 15.0
 _FALSE_ALARM = 0.003  # The share of ordinary rows that take the slow path.
 _MOST_TONES, _FINER = 4, 16  # They are sought on a grid so much finer than the row resolves.
 _TONE_DOF = 3  # Its amplitude, phase and frequency.
@@ -51,7 +51,7 @@ def _with_own_tones(rows: Array, shared: Estimate, noise: Noise) -> Estimate:
             scaled = np.clip((rows[row] - out.values[row]) / std[row], -FAR_OFF, FAR_OFF)
             heights = _tone_heights(scaled[None], noise.correlation[row], _FINER * n)[0]
             best, lobe = heights.argmax(), 2 * _FINER
-            beside = side_floor(heights, heights == heights[best], (lobe, 4 * lobe))[best]
+            beside = side_floor(heights, heights == heights[best], (lobe, 4 * lobe))[0]
             if best < lobe or heights[best] < max(1, _LONE_TONE * beside):
                 break
             phase = 2 * np.pi * best / (_FINER * n) * np.arange(n)
@@ -63,15 +63,17 @@ def _with_own_tones(rows: Array, shared: Estimate, noise: Noise) -> Estimate:
     return out
 
 
-def refine(rows: Array, shared: Estimate, noise: Noise, real: Array | bool) -> Array:
-    """Blend the shared fit, that fit with its denoised residual, and the row denoised alone."""
+def refine(rows: Array, shared: Estimate, noise: Noise, real: Array | bool, unlike: bool) -> Array:
+    """Blend the shared fit, that fit with its denoised residual, and an `unlike` row alone."""
     shared = _with_own_tones(rows, shared, noise)
     rest = adaptive_estimate(rows - shared.values, noise)
-    both = Estimate(shared.values + rest.values, shared.dof + rest.dof)
-    alone = best_estimate(rows, noise)
-    # The fewer degrees of freedom the shared fit takes, the more evidence it takes to leave it.
-    saving = np.log(alone.dof.sum(axis=1) / shared.dof.sum(axis=1))
-    trust = np.clip(_TRUST * saving, -2, _MOST_TRUST)
-    log_odds_against = np.column_stack([0 * trust, np.maximum(trust, 1), trust])
-    values = blend_estimates(rows, noise, [shared, both, alone], log_odds_against).values
+    estimates = [shared, Estimate(shared.values + rest.values, shared.dof + rest.dof)]
+    log_odds_against = np.tile([0, _USUAL_TRUST], (len(rows), 1))
+    if unlike:
+        estimates.append(alone := best_estimate(rows, noise))
+        # The fewer degrees of freedom the shared fit takes, the more evidence it takes to leave it.
+        saving = np.log(alone.dof.sum(axis=1) / shared.dof.sum(axis=1))
+        trust = np.clip(_TRUST * saving, -2, _MOST_TRUST)
+        log_odds_against = np.column_stack([0 * trust, np.maximum(trust, 1), trust])
+    values = blend_estimates(rows, noise, estimates, log_odds_against).values
     return with_weak_features(rows, values, noise, shared.values, real)

@@ -11,7 +11,7 @@ It whitens a residual, gives the length of its tails, and refines a fit that has
 import numpy as np
 
 from ..adaptive import Estimate
-from ..arrays import FAR_OFF, TINY, Array
+from ..arrays import FAR_OFF, TINY, Array, row_medians
 from ..gaps import long_gaps
 from ..noise import FEWEST_ROWS, POISSON, SHORTEST_ROW, WHITE, Noise, estimate, expected_anscombe
 from ..stats import lattice_step, on_the_lattice
@@ -25,17 +25,20 @@ _OVER_COUNTS = 3.0
 _OVER_LOUDEST, _OVER_OWN = 1.2, 1.5
 
 
-def _at_most_their_own(rows: Array, noise: Noise, real: Array | bool, n_rows: float) -> Noise:
+def _at_most_their_own(
+    rows: Array, noise: Noise, real: Array | bool, n_rows: float, unlike: bool
+) -> Noise:
     """Lower the batch's noise where a row alone has less, or the row would lose what it shows.
 
-    A row may be quieter throughout than a batch of `n_rows`, but must surely be so, unless those
-    are too few to know better. A loud stretch needs less proof, since the narrow lines of many rows
-    may have been read as one.
+    An `unlike` row may be quieter throughout than a batch of `n_rows`, but must surely be so, unless
+    those are too few to know better. A loud stretch needs less proof, since the narrow lines of many
+    rows may have been read as one.
     """
     missing, variances = None if isinstance(real, bool) else ~real, noise.variances()
     knows_better = n_rows >= FEWEST_ROWS or rows.shape[1] < SHORTEST_ROW
-    usual = np.median(variances, axis=1, keepdims=True) * knows_better
-    most = _OVER_LOUDEST * estimate(rows, missing=missing, loudest=True).variances()
+    usual, most = row_medians(variances) * knows_better, variances.copy()
+    if unlike:
+        most = _OVER_LOUDEST * estimate(rows, missing=missing, loudest=True).variances()
     if (uneven := (variances > _OVER_OWN * usual).any(axis=1)).any():
         own = estimate(rows[uneven], missing=None if missing is None else missing[uneven])
         most[uneven] = np.clip(_OVER_OWN * own.variances(), usual[uneven], most[uneven])
@@ -58,12 +61,15 @@ class RowNoise:
     def whitened(self, rows: Array, fit: Array) -> tuple[Array, Array | None]:
         """Return the residuals over each point's noise, and any one count in those units."""
         std, quanta = self._std(rows, fit)
-        return np.clip((rows - fit) / std, -FAR_OFF, FAR_OFF), quanta
+        left = rows - fit
+        left /= std
+        return np.clip(left, -FAR_OFF, FAR_OFF, out=left), quanta
 
-    def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
-        """Give `some` rows back what their `shared` estimate lacks."""
-        noise = self.model.noise.of_rows(self.factors[some])
-        return refine(rows, shared, _at_most_their_own(rows, noise, real, self.model.n_rows), real)
+    def refined(self, rows: Array, shared: Estimate, real: Array | bool, unlike: bool) -> Array:
+        """Give the rows back what their `shared` estimate lacks."""
+        noise = self.model.noise.of_rows(self.factors)
+        noise = _at_most_their_own(rows, noise, real, self.model.n_rows, unlike)
+        return refine(rows, shared, noise, real, unlike)
 
 
 class _Known(RowNoise):
@@ -75,8 +81,8 @@ class _Known(RowNoise):
     def loudness(self) -> Array:
         return np.sqrt(self.variances / self.model.noise.variances())
 
-    def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
-        return refine(rows, shared, Noise.from_variances(self.variances[some]), real)
+    def refined(self, rows: Array, shared: Estimate, real: Array | bool, unlike: bool) -> Array:
+        return refine(rows, shared, Noise.from_variances(self.variances), real, unlike)
 
 
 class _ByLevel(_Known):
@@ -85,9 +91,10 @@ class _ByLevel(_Known):
     def __init__(self, model: Model, variances: Array) -> None:
         self.model, self.variances, self.correlation = model, variances, model.noise.correlation
 
-    def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
-        noise = Noise.from_variances(self.variances[some], self.correlation)
-        return refine(rows, shared, _at_most_their_own(rows, noise, real, self.model.n_rows), real)
+    def refined(self, rows: Array, shared: Estimate, real: Array | bool, unlike: bool) -> Array:
+        noise = Noise.from_variances(self.variances, self.correlation)
+        noise = _at_most_their_own(rows, noise, real, self.model.n_rows, unlike)
+        return refine(rows, shared, noise, real, unlike)
 
 
 class _Counted(RowNoise):
@@ -99,7 +106,7 @@ class _Counted(RowNoise):
         std = np.sqrt(np.maximum(size * fit, super()._std(rows, fit)[0] ** 2 / 2))
         return std, size / std
 
-    def refined(self, some: Array, rows: Array, shared: Estimate, real: Array | bool) -> Array:
+    def refined(self, rows: Array, shared: Estimate, real: Array | bool, unlike: bool) -> Array:
         if not np.all(real):  # A row's own reading knows rare counts by their being whole.
             rows = np.where(real, rows, on_the_lattice(rows, lattice_step(rows * real)))
         stable, restore = POISSON.stabilise(rows)
@@ -108,7 +115,7 @@ class _Counted(RowNoise):
         if (counts := self.model.counts) and counts.whole:  # Alone, a row of sticks reads as loud.
             most = _OVER_COUNTS * counts.size * np.max(counts.profile) * counts.row_sizes(rows)
             noise = noise._replace(variance=np.minimum(noise.variance, most))
-        return restore(refine(stable, shared, noise, real))
+        return restore(refine(stable, shared, noise, real, unlike))
 
 
 def row_noise(model: Model, factors: Array) -> RowNoise:

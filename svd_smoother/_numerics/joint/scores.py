@@ -43,7 +43,7 @@ def project(
     `missing` marks what was filled in, and `known` is each noise's factor if that was given.
     """
     law = model.law
-    centred, std = rows - np.outer(law.brightness(rows), model.mean), model.noise.slow_std()
+    centred, std = law.centred(rows, model.mean), model.noise.slow_std()
     values, factors = centred @ (model.basis / std).T, law.factors(rows) if known is None else known
     if factors is None:
         centred -= values @ (model.basis * std)

@@ -23,7 +23,7 @@ from .spatial.adjacent import from_table
 from .subspace import Sketch, above_noise
 
 # The cosines reach the lowest sixteenth of the frequencies, as the last band of `subspace` does.
-_BAND, _FEWEST_COSINES, _MOST_SUMS = 16, 128, 2**21
+_BAND, _FEWEST_COSINES, _MOST_SUMS = 16, 32, 2**21
 # The noise is read to a few per cent. A test on more rows would take that error for components.
 _MOST_TRUSTED = 2**13
 _FEWEST_OWNERS = 30  # Rows, that it takes to double the energy that noise has in a direction.
@@ -52,12 +52,15 @@ def _probes(model: Model) -> Array:
     return np.vstack([model.basis, (mixes[:, new] / np.sqrt(energies[new])).T @ cosines])
 
 
-def _standardised(chunk: Chunk, model: Model) -> tuple[Array, Array, Array]:
+def _standardised(chunk: Chunk, model: Model, alike: bool = False) -> tuple[Array, Array, Array]:
     """Return the centred rows in unit noise, their brightness, and their noise's factors."""
-    scores = project(chunk.rows, model, chunk.missing, chunk.factors)
-    brightness, factors = scores.split(model)[0], np.clip(scores.factors, *FACTOR_RANGE)
-    centred = chunk.rows - np.outer(brightness, model.mean)
-    return centred / np.outer(factors, model.noise.slow_std()), brightness, factors
+    brightness = factors = np.ones(len(chunk.rows))
+    if not alike:
+        scores = project(chunk.rows, model, chunk.missing, chunk.factors)
+        brightness, factors = scores.split(model)[0], np.clip(scores.factors, *FACTOR_RANGE)
+    centred = model.law.centred(chunk.rows, model.mean)
+    centred /= np.outer(factors, model.noise.slow_std())
+    return centred, brightness, factors
 
 
 class Summation(NamedTuple):
@@ -68,14 +71,17 @@ class Summation(NamedTuple):
     probes: Array  # (probes, points)
     # A row that the model misses by more counts as noisier, or its spike would bend the basis.
     most_missed: float
+    alike: bool  # The sample's rows all have one noise, so that of the others need not be read.
 
     @classmethod
     def of(cls, sample: Batch, model: Model, n_rows: int, seeks_more: bool) -> "Summation":
         some = sample._replace(distinct=sample.noise_rows())
-        centred = np.vstack([_standardised(c, model)[0] for _, c in some.completed_by(model)])
+        parts = (_standardised(chunk, model) for _, chunk in some.completed_by(model))
+        centred, _, factors = map(np.concatenate, zip(*parts, strict=True))
+        alike = sample.errors is None and not model.counts and bool((factors == 1).all())
         usual = np.median(row_energy(centred) - row_energy(centred @ model.basis.T))
         most = 2 * max(usual, len(model.mean)) + n_rows / _FEWEST_OWNERS
-        return cls(sample.frame, model, _probes(model) if seeks_more else model.basis, most)
+        return cls(sample.frame, model, _probes(model) if seeks_more else model.basis, most, alike)
 
     def sums(self, rows: Rows, table: Array | None = None) -> Sums:
         """A `table` gives the better scores that neighbours lend."""
@@ -87,7 +93,7 @@ class Summation(NamedTuple):
             np.zeros(n),
         )
         for indices, chunk in batch.completed_by(model):
-            centred, brightness, factors = _standardised(chunk, model)
+            centred, brightness, factors = _standardised(chunk, model, self.alike)
             weights = np.column_stack([brightness / factors, centred @ self.probes.T])
             missed = row_energy(centred) - row_energy(weights[:, 1 : rank + 1])
             louder = np.sqrt(np.maximum(missed / self.most_missed, 1))[:, None]
@@ -97,9 +103,9 @@ class Summation(NamedTuple):
                     values=shrunk.values + shot_to_shot / shrunk.factors[:, None]
                 )
                 weights[:, 1 : rank + 1] = shrunk.split(model)[1]
-            weights, centred, factors = weights / louder, centred / louder, factors * louder[:, 0]
+            weights, factors = weights / louder, factors * louder[:, 0]
             gram += weights.T @ weights
-            products += weights.T @ centred
+            products += (weights / louder).T @ centred
             scatter += factors**-2 @ chunk.rows
         return Sums(gram, products, scatter, len(batch.distinct), len(batch.usable) + batch.n_blank)
 

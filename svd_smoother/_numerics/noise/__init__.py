@@ -31,7 +31,7 @@ from .models import (
     stabilised_with_gaps,
 )
 from .risk import relative_risk, risk_under_errors
-from .scan import largest_excess, removable_shares
+from .scan import has_excess, removable_shares
 from .transforms import (
     anscombe,
     expected_anscombe,
@@ -66,7 +66,7 @@ __all__ = [
     "find_flat_runs",
     "finite_variances",
     "gamma_order",
-    "largest_excess",
+    "has_excess",
     "mixed_inverse",
     "plain_inverse",
     "pool_size",

@@ -10,6 +10,7 @@ batch's noise, and no louder than the rows that were read. Otherwise the network
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage, special
@@ -25,21 +26,25 @@ FEWEST_POINTS = 16  # A shorter row does not show how loud it is.
 _QUIET_BY_CHANCE = 1e-4
 _LONG_TAILS = 0.6  # Such noise, as that of the log of a power, may show only this share of y.
 _MOST_LEVERAGE = 0.8  # A row that has more is a component itself, and leaves no residual to read.
+_USUAL = 0.25  # A residual within this share of the batch's variance needs no second look.
 _BEYOND = 1.25  # Times the greatest factor that was read.
 
 
-def _limits(logs: Array, counts: Array) -> Array:
-    """Return L for rows of so many points, on the side of 0 on which their `logs` lie."""
-    sizes, index = np.unique(np.maximum(counts, 1), return_inverse=True)
-    highest = 6 / np.sqrt(np.minimum(sizes, 500))
+@lru_cache(maxsize=1024)
+def _limits(count: float) -> tuple[float, float]:
+    """Return L for a row of so many points, below 0 and above."""
+    highest = 6 / np.sqrt(min(count, 500))
     # Few points read far too low more often than far too high. Three of them count as one.
-    lowest = np.log(special.gammaincinv(sizes / 6, _QUIET_BY_CHANCE) / (sizes / 6))
-    return np.where(logs > 0, highest[index], np.minimum(lowest, -highest)[index])
+    lowest = np.log(special.gammaincinv(count / 6, _QUIET_BY_CHANCE) / (count / 6))
+    return min(lowest, -highest), highest
 
 
 def _beyond_chance(variances: Array, counts: Array) -> Array:
     logs = np.where(counts < FEWEST_POINTS, 0, np.log(np.fmax(variances, FACTOR_RANGE[0] ** 2)))
-    squares = _limits(logs, counts) ** 2
+    sizes = sorted(set(counts.tolist()))
+    below, above = np.transpose([_limits(max(size, 1)) for size in sizes]).reshape(2, -1)
+    at = np.searchsorted(sizes, counts)
+    squares = np.where(logs > 0, above[at], below[at]) ** 2
     factors = np.exp(logs * (1 - (squares / np.maximum(logs**2, squares)) ** 2) / 2)
     return np.minimum(factors, FACTOR_RANGE[1])
 
@@ -51,7 +56,8 @@ def _shapes(rows: Array, noise: Noise, missing: Array | None) -> tuple[Array, Ar
     """
     shapes = noise.at_points(rows) if noise.by_point else noise.variances()[None]
     same = rows[:, 1:] == rows[:, :-1]
-    still, counts = same[:, 1:] & same[:, :-1], np.full(len(rows), rows.shape[1])
+    still = same[:, 1:] & same[:, :-1] if same.any() else same[:, 1:]
+    counts = np.full(len(rows), rows.shape[1])
     if still.any() or (missing is not None and missing.any()):
         unknown = np.pad(still, [(0, 0), (1, 1)], "edge") | (False if missing is None else missing)
         shapes = np.where(unknown, np.nan, shapes)
@@ -66,7 +72,10 @@ def row_factors(rows: Array, residuals: Array, noise: Noise, missing: Array | No
         return np.ones(len(rows))
     shapes, counts = _shapes(rows, noise, missing)
     # A row that lacks the batch's sharp lines is smoother than its residual.
-    both = [row_variances(each, noise.correlation, shapes) for each in (residuals, rows)]
+    both = np.tile(row_variances(residuals, noise.correlation, shapes), (2, 1))
+    if (odd := ~(np.abs(both[0] - 1) < _USUAL)).any():
+        own_shapes = shapes[odd] if len(shapes) > 1 else shapes
+        both[1, odd] = row_variances(rows[odd], noise.correlation, own_shapes)
     variances, (low, high) = np.minimum(*both), noise.factors
     factors = _beyond_chance(variances, counts)
     if high < _BEYOND * low:  # The rows that were read are alike.

@@ -13,7 +13,6 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..arrays import Array, row_means
-from ..jit import compiled
 from ..stats import periodogram
 from .bands import CELL, CENTRES, N_BANDS, band_energies
 from .quiet import read_quiet
@@ -117,35 +116,12 @@ def view_of(energies: Array, floors: Array, n: int) -> View:
     return View(logs.clip(*_LOG_RANGE), readings, fitting, found.places, summary.reshape(count, -1))
 
 
-@compiled
-def _texture(rows: Array, bends: Array, energy: Array, sizes: Array, signed: Array) -> None:
-    n, n_cells = rows.shape[1], energy.size
-    for row in range(len(rows)):
-        x = rows[row]
-        for k in range(len(_LAGS)):
-            lag = min(_LAGS[k], (n - 1) // 2)
-            for i in range(CELL * n_cells):
-                centre = min(max(i, lag), n - 1 - lag)
-                bends[i] = x[centre - lag] - 2 * x[centre] + x[centre + lag]
-            for cell in range(n_cells):
-                total = 0.0
-                for i in range(CELL):
-                    total += bends[CELL * cell + i] ** 2
-                energy[cell] = sizes[row, k, cell] = total / CELL + ROUNDING
-            for cell in range(n_cells):
-                around = energy[max(cell - 1, 0)] + energy[cell]
-                scale = (3 / (around + energy[min(cell + 1, n_cells - 1)])) ** 0.5
-                mean, cubes, least = 0.0, 0.0, np.inf
-                for i in range(CELL):
-                    bend = scale * bends[CELL * cell + i]
-                    mean, cubes, least = mean + bend, cubes + bend**3, min(least, abs(bend))
-                    if k == 0:
-                        signed[row, len(_LAGS) + i, cell] = bend
-                signed[row, k, cell] = cubes / (2 * CELL)
-                if k:
-                    signed[row, len(_LAGS) + CELL + k - 1, cell] = mean / CELL
-                else:
-                    sizes[row, len(_LAGS), cell] = least + SOFT_EDGE
+@lru_cache(maxsize=16)
+def _bend_points(n: int) -> Array:
+    """Return the three points of each second difference, by lag, cell and place in the cell."""
+    lags = np.minimum(_LAGS, (n - 1) // 2)[:, None]
+    centres = np.clip(np.arange(-(-n // CELL) * CELL), lags, n - 1 - lags)
+    return np.array([centres - lags, centres, centres + lags]).reshape(3, len(lags), -1, CELL)
 
 
 class Texture(NamedTuple):
@@ -160,10 +136,14 @@ class Texture(NamedTuple):
 
     @classmethod
     def of(cls, rows: Array) -> "Texture":
-        count, n_cells = len(rows), -(-rows.shape[1] // CELL)
-        sizes = np.empty((count, len(_LAGS) + 1, n_cells))
-        signed = np.empty((count, CELL + 2 * len(_LAGS) - 1, n_cells))
-        _texture(rows, np.empty(CELL * n_cells), np.empty(n_cells), sizes, signed)
+        before, centre, after = (rows[:, at] for at in _bend_points(rows.shape[1]))
+        bends, mean = before - 2 * centre + after, np.full(CELL, 1 / CELL)
+        energies = bends**2 @ mean + ROUNDING
+        padded = np.concatenate([energies[..., :1], energies, energies[..., -1:]], axis=2)
+        bends *= np.sqrt(3 / (padded[..., :-2] + energies + padded[..., 2:]))[..., None]
+        finest = bends[:, 0].swapaxes(1, 2)
+        sizes = np.hstack([energies, np.abs(finest).min(axis=1, keepdims=True) + SOFT_EDGE])
+        signed = np.hstack([(bends * bends * bends) @ mean / 2, finest, bends[:, 1:] @ mean])
         return cls(log(sizes), signed)
 
     def skews(self) -> Array:

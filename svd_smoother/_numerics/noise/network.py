@@ -66,7 +66,8 @@ def forward(dense: Dense, features: Features, xp: Any = np) -> Outputs:
 
     def widened(x: Any, step: int) -> Any:
         """Add the cells that lie a step to either side."""
-        padded = xp.pad(x, [(0, 0), (step, step), (0, 0)])
+        edge = xp.zeros((count, step, x.shape[2]), x.dtype)
+        padded = xp.concatenate([edge, x, edge], axis=1)
         return x + padded[:, : -2 * step] + padded[:, 2 * step :]
 
     def mixed(values: Any, log_say: Any, axis: int) -> Any:

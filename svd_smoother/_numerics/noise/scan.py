@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array
-from ..stats import CELL_POINTS, cell_means, mean_square_limit, to_points
+from ..stats import CELL_POINTS, any_sum_beyond, cell_means, mean_square_limit, to_points
 
 _STRETCHES = (1, 3, 15, 75)  # In cells.
 _LEVEL_ERROR = 1.15  # How far a variance may be read too low.
@@ -30,14 +30,15 @@ def _stretches(n: int, correlation: Array, chance: float) -> Iterator[tuple[int,
 
 
 def _squares(scaled: Array) -> Array:
-    return cell_means(np.minimum(scaled**2, _FARTHEST))
+    return np.minimum(cell_means(scaled**2), _FARTHEST)
 
 
-def largest_excess(scaled: Array, correlation: Array, chance: float) -> Array:
-    """Return the largest E over its limit in each row. See `removable_shares`."""
-    squares, stretches = _squares(scaled), _stretches(scaled.shape[1], correlation, chance)
-    excesses = (ndimage.uniform_filter1d(squares, cells) / limit for cells, limit in stretches)
-    return np.max([each.max(axis=1) for each in excesses], axis=0)
+def has_excess(scaled: Array, correlation: Array, chance: float) -> Array:
+    """Tell in which rows E passes its limit. They share one correlation. See `removable_shares`."""
+    cells, limits = zip(*_stretches(scaled.shape[1], correlation, chance), strict=True)
+    widths = np.array(cells)
+    squares = (widths * np.ravel(limits)) ** 2
+    return any_sum_beyond(_squares(scaled), widths, np.maximum(widths // 5, 1), squares)
 
 
 def removable_shares(scaled: Array, correlation: Array, chance: float) -> Array:

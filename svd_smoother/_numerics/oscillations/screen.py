@@ -9,8 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..arrays import TINY, Array, for_kernel
-from ..jit import compiled
+from ..arrays import TINY, Array
 from ..noise import Noise
 from ..stats import periodogram, relative_density, side_floor, tone_limit
 
@@ -48,23 +47,12 @@ def windows(n: int) -> Array:
     return shapes / np.linalg.norm(shapes, axis=1, keepdims=True)
 
 
-@compiled
-def _windowed(rows: Array, shapes: Array, out: Array) -> None:
-    """Write each row under each window, without the straight line that fits it best there."""
-    n = rows.shape[1]
-    for k in range(len(shapes)):
-        window, centre, spread = shapes[k], 0.0, 0.0
-        for i in range(n):
-            centre += i * window[i] ** 2
-        for i in range(n):
-            spread += ((i - centre) * window[i]) ** 2
-        for row in range(len(rows)):
-            x, mean, slope = rows[row], 0.0, 0.0
-            for i in range(n):
-                mean += x[i] * window[i] ** 2
-                slope += x[i] * window[i] ** 2 * (i - centre) / spread
-            for i in range(n):
-                out[row, k, i] = (x[i] - mean - slope * (i - centre)) * window[i]
+@lru_cache(maxsize=16)
+def _lines(n: int) -> Array:
+    """Return, by window, the constant and the slope under it, orthonormal and in rows."""
+    squares, time = windows(n) ** 2, np.arange(n)
+    slopes = windows(n) * (time - (squares @ time)[:, None])
+    return np.stack([windows(n), slopes / np.linalg.norm(slopes, axis=1, keepdims=True)], axis=1)
 
 
 def _over_floors(power: Array, chance: Array, n: int, periodic: bool) -> Array:
@@ -74,50 +62,50 @@ def _over_floors(power: Array, chance: Array, n: int, periodic: bool) -> Array:
     if periodic:
         heights[..., 1 - LOWEST :] = 0
     if (loud := heights > 1).any():
-        sides = side_floor(power, loud, _SIDES, periodic)[loud]
+        sides = side_floor(power, loud, _SIDES, periodic)
         heights[loud] = np.minimum(heights[loud], power[loud] / (limit(n) * sides + TINY))
     return heights
 
 
-@compiled
-def _rises(power: Array, over_noise: Array, out: Array) -> None:
-    """Mark rows with a frequency above the noise that has more power than the slower ones.
+def _rises(power: Array, over_noise: Array) -> Array:
+    """Tell which rows have a frequency above the noise with more power than the slower ones.
 
     Crowded tones are one another's sides. But peaks and steps have most power at slow frequencies.
     """
-    size = power.shape[2]
-    for row in range(len(power)):
-        for k in range(power.shape[1]):
-            own, total = power[row, k], 0.0
-            for i in range(size - _SIDES[0]):
-                total, at = total + own[i], i + _SIDES[0]
-                if i >= max(size // _SLOW_PART, LOWEST) and over_noise[row, k, at]:
-                    out[row] |= own[at] * (i + 1) > _RISE * total
+    size, gap = power.shape[2], _SIDES[0]
+    first = max(size // _SLOW_PART, LOWEST)
+    slower = np.cumsum(power[..., :-gap], axis=2)[..., first:] / np.arange(
+        first + 1, size - gap + 1
+    )
+    above = np.s_[..., first + gap :]
+    return (over_noise[above] & (power[above] > _RISE * slower)).any(axis=(1, 2))
 
 
-def _powers(rows: Array, noise: Noise, shapes: Array) -> tuple[Array, Array, Array]:
-    """Return the frequencies, and by row and window the powers and those that noise reaches."""
-    n, periodic = rows.shape[1], rows.dtype.kind == "c"
-    parts = np.empty((1 + periodic, len(rows), *shapes.shape))
-    for part, out in zip((rows.real, rows.imag) if periodic else (rows,), parts, strict=True):
-        _windowed(for_kernel(part), shapes, out)
-    frequencies = fft.fftfreq(n) if periodic else fft.rfftfreq(n)
-    power = periodogram(parts[0] + 1j * parts[1] if periodic else parts[0])
+def _powers(rows: Array, noise: Noise, n_windows: int) -> tuple[Array, Array, Array]:
+    """Return the frequencies, and by row and window the powers and those that noise reaches.
+
+    Each row is taken without the straight line that fits it best under that window.
+    """
+    n = rows.shape[1]
+    shapes, lines = windows(n)[:n_windows], _lines(n)[:n_windows]
+    under = rows[:, None, None] * shapes[:, None]
+    power = periodogram((under - under @ lines.swapaxes(1, 2) @ lines)[:, :, 0])
+    frequencies = fft.fftfreq(n) if rows.dtype.kind == "c" else np.arange(n // 2 + 1) / n
     levels = limit(n) * noise.variance[:, None, None] * (shapes**2 @ noise.profile[..., None])
     return frequencies, power, levels * densities(noise, frequencies)[:, None]
 
 
 def prominences(rows: Array, noise: Noise) -> tuple[Array, Array]:
     """Return the frequencies, and how far a steady tone stands out at each; chance gives 1."""
-    frequencies, power, chance = _powers(rows, noise, windows(rows.shape[1])[:1])
+    frequencies, power, chance = _powers(rows, noise, 1)
     return frequencies, _over_floors(power, chance, rows.shape[1], rows.dtype.kind == "c")[:, 0]
 
 
 def has_lines(rows: Array, noise: Noise) -> Array:
     """Tell which rows have a line in their spectrum, or crowded ones."""
     n, periodic = rows.shape[1], rows.dtype.kind == "c"
-    _, power, chance = _powers(rows, noise, windows(n))
+    _, power, chance = _powers(rows, noise, 2)
     found = _over_floors(power, chance, n, periodic).max(axis=(1, 2)) > 1
     for half in (np.s_[..., : n // 2], np.s_[..., : n // 2 : -1]) if periodic else (np.s_[...],):
-        _rises(np.ascontiguousarray(power[half]), power[half] > _SURELY * chance[half], found)
+        found |= _rises(power[half], power[half] > _SURELY * chance[half])
     return found

@@ -6,16 +6,14 @@ Each reads a sample or a summary, and costs little.
 """
 
 from .law import Law, noise_law
-from .likeness import are_adjacent_alike, are_cells_alike, pooled_bands
+from .likeness import are_adjacent_alike
 from .outliers import count_suspects, proves_rays, sharpness, spike_threshold
 
 __all__ = [
     "Law",
     "are_adjacent_alike",
-    "are_cells_alike",
     "count_suspects",
     "noise_law",
-    "pooled_bands",
     "proves_rays",
     "sharpness",
     "spike_threshold",

@@ -5,14 +5,12 @@ Among N pairs of unrelated neighbours, the correlation r has an atanh(r) of abou
 
 import numpy as np
 
-from ..arrays import TINIEST, Array, row_blocks, scale_of
-from ..joint import FEWEST_ADJACENT, Cells
+from ..arrays import TINIEST, Array, row_blocks
+from ..joint import FEWEST_ADJACENT
 
 _BANDS, _LEADING = 64, 6
 _POOLS = (1, 3, 8)  # Rows along each axis that are averaged, to show faint and broad regions.
 _FEWEST_PAIRS = 12
-_MOST_CELLS = 2**13
-_HEADROOM = 2.0**40  # A sum of so many finite values, over this, is finite.
 # In standard errors, for the leading features and for the many others. Chance passes either in
 # about 1 batch of 50, which costs only time.
 _CERTAIN = (3.2, 4.2)
@@ -80,15 +78,3 @@ def are_adjacent_alike(rows: Array, shape: tuple[int, ...], scale: float) -> boo
                 if np.any(products.mean(axis=0) > limits * variances):
                     return True
     return False
-
-
-def pooled_bands(rows: Array, places: Array, shape: tuple[int, ...]) -> Cells:
-    """Return a coarse picture of some rows of a large batch, which have these flat `places`."""
-    return Cells.of(np.hstack(_band_sums(rows, _HEADROOM)), places, shape, _MOST_CELLS)
-
-
-def are_cells_alike(bands: Cells) -> bool:
-    """Tell whether the whole picture has regions."""
-    sums, counts = np.hsplit(bands.of_all()[1], 2)
-    means = sums / np.where(counts > 0, counts, np.nan)
-    return are_adjacent_alike(means, bands.shape, scale_of(sums.ravel()).item())

@@ -8,7 +8,6 @@ from scipy import ndimage, special
 
 from ..arrays import TINIEST, Array, row_blocks
 from ..spikes import FEWEST_FOR_PROOF, THRESHOLD, WIDEST_SPIKE, SpikeStatistics, noise_levels
-from ..stats import differences
 from .law import Law
 
 _LEVEL_ERROR = 1.15  # The factor by which a local reading of the noise may be low.
@@ -35,9 +34,11 @@ def sharpness(rows: Array) -> Array:
     found = np.zeros((2, len(rows)))
     for block in row_blocks(rows) if rows.shape[1] > 4 else ():
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-            peaks = differences(rows[block] / -8.0, 2, 2)
-            found[0, block] = np.fmax.reduce(peaks, axis=1)
-            found[1, block] = found[0, block] / np.fmax(peaks, 0).sum(axis=1)
+            steps = np.multiply(rows[block], 0.125, dtype=float)  # So that no difference overflows.
+            steps = steps[:, :-2] - steps[:, 2:]
+            peaks = np.fmax(steps[:, 2:] - steps[:, :-2], 0)
+            found[0, block] = peaks.max(axis=1)
+            found[1, block] = found[0, block] / peaks.sum(axis=1)
     return found
 
 

@@ -3,11 +3,12 @@
 It is σ = median |Δ⁴x| / (0.6745 · √70), over blocks of points. Rows have the shape (rows, points).
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import TINIEST, Array
+from ..arrays import TINIEST, Array, row_medians
 from ..noise import find_flat_runs
 from ..stats import HIGH_ORDER, differences, median_std, whole_count_sizes
 
@@ -23,6 +24,22 @@ class Levels(NamedTuple):
     least: Array  # The noise of rounding, by row.
 
 
+@lru_cache(maxsize=4)
+def _layout(n: int, length: int) -> tuple[Array, Array, Array, Array]:
+    """Return the blocks of `length` differences, their numbers with both ends doubled, and for
+    each of `n` points the block before it and the share of the next."""
+    count, size = max(length // _BLOCK, 1), min(_BLOCK, length)
+    starts = np.linspace(0, length - size, count + (length > count * size)).astype(int)
+    numbers = np.arange(len(starts))
+    place = np.interp(np.arange(n), starts + HIGH_ORDER + size / 2, numbers)
+    return (
+        starts[:, None] + np.arange(size),
+        np.pad(numbers, 1, "edge"),
+        place.astype(int),
+        place % 1,
+    )
+
+
 def local_std(rows: Array) -> Array:
     """Return each point's noise, from fourth differences of every second point.
 
@@ -33,16 +50,11 @@ def local_std(rows: Array) -> Array:
         steps = differences(rows, 1) if n > 1 else np.zeros((count, 1))
         return median_std(steps, keepdims=True).repeat(n, axis=1)
     fine = differences(rows, HIGH_ORDER, 2)
-    length = fine.shape[1]
-    blocks, size = max(length // _BLOCK, 1), min(_BLOCK, length)
-    starts = np.linspace(0, length - size, blocks + (length > blocks * size)).astype(int)
-    sizes = median_std(fine[:, starts[:, None] + np.arange(size)])
-    sizes = np.pad(sizes, [(0, 0), (1, 1)], "edge")
+    blocks, beside, low, share = _layout(n, fine.shape[1])
+    sizes = median_std(fine[:, blocks])[:, beside]
     sizes = (sizes[:, :-2] + 2 * sizes[:, 1:-1] + sizes[:, 2:]) / 4
-    typical = np.median(sizes, axis=1, keepdims=True)
+    typical = row_medians(sizes)
     sizes = np.where((sizes > _ALIKE[0] * typical) & (sizes < _ALIKE[1] * typical), typical, sizes)
-    place = np.interp(np.arange(n), starts + HIGH_ORDER + size / 2, np.arange(len(starts)))
-    low, share = place.astype(int), place % 1
     return sizes.take(low, axis=1) * (1 - share) + sizes.take(low + 1, axis=1, mode="clip") * share
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, for_kernel
+from ..arrays import Array, for_kernel, row_medians
 from ..jit import compiled, inner
 from .levels import Levels
 
@@ -39,7 +39,9 @@ class Rule(NamedTuple):
 
 def starts_of(mask: Array) -> Array:
     """Return the first point of each run."""
-    return mask & ~np.pad(mask, [(0, 0), (1, 0)])[:, :-1]
+    starts = mask.copy()
+    starts[:, 1:] &= ~mask[:, :-1]
+    return starts
 
 
 @lru_cache(maxsize=16)
@@ -154,8 +156,7 @@ def narrow_runs(rows: Array, values: Array, levels: Levels, rule: Rule) -> tuple
     Both are 0 outside runs that count as narrow. `rows` are the `values`, or what a fit leaves.
     """
     ends = [
-        np.median(end, axis=1, keepdims=True).repeat(_SIDE, 1)
-        for end in (rows[:, : _SIDE + 2], rows[:, -_SIDE - 2 :])
+        row_medians(end).repeat(_SIDE, 1) for end in (rows[:, : _SIDE + 2], rows[:, -_SIDE - 2 :])
     ]
     longest = min(max(rule.max_width, LONGEST_TRACK * rule.tracks), rows.shape[1])
     out, shapes = np.zeros((2, *rows.shape)), _line_shapes(rule.max_width, longest)

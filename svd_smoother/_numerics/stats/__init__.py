@@ -42,7 +42,7 @@ from .scale import (
     row_variances,
     spanning_lag,
 )
-from .scan import Atoms, as_if_normal, can_scan, has_feature, tail_exponents
+from .scan import Atoms, any_sum_beyond, as_if_normal, can_scan, has_feature, tail_exponents
 from .subspace import bulk_edge, noise_edge, noise_floor, signal_subspace
 
 __all__ = [
@@ -51,6 +51,7 @@ __all__ = [
     "HIGH_ORDER",
     "NORMAL_MAD",
     "Atoms",
+    "any_sum_beyond",
     "as_if_normal",
     "bulk_edge",
     "can_scan",

@@ -8,9 +8,8 @@ tone must also stand above the floor on both of its sides.
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, for_kernel
+from ..arrays import Array
 from ..correlation import two_sided
-from ..jit import compiled
 
 _FINE_GRID = 1024  # Frequencies, between which the density is as good as straight.
 
@@ -51,32 +50,18 @@ def white_floor(power: Array, quantile: float) -> Array:
     return np.partition(power, rank)[..., rank] / -np.log1p(-quantile)
 
 
-@compiled
-def _side_means(
-    power: Array, wanted: Array, nearest: int, farthest: int, periodic: bool, out: Array
-) -> None:
-    size = power.shape[1]
-    for row in range(len(power)):
-        own = power[row]
-        for i in range(size):
-            if wanted[row, i]:
-                below, above, count = 0.0, 0.0, 0
-                for step in range(nearest, farthest + 1):
-                    if periodic or step <= i:
-                        below, count = below + own[(i - step) % size], count + 1
-                    if periodic or i + step < size:
-                        above += own[(i + step) % size]
-                out[row, i] = max(below / max(count, 1), above / (farthest - nearest + 1))
-
-
 def side_floor(
     power: Array, wanted: Array, sides: tuple[int, int], periodic: bool = False
 ) -> Array:
-    """Return the mean on the louder side of each `wanted` frequency, and 0 at the others.
+    """Return the mean on the louder side of each `wanted` frequency, in their order.
 
     The `sides` are the nearest and the farthest distance, in frequencies along the last axis.
     """
-    table = for_kernel(power).reshape(-1, power.shape[-1])
-    out, wanted = np.zeros(table.shape), np.ascontiguousarray(wanted).reshape(table.shape)
-    _side_means(table, wanted, *sides, periodic, out)
-    return out.reshape(power.shape)
+    *rows, centres = (index[:, None, None] for index in wanted.nonzero())
+    places = centres + np.arange(sides[0], sides[1] + 1) * [[-1], [1]]
+    inside = ((places >= 0) & (places < power.shape[-1])) | periodic
+    sums = (power[(*rows, places % power.shape[-1])] * inside).sum(axis=2)
+    # Beyond the highest frequency there is nothing, but below 0 there may be anything.
+    return np.maximum(
+        sums[:, 0] / np.maximum(inside[:, 0].sum(axis=1), 1), sums[:, 1] / places.shape[2]
+    )

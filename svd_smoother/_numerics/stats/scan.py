@@ -11,13 +11,13 @@ scores sum over the rows to a χ² variable.
 """
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, special
 
-from ..arrays import FAR_OFF, Array
+from ..arrays import FAR_OFF, Array, for_kernel
 from ..jit import compiled, inner
 from .periodogram import long_run_ratio, relative_density
 
@@ -42,6 +42,48 @@ def as_if_normal(scaled: Array, quanta: Array | None) -> Array:
     return scaled if quanta is None else np.sqrt(2 * tail_exponents(scaled, 1.0, quanta))
 
 
+@compiled
+def _any_beyond(
+    rows: Array,
+    quanta: Array,
+    widths: Array,
+    steps: Array,
+    squares: Array,
+    sums: Array,
+    found: Array,
+) -> None:
+    for row in range(len(rows)):
+        total, own, beyond = 0.0, row % len(quanta), False
+        for i in range(rows.shape[1]):
+            total += rows[row, i]
+            sums[i + 1] = total
+        for k in range(len(widths)):
+            for start in range(0, sums.size - widths[k], steps[k]):
+                size = abs(sums[np.uint64(start + widths[k])] - sums[np.uint64(start)])
+                beyond |= (
+                    size * (size - quanta[own, np.uint64(start + widths[k] // 2)]) > squares[k]
+                )
+        found[row] = beyond
+
+
+def any_sum_beyond(
+    rows: Array, widths: Array, steps: Array, squares: Array, quanta: Array | None = None
+) -> Array:
+    """Tell which of (rows, points) have a stretch whose sum S has S² > square + quantum · |S|.
+
+    For each of the `widths` there is a square, and a step from one stretch to the next.
+    """
+    n, found = rows.shape[1], np.empty(len(rows), bool)
+    quanta = np.zeros((1, n)) if quanta is None else for_kernel(quanta)
+    _any_beyond(for_kernel(rows), quanta, widths, steps, squares, np.zeros(n + 1), found)
+    return found
+
+
+@lru_cache
+def _boxcars(n: int) -> Array:
+    return np.unique(np.geomspace(1, max(n // 3, 1), _BOXCARS).astype(int))
+
+
 def has_feature(
     scaled: Array, correlation: Array, quanta: Array | None, false_alarm: float
 ) -> Array:
@@ -49,23 +91,11 @@ def has_feature(
 
     For counts, `quanta` is one count at each point.
     """
-    n = scaled.shape[1]
-    sums = np.zeros((len(scaled), n + 1))
-    np.cumsum(scaled, axis=1, out=sums[:, 1:])
-    limit, found = np.log(0.5 * n / false_alarm), np.zeros(len(scaled), bool)
-    for width in np.unique(np.geomspace(1, max(n // 3, 1), _BOXCARS).astype(int)):
-        overlap, step = np.maximum(width - np.arange(len(correlation)), 0), max(width // 3, 1)
-        variance, scores = (
-            2 * overlap @ correlation - width,
-            sums[:, width::step] - sums[:, :-width:step],
-        )
-        if quanta is None:  # Only the largest score matters then.
-            exponents = tail_exponents(np.abs(scores).max(axis=1), variance)
-        else:
-            one = quanta[:, width // 2 :: step][:, : scores.shape[1]]
-            exponents = tail_exponents(scores, variance, one).max(axis=1)
-        found |= exponents > limit
-    return found
+    widths, limit = _boxcars(scaled.shape[1]), np.log(0.5 * scaled.shape[1] / false_alarm)
+    overlaps = np.maximum(widths[:, None] - np.arange(len(correlation)), 0)
+    squares, steps = 2 * limit * (2 * overlaps @ correlation - widths), np.maximum(widths // 3, 1)
+    tails = None if quanta is None else 2 / 3 * limit * quanta
+    return any_sum_beyond(scaled, widths, steps, squares, tails)
 
 
 @cache

@@ -38,7 +38,13 @@ def signal_subspace(matrix: Array, most: int, edge: float | None = None) -> Subs
     wide = len(matrix) <= matrix.shape[1]
     gram = matrix @ matrix.conj().T if wide else matrix.conj().T @ matrix
     size = len(gram)
-    energies, vectors = linalg.eigh(gram, subset_by_index=(max(size - max(most, 1), 0), size - 1))
+    # LAPACK finds all of them faster than it finds a quarter.
+    wanted = (
+        {"subset_by_index": (size - max(most, 1), size - 1)}
+        if 4 * most < size
+        else {"driver": "evd"}
+    )
+    energies, vectors = linalg.eigh(gram, check_finite=False, **wanted)
     kept = np.flatnonzero(energies > _ROUNDING * energies[-1])[::-1][:most]
     values, vectors = np.sqrt(energies[kept]), vectors[:, kept]
     rank = int(np.count_nonzero(values > (edge or noise_edge(*matrix.shape))))
