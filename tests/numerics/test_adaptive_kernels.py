@@ -12,7 +12,7 @@ from svd_smoother._numerics.noise import NOISE_LAGS, Noise
 
 
 def literal_shrink(x, m, correlation, variances):
-    hops = _hops(m, correlation[1] > 0.55)
+    hops = _hops(m, len(x), correlation[1] > 0.55)
     places = _starts(len(x), m, m // hops)[:, None] + np.arange(m)
     cosines, left = fft.dct(np.eye(m), norm="ortho", axis=0)[:32], []
     for orders in np.arange(2, len(cosines), 2), np.arange(1, len(cosines), 2):

@@ -49,10 +49,11 @@ def test_the_periodogram_is_scipy_s_and_its_floor_that_of_the_noise(rng):
 
 
 def test_the_floor_is_the_mean_on_the_louder_side(rng):
-    power, wanted = rng.random((2, 50)), np.tile(np.arange(50) == 20, (2, 1))
-    floors = side_floor(power, wanted, (3, 8))
-    assert_allclose(floors, np.maximum(power[:, 12:18].mean(1), power[:, 23:29].mean(1)))
-    assert_allclose(side_floor(power[0], np.arange(50) == 1, (3, 8)), power[0, 4:10].mean())
+    power = rng.random((2, 50))
+    floors, around = side_floor(power, (3, 8)), side_floor(power, (3, 9), periodic=True)
+    assert_allclose(floors[:, 20], np.maximum(power[:, 12:18].mean(1), power[:, 23:29].mean(1)))
+    assert_allclose(floors[:, 4], np.maximum(power[:, :2].mean(1), power[:, 7:13].mean(1)))
+    assert_allclose(around[:, 0], np.maximum(power[:, 41:48].mean(1), power[:, 3:10].mean(1)))
 
 
 @pytest.mark.parametrize("rate", [0.05, 1, 30])

@@ -25,6 +25,7 @@ _SMOOTHNESS_PRIOR = 25.0  # Orders the left vectors from smooth to rough where d
 # of 4 points. That raises the error by 0.1–1 %, and saves a fifth of the time.
 _SMOOTHED, _LONGEST_THINNED = 0.55, 64
 _HOPS, _LONG = 16, 256  # Windows that start within one's length; twice as many from this length.
+_FEW = 6  # Windows, end to end.
 _TAPER = 0.3  # The power of the sine by which a window's ends count less in the average.
 _LEAST_COLOUR = 0.02  # The least density of the noise that is believed, over its variance.
 _INTERLEAVED = 4  # A window that overlaps the last one would wait for its stores.
@@ -35,15 +36,15 @@ def is_smoothed(correlation: Array) -> Array:
     return correlation[:, 1] > _SMOOTHED
 
 
-def _hops(m: int, smoothed: bool) -> int:
+def _hops(m: int, n: int, smoothed: bool) -> int:
     """Return how many windows start within one window's length.
 
-    The longest windows are few, and need closer starts for their left vectors to be right.
+    Long windows that are few need closer starts for their left vectors to be right. Many do not.
     In smoothed noise, windows that start a point or two apart repeat one another.
     """
     if smoothed and m <= _LONGEST_THINNED:
         return min(m, _HOPS) // 2
-    return min(m, _HOPS) if m < _LONG else 2 * _HOPS
+    return 2 * _HOPS if m >= _LONG and n < _FEW * m else min(m, _HOPS)
 
 
 def workspace(n_rows: int, n: int) -> Array:
@@ -166,7 +167,7 @@ def _average_back(
 
 def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Array) -> Estimate:
     """Shrink each row's windows of `m` points, a multiple of four, and average them back."""
-    hops = _hops(m, bool(is_smoothed(correlation).all()))
+    hops = _hops(m, rows.shape[1], bool(is_smoothed(correlation).all()))
     cosines, starts = _cosines(m), _starts(rows.shape[1], m, m // hops)
     count, size = len(rows), cosines.waves.shape[1]
     folded, coordinates, right = (

@@ -46,7 +46,7 @@ def lost_tones(removed: Removed, share: float) -> list[Sign]:
         # A tone can raise the noise that was read, but not a wide median of the residual's power.
         broad = ndimage.median_filter(power, _BROAD, mode="mirror") / np.log(2)
         usual = np.clip(_LEVEL_ERROR * broad, _LEAST_DENSITY * density, density)
-        return np.maximum(usual, side_floor(power, power >= 0, _SIDES)) + TINY
+        return np.maximum(usual, side_floor(power, _SIDES)) + TINY
 
     def seek(excess: Array, scores: Array, shares: Array | float, rows: Array | None) -> None:
         # The highest frequencies have no phase, so their power scatters more.

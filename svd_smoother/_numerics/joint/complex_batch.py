@@ -41,6 +41,7 @@ _NOTHING_SHARED = 0.75  # Components for each row. With more, the rows do as wel
 _LEAST_ENERGY = 10.0  # A denoised component with less is what was left of noise.
 _NEAR_THE_EDGE = 1.2  # Times the power that noise gives its loudest component.
 _UNEVEN = 0.5  # A point with less than this share of its row's and column's weight is completed.
+_WORTH_WEIGHTS = 1.1  # The noise's variance, over what such completing would leave of it.
 _ROUNDING = 1e-13  # Of a row's largest value. Less noise is none.
 _TRIAL_ROWS = 3
 
@@ -145,7 +146,7 @@ def _jointly(batch: _Batch, rank: int | None) -> tuple[Array, Model]:
 
     # Gaps and poor points are completed by a weighted fit, as those of real rows are.
     steps = np.minimum(weights * std**2 / ratio / _UNEVEN, 1)
-    if (steps < 1).any() and len(rows) > 1:
+    if (missing.any() or np.mean(1 / steps) > _WORTH_WEIGHTS) and len(rows) > 1:
         start = weighted_low_rank(rows, weights / ratio)
         rows = start + steps * (rows - start)
     left = _left_vectors(rows / std, 1 / factors, rank)

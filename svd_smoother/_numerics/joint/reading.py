@@ -14,6 +14,7 @@ from .batch import Batch, Frame, Rows
 from .blanks import find_blanks
 
 _TRIAL_ROWS, _AGREEING = 3, (0.7, 2.5)  # Their own variance, over that of the batch.
+_TRIAL_POINTS = 2**15
 _NEARLY_EVEN, _IN_DOUBT = 0.5, 1e-3  # The spread of its profile; a share that doubt alone gives.
 
 
@@ -37,7 +38,7 @@ def _of_complex(rows: Array) -> Noise:
     """Read the parts as a batch, unless rows alone, whose tones are fitted, plainly disagree."""
     parts = _of_real(parts_of(rows / largest_phase(rows.reshape(1, -1))))
     batch = Noise.from_variances(np.add(*np.split(parts.variances(), 2)), parts.correlation[0])
-    some = sample_indices(len(rows), _TRIAL_ROWS)
+    some = sample_indices(len(rows), min(_TRIAL_ROWS, _TRIAL_POINTS // rows.shape[1]))
     own = complex_noise(rows[some], np.isnan(rows[some]))
     ratios = own.variance / (batch.variance[some] + TINY)
     is_sure = (own.profile.std(axis=1) < _NEARLY_EVEN) & (ratios > _IN_DOUBT)

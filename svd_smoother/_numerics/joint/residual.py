@@ -51,8 +51,9 @@ def _with_own_tones(rows: Array, shared: Estimate, noise: Noise) -> Estimate:
             scaled = np.clip((rows[row] - out.values[row]) / std[row], -FAR_OFF, FAR_OFF)
             heights = _tone_heights(scaled[None], noise.correlation[row], _FINER * n)[0]
             best, lobe = heights.argmax(), 2 * _FINER
-            beside = side_floor(heights, heights == heights[best], (lobe, 4 * lobe))[0]
-            if best < lobe or heights[best] < max(1, _LONE_TONE * beside):
+            if best < lobe or heights[best] < 1:
+                break
+            if heights[best] < _LONE_TONE * side_floor(heights, (lobe, 4 * lobe))[best]:
                 break
             phase = 2 * np.pi * best / (_FINER * n) * np.arange(n)
             waves = np.transpose([np.cos(phase), np.sin(phase)])

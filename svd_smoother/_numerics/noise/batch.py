@@ -22,6 +22,7 @@ from .white_batch import plain_white_floor
 FEWEST_ROWS = 12  # A smaller batch has no components to speak of.
 # The points that are pooled, that give a law and that the network reads; the fewest and most rows.
 _POOLED, _FOR_A_LAW, _READ = (2**16, 16, 256), (2**15, 16, 256), (4096, 6, 32)
+_MOST_READ = 2**16  # Points. Of very long rows, two will do.
 _LONGEST = 2**12  # Points. Longer rows are read in pieces.
 _SOME_DOUBT, _IN_DOUBT = 0.1, 1.0  # Margins, by which the log variance was lowered.
 _FINELY_ROUNDED = 0.1  # Of the variance.
@@ -39,7 +40,8 @@ def pool_size(n: int) -> int:
 
 def _chosen(values: Array) -> Array:
     """Return the rows that the network reads. They include both extremes of the level."""
-    some = sample_indices(len(values), _how_many(values.shape[1], *_READ))
+    n = values.shape[1]
+    some = sample_indices(len(values), min(_how_many(n, *_READ), max(_MOST_READ // n, 2)))
     return np.union1d(some, [values.max(axis=1).argmax(), values.min(axis=1).argmin()])
 
 

@@ -27,6 +27,7 @@ _QUIET_BY_CHANCE = 1e-4
 _LONG_TAILS = 0.6  # Such noise, as that of the log of a power, may show only this share of y.
 _MOST_LEVERAGE = 0.8  # A row that has more is a component itself, and leaves no residual to read.
 _USUAL = 0.25  # A residual within this share of the batch's variance needs no second look.
+_READ_POINTS = 2**11  # In the middle of a row. They settle its one factor.
 _BEYOND = 1.25  # Times the greatest factor that was read.
 
 
@@ -95,7 +96,9 @@ def row_factors(rows: Array, residuals: Array, noise: Noise, missing: Array | No
             # The lines of other rows, mixed into a residual, could pass for loud noise.
             as_given = is_beyond | (both[1] < both[0] / 2)[some]
             given = np.where(as_given[:, None], rows[some] / std, scaled)[asked]
-            own = estimate(interpolate_gaps(given, gaps[asked]), missing=gaps[asked])
+            first = max((rows.shape[1] - _READ_POINTS) // 2, 0)
+            given, gaps = (each[:, first : first + _READ_POINTS] for each in (given, gaps[asked]))
+            own = estimate(interpolate_gaps(given, gaps), missing=gaps)
             read = np.minimum(own.slow_variance() / long_run_ratio(noise.correlation), own.variance)
         factors[some[asked]] = np.minimum(factors[some[asked]], np.maximum(np.sqrt(read), low))
     return factors

@@ -21,6 +21,7 @@ from .short_time import short_time_estimate
 
 _WIDTHS = (32, 128, 512, 2048)  # Of the short-time transforms, in points.
 _NEARLY_PLAIN = 0.2  # Noise that is white and even to within this share is so in the transform too.
+_LONG = 2**13  # Points. In a longer row, one part settles the noise of both.
 _DECADES = 300.0  # Read variances are surely uneven if they span this factor.
 _EVEN = 2.0  # Known variances are uneven if their range exceeds their mean by this factor.
 
@@ -55,10 +56,13 @@ def guessed(rows: Array, missing: Array | bool) -> Array:
 
 def complex_noise(rows: Array, missing: Array | bool = False) -> Noise:
     """Read both parts of (rows, points). The louder gives the colour, since doubt reads low."""
-    gaps = np.tile(np.broadcast_to(missing, rows.shape), (2, 1))
+    gaps, count = np.broadcast_to(missing, rows.shape), len(rows)
     rows = guessed(rows, missing) / largest_phase(rows)
-    noise = estimate(parts_of(rows), ADDITIVE, gaps)
-    louder = np.arange(len(rows)) + len(rows) * noise.variance.reshape(2, -1).argmax(axis=0)
+    if rows.shape[1] > _LONG:
+        noise = estimate(rows.real.copy(), ADDITIVE, gaps)
+        return noise_under_tones(rows, noise._replace(variance=2 * noise.variance))
+    noise = estimate(parts_of(rows), ADDITIVE, np.tile(gaps, (2, 1)))
+    louder = np.arange(count) + count * noise.variance.reshape(2, -1).argmax(axis=0)
     both = np.add(*np.split(noise.variances(), 2))
     return noise_under_tones(rows, Noise.from_variances(both, noise.correlation[louder]))
 

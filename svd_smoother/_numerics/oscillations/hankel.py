@@ -22,6 +22,7 @@ _FIRST_BLOCK, _GROWTH, _SPARE, _ITERATIONS = 12, 3, 4, 2
 _EDGE = 0.62
 # With less of its energy outside the earlier vectors, a vector would lose over six digits.
 _INDEPENDENT = 1e-6
+_ROUNDING = 1e-13  # Of the largest squared singular value.
 _LONG, _BLOCK = 16, 2.5  # Rows of the matrix, and of a block of it, for each vector that is wanted.
 
 
@@ -66,7 +67,8 @@ def _least_rank(record: Array, edge: float, size: int) -> int:
     u = np.exp(-2j * np.pi * sharpest / height)
     g = u * fft.fft(early - late)[sharpest]
     block = (g[:, None] - g) / (u[:, None] - u + np.eye(size)) + np.diag(diagonal[sharpest])
-    return int(np.count_nonzero((linalg.svdvals(block) / height) ** 2 > edge))
+    squares = np.linalg.eigvalsh(block @ block.conj().T) / height**2
+    return int(np.count_nonzero(squares > max(edge, _ROUNDING * squares[-1])))
 
 
 def leading_vectors(record: Array, most: int) -> Array | None:

@@ -13,6 +13,10 @@ from .search import all_tones, lone_tones, refitted, total_risk
 
 SHORTEST = 64  # Points. The adaptive method's windows span most of a shorter row.
 _LONGEST = 2**18  # Longer records are fitted in pieces, to bound the memory.
+_CROWDED = 20  # Frequencies in lines. A few tones have fewer.
+# The adaptive method spends under half a degree of freedom on each cycle of a tone. So tones with
+# fewer cycles than this share of its freedom would save under 1 % of that.
+_WORTHWHILE = 0.02
 _MOST_LOG_ODDS = 15.0  # Beyond this, local evidence could no longer overrule the whole row's.
 
 
@@ -25,17 +29,21 @@ def plain_estimate(rows: Array, noise: Noise) -> Estimate:
     return Estimate(real.values + 1j * imaginary.values, (real.dof + imaginary.dof) / 2)
 
 
-def _with_fringes(row: Array, plain: Array, noise: Noise) -> Estimate | None:
+def _with_fringes(row: Array, plain: Estimate, noise: Noise) -> Estimate | None:
     """Fit a few lone tones, and the adaptive estimate of all else, in turn."""
+    if np.count_nonzero(prominences(row[None], noise)[1] > 1) > _CROWDED:
+        return None
     poles, tones = lone_tones(row, noise)
     if not poles.size:  # Peaks hide a fringe in the row's spectrum, but not in the residual's.
-        poles, tones = lone_tones(row - plain, noise)
-    for _ in range(2 if poles.size else 0):
+        poles, tones = lone_tones(row - plain.values, noise)
+    if np.abs(poles.imag).sum() / (2 * np.pi) * len(row) <= _WORTHWHILE * plain.dof.sum():
+        return None
+    for _ in range(2):
         rest = plain_estimate((row - tones)[None], noise)
         if not (found := refitted(row - rest.values[0], poles, noise)):
             return None
         poles, (tones, dof) = found
-    return Estimate(rest.values[0] + tones, rest.dof[0] + dof) if poles.size else None
+    return Estimate(rest.values[0] + tones, rest.dof[0] + dof)
 
 
 def _mixed(row: Array, estimates: list[Estimate], noise: Noise) -> Estimate:
@@ -64,7 +72,7 @@ def _with_tones(row: Array, plain: Estimate, noise: Noise, many: bool) -> Estima
     """Blend tones into the plain estimate: of the whole row if it has `many`, or a few fringes."""
     tones = [found] if many and (found := all_tones(row, plain, noise)) else []
     to_beat = min((total_risk(row, each, noise) for each in tones), default=np.inf)
-    fringed = _with_fringes(row, plain.values, noise)
+    fringed = _with_fringes(row, plain, noise)
     tones += [fringed] if fringed and total_risk(row, fringed, noise) < to_beat else []
     return _mixed(row, [plain, *tones], noise) if tones else plain
 

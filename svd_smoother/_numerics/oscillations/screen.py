@@ -61,8 +61,8 @@ def _over_floors(power: Array, chance: Array, n: int, periodic: bool) -> Array:
     heights[..., :LOWEST] = 0
     if periodic:
         heights[..., 1 - LOWEST :] = 0
-    if (loud := heights > 1).any():
-        sides = side_floor(power, loud, _SIDES, periodic)
+    if (loud := heights.max(axis=-1) > 1).any():
+        sides = side_floor(power[loud], _SIDES, periodic)
         heights[loud] = np.minimum(heights[loud], power[loud] / (limit(n) * sides + TINY))
     return heights
 
@@ -89,8 +89,9 @@ def _powers(rows: Array, noise: Noise, n_windows: int) -> tuple[Array, Array, Ar
     n = rows.shape[1]
     shapes, lines = windows(n)[:n_windows], _lines(n)[:n_windows]
     under = rows[:, None, None] * shapes[:, None]
-    power = periodogram((under - under @ lines.swapaxes(1, 2) @ lines)[:, :, 0])
-    frequencies = fft.fftfreq(n) if rows.dtype.kind == "c" else np.arange(n // 2 + 1) / n
+    size = fft.next_fast_len(n)
+    power = periodogram((under - under @ lines.swapaxes(1, 2) @ lines)[:, :, 0], size=size)
+    frequencies = fft.fftfreq(size) if rows.dtype.kind == "c" else np.arange(size // 2 + 1) / size
     levels = limit(n) * noise.variance[:, None, None] * (shapes**2 @ noise.profile[..., None])
     return frequencies, power, levels * densities(noise, frequencies)[:, None]
 
@@ -106,6 +107,7 @@ def has_lines(rows: Array, noise: Noise) -> Array:
     n, periodic = rows.shape[1], rows.dtype.kind == "c"
     _, power, chance = _powers(rows, noise, 2)
     found = _over_floors(power, chance, n, periodic).max(axis=(1, 2)) > 1
-    for half in (np.s_[..., : n // 2], np.s_[..., : n // 2 : -1]) if periodic else (np.s_[...],):
+    middle = power.shape[2] // 2
+    for half in (np.s_[..., :middle], np.s_[..., :middle:-1]) if periodic else (np.s_[...],):
         found |= _rises(power[half], power[half] > _SURELY * chance[half])
     return found

@@ -6,7 +6,7 @@ tone must also stand above the floor on both of its sides.
 """
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..arrays import Array
 from ..correlation import two_sided
@@ -50,18 +50,16 @@ def white_floor(power: Array, quantile: float) -> Array:
     return np.partition(power, rank)[..., rank] / -np.log1p(-quantile)
 
 
-def side_floor(
-    power: Array, wanted: Array, sides: tuple[int, int], periodic: bool = False
-) -> Array:
-    """Return the mean on the louder side of each `wanted` frequency, in their order.
+def side_floor(power: Array, sides: tuple[int, int], periodic: bool = False) -> Array:
+    """Return the mean on the louder side of each frequency along the last axis.
 
-    The `sides` are the nearest and the farthest distance, in frequencies along the last axis.
+    The `sides` are the nearest and the farthest distance.
     """
-    *rows, centres = (index[:, None, None] for index in wanted.nonzero())
-    places = centres + np.arange(sides[0], sides[1] + 1) * [[-1], [1]]
-    inside = ((places >= 0) & (places < power.shape[-1])) | periodic
-    sums = (power[(*rows, places % power.shape[-1])] * inside).sum(axis=2)
+    (nearest, farthest), size = sides, power.shape[-1]
+    count, places = farthest - nearest + 1, np.arange(-farthest, size + farthest)
+    padded = power.take(places, -1, mode="wrap") * (((places >= 0) & (places < size)) | periodic)
+    # Not a running sum, in which a quiet side would keep the rounding of a loud line.
+    sums = ndimage.correlate1d(padded, np.ones(count), origin=-(count // 2))
     # Beyond the highest frequency there is nothing, but below 0 there may be anything.
-    return np.maximum(
-        sums[:, 0] / np.maximum(inside[:, 0].sum(axis=1), 1), sums[:, 1] / places.shape[2]
-    )
+    below = count if periodic else np.minimum(np.maximum(np.arange(size) - nearest + 1, 1), count)
+    return np.maximum(sums[..., :size] / below, sums[..., farthest + nearest :][..., :size] / count)
