@@ -25,7 +25,6 @@ _LAW_POINTS = 2**11
 # Noise that is this share of the level, and follows its law by this gain, makes the additive model
 # leave 1.3 times the error or more.
 _PLAIN_SPREAD, _PLAIN_RATIO = 0.15, 0.08
-_CALM = 0.5  # Of the points. Such noise leaves only a third of them so straight.
 
 TOO_SHORT = (
     f"A spectrum of under {SHORTEST_ROW} points is too short to show what is noise, so it was "
@@ -76,12 +75,7 @@ def law_remedy(spectra: Spectra) -> str | None:
     low, high = np.fmin.reduce(spectra.ranges.low), np.fmax.reduce(spectra.ranges.high)
     if spectra.errors is not None or not 0 <= low < high / 2:
         return None
-    rows = spectra.sample(_LAW_POINTS)[:, : 8 * _LAW_POINTS] / high
-    # A quick look at second differences, of 2.4 times the noise, rules out most data.
-    bends = np.abs(rows[:, 2:] + rows[:, :-2] - 2 * rows[:, 1:-1])
-    if np.count_nonzero(bends < _PLAIN_SPREAD * rows[:, 1:-1]) > _CALM * bends.size:
-        return None
-    law = noise_law(rows)
+    law = noise_law(spectra.sample(_LAW_POINTS)[:, : 8 * _LAW_POINTS])
     if law.log_likelihood_ratio < _PLAIN_RATIO or law.spread < _PLAIN_SPREAD:
         return None
     kind = "counts" if law.model.counts else "power spectra"

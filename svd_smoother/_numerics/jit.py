@@ -81,7 +81,8 @@ event.register("numba:compile", _Notice())
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, without the GIL, and keep the result on disk where possible.
 
-    Kernels live in `_numerics`, and use nothing of this package from outside it.
+    Kernels live in `_numerics`, and use nothing of this package from outside it. Each view of an
+    array, each `min` and each `inner` takes time to compile, so the commonest kernels have few.
     """
     # Numba watches only the kernel's own file, but it names the cache after the function.
     function.__qualname__ += f"_{_fingerprint()}"

@@ -141,7 +141,7 @@ def adaptive_estimate(rows: Array, noise: Noise) -> Estimate:
     if not noisy.any():
         return out
     profile = np.maximum(noise.profile, _QUIETEST)
-    jagged = _is_jagged(profile)
+    jagged = _is_jagged(profile) if (profile != 1).any() else False
     kinds = 2 * jagged + is_smoothed(noise.correlation)
     for kind in set(kinds[noisy].tolist()):
         chosen, method = noisy & (kinds == kind), _weighted if kind > 1 else _in_pieces

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..arrays import FAR_OFF, Array
+from ..arrays import FAR_OFF, TINIEST, Array
 from ..jit import compiled
 from ..noise import NOISE_LAGS
 from .blend import SPARSITY_POWER, Estimate
@@ -28,7 +28,6 @@ _HOPS, _LONG = 16, 256  # Windows that start within one's length; twice as many 
 _FEW = 6  # Windows, end to end.
 _TAPER = 0.3  # The power of the sine by which a window's ends count less in the average.
 _LEAST_COLOUR = 0.02  # The least density of the noise that is believed, over its variance.
-_INTERLEAVED = 4  # A window that overlaps the last one would wait for its stores.
 
 
 def is_smoothed(correlation: Array) -> Array:
@@ -116,30 +115,28 @@ def _apply_gains(
 ) -> None:
     """Scale the coordinates by their gains, and find each window's freedom.
 
-    `right` is by row, window and component. `sums` is room for running sums of the energies.
+    `right` is by row, window and component. `sums` is room for running sums of the energies, after
+    a row of zeros.
     """
-    (count, size), width = right.shape[1:], 2 * reach + 1
+    count, size, width = right.shape[1], right.shape[2], 2 * reach + 1
     for row in range(len(right)):
-        noise = colour[row]
-        for k in range(size):
-            sums[0, k] = 0.0
         for place in range(count + 2 * reach):
             window = place - reach
-            if not 0 <= window < count:  # The ends are mirrored.
-                window = min(window % (2 * count), (-1 - window) % (2 * count))
-            x, inverse = right[row, window], 1 / levels[row, window]
-            before, after = sums[place], sums[place + 1]
+            while not 0 <= window < count:  # The ends are mirrored.
+                window = -1 - window if window < 0 else 2 * count - 1 - window
+            inverse = 1 / levels[row, window]
             for k in range(size):
-                after[k] = before[k] + min(x[k] * x[k] * inverse, FAR_OFF)
+                energy = right[row, window, k] * right[row, window, k] * inverse
+                sums[place + 1, k] = sums[place, k] + (energy if energy < FAR_OFF else FAR_OFF)
         for window in range(count):
-            x, before, after, spent = right[row, window], sums[window], sums[window + width], 0.0
+            spent = 0.0
             for k in range(size):
-                limit = _KEEP_ABOVE * width * noise[k]
-                ratio = limit / max(after[k] - before[k], limit) if k else 0.0  # The level stays.
-                gain = 1 - ratio * ratio
-                x[k] *= gain
+                limit = _KEEP_ABOVE * width * colour[row, k] * (k > 0)  # The level stays.
+                energy = sums[window + width, k] - sums[window, k] + TINIEST
+                gain = 1 - (limit / energy) * (limit / energy) if energy > limit else 0.0
+                right[row, window, k] *= gain
                 # A gain that is still rising follows the noise, which costs more than the gain.
-                spent += (3 - 2 * gain) * noise[k] if gain > 0 else 0.0
+                spent += (3 - 2 * gain) * colour[row, k] if gain > 0 else 0.0
             dof[row, window] = spent
 
 
@@ -150,19 +147,15 @@ def _average_back(
     """Unfold the windows, and add up their weighted values, freedom and weights at each point."""
     m = taper.size
     for row in range(len(folded)):
-        values, spent, mass = out[0, row], out[1, row], out[2, row]
-        for phase in range(_INTERLEAVED):
-            for window in range(phase, starts.size, _INTERLEAVED):
-                even, odd = folded[row, 0, window], folded[row, 1, window]
-                start, weight = starts[window], weights[row, window]
-                for i in range(m // 2):
-                    values[np.uint64(start + i)] += weight * taper[i] * (even[i] + odd[i])
-                for i in range(m // 2):
-                    values[np.uint64(start + m - 1 - i)] += weight * taper[i] * (even[i] - odd[i])
-                share = weight * dof[row, window] / m
-                for i in range(m):
-                    spent[np.uint64(start + i)] += share * taper[i]
-                    mass[np.uint64(start + i)] += weight * taper[i]
+        for window in range(starts.size):
+            start, weight, share = starts[window], weights[row, window], dof[row, window] / m
+            for i in range(m // 2):
+                even, odd = folded[row, 0, window, i], folded[row, 1, window, i]
+                out[0, row, np.uint64(start + i)] += weight * taper[i] * (even + odd)
+                out[3, row, np.uint64(start + m - 1 - i)] += weight * taper[i] * (even - odd)
+            for i in range(m):
+                out[1, row, np.uint64(start + i)] += weight * taper[i] * share
+                out[2, row, np.uint64(start + i)] += weight * taper[i]
 
 
 def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Array) -> Estimate:
@@ -191,12 +184,13 @@ def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Arra
     # Cosines are nearly independent in any stationary noise, so their variances simply mix.
     colour = np.maximum(2 * correlation[:, None, None] @ cosines.lags - 1, _LEAST_COLOUR)
     colour, reach = (colour @ rotations**2).reshape(count, -1), hops // 4
-    energies = np.empty((starts.size + 2 * reach + 1, 2 * size))
+    energies = np.zeros((starts.size + 2 * reach + 1, 2 * size))
     _apply_gains(right, colour, levels, reach, energies, dof)
 
     # Windows that need few components, such as those beside an edge, count most.
     weights = np.exp(-SPARSITY_POWER * np.log(dof / colour[:, :1], dtype=np.float32)).astype(float)
     np.matmul(by_half, rotations.swapaxes(2, 3) @ cosines.waves, out=folded)
-    sums = np.zeros((3, *rows.shape))
+    sums = np.zeros((4, *rows.shape))
     _average_back(folded, starts, cosines.taper, weights, dof * levels, sums)
+    sums[0] += sums[3]
     return Estimate(*(sums[:2] / sums[2]))

@@ -67,6 +67,12 @@ def _filters(n: int, in_a_batch: bool) -> _Filters:
     return _Filters(widths.ravel(), narrow - wide, narrow, chance, ends)
 
 
+@lru_cache
+def _gaussian(width: float) -> Array:
+    reach = int(3 * width + 0.5)
+    return special.softmax(-((np.arange(-reach, reach + 1) / width) ** 2) / 2)
+
+
 def _scores(spectra: Array, gains: Array, density: Array) -> Array:
     """Filter cosine transforms, so that noise of this density comes out with unit variance."""
     return fft.idct(spectra * gains) / np.sqrt(gains**2 @ density.T / density.shape[1]).swapaxes(
@@ -117,9 +123,8 @@ def with_weak_features(
         weights = ndimage.maximum_filter1d(by_width[k, some], int(3 * width) | 1)
         weights = ndimage.uniform_filter1d(weights, int(1.5 * width) | 1)
         precisions = real[some] / (noise.profile[some] + _QUIETEST)
-        sums, counts = ndimage.gaussian_filter1d(
-            [precisions * (rows - out)[some], precisions], _FINER * width, truncate=3
-        )
+        both = np.array([precisions * (rows - out)[some], precisions])
+        sums, counts = ndimage.correlate1d(both, _gaussian(_FINER * width))
         # A quiet point takes nothing from the loud ones around it.
         weights *= np.minimum(_LOUDER * noise.profile[some] * counts, 1)
         out[some] += weights * sums / (counts + TINY)

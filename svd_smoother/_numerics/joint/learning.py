@@ -31,7 +31,7 @@ _TRIAL_ROWS = 4
 
 
 def _own_dof(sample: Array, missing: Array, model: NoiseModel, batch: Noise | None) -> float:
-    """Return the freedom of a row that is denoised alone, in the `batch`'s noise if that is plain."""
+    """Return the freedom of a row that is denoised alone: in the `batch`'s noise, or its own."""
     some = sample_indices(len(sample), _TRIAL_ROWS)
     rows = model.stabilise(sample[some])[0] if model.counts else sample[some]
     noise = batch.of_rows(np.ones(len(rows))) if batch else estimate(rows, model, missing[some])

@@ -30,9 +30,9 @@ def _at_most_their_own(
 ) -> Noise:
     """Lower the batch's noise where a row alone has less, or the row would lose what it shows.
 
-    An `unlike` row may be quieter throughout than a batch of `n_rows`, but must surely be so, unless
-    those are too few to know better. A loud stretch needs less proof, since the narrow lines of many
-    rows may have been read as one.
+    An `unlike` row may be quieter throughout than a batch of `n_rows`, but must surely be so,
+    unless those are too few to know better. A loud stretch needs less proof, since the narrow lines
+    of many rows may have been read as one.
     """
     missing, variances = None if isinstance(real, bool) else ~real, noise.variances()
     knows_better = n_rows >= FEWEST_ROWS or rows.shape[1] < SHORTEST_ROW

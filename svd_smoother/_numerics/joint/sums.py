@@ -26,6 +26,7 @@ from .subspace import Sketch, above_noise
 _BAND, _FEWEST_COSINES, _MOST_SUMS = 16, 32, 2**21
 # The noise is read to a few per cent. A test on more rows would take that error for components.
 _MOST_TRUSTED = 2**13
+_ALIKE = 0.2  # Factors this near to 1 hardly change a sum.
 _FEWEST_OWNERS = 30  # Rows, that it takes to double the energy that noise has in a direction.
 
 
@@ -78,7 +79,9 @@ class Summation(NamedTuple):
         some = sample._replace(distinct=sample.noise_rows())
         parts = (_standardised(chunk, model) for _, chunk in some.completed_by(model))
         centred, _, factors = map(np.concatenate, zip(*parts, strict=True))
-        alike = sample.errors is None and not model.counts and bool((factors == 1).all())
+        alike = (
+            sample.errors is None and not model.counts and bool(np.abs(factors - 1).max() < _ALIKE)
+        )
         usual = np.median(row_energy(centred) - row_energy(centred @ model.basis.T))
         most = 2 * max(usual, len(model.mean)) + n_rows / _FEWEST_OWNERS
         return cls(sample.frame, model, _probes(model) if seeks_more else model.basis, most, alike)

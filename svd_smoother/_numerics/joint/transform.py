@@ -32,7 +32,7 @@ BY_CHANCE = 0.003  # That noise fails the scan of a row, at any one length of st
 _RARELY = 0.0005  # The same where that only calls for more work, which other tests call for too.
 _LIKE_NOISE = (0.8, 1.3)  # The mean square of a residual that lacks no more than a detail.
 _A_DETAIL, _UNLIKE = 1, 2
-_POINTS_AT_ONCE = 2**16  # They stay in the processor's cache.
+_POINTS_AT_ONCE = 2**17  # With fewer, NumPy's calls take longer than its arithmetic.
 
 
 def _leverages(scores: Scores, model: Model) -> Array:

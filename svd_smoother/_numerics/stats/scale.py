@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, for_kernel
-from ..jit import compiled, inner
+from ..jit import compiled
 from .periodogram import long_run_ratio
 
 HIGH_ORDER, FINEST_ORDER = 4, 6  # Differences of these orders hardly see lines.
@@ -54,44 +54,40 @@ def median_std(values: Array, axis: int = -1, keepdims: bool = False) -> Any:
     return sizes.take([middle] if keepdims else middle, axis) / NORMAL_MAD
 
 
-@inner
-def _capped_mean(squares: Array) -> float:
-    """Return that of the values which are not NaN, and put those in front."""
-    count = 0
-    for i in range(squares.size):
-        squares[count] = squares[i]
-        count += not math.isnan(squares[i])
-    mean = np.inf
-    for step in range(_CAPPING_ROUNDS + 1):
-        total = 0.0
-        for i in range(count):
-            total += min(squares[i], _CAP * mean)
-        mean = total / max(count, 1) / (_UNDER_CAP if step else 1.0)
-    return mean if count else np.nan
-
-
 @compiled
 def _capped_means(squares: Array, out: Array) -> None:
+    """Write that of each row's values which are not NaN. Those that are become 0."""
     for row in range(len(squares)):
-        out[row] = _capped_mean(squares[row])
+        mean, count = np.inf, 0
+        for i in range(squares.shape[1]):
+            count += squares[row, i] >= 0
+            squares[row, i] = squares[row, i] if squares[row, i] >= 0 else 0.0
+        for step in range(_CAPPING_ROUNDS + 1):
+            total, cap = 0.0, _CAP * mean
+            for i in range(squares.shape[1]):
+                total += squares[row, i] if squares[row, i] < cap else cap
+            mean = total / count / (_UNDER_CAP if step else 1.0)
+        out[row] = mean
+
+
+def _robust_means(squares: Array) -> Array:
+    _capped_means(for_kernel(squares), out := np.empty(len(squares)))
+    return out
 
 
 def robust_variances(rows: Array) -> Array:
     """Return the variance about 0 of each of (rows, values). A few may be signal, or NaN."""
-    _capped_means(for_kernel(rows**2), out := np.empty(len(rows)))
-    return out
+    return _robust_means(rows**2)
 
 
 @compiled
-def _second_difference_means(
-    rows: Array, shapes: Array, lag: int, step: int, squares: Array, out: Array
-) -> None:
+def _squared_bends(rows: Array, shapes: Array, lag: int, step: int, out: Array) -> None:
     for row in range(len(rows)):
-        x, v = rows[row], shapes[row % len(shapes)]
-        for i in range(squares.size):
+        own = row % len(shapes)
+        for i in range(out.shape[1]):
             a, b, c = np.uint64(i * step), np.uint64(i * step + lag), np.uint64(i * step + 2 * lag)
-            squares[i] = 6 * (x[a] + x[c] - 2 * x[b]) ** 2 / (v[a] + v[c] + 4 * v[b])
-        out[row] = _capped_mean(squares)
+            bend = rows[row, a] + rows[row, c] - 2 * rows[row, b]
+            out[row, i] = 6 * bend * bend / (shapes[own, a] + shapes[own, c] + 4 * shapes[own, b])
 
 
 def row_variances(rows: Array, correlation: Array, shapes: Array | None = None) -> Array:
@@ -99,15 +95,10 @@ def row_variances(rows: Array, correlation: Array, shapes: Array | None = None) 
 
     It is given over the variances in `shapes`, of one row or of each. NaN there leaves a point out.
     """
-    n, out = rows.shape[1], np.zeros(len(rows))
-    if n < 3:
-        return out
+    if (n := rows.shape[1]) < 3:
+        return np.zeros(len(rows))
     lag, step = spanning_lag(n, correlation), max(n // _ENOUGH, 1) | 1
-    squares, shapes = (
-        np.empty(len(range(2 * lag, n, step))),
-        np.ones(n) if shapes is None else shapes,
-    )
-    _second_difference_means(
-        for_kernel(rows), for_kernel(shapes).reshape(-1, n), lag, step, squares, out
-    )
-    return out / difference_gain(2, lag, correlation)
+    squares = np.empty((len(rows), len(range(2 * lag, n, step))))
+    shapes = np.ones((1, n)) if shapes is None else for_kernel(shapes).reshape(-1, n)
+    _squared_bends(for_kernel(rows), shapes, lag, step, squares)
+    return _robust_means(squares) / difference_gain(2, lag, correlation)

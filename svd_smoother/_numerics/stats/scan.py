@@ -18,7 +18,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..arrays import FAR_OFF, Array, for_kernel
-from ..jit import compiled, inner
+from ..jit import compiled
 from .periodogram import long_run_ratio, relative_density
 
 _BOXCARS = 8  # Their widths run from one point to a third of the row.
@@ -107,38 +107,30 @@ def _shapes() -> tuple[Array, Array]:
     return taps / np.linalg.norm(taps, axis=1, keepdims=True), shares
 
 
-@inner
-def _score(padded: Array, taps: Array, place: int) -> np.float32:
-    score = np.float32(0)
-    for k in range(_TAPS):
-        score += taps[k] * padded[np.uint64(place + k)]
-    return score
-
-
 @compiled
 def _put_responses(padded: Array, taps: Array, start: int, out: Array) -> None:
     places = padded.shape[1] - _TAPS + 1
     for row in range(len(padded)):
         for shape in range(len(taps)):
-            x, own, scores = padded[row], taps[shape], out[row, start + shape * places :]
             for place in range(places):
-                scores[place] = _score(x, own, place)
+                score = np.float32(0)
+                for k in range(_TAPS):
+                    score += taps[shape, k] * padded[row, np.uint64(place + k)]
+                out[row, np.uint64(start + shape * places + place)] = score
 
 
 @compiled
-def _add_energies(
-    padded: Array, taps: Array, weights: Array, caps: Array, scores: Array, out: Array, peak: Array
-) -> None:
+def _add_energies(padded: Array, taps: Array, weights: Array, caps: Array, out: Array) -> None:
     """Sum the rows' capped squared scores by shape and place, and keep the largest one."""
     for row in range(len(padded)):
         for shape in range(len(taps)):
-            x, own, cap = padded[row], taps[shape], caps[row]
-            for place in range(scores.size):
-                score = _score(x, own, place)
-                scores[place] = score * score * weights[shape, place]
-            for place in range(scores.size):
-                out[shape, place] += min(scores[place], cap)
-                peak[shape, place] = max(peak[shape, place], scores[place])
+            for place in range(weights.shape[1]):
+                score = np.float32(0)
+                for k in range(_TAPS):
+                    score += taps[shape, k] * padded[row, np.uint64(place + k)]
+                energy, peak = score * score * weights[shape, place], out[1, shape, place]
+                out[0, shape, place] += energy if energy < caps[row] else caps[row]
+                out[1, shape, place] = energy if energy > peak else peak
 
 
 def _levels(rows: Array) -> Iterator[Array]:
@@ -159,11 +151,10 @@ def _padded(bins: Array, level_ends: bool = False) -> Array:
 
 
 def _energies(bins: Array, weights: Array, caps: Array | float) -> tuple[Array, Array]:
-    out, peak = np.zeros((2, *weights.shape), np.float32)
-    taps, scores = _shapes()[0].astype(np.float32), np.empty(bins.shape[1], np.float32)
+    out, taps = np.zeros((2, *weights.shape), np.float32), _shapes()[0].astype(np.float32)
     by_row = np.full(len(bins), caps, np.float32)
-    _add_energies(_padded(bins), taps, weights.astype(np.float32), by_row, scores, out, peak)
-    return out.astype(float), peak.astype(float)
+    _add_energies(_padded(bins), taps, weights.astype(np.float32), by_row, out)
+    return out[0].astype(float), out[1].astype(float)
 
 
 class Atoms(NamedTuple):
