@@ -33,6 +33,7 @@ _LONE, _NEARBY = (0.75, 0.55), 12
 _OUTLIER = 3.5  # In σ. A long tail of the noise counts no more.
 _TAIL = 0.015  # The share of the points on one side that shows how long that tail is.
 _QUIETEST, _LOUDER = 1e-12, 2.0  # Over the mean variance; over that of the points nearby.
+_POINTS_AT_ONCE = 2**17  # Over all widths. Longer rows take those in turn, to save memory.
 _LEAST_DENSITY = 0.05  # Over the variance. Less is not believed.
 
 
@@ -50,21 +51,19 @@ def _over_its_tails(rest: Array) -> Array:
 class _Filters(NamedTuple):
     """Arrays by width, then an axis for the rows, and then by frequency or by point."""
 
-    widths: Array
     peaks: Array  # The gains of the matched filters.
     bumps: Array  # Those of the narrow Gaussians alone.
     chance: Array  # The score that noise reaches.
     ends: Array  # The factor on the noise of `bumps`, whose mirror image doubles its variance.
 
 
-@lru_cache(maxsize=4)
-def _filters(n: int, in_a_batch: bool) -> _Filters:
-    widths = np.array([*_WIDTHS, _ONE_POINT] if in_a_batch else _WIDTHS)
-    widths, points = widths[8 * widths <= n, None, None], np.arange(n)
-    narrow, wide = (np.exp(-((np.pi * k * widths * points / n) ** 2) / 2) for k in (1, _AROUND))
-    chance = np.maximum(np.sqrt(2 * np.log(n / widths)), _LEAST_CHANCE)
-    ends = np.sqrt(1 + np.exp(-((np.minimum(points, points[::-1]) / widths) ** 2)))
-    return _Filters(widths.ravel(), narrow - wide, narrow, chance, ends)
+@lru_cache(maxsize=2)
+def _filters(n: int, widths: tuple[float, ...]) -> _Filters:
+    sizes, points = np.array(widths)[:, None, None], np.arange(n)
+    narrow, wide = (np.exp(-((np.pi * k * sizes * points / n) ** 2) / 2) for k in (1, _AROUND))
+    chance = np.maximum(np.sqrt(2 * np.log(n / sizes)), _LEAST_CHANCE)
+    ends = np.sqrt(1 + np.exp(-((np.minimum(points, points[::-1]) / sizes) ** 2)))
+    return _Filters(narrow - wide, narrow, chance, ends)
 
 
 @lru_cache
@@ -80,29 +79,39 @@ def _scores(spectra: Array, gains: Array, density: Array) -> Array:
     )
 
 
-def _weights(own: Array, rest: Array, noise: Noise, std: Array, in_a_batch: bool) -> Array:
+def _weights(
+    own: Array, rest: Array, noise: Noise, std: Array, widths: tuple[float, ...], in_a_batch: bool
+) -> Array:
     """Return w by width, row and point. `rest` is in units of the noise, and `own` is not."""
     n = rest.shape[1]
-    widths, peaks, bumps, chance, ends = _filters(n, in_a_batch)
+    peaks, bumps, chance, ends = _filters(n, widths)
     density = relative_density(noise.correlation, np.arange(n) / (2 * n))
     density = np.maximum(density, _LEAST_DENSITY)
     of_own, of_rest = fft.dct(np.array([own, np.clip(rest, -_OUTLIER, _OUTLIER)]))
-    if in_a_batch:  # A line of one point is an outlier itself.
+    if widths[-1] == _ONE_POINT:  # Such a line is an outlier itself.
         of_rest = np.array([*[of_rest] * (len(widths) - 1), fft.dct(_over_its_tails(rest))])
     lost = _scores(of_rest, peaks, density)
     z = lost + _scores(of_own, peaks, density) / std
     size = np.abs(z)
     weights = _ramp(size - chance, _SEEN) * _ramp(size, _WEAK) * _ramp(lost * np.sign(z), _LOST)
     for k in np.flatnonzero(weights.any(axis=(1, 2))).tolist():
-        some = weights[k].any(axis=1)
-        both_ways = ndimage.maximum_filter1d(
-            [z[k, some], -z[k, some]], int(_NEARBY * widths[k]) | 1
-        )
+        some, reach = weights[k].any(axis=1), int(_NEARBY * widths[k]) | 1
+        both_ways = ndimage.maximum_filter1d([z[k, some], -z[k, some]], reach)
         weights[k, some] *= _ramp(both_ways.min(axis=0) / (size[k, some] + TINY), _LONE)
     if not in_a_batch:
         return weights
     alone = np.abs(_scores(of_rest, bumps, density)) / ends
     return np.maximum(weights, _ramp(alone - chance, _ALONE))
+
+
+def _given_back(left: Array, weights: Array, width: float, profile: Array, real: Array) -> Array:
+    """Return the mean of what is `left` in some rows, around the places that have `weights`."""
+    weights = ndimage.maximum_filter1d(weights, int(3 * width) | 1)
+    weights = ndimage.uniform_filter1d(weights, int(1.5 * width) | 1)
+    precisions = real / (profile + _QUIETEST)
+    sums, counts = ndimage.correlate1d([precisions * left, precisions], _gaussian(_FINER * width))
+    # A quiet point takes nothing from the loud ones around it.
+    return weights * np.minimum(_LOUDER * profile * counts, 1) * sums / (counts + TINY)
 
 
 def with_weak_features(
@@ -113,19 +122,14 @@ def with_weak_features(
     What a batch has `shared` with the rows is no feature.
     """
     in_a_batch, variances, out = shared is not None, noise.variances(), values.copy()
-    if not (widths := _filters(rows.shape[1], in_a_batch).widths).size:
-        return out
     std, real = np.sqrt(variances + TINY), real & (variances > 0)
-    own = values if shared is None else values - shared
-    by_width = _weights(own, real * (rows - values) / std, noise, std, in_a_batch)
-    for k in np.flatnonzero(by_width.any(axis=(1, 2))).tolist():
-        some, width = by_width[k].any(axis=1), widths[k]
-        weights = ndimage.maximum_filter1d(by_width[k, some], int(3 * width) | 1)
-        weights = ndimage.uniform_filter1d(weights, int(1.5 * width) | 1)
-        precisions = real[some] / (noise.profile[some] + _QUIETEST)
-        both = np.array([precisions * (rows - out)[some], precisions])
-        sums, counts = ndimage.correlate1d(both, _gaussian(_FINER * width))
-        # A quiet point takes nothing from the loud ones around it.
-        weights *= np.minimum(_LOUDER * noise.profile[some] * counts, 1)
-        out[some] += weights * sums / (counts + TINY)
+    own, rest = values if shared is None else values - shared, real * (rows - values) / std
+    widths = [w for w in _WIDTHS + (_ONE_POINT,) * in_a_batch if 8 * w <= rows.shape[1]]
+    step = max(_POINTS_AT_ONCE // rows.shape[1], 1)
+    for group in (tuple(widths[start : start + step]) for start in range(0, len(widths), step)):
+        by_width = _weights(own, rest, noise, std, group, in_a_batch)
+        for width, weights in zip(group, by_width, strict=True):
+            if (some := weights.any(axis=1)).any():
+                left, profile = rows[some] - out[some], noise.profile[some]
+                out[some] += _given_back(left, weights[some], width, profile, real[some])
     return out

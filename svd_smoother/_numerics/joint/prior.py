@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..memory import PRIOR_ROWS
 from ..stats import sample
 
-_ROUNDS, _SETTLED = 25, 0.02  # Of EM. It ends once the memberships move by so little.
+_ROUNDS = 25
 _ROWS_PER_AXIS = 10  # A cluster needs this many rows for each axis of its covariance.
 # Rows seen so far never bound the next ones, so every cluster keeps this variance of signal.
 _LEAST_SIGNAL = 0.02
@@ -96,12 +96,9 @@ def fit_mixture(scores: Array, plain: Mixture, vague: bool = False) -> Mixture:
         return plain
     single = best = _maximise(scores, np.ones((1, count)))
     for _ in affordable:
-        trial = _maximise(scores, chances := _split(scores, best))
+        trial = _maximise(scores, _split(scores, best))
         for _ in range(_ROUNDS):
-            before, chances = chances, _chances(trial._judge(scores)[1])
-            if before.shape == chances.shape and np.abs(chances - before).sum() < _SETTLED * count:
-                break
-            trial = _maximise(scores, chances)
+            trial = _maximise(scores, _chances(trial._judge(scores)[1]))
         if _cost(trial, scores) >= _cost(best, scores):
             break
         best = trial

@@ -3,8 +3,9 @@
     result = fit + g · (x − fit),
 
 where the fit comes from the row's shrunk scores, and the share g is small. If the residual x − fit
-holds a feature, a tone or more than the noise, or the fit gains little, the fit is refined first.
-Wherever the residual is still more than the noise, g rises.
+holds a feature, the fit gets that detail first. If it holds a tone or is unlike the noise, or if
+the fit gains little, the row denoised alone is blended in too. Wherever the residual is still more
+than the noise, g rises.
 """
 
 from typing import NamedTuple
@@ -80,9 +81,9 @@ def _doubts(rows: Array, fit: _Fit, model: Model) -> Array:
     n, level = rows.shape[1], row_energy(whitened) / rows.shape[1]
     gains_little = (fit.dof > LITTLE_GAIN * model.own_dof) & (n >= FEWEST_POINTS)
     misses = has_local_feature(whitened, correlation, quanta)
-    misses |= has_oscillation(whitened, correlation)
     misses |= has_excess(as_if_normal(whitened, quanta), correlation, _RARELY)
-    unlike = gains_little | (misses & ((level < _LIKE_NOISE[0]) | (level > _LIKE_NOISE[1])))
+    unlike = gains_little | has_oscillation(whitened, correlation)
+    unlike |= misses & ((level < _LIKE_NOISE[0]) | (level > _LIKE_NOISE[1]))
     return np.where(unlike, _UNLIKE, _A_DETAIL * misses)
 
 
