@@ -6,6 +6,7 @@ from mixtures import CLEAN, NOISE, T, peak, rms
 
 import svd_smoother as sv
 from benchmarks import weak_peaks
+from svd_smoother.datasets import add_noise, make_signal
 
 LORENTZIANS = np.random.default_rng(1).normal(weak_peaks.lorentzian(T, 2, 200, 5), size=(800, 400))
 
@@ -49,7 +50,16 @@ def test_noise_seldom_becomes_a_feature():
 
 
 def test_a_search_over_m_finds_the_m_that_suits_the_paper_s_rule():
-    clean = np.tile(sv.datasets.make_signal("duffing"), (6, 1))
-    noisy = sv.datasets.add_noise(clean, 10, random_state=0)
+    clean = np.tile(make_signal("duffing"), (6, 1))
+    noisy = add_noise(clean, 10, random_state=0)
     errors = [rms(sv.denoise(noisy, m) - clean) / rms(noisy - clean) for m in (10, 25, 175)]
     assert 1 > errors[0] > errors[1] > errors[2]
+
+
+def test_the_pieces_of_a_long_row_leave_no_seams(rng, monkeypatch):
+    points = np.arange(6000)
+    noisy = sum(3 / (1 + ((points - at) / 5) ** 2) for at in range(500, 6000, 500))
+    noisy += rng.normal(size=len(points))
+    whole = sv.denoise(noisy, noise_std=1.0)
+    monkeypatch.setattr("svd_smoother._numerics.adaptive.weak._PIECE", 1000)
+    np.testing.assert_allclose(sv.denoise(noisy, noise_std=1.0), whole, atol=1e-6)

@@ -33,7 +33,7 @@ _LONE, _NEARBY = (0.75, 0.55), 12
 _OUTLIER = 3.5  # In σ. A long tail of the noise counts no more.
 _TAIL = 0.015  # The share of the points on one side that shows how long that tail is.
 _QUIETEST, _LOUDER = 1e-12, 2.0  # Over the mean variance; over that of the points nearby.
-_POINTS_AT_ONCE = 2**17  # Over all widths. Longer rows take those in turn, to save memory.
+_PIECE, _MARGIN = 2**15, 2**10  # Longer rows go in pieces. No filter reaches beyond the margin.
 _LEAST_DENSITY = 0.05  # Over the variance. Less is not believed.
 
 
@@ -57,11 +57,11 @@ class _Filters(NamedTuple):
     ends: Array  # The factor on the noise of `bumps`, whose mirror image doubles its variance.
 
 
-@lru_cache(maxsize=2)
-def _filters(n: int, widths: tuple[float, ...]) -> _Filters:
+@lru_cache(maxsize=4)
+def _filters(n: int, n_whole: int, widths: tuple[float, ...]) -> _Filters:
     sizes, points = np.array(widths)[:, None, None], np.arange(n)
     narrow, wide = (np.exp(-((np.pi * k * sizes * points / n) ** 2) / 2) for k in (1, _AROUND))
-    chance = np.maximum(np.sqrt(2 * np.log(n / sizes)), _LEAST_CHANCE)
+    chance = np.maximum(np.sqrt(2 * np.log(n_whole / sizes)), _LEAST_CHANCE)
     ends = np.sqrt(1 + np.exp(-((np.minimum(points, points[::-1]) / sizes) ** 2)))
     return _Filters(narrow - wide, narrow, chance, ends)
 
@@ -80,15 +80,15 @@ def _scores(spectra: Array, gains: Array, density: Array) -> Array:
 
 
 def _weights(
-    own: Array, rest: Array, noise: Noise, std: Array, widths: tuple[float, ...], in_a_batch: bool
+    own: Array, rest: Array, noise: Noise, std: Array, widths: tuple[float, ...], n_whole: int
 ) -> Array:
     """Return w by width, row and point. `rest` is in units of the noise, and `own` is not."""
-    n = rest.shape[1]
-    peaks, bumps, chance, ends = _filters(n, widths)
+    n, in_a_batch = rest.shape[1], widths[-1] == _ONE_POINT
+    peaks, bumps, chance, ends = _filters(n, n_whole, widths)
     density = relative_density(noise.correlation, np.arange(n) / (2 * n))
     density = np.maximum(density, _LEAST_DENSITY)
     of_own, of_rest = fft.dct(np.array([own, np.clip(rest, -_OUTLIER, _OUTLIER)]))
-    if widths[-1] == _ONE_POINT:  # Such a line is an outlier itself.
+    if in_a_batch:  # A line of one point is an outlier itself.
         of_rest = np.array([*[of_rest] * (len(widths) - 1), fft.dct(_over_its_tails(rest))])
     lost = _scores(of_rest, peaks, density)
     z = lost + _scores(of_own, peaks, density) / std
@@ -114,22 +114,35 @@ def _given_back(left: Array, weights: Array, width: float, profile: Array, real:
     return weights * np.minimum(_LOUDER * profile * counts, 1) * sums / (counts + TINY)
 
 
+def _in_a_piece(
+    arrays: list[Array], noise: Noise, widths: tuple[float, ...], n_whole: int
+) -> Array:
+    rows, values, own, real = arrays
+    variances, out = noise.variances(), values.copy()
+    std, real = np.sqrt(variances + TINY), real & (variances > 0)
+    by_width = _weights(own, real * (rows - values) / std, noise, std, widths, n_whole)
+    for k in np.flatnonzero(by_width.any(axis=(1, 2))).tolist():
+        some = by_width[k].any(axis=1)
+        left, profile = rows[some] - out[some], noise.profile[some]
+        out[some] += _given_back(left, by_width[k, some], widths[k], profile, real[some])
+    return out
+
+
 def with_weak_features(
     rows: Array, values: Array, noise: Noise, shared: Array | None = None, real: Array | bool = True
 ) -> Array:
-    """Mend the estimate's `values`, as far as the `real` points tell.
+    """Return the estimate `values` with what it lost of features that the `real` points show.
 
     What a batch has `shared` with the rows is no feature.
     """
-    in_a_batch, variances, out = shared is not None, noise.variances(), values.copy()
-    std, real = np.sqrt(variances + TINY), real & (variances > 0)
-    own, rest = values if shared is None else values - shared, real * (rows - values) / std
-    widths = [w for w in _WIDTHS + (_ONE_POINT,) * in_a_batch if 8 * w <= rows.shape[1]]
-    step = max(_POINTS_AT_ONCE // rows.shape[1], 1)
-    for group in (tuple(widths[start : start + step]) for start in range(0, len(widths), step)):
-        by_width = _weights(own, rest, noise, std, group, in_a_batch)
-        for width, weights in zip(group, by_width, strict=True):
-            if (some := weights.any(axis=1)).any():
-                left, profile = rows[some] - out[some], noise.profile[some]
-                out[some] += _given_back(left, weights[some], width, profile, real[some])
+    n, out = rows.shape[1], values.copy()
+    widths = tuple(w for w in _WIDTHS + (_ONE_POINT,) * (shared is not None) if 8 * w <= n)
+    own = values if shared is None else values - shared
+    arrays = rows, values, own, np.broadcast_to(real, rows.shape)
+    for start in range(0, n if widths else 0, _PIECE):
+        before = min(start, _MARGIN)
+        piece = np.s_[:, start - before : start + _PIECE + _MARGIN]
+        there = noise._replace(profile=noise.profile[piece])
+        result = _in_a_piece([array[piece] for array in arrays], there, widths, n)
+        out[:, start : start + _PIECE] = result[:, before : before + _PIECE]
     return out
