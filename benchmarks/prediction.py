@@ -1,6 +1,6 @@
-"""Whether denoising helps a calibration, and where it belongs among the other steps.
+"""Whether denoising helps a calibration.
 
-``python -m benchmarks.prediction [section ...] [--seed N]``.
+``python -m benchmarks.prediction [--seed N]``.
 
 Each repeat of a five-fold cross-validation has new folds and new noise.
 The number of PLS components, and any other choice, is made by three inner
@@ -9,7 +9,7 @@ spectra with the same target stay in one fold.
 """
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,6 @@ from svd_smoother.datasets import add_noise
 from . import measured
 from .sections import run_sections
 
-Step = Callable[[np.ndarray, np.ndarray], np.ndarray]  # Takes all rows, and which are for training.
 Columns = np.ndarray | slice
 SNR = 30  # In decibels, of the added noise.
 WINDOWS = (7, 15, 25, 41, 71)
@@ -56,36 +55,8 @@ def sets() -> Iterator[tuple[str, Set]]:
         yield "nir_coal, incombustible share", Set(rows, share.ravel(), 4)
 
 
-def denoiser(kind: type) -> Step:
-    return lambda rows, train: kind().fit(rows[train]).transform(rows)
-
-
 def savitzky_golay(rows: np.ndarray, orders: tuple[int, ...]) -> list[np.ndarray]:
     return [savgol_filter(rows, window, 2, deriv=k) for k in orders for window in WINDOWS]
-
-
-def snv(rows: np.ndarray, train: np.ndarray) -> np.ndarray:
-    return (rows - rows.mean(axis=1, keepdims=True)) / rows.std(axis=1, keepdims=True)
-
-
-def msc(rows: np.ndarray, train: np.ndarray) -> np.ndarray:
-    slopes, offsets = np.polyfit(rows[train].mean(axis=0), rows.T, 1)
-    return (rows - offsets[:, None]) / slopes[:, None]
-
-
-def baseline(rows: np.ndarray, train: np.ndarray) -> np.ndarray:
-    """Subtract each row's least-squares parabola."""
-    powers = np.vander(np.linspace(-1, 1, rows.shape[1]), 3)
-    return rows - rows @ np.linalg.pinv(powers).T @ powers.T
-
-
-STEPS: dict[str, Step] = {
-    "SNV": snv,
-    "MSC": msc,
-    "baseline": baseline,
-    "differences": lambda rows, train: np.diff(rows),
-    "derivative": lambda rows, train: savgol_filter(rows, 25, 2, deriv=1),
-}
 
 
 def smoothings(whole: np.ndarray, columns: Columns, train: np.ndarray) -> tuple[dict, int]:
@@ -98,26 +69,12 @@ def smoothings(whole: np.ndarray, columns: Columns, train: np.ndarray) -> tuple[
         "Savitzky–Golay smoothing": savitzky_golay(rows, (0,)),
         "Savitzky–Golay, any derivative": [rows, *savitzky_golay(rows, (0, 1, 2))],
         "circulant": [sv.denoise(rows, method="circulant")],
-        "pooled": [denoiser(sv.PooledSVDDenoiser)(rows, train)],
+        "pooled": [sv.PooledSVDDenoiser().fit(rows[train]).transform(rows)],
         "adaptive": [sv.denoise(rows, method="adaptive")],
         "joint": [smooth],
         "joint, tuned strength": [sv.denoise(rows, method=fitted, strength=s) for s in STRENGTHS],
         "joint, then any derivative": [smooth, *savitzky_golay(smooth, (1, 2))],
     }
-    return found, fitted.rank_
-
-
-def orders(whole: np.ndarray, columns: Columns, train: np.ndarray) -> tuple[dict, int]:
-    """Return the same for other steps: alone, and after and before the joint denoiser."""
-    rows, joint = whole[:, columns], denoiser(sv.JointSVDDenoiser)
-    fitted = sv.JointSVDDenoiser().fit(rows[train])
-    found = {"raw": [rows], "joint": [smooth := fitted.transform(rows)]}
-    for name, step in STEPS.items():
-        found[name] = [changed := step(rows, train)]
-        found[f"joint, then {name}"] = [step(smooth, train)]
-        found[f"{name}, then joint"] = [joint(changed, train)]
-    if rows.shape != whole.shape:
-        found["joint, then cropping"] = [joint(whole, train)[:, columns]]
     return found, fitted.rank_
 
 
@@ -139,15 +96,13 @@ def _errors(
     return (np.array(found) - target[held, None]) ** 2
 
 
-def _fold(
-    treatments: Callable, data: Set, train: np.ndarray, test: np.ndarray
-) -> dict[str, np.ndarray]:
+def _fold(data: Set, train: np.ndarray, test: np.ndarray) -> dict[str, np.ndarray]:
     """Return each treatment's squared errors, which are 0 outside the `test` rows."""
     warnings.simplefilter("ignore", sv.DenoisingWarning)
     inner = [(train[fit], train[held]) for fit, held in _folds(3, data.target[train], 0)]
     most = min(MOST_COMPONENTS, min(len(fit) for fit, _ in inner) - 2)
-    outer, rank = treatments(data.rows, data.columns, train)
-    trials = [treatments(data.rows, data.columns, fit)[0] for fit, _ in inner]
+    outer, rank = smoothings(data.rows, data.columns, train)
+    trials = [smoothings(data.rows, data.columns, fit)[0] for fit, _ in inner]
     for own in outer, *trials:  # The mistake of choosing on rows that the denoiser has learnt.
         own["joint, before the inner split"] = outer["joint"]
         own[UP_TO_RANK] = own["joint"]
@@ -173,12 +128,10 @@ def _noisier(data: Set, seed: int) -> Set:
     return data._replace(rows=np.random.default_rng(seed).normal(data.rows, std))
 
 
-def _repeats(
-    treatments: Callable, data: Set, noisy: bool, rng: np.random.Generator
-) -> dict[str, np.ndarray]:
+def _repeats(data: Set, noisy: bool, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Return each treatment's squared errors, by repeat and row."""
     folds = Parallel(-1)(
-        delayed(_fold)(treatments, _noisier(data, seed) if noisy else data, *split)
+        delayed(_fold)(_noisier(data, seed) if noisy else data, *split)
         for seed in rng.integers(2**31, size=data.repeats).tolist()
         for split in _folds(5, data.target, seed)
     )
@@ -193,10 +146,10 @@ def _ratio(errors: np.ndarray, raw: np.ndarray, rng: np.random.Generator) -> str
     return f"{np.sqrt(errors.mean() / raw.mean()):.2f} ± {np.sqrt(own / plain).std():.2f}"
 
 
-def _compare(treatments: Callable, rng: np.random.Generator) -> None:
+def calibrations(rng: np.random.Generator) -> None:
     print("RMS error over that of the raw spectra ± its standard error")
     for title, data in sets():
-        columns = [_repeats(treatments, data, noisy, rng) for noisy in (False, True)]
+        columns = [_repeats(data, noisy, rng) for noisy in (False, True)]
         raw = " and ".join(f"{own['raw'].mean() ** 0.5:.3g}" for own in columns)
         print(f"{title}, {len(data.rows)} spectra, as measured and at {SNR} dB; raw: {raw}")
         for name in columns[0]:
@@ -204,13 +157,5 @@ def _compare(treatments: Callable, rng: np.random.Generator) -> None:
             print(f"  {name:<32}", *cells, sep="   ", flush=True)
 
 
-def calibrations(rng: np.random.Generator) -> None:
-    _compare(smoothings, rng)
-
-
-def order_of_steps(rng: np.random.Generator) -> None:
-    _compare(orders, rng)
-
-
 if __name__ == "__main__":
-    run_sections(__doc__, (calibrations, order_of_steps), (), 2035)
+    run_sections(__doc__, (calibrations,), (), 2035)
