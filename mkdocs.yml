@@ -10,31 +10,23 @@ exclude_docs: |
 nav:
   - Start: index.md
   - Tutorial: tutorial.md
-  - Gallery: gallery.md
   - How to:
       - Recipes: recipes.md
-      - One call, and its check: automatic.md
-      - Choosing: choosing.md
       - Weak peaks and strength: strength.md
-      - m and threshold: parameters.md
+      - The automatic call: automatic.md
+      - Checking a result: checking.md
       - Pitfalls: pitfalls.md
+      - Choosing a denoiser: choosing.md
+      - m and threshold: parameters.md
       - Imperfect data: imperfect.md
-      - Comparing groups: groups.md
       - Maps larger than memory: large.md
-      - Oscillations: oscillations.md
       - Storage-ring applications: applications.md
-  - The method:
-      - The estimators: method.md
-      - Details: details.md
   - Figures:
       - Accuracy: accuracy.md
-      - Does it help a prediction?: prediction.md
-      - Checks and error bars: checks.md
-      - Special kinds of data: special.md
       - Performance: performance.md
       - Data: data.md
-  - Reference:
-      - Terms: terms.md
+  - Look up:
+      - The method: method.md
       - All names: api.md
       - Parameters: reference.md
       - Architecture: architecture.md

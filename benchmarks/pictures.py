@@ -16,7 +16,7 @@ from pathlib import Path
 from matplotlib import pyplot
 
 DOCS = Path(__file__).parents[1].resolve() / "docs"
-PAGES = ("tutorial", "gallery", "recipes", "parameters")
+PAGES = ("tutorial", "choosing", "recipes", "parameters")
 PART = re.compile(r"```python\n(.*?)```|\]\((pictures/\w+\.png)\)|```output\n.*?```", re.DOTALL)
 
 

@@ -146,7 +146,7 @@ def pictures(rng: Rng) -> None:
             for method, curve in curves.items():
                 panel.semilogy(curve[:, 0], 100 * curve[:, k], ".-", label=method)
             panel.set(title=f"{name.capitalize()}, peak of {height} σ", ylim=(0.003, 300))
-    axes[0, 0].legend()
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     figure.supxlabel("Share of the noise that is left")
     figure.supylabel("Size of the bias, in % (of the half width, for the position)")
     figure.savefig(_IMAGES / "bias_and_noise.png", dpi=80)
