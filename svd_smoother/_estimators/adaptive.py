@@ -102,7 +102,7 @@ class AdaptiveSVDDenoiser(BaseDenoiser):
     def _reads_noise(self) -> bool:
         return True
 
-    def _block_points(self) -> int:
+    def _block_points(self, spectra: Spectra) -> int:
         return int(min(BLOCK_POINTS, memory_limit() // adaptive_bytes(1)))
 
     def _process_complex(self, spectra: Spectra, fit: bool) -> Array:

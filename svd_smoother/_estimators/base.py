@@ -221,7 +221,7 @@ class BaseDenoiser(
         reads_noise = self._reads_noise() and spectra.errors is None
         return Job(method, self._noise_model(), reads_noise, self.nan_policy)
 
-    def _block_points(self) -> int:
+    def _block_points(self, spectra: Spectra) -> int:
         """Return the size of a block. Slow methods lower it, so that Ctrl-C stays prompt."""
         return BLOCK_POINTS
 
@@ -377,7 +377,8 @@ class BaseDenoiser(
         return in_fitted_unit(spectra, self._fitted_unit, self._noise_model().logarithmic)
 
     def _run_job(self, spectra: Spectra, **by_row: Array | None) -> Array:
-        return run_job(self._job(spectra), spectra, Running.of(self), self._block_points(), by_row)
+        points = self._block_points(spectra)
+        return run_job(self._job(spectra), spectra, Running.of(self), points, by_row)
 
     def _finished(self, spectra: Spectra, result: Array) -> Array:
         """Return the method's result at its strength, with rows that are too short as they were."""

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from .._data.spectra import Spectra
 from .._numerics.arrays import BLOCK_POINTS, Array
 from .._numerics.circulant import PAPER_THRESHOLD, Settings, circulant_denoise
 from .._numerics.noise import Noise
@@ -121,7 +122,7 @@ class CirculantSVDDenoiser(BaseDenoiser):
             "AdaptiveSVDDenoiser, which smooths around them"
         )
 
-    def _block_points(self) -> int:
+    def _block_points(self, spectra: Spectra) -> int:
         if isinstance(self.m, str):
             return BLOCK_POINTS // 2
         # With few components, a row takes so little time that each block's fixed cost would show.

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from .._data.spectra import Spectra
 from .._numerics.arrays import Array
 from .._numerics.baselines import hankel_denoise
 from .._numerics.circulant import smoothest
@@ -91,5 +92,5 @@ class HankelSVDDenoiser(BaseDenoiser):
         )
         return partial(_hankel_block, counts=counts, threshold=threshold, rank=rank)
 
-    def _block_points(self) -> int:
+    def _block_points(self, spectra: Spectra) -> int:
         return 2**12

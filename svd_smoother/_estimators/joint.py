@@ -18,7 +18,7 @@ from .._numerics import joint
 from .._numerics.arrays import Array, result_dtype, row_blocks
 from .base import TAKES_ERRORS, BaseDenoiser
 from .complex import denoise_jointly, refuse_noise_model
-from .job import BlockMethod, Job, run_job
+from .job import BlockMethod, Job
 from .joint_source import SpectraSource, scores_with_neighbours
 from .unlike import other_unit, size_ranges
 
@@ -279,7 +279,6 @@ class JointSVDDenoiser(BaseDenoiser):
         model = joint.model_from(self._model)
         return scores_with_neighbours(spectra, accept, Running.of(self), self._frame(), model)
 
-    def _run_job(self, spectra: Spectra, **by_row: Array | None) -> Array:
+    def _block_points(self, spectra: Spectra) -> int:
         # A large block has several rows to refine at once, but threads need some blocks to share.
-        points = int(np.clip(spectra.rows.size // _FEWEST_BLOCKS, *_BLOCK_POINTS))
-        return run_job(self._job(spectra), spectra, Running.of(self), points, by_row)
+        return int(np.clip(spectra.rows.size // _FEWEST_BLOCKS, *_BLOCK_POINTS))

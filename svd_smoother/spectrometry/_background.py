@@ -253,7 +253,7 @@ class Prewhitener(BaseDenoiser):
         recipe = recipe_settings(spectra.n_points, self.m, self.rank)
         return Job(partial(_whiten_block, recipe=recipe))
 
-    def _block_points(self) -> int:
+    def _block_points(self, spectra: Spectra) -> int:
         return _BLOCK_POINTS
 
     def __sklearn_tags__(self) -> Any:

@@ -22,14 +22,12 @@ from .components import Model
 from .fitting import Fit, fit
 from .reading import pooled_noise
 from .spatial.adjacent import by_neighbours, own_scores, table_width
-from .spatial.grid import Cells
 from .spatial.neighbours import FEWEST_ADJACENT
 from .state import State, as_state, model_from, summary_from
 
 __all__ = [
     "FEWEST_ADJACENT",
     "Batch",
-    "Cells",
     "ComplexFit",
     "Fit",
     "Frame",
