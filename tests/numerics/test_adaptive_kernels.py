@@ -14,7 +14,7 @@ from svd_smoother._numerics.noise import NOISE_LAGS, Noise
 def literal_shrink(x, m, correlation, variances):
     hops = _hops(m, len(x), correlation[1] > 0.55)
     places = _starts(len(x), m, m // hops)[:, None] + np.arange(m)
-    cosines, left = fft.dct(np.eye(m), norm="ortho", axis=0)[:32], []
+    cosines, left = fft.dct(np.eye(m), norm="ortho", axis=0)[: 24 if m > 32 else m], []
     for orders in np.arange(2, len(cosines), 2), np.arange(1, len(cosines), 2):
         coordinates = x[places] @ cosines[orders].T
         gram = coordinates.T @ coordinates / len(places) + np.diag(25 / orders**2)
@@ -33,7 +33,7 @@ def literal_shrink(x, m, correlation, variances):
     return values / mass, spent / mass
 
 
-@pytest.mark.parametrize("m", [4, 16, 64, 256])
+@pytest.mark.parametrize("m", [4, 16, 32, 64, 256])
 @pytest.mark.parametrize("memory", [0.3, 0.6])
 def test_shrink(m, memory, rng):
     x, variances = (
@@ -41,8 +41,8 @@ def test_shrink(m, memory, rng):
         np.linspace(0.5, 2, 401),
     )
     correlation = memory ** np.arange(NOISE_LAGS)
-    found = shrink(x[None], m, correlation[None], variances[None], workspace(1, 401))
-    assert_allclose(np.array(found)[:, 0], literal_shrink(x, m, correlation, variances), atol=1e-5)
+    found = shrink(x[None], m, memory > 0.55, correlation[None], variances[None], workspace(1, 401))
+    assert_allclose(found[:, 0], literal_shrink(x, m, correlation, variances), atol=1e-5)
 
 
 @pytest.mark.parametrize("n", [5, 300])

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array, is_straight
+from ..arrays import Array, is_straight, row_means
 from ..noise import DEAD_RUN, Noise
 from ..stats import long_run_ratio
 from .blend import Estimate, blend
@@ -19,7 +19,7 @@ from .shrink import is_smoothed, shrink, workspace
 # A second Wiener pass, mirrored ends, more thresholds and more sizes do not lower the error.
 _SIZES = 2 ** np.arange(2, 13)
 _PIECE, _MARGIN = 2**15, 2**11  # Longer spectra go in pieces, each with a margin at both ends.
-_POINTS_AT_ONCE = 2**14  # More would leave the cache; with fewer, threads wait for the GIL.
+_POINTS_AT_ONCE = 2**15  # More would leave the cache; with fewer, threads wait for the GIL.
 _LONGEST_WINDOW = 0.6  # Of the row. Longer ones are too few to give left vectors.
 _WEIGHTED_ROUNDS = 3
 _NEARBY = 3.0  # Points: the standard deviation of the mean that gives the first weighted fit.
@@ -45,20 +45,20 @@ def _all_sizes(rows: Array, correlation: Array, variances: Array) -> Estimate:
     n = rows.shape[1]
     slow = variances * long_run_ratio(correlation)[:, None]
     sizes = _SIZES[max(_LONGEST_WINDOW * n, min(n, _SIZES[0])) >= _SIZES].tolist()
-    sizes = sizes[1:] if sizes[1:] and is_smoothed(correlation).all() else sizes
+    smoothed = bool(is_smoothed(correlation).all())
+    sizes = sizes[1:] if sizes[1:] and smoothed else sizes
     step = min(max(_POINTS_AT_ONCE // n, 1), len(rows))
-    room, (values, dof) = workspace(step, n), np.empty((2, step, len(sizes) + 1, n))
-    out = Estimate(*np.empty((2, *rows.shape)))
+    room, found = workspace(step, n), np.empty((2, step, len(sizes) + 1, n))
+    out = Estimate(np.empty(rows.shape), np.empty(rows.shape))
     for start in range(0, len(rows), step):
         part = slice(start, start + step)
-        count = len(rows[part])
+        some, colour, levels = rows[part], correlation[part], variances[part]
+        estimates = found[:, : len(some)]
         for k, m in enumerate(sizes):
-            estimate = shrink(rows[part], m, correlation[part], variances[part], room)
-            values[:count, k], dof[:count, k] = estimate
+            estimates[:, :, k] = shrink(some, m, smoothed, colour, levels, room)
         # The input itself wins where every estimate misses by far more than the noise.
-        values[:count, -1], dof[:count, -1] = rows[part], variances[part]
-        estimates = Estimate(values[:count], dof[:count])
-        out.values[part], out.dof[part] = blend(rows[part], estimates, slow[part])
+        estimates[0, :, -1], estimates[1, :, -1] = some, levels
+        out.values[part], out.dof[part] = blend(some, Estimate(*estimates), slow[part])
     return out._replace(dof=out.dof / slow)
 
 
@@ -145,12 +145,10 @@ def adaptive_estimate(rows: Array, noise: Noise) -> Estimate:
     kinds = 2 * jagged + is_smoothed(noise.correlation)
     for kind in set(kinds[noisy].tolist()):
         chosen, method = noisy & (kinds == kind), _weighted if kind > 1 else _in_pieces
-        mean, std = (
-            rows[chosen].mean(axis=1, keepdims=True),
-            np.sqrt(noise.variance[chosen, None]),
-        )
+        some, std = rows[chosen], np.sqrt(noise.variance[chosen, None])
+        mean = row_means(some)[:, None]
         values, out.dof[chosen] = method(
-            (rows[chosen] - mean) / std, noise.correlation[chosen], profile[chosen]
+            (some - mean) / std, noise.correlation[chosen], profile[chosen]
         )
         out.values[chosen] = mean + std * values
     return out

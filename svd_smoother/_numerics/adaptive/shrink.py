@@ -16,16 +16,17 @@ from scipy import fft
 from ..arrays import FAR_OFF, TINIEST, Array
 from ..jit import compiled
 from ..noise import NOISE_LAGS
-from .blend import SPARSITY_POWER, Estimate
+from .blend import SPARSITY_POWER
 
-_COMPONENTS = 32  # At each m. Finer detail than these resolve is left to a smaller m.
+# Up to this m there are m components, and beyond it so many. Finer detail is left to a smaller m.
+_COMPLETE, _COMPONENTS = 32, 24
 _KEEP_ABOVE = 4.0  # Local energy over the noise's, at which a coordinate starts to count.
 _SMOOTHNESS_PRIOR = 25.0  # Orders the left vectors from smooth to rough where data do not.
 # From this correlation of adjacent points, half of the short windows are left out, and so are those
 # of 4 points. That raises the error by 0.1–1 %, and saves a fifth of the time.
 _SMOOTHED, _LONGEST_THINNED = 0.55, 64
 _HOPS, _LONG = 16, 256  # Windows that start within one's length; twice as many from this length.
-_FEW = 6  # Windows, end to end.
+_FEW, _MANY = 6, 20  # Windows, end to end.
 _TAPER = 0.3  # The power of the sine by which a window's ends count less in the average.
 _LEAST_COLOUR = 0.02  # The least density of the noise that is believed, over its variance.
 
@@ -43,12 +44,14 @@ def _hops(m: int, n: int, smoothed: bool) -> int:
     """
     if smoothed and m <= _LONGEST_THINNED:
         return min(m, _HOPS) // 2
-    return 2 * _HOPS if m >= _LONG and n < _FEW * m else min(m, _HOPS)
+    if m >= _LONG and n < _FEW * m:
+        return 2 * _HOPS
+    return _HOPS // 2 if m > _HOPS and n >= _MANY * m else min(m, _HOPS)
 
 
-def workspace(n_rows: int, n: int) -> Array:
+def workspace(n_rows: int, n: int) -> list[Array]:
     """Return room for `shrink`'s three large arrays; fresh memory costs as much as the sums."""
-    return np.empty((3, n_rows * 2 * (_HOPS + 2) * n))
+    return [np.empty(n_rows * 2 * (_HOPS + 2) * n) for _ in range(3)]
 
 
 class _Cosines(NamedTuple):
@@ -59,17 +62,18 @@ class _Cosines(NamedTuple):
 
     waves: Array  # In rows.
     halves: Array  # In columns.
-    lags: Array  # Their autocorrelations, in columns.
+    lags: Array  # Their autocorrelations, in columns. All lags but 0 count twice.
     prior: Array
     taper: Array
 
 
 @lru_cache
 def _cosines(m: int) -> _Cosines:
-    orders = np.arange(min(m, _COMPONENTS)).reshape(-1, 2).T
+    orders = np.arange(m if m <= _COMPLETE else _COMPONENTS).reshape(-1, 2).T
     phase = np.pi * (np.arange(m) + 0.5) / m
     waves = np.cos(orders[..., None] * phase) * np.sqrt(np.where(orders, 2, 1) / m)[..., None]
     lags = fft.irfft(np.abs(fft.rfft(waves, 2 * (m + NOISE_LAGS))) ** 2)[..., :NOISE_LAGS]
+    lags[..., 1:] *= 2
     prior = _SMOOTHNESS_PRIOR / np.maximum(orders, 1)[..., None] ** 2 * np.eye(orders.shape[1])
     halves = waves[..., : m // 2]
     taper = np.sin(phase) ** _TAPER
@@ -88,8 +92,8 @@ def _rotations(gram: Array) -> Array:
 
     The constant stays a component of its own, the first, so that every window keeps its level.
     """
-    gram[:, 0, 0, :] = gram[:, 0, :, 0] = 0.0
-    return np.linalg.eigh(gram)[1]
+    gram[:, 0, :, 0] = 0.0
+    return np.linalg.eigh(gram, "L")[1]
 
 
 @compiled
@@ -113,7 +117,7 @@ def _fold_windows(
 def _apply_gains(
     right: Array, colour: Array, levels: Array, reach: int, sums: Array, dof: Array
 ) -> None:
-    """Scale the coordinates by their gains, and find each window's freedom.
+    """Scale the coordinates by their gains. Write each window's freedom, and that times its level.
 
     `right` is by row, window and component. `sums` is room for running sums of the energies, after
     a row of zeros.
@@ -137,7 +141,7 @@ def _apply_gains(
                 right[row, window, k] *= gain
                 # A gain that is still rising follows the noise, which costs more than the gain.
                 spent += (3 - 2 * gain) * colour[row, k] if gain > 0 else 0.0
-            dof[row, window] = spent
+            dof[0, row, window], dof[1, row, window] = spent, spent * levels[row, window]
 
 
 @compiled
@@ -158,39 +162,38 @@ def _average_back(
                 out[2, row, np.uint64(start + i)] += weight * taper[i]
 
 
-def shrink(rows: Array, m: int, correlation: Array, variances: Array, room: Array) -> Estimate:
-    """Shrink each row's windows of `m` points, a multiple of four, and average them back."""
-    hops = _hops(m, rows.shape[1], bool(is_smoothed(correlation).all()))
+def shrink(
+    rows: Array, m: int, smoothed: bool, correlation: Array, variances: Array, room: list[Array]
+) -> Array:
+    """Shrink each row's windows of `m` points, a multiple of four, and average them back.
+
+    Return the values and their freedom, along a first axis.
+    """
+    hops = _hops(m, rows.shape[1], smoothed)
     cosines, starts = _cosines(m), _starts(rows.shape[1], m, m // hops)
     count, size = len(rows), cosines.waves.shape[1]
     folded, coordinates, right = (
         space[: 2 * count * starts.size * width].reshape(count, 2, starts.size, width)
         for space, width in zip(room, (m // 2, size, size), strict=True)
     )
-    levels, dof = np.empty((2, count, starts.size))
+    levels, dof = np.empty((count, starts.size)), np.empty((2, count, starts.size))
     _fold_windows(rows, variances, starts, folded, levels)
-    if size < m // 2:
-        coordinates = np.matmul(folded, cosines.halves, out=coordinates)
-        rotations = turn = _rotations(
-            coordinates.swapaxes(2, 3) @ coordinates / starts.size + cosines.prior
-        )
-    else:  # The cosines span these windows, which may as well be turned in one step.
-        gram = cosines.halves.swapaxes(1, 2) @ (folded.swapaxes(2, 3) @ folded) @ cosines.halves
-        coordinates, rotations = folded, _rotations(gram / starts.size + cosines.prior)
-        turn = cosines.halves @ rotations
-    right = right.reshape(count, starts.size, 2 * size)  # Both halves lie side by side.
-    by_half = np.matmul(coordinates, turn, out=right.reshape(count, -1, 2, size).swapaxes(1, 2))
+    coordinates = np.matmul(folded, cosines.halves, out=coordinates)
+    rotations = _rotations(coordinates.swapaxes(2, 3) @ coordinates / starts.size + cosines.prior)
+    scores = right.reshape(count, starts.size, 2 * size)  # Both halves lie side by side.
+    by_half = scores.reshape(count, -1, 2, size).swapaxes(1, 2)
+    np.matmul(coordinates, rotations, out=by_half)
 
     # Cosines are nearly independent in any stationary noise, so their variances simply mix.
-    colour = np.maximum(2 * correlation[:, None, None] @ cosines.lags - 1, _LEAST_COLOUR)
+    colour = np.maximum(correlation[:, None, None] @ cosines.lags, _LEAST_COLOUR)
     colour, reach = (colour @ rotations**2).reshape(count, -1), hops // 4
     energies = np.zeros((starts.size + 2 * reach + 1, 2 * size))
-    _apply_gains(right, colour, levels, reach, energies, dof)
+    _apply_gains(scores, colour, levels, reach, energies, dof)
 
     # Windows that need few components, such as those beside an edge, count most.
-    weights = np.exp(-SPARSITY_POWER * np.log(dof / colour[:, :1], dtype=np.float32)).astype(float)
+    weights = np.exp(-SPARSITY_POWER * np.log(dof[0], dtype=np.float32))
     np.matmul(by_half, rotations.swapaxes(2, 3) @ cosines.waves, out=folded)
     sums = np.zeros((4, *rows.shape))
-    _average_back(folded, starts, cosines.taper, weights, dof * levels, sums)
+    _average_back(folded, starts, cosines.taper, weights, dof[1], sums)
     sums[0] += sums[3]
-    return Estimate(*(sums[:2] / sums[2]))
+    return sums[:2] / sums[2]

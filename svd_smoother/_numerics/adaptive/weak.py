@@ -74,9 +74,8 @@ def _gaussian(width: float) -> Array:
 
 def _scores(spectra: Array, gains: Array, density: Array) -> Array:
     """Filter cosine transforms, so that noise of this density comes out with unit variance."""
-    return fft.idct(spectra * gains) / np.sqrt(gains**2 @ density.T / density.shape[1]).swapaxes(
-        1, 2
-    )
+    variances = (gains**2 @ density.T).swapaxes(1, 2) / density.shape[1]
+    return fft.idct(spectra * (gains / np.sqrt(variances)), overwrite_x=True)
 
 
 def _weights(
@@ -87,7 +86,7 @@ def _weights(
     peaks, bumps, chance, ends = _filters(n, n_whole, widths)
     density = relative_density(noise.correlation, np.arange(n) / (2 * n))
     density = np.maximum(density, _LEAST_DENSITY)
-    of_own, of_rest = fft.dct(np.array([own, np.clip(rest, -_OUTLIER, _OUTLIER)]))
+    of_own, of_rest = fft.dct(np.array([own, rest.clip(-_OUTLIER, _OUTLIER)]))
     if in_a_batch:  # A line of one point is an outlier itself.
         of_rest = np.array([*[of_rest] * (len(widths) - 1), fft.dct(_over_its_tails(rest))])
     lost = _scores(of_rest, peaks, density)
@@ -96,8 +95,9 @@ def _weights(
     weights = _ramp(size - chance, _SEEN) * _ramp(size, _WEAK) * _ramp(lost * np.sign(z), _LOST)
     for k in np.flatnonzero(weights.any(axis=(1, 2))).tolist():
         some, reach = weights[k].any(axis=1), int(_NEARBY * widths[k]) | 1
-        both_ways = ndimage.maximum_filter1d([z[k, some], -z[k, some]], reach)
-        weights[k, some] *= _ramp(both_ways.min(axis=0) / (size[k, some] + TINY), _LONE)
+        scores = z[k, some]
+        both_ways = ndimage.maximum_filter1d(np.array([scores, -scores]), reach)
+        weights[k, some] *= _ramp(np.minimum(*both_ways) / (np.abs(scores) + TINY), _LONE)
     if not in_a_batch:
         return weights
     alone = np.abs(_scores(of_rest, bumps, density)) / ends
@@ -138,7 +138,7 @@ def with_weak_features(
     n, out = rows.shape[1], values.copy()
     widths = tuple(w for w in _WIDTHS + (_ONE_POINT,) * (shared is not None) if 8 * w <= n)
     own = values if shared is None else values - shared
-    arrays = rows, values, own, np.broadcast_to(real, rows.shape)
+    arrays = rows, values, own, np.full(rows.shape, real)
     for start in range(0, n if widths else 0, _PIECE):
         before = min(start, _MARGIN)
         piece = np.s_[:, start - before : start + _PIECE + _MARGIN]
