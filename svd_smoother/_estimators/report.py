@@ -1,5 +1,6 @@
 """What a denoiser found and did, and the words for it."""
 
+from collections.abc import Callable
 from math import prod
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ from .law_in_words import law_in_words
 
 _CORRELATED = 0.2  # Between adjacent points. Less is not worth a word.
 _UNEVEN = 1.5  # The factor between the level's deciles that is.
-_KEPT_POINTS = 2**13  # Of one spectrum, to read its noise from if `describe` is called.
+KEPT_POINTS = 2**13  # Of the data, from which to work out what only `describe` needs.
 _COMPARED_POINTS = 2**18
 _FEW_BOUNDS = 0.01  # Of the points. Fewer at a threshold or a ceiling are not worth a word.
 _PAPER = "X. C. Chen et al., Phys. Rev. E 99, 063320 (2019)"
@@ -124,7 +125,8 @@ class Report(NamedTuple):
     sought_spikes: bool = False
     spike_threshold: float | None = None
     n_spikes: int = 0
-    n_kept_spikes: int = 0  # For want of proof.
+    # For want of proof. Like the level, they may be yet to be found.
+    n_kept_spikes: int | Callable[[], int] = 0
     spikes_were_counted: bool = True  # Those of lazy spectra have only been surveyed.
     judged_spikes: bool = False  # Only proven rays went, which no `SpikeRemover` would repeat.
     adjacent_are_alike: bool = False  # And were not used.
@@ -146,10 +148,10 @@ class Report(NamedTuple):
         if overview or not spectra.is_lazy:
             seen = overview.with_odd if overview else spectra
             n_missing = n_missing or np.isnan(seen.rows[seen.ranges.gapped]).sum()
-            sample = seen.sample(_KEPT_POINTS) if hasattr(fitted, "_model") else sample
+            sample = seen.sample(KEPT_POINTS) if hasattr(fitted, "_model") else sample
             row = seen.rows[np.isnan(seen.ranges.low).argmin()]
             level = np.array(
-                row[np.isnan(row).argmin() :][:_KEPT_POINTS], np.result_type(row, float)
+                row[np.isnan(row).argmin() :][:KEPT_POINTS], np.result_type(row, float)
             )
         if hasattr(fitted, "_model") and not spectra.is_complex:
             level = tuple(_of_batch(fitted, sample))
@@ -172,7 +174,9 @@ class Report(NamedTuple):
         return self._replace(n_rows=n_rows, n_missing=n_missing)
 
     def without_data(self) -> "Report":
-        """Read the noise of the spectrum that it may hold, and drop that."""
+        """Read what it needs from any spectra that it holds, and drop those."""
+        if callable(self.n_kept_spikes):
+            return self._replace(n_kept_spikes=self.n_kept_spikes()).without_data()
         if isinstance(self.level, tuple):
             return self
         if self.errors_were_given or np.isnan(self.level[0]):
@@ -226,8 +230,8 @@ class Report(NamedTuple):
             sentences.append(f"Beforehand, {spikes} removed and replaced by interpolation.")
         elif self.sought_spikes:
             sentences.append("A search for spikes replaced 0 points.")
-        if self.n_kept_spikes:
-            kept = _counted(self.n_kept_spikes, "narrow feature was", "narrow features were")
+        if count := self.n_kept_spikes() if callable(self.n_kept_spikes) else self.n_kept_spikes:
+            kept = _counted(count, "narrow feature was", "narrow features were")
             sentences.append(
                 f"In doubt, {kept} kept. If those are cosmic rays, despike=True removes them."
             )

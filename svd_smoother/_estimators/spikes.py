@@ -1,5 +1,6 @@
 """The removal of cosmic rays."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from .._numerics.arrays import Array, scale_of
 from .._numerics.gaps import mirror_into_gaps
 from .._numerics.noise import ADDITIVE, stabilised_with_gaps
 from .._numerics.spikes import (
+    FEWEST_FOR_PROOF,
     THRESHOLD,
     Found,
     Rule,
@@ -28,6 +30,7 @@ from .._numerics.stats import whole_count_sizes
 from .._numerics.unmeasured import unmeasured_zeros
 from .base import BaseDenoiser
 from .job import PlainJob
+from .report import KEPT_POINTS
 from .unlike import tell_of_shared_spikes
 
 _WIDEST = 100  # Points. The search takes as long as the square of this.
@@ -216,7 +219,7 @@ class Tally(NamedTuple):
     """About how many narrow features a remover takes, and how many that it leaves stand out."""
 
     removed: int
-    kept: int
+    kept: int | Callable[[], int]  # Or what counts them, if anyone asks.
 
 
 def _unfitted(law: selection.Law, running: Running) -> SpikeRemover:
@@ -234,6 +237,10 @@ def remover_of_all(
     return remover, Tally(len(statistics.unshared()[0]), 0)
 
 
+def _count_suspects(remover: SpikeRemover, rows: Array, law: selection.Law) -> int:
+    return sum(selection.count_suspects(remover._statistics(Spectra(rows, (len(rows),))), law))
+
+
 def remover_of_rays(
     spectra: Spectra, seen: Spectra, law: selection.Law, running: Running
 ) -> tuple[SpikeRemover | None, Tally]:
@@ -242,6 +249,8 @@ def remover_of_rays(
     A large batch is read only if the rows that were `seen` of it have a sheer feature.
     """
     remover = _unfitted(law, running)
+    if seen is spectra and len(seen.rows) < FEWEST_FOR_PROOF and seen.rows.size <= KEPT_POINTS:
+        return None, Tally(0, partial(_count_suspects, remover, seen.rows.copy(), law))
     statistics = remover._statistics(seen)
     if seen is not spectra and selection.count_suspects(statistics, law)[0]:
         statistics = remover._statistics(spectra)

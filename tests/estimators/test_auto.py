@@ -178,6 +178,16 @@ def test_a_few_spectra_never_lose_a_narrow_feature(count, heights):
         sv.denoise(rows, m=100, despike=True)
 
 
+def test_kept_features_are_counted_in_the_spectrum_as_it_was_and_a_pickle_lacks_it():
+    row = NOISY[:1] + 80 * (T == 200)
+    fitted = sv.AutoDenoiser().fit(row)
+    values, row[:] = row[0, :2].tobytes(), 0
+    stored = pickle.dumps(fitted)
+    assert values not in stored
+    for each in fitted, pickle.loads(stored):
+        assert "1 narrow feature was kept" in each.describe()
+
+
 @pytest.mark.parametrize(
     "feature",
     [
