@@ -8,7 +8,13 @@ import numpy as np
 from .._numerics.arrays import Array, row_blocks
 from .._numerics.noise import NoiseModel
 
+ValueTest = Callable[[Array], Array]
 _GAP_REMEDY = "A denoiser takes missing points with nan_policy='omit' or nan_policy='fill'."
+_INFINITY_REMEDY = (
+    "Only finite values are allowed. To mask such points, as where nothing was transmitted, "
+    "pass np.where(np.isfinite(x), x, np.nan) with nan_policy='omit' or nan_policy='fill'."
+)
+_POINTS_AT_ONCE = 2**17  # They stay in the cache from the first pass to the second.
 
 
 class Ranges(NamedTuple):
@@ -18,16 +24,17 @@ class Ranges(NamedTuple):
     high: Array
     gapped: Array
     magnitudes: Array  # The largest absolute value, or 0 if there is none.
+    finite: bool  # No row has a gap or an infinity. It spares each later step that check.
 
     @classmethod
     def of(cls, rows: Array) -> "Ranges":
-        low, high = np.empty((2, len(rows)))
-        for block in row_blocks(rows):
+        low, high = extremes = np.empty((2, len(rows)))
+        for block in row_blocks(rows, _POINTS_AT_ONCE):
             low[block], high[block] = rows[block].min(axis=1), rows[block].max(axis=1)
-        gapped = np.isnan(low)
+        gapped, finite = np.isnan(low), bool(np.isfinite(extremes).all())
         for row in gapped.nonzero()[0]:
             low[row], high[row] = np.fmin.reduce(rows[row]), np.fmax.reduce(rows[row])
-        return cls(low, high, gapped, np.fmax(np.fmax(high, -low), 0))
+        return cls(low, high, gapped, np.fmax(np.fmax(high, -low), 0), finite)
 
     @property
     def flat(self) -> Array:
@@ -35,9 +42,7 @@ class Ranges(NamedTuple):
         return self.low == self.high
 
 
-def first_bad(
-    rows: Array, bad_rows: Array, is_bad: Callable[[Array], Array], places: Array | None = None
-) -> str:
+def first_bad(rows: Array, bad_rows: Array, is_bad: ValueTest, places: Array | None = None) -> str:
     """Return the first bad value and its place, in words. `places` are the rows' own numbers."""
     row = int(bad_rows.argmax())
     column = int(is_bad(rows[row]).argmax())
@@ -57,7 +62,7 @@ def check_values(
 ) -> None:
     """Reject values that are not finite, or that the noise model forbids."""
 
-    def reject(bad_rows: Array, is_bad: Callable[[Array], Array], rule: str) -> None:
+    def reject(bad_rows: Array, is_bad: ValueTest, rule: str) -> None:
         if bad_rows.any():
             found = first_bad(rows, bad_rows, is_bad, places)
             found = found.replace("NaN", "a masked point") if masked else found
@@ -65,14 +70,9 @@ def check_values(
             negative = "Negative values in data: " * (found[0] == "-" and is_bad is not np.isinf)
             raise ValueError(f"{negative}{name} has {found}. {rule}")
 
-    if not gaps:
-        reject(ranges.gapped, np.isnan, _GAP_REMEDY)
-    reject(
-        np.isinf(ranges.magnitudes),
-        np.isinf,
-        "Only finite values are allowed. To mask such points, as where nothing was transmitted, "
-        "pass np.where(np.isfinite(x), x, np.nan) with nan_policy='omit' or nan_policy='fill'.",
-    )
+    if not ranges.finite:
+        reject(ranges.gapped & (not gaps), np.isnan, _GAP_REMEDY)
+        reject(np.isinf(ranges.magnitudes), np.isinf, _INFINITY_REMEDY)
     if model.logarithmic:
         reject(
             model.forbids(ranges.low),

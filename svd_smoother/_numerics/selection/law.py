@@ -10,7 +10,7 @@ are also roughest where they are tallest, so a law stands only if the reading be
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from ..arrays import TINIEST, Array
 from ..gaps import interpolate_gaps
@@ -25,7 +25,7 @@ from ..stats import (
 )
 
 _SHORTEST = 16  # Points.
-_LEVEL_WIDTH = 2.0  # Of the Gaussian mean that gives the signal's level, in points.
+_AROUND = special.softmax(-(np.arange(-4, 5) ** 2) / 8)  # The mean that gives the signal's level.
 _CAP = 4.0  # Times their mean size. Larger differences are lines or spikes, and count no more.
 # Log likelihood for each point. With less, the noise differs by under a fifth from one place to
 # another, and the models differ by a few per cent in error.
@@ -42,13 +42,17 @@ class Law(NamedTuple):
     spread: float = 0.0  # The noise over the level, at a typical point.
 
 
-def _likelihood(fine: Array, scales: Array, real: Array) -> float:
-    """Return that of Laplace's law with these scales and one factor a row, for each point."""
-    sizes, counts = real * fine / scales, np.maximum(real.sum(axis=1, keepdims=True), 1)
-    mean = np.full((len(sizes), 1), np.inf)
+def _likelihoods(fine: Array, levels: Array, real: Array) -> list[float]:
+    """Return those of Laplace's law at each p, with one factor a row, for each point.
+
+    Where a point is not `real`, its size is 0 and its level 1.
+    """
+    sizes, counts = np.array([fine, fine / np.sqrt(levels), fine / levels]), real.sum(axis=1)
+    means, divisors = np.full(sizes.shape[:2], np.inf), np.maximum(counts, 1)
     for _ in range(3):
-        mean = np.minimum(sizes, _CAP * mean).sum(axis=1, keepdims=True) / counts + TINIEST
-    return -float(np.log(mean * scales)[real].mean())
+        means = np.minimum(sizes, _CAP * means[..., None]).sum(axis=2) / divisors + TINIEST
+    logs = np.log(means) @ counts + np.log(levels).sum() * np.array([0, 0.5, 1])
+    return (logs / -counts.sum()).tolist()
 
 
 def _is_read_so(rows: Array, levels: Array, std: Array) -> bool:
@@ -79,7 +83,7 @@ def noise_law(rows: Array) -> Law:
     if not (counted := _are_counted(rows)):
         rows = np.where(rows > 0, rows, np.nan)  # Those zeros are padding, or under a threshold.
     inner = np.s_[:, HIGH_ORDER // 2 : -HIGH_ORDER // 2]
-    levels = ndimage.gaussian_filter1d(rows, _LEVEL_WIDTH, truncate=2)[inner][inner]
+    levels = ndimage.correlate1d(rows, _AROUND)[inner][inner]
     coarse = differences(rows, HIGH_ORDER)
     fine, coarse = np.abs(differences(coarse, HIGH_ORDER)), coarse[inner]
     # Saturation has no noise, and would suit any law that gives them least.
@@ -87,7 +91,7 @@ def noise_law(rows: Array) -> Law:
     if real.sum() < _SHORTEST:
         return Law(ADDITIVE)
     levels, fine = np.where(real, levels, 1.0), np.where(real, fine, 0.0)
-    even, counts, powers = (_likelihood(fine, levels**p, real) for p in (0, 0.5, 1))
+    even, counts, powers = _likelihoods(fine, levels, real)
     spread = float(median_std((coarse / levels)[real]))
     if counted:
         return Law(POISSON, counts - even, spread)

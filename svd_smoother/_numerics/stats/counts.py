@@ -61,7 +61,8 @@ def _agree_past_lines(rows: Array, steps: Array) -> Array:
 
 def lattice_step(rows: Array) -> Array:
     """Return the step of which each row's values are multiples, or 0 if they show none."""
-    gaps = np.diff(np.sort(rows, axis=1), prepend=0.0)
+    gaps = np.sort(rows, axis=1).astype(float, copy=False)
+    gaps[:, 1:] = gaps[:, 1:] - gaps[:, :-1]
     least = np.where(gaps > _SAME_VALUE * gaps.max(axis=1, keepdims=True), gaps, np.inf).min(axis=1)
     # The few values of a thresholded row have a large least difference, but are no multiples of it.
     multiples = np.minimum(gaps / least[:, None], _FURTHEST_MULTIPLE)
