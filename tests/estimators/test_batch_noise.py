@@ -196,3 +196,10 @@ def sticks_that_vary_on_their_own(rng):
 def test_rough_signal_is_not_taken_for_a_loud_row_or_column(draw, limit, rng):
     clean = draw(rng)
     assert rms(joint(rng.normal(clean)) - clean) < limit
+
+
+def test_the_law_of_long_rows_is_refined(rng):
+    humps = np.exp(-(((np.arange(10_000) - rng.uniform(0, 10_000, (4, 1))) / 400) ** 2) / 2)
+    std = 1 + 0.02 * (clean := 1000 * rng.random((16, 4)) @ humps)
+    found = estimate_noise(rng.normal(clean, std), pooled=True, per_point=True)
+    assert rms(np.log(found / std)) < 0.1

@@ -220,3 +220,11 @@ def test_brain_spectra(measured):
     assert chosen.describe().endswith("denoise(x, method='joint', noise='additive')")
     assert measured.brain_error(result, noisy, others) < 0.34
     assert measured.brain_error(adaptive(noisy), noisy, others) < 0.48
+
+
+def test_a_gap_in_some_long_related_decays_is_filled_from_the_others(rng):
+    poles = 2j * np.pi * rng.uniform(-0.5, 0.5, (2, 6, 1)) - 1 / 2000
+    clean = 30 * rng.normal(size=(12, 4)).view(complex) @ np.exp(poles * np.arange(5000)).sum(1)
+    noisy, gap = clean + rng.normal(size=(12, 10_000)).view(complex), np.s_[::4, 40:340]
+    noisy[gap] = np.nan
+    assert np.std((sv.denoise(noisy, nan_policy="fill") - clean)[gap]) < 2**0.5  # The noise.

@@ -44,6 +44,7 @@ _UNEVEN = 0.5  # A point with less than this share of its row's and column's wei
 _WORTH_WEIGHTS = 1.1  # The noise's variance, over what such completing would leave of it.
 _ROUNDING = 1e-13  # Of a row's largest value. Less noise is none.
 _TRIAL_ROWS = 3
+_TRIAL_COLUMNS = 2**11  # They settle the scores by which other columns are completed.
 
 
 class _Batch(NamedTuple):
@@ -147,8 +148,10 @@ def _jointly(batch: _Batch, rank: int | None) -> tuple[Array, Model]:
     # Gaps and poor points are completed by a weighted fit, as those of real rows are.
     steps = np.minimum(weights * std**2 / ratio / _UNEVEN, 1)
     if (missing.any() or np.mean(1 / steps) > _WORTH_WEIGHTS) and len(rows) > 1:
-        start = weighted_low_rank(rows, weights / ratio)
-        rows = start + steps * (rows - start)
+        poor = np.flatnonzero((steps < 1).any(axis=0))
+        some, rows = np.union1d(poor, sample_indices(rows.shape[1], _TRIAL_COLUMNS)), rows.copy()
+        start = weighted_low_rank(rows[:, some], weights[:, some] / ratio)
+        rows[:, some] = start + steps[:, some] * (rows[:, some] - start)
     left = _left_vectors(rows / std, 1 / factors, rank)
     if rank is None and left.shape[1] - 1 > _NOTHING_SHARED * len(rows):
         left = left[:, :0]

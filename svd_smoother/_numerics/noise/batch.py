@@ -22,6 +22,7 @@ from .white_batch import plain_white_floor
 FEWEST_ROWS = 12  # A smaller batch has no components to speak of.
 # The points that are pooled, that give a law and that the network reads; the fewest and most rows.
 _POOLED, _FOR_A_LAW, _READ = (2**16, 16, 256), (2**15, 16, 256), (4096, 6, 32)
+_TO_REFUTE = 2**16  # Points.
 _MOST_READ = 2**16  # Points. Of very long rows, two will do.
 _LONGEST = 2**12  # Points. Longer rows are read in pieces.
 _SOME_DOUBT, _IN_DOUBT = 0.1, 1.0  # Margins, by which the log variance was lowered.
@@ -62,6 +63,10 @@ def _with_law(noise: Noise, values: Array, real: Array, chosen: Array) -> Array 
     rows, real = values[some], real[some]
     factors = factor_reader(rows, noise, ~real)(rows, ~real)
     logs = np.log(factors[:, None] ** 2 * noise.at_points(rows))
+    step = rows.size // _TO_REFUTE  # In long rows, some columns show that there is none.
+    few = np.s_[:, ::step]
+    if step > 1 and refined_logs(rows[few], logs[few], real[few], noise.correlation) is None:
+        return None
     found = refined_logs(rows, logs, real, noise.correlation)
     return None if found is None else found[np.isin(some, chosen)]
 
