@@ -75,12 +75,11 @@ def _adaptive(row: Array, noise: Noise) -> Estimate:
 
 def _by_the_transform(row: Array, noise: Noise, known: bool) -> tuple[Array, float]:
     """Denoise the row's Fourier transform. Return the result, and its degrees of freedom."""
-    forward, back, n = fft.fft, fft.ifft, len(row)
-    energies = np.abs(fft.fft(row)) ** 2
+    other, back, n = fft.fft(row, norm="ortho"), fft.ifft, len(row)
+    energies = np.abs(other) ** 2
     # The two transforms are mirror images. If the row is a spectrum, one of them decays.
     if energies[1 : n // 2].sum() < energies[n // 2 + 1 :].sum():
-        forward, back = back, forward
-    other = forward(row, norm="ortho")
+        other, back = np.roll(other[::-1], 1), fft.fft
     white = abs(long_run_ratio(noise.correlation[0]) - 1) < _NEARLY_PLAIN
     if known or (white and noise.profile.std() < _NEARLY_PLAIN):
         there = Noise.from_variances(np.full((1, n), noise.mean_variance()[0]))

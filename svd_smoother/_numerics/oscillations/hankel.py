@@ -22,14 +22,14 @@ _FIRST_BLOCK, _GROWTH, _SPARE, _ITERATIONS = 12, 3, 4, 2
 _EDGE = 0.62
 # With less of its energy outside the earlier vectors, a vector would lose over six digits.
 _INDEPENDENT = 1e-6
-_ROUNDING = 1e-13  # Of the largest squared singular value.
+_ROUNDING = 1e-13  # Of the sum of the squared singular values.
 _LONG, _BLOCK = 16, 2.5  # Rows of the matrix, and of a block of it, for each vector that is wanted.
 
 
 def _products(record: Array) -> Callable[[Array, int], Array]:
     """Return a function that gives Σ record[i + j]·vector[j] for each vector in rows."""
     real = not np.iscomplexobj(record)
-    size = fft.next_fast_len(len(record), real=real)
+    size = fft.next_fast_len(len(record), real=True)
     forward, back = (fft.rfft, fft.irfft) if real else (fft.fft, fft.ifft)
     spectrum = forward(record, size)
 
@@ -60,15 +60,19 @@ def _least_rank(record: Array, edge: float, size: int) -> int:
     Between two frequencies u and v, a Hankel matrix has the entry (g(u) − g(v)) / (u − v), where g
     is one Fourier transform. The block is that of the `size` frequencies with the sharpest lines.
     """
-    height = len(record) // 2
+    height = next(k for k in range(len(record) // 2, 0, -1) if fft.next_fast_len(k) == k)
     early, late, time = record[:height], record[height : 2 * height], np.arange(height)
     diagonal = fft.fft(early * (time + 1) + late * time[::-1])
     sharpest = np.argpartition(-np.abs(np.diff(diagonal, 2, prepend=0, append=0)), size)[:size]
     u = np.exp(-2j * np.pi * sharpest / height)
     g = u * fft.fft(early - late)[sharpest]
     block = (g[:, None] - g) / (u[:, None] - u + np.eye(size)) + np.diag(diagonal[sharpest])
-    squares = np.linalg.eigvalsh(block @ block.conj().T) / height**2
-    return int(np.count_nonzero(squares > max(edge, _ROUNDING * squares[-1])))
+    gram = linalg.blas.zherk(height**-2, block.T)
+    gram -= max(edge, _ROUNDING * gram.trace().real) * np.eye(size)
+    # Its pivots have the signs of its eigenvalues, by Sylvester's law of inertia. One that is a
+    # 2 × 2 block has both signs, and LAPACK marks its two rows with negative numbers.
+    pivots, swaps, _ = linalg.lapack.zhetrf(gram, lwork=size**2)
+    return int(np.sum(np.where(swaps < 0, 0.5, pivots.diagonal().real > 0)))
 
 
 def leading_vectors(record: Array, most: int) -> Array | None:

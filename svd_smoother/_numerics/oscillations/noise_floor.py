@@ -93,14 +93,30 @@ def _coloured(row: Array, unit_noise: Noise) -> Noise | None:
     return noise._replace(variance=parts * noise.variance) if level else None
 
 
-def _lined(rows: Array, noise: Noise) -> Array | None:
-    # A reading in doubt is low, and hides no line. Most rows have none.
-    return has_lines(rows, noise) if SHORTEST <= rows.shape[1] <= _LONGEST else None
+def noise_under_tones(rows: Array, noise: Noise, lined: Array | None = None) -> Noise:
+    """Correct the reading of (rows, points) that turn out to be tones in noise.
 
-
-def noise_under_tones(rows: Array, noise: Noise) -> Noise:
-    """Correct the reading of (rows, points) that turn out to be tones in noise."""
-    return _corrected(rows, noise, _lined(rows, noise))
+    `lined` is what `has_lines` says, if that is known. A reading in doubt is low, and hides none.
+    """
+    count, n = rows.shape
+    if not SHORTEST <= n <= _LONGEST or (lined is not None and not lined.any()):
+        return noise
+    floors, white = white_floor(periodogram(rows, _window(n)), _QUANTILE), noise.is_plain()
+    agrees = (noise.variance < _AGREEMENT * floors) & (floors < _AGREEMENT * noise.variance)
+    some = np.flatnonzero(~(white & agrees) & (floors > 0) & noise.profile.all(axis=1))
+    if not some.size:
+        return noise
+    some = some[has_lines(rows[some], noise.take(some)) if lined is None else lined[some]]
+    noise, unit_noise = noise.take(np.arange(count)), Noise.from_variances(np.ones((1, n)))
+    for index in some.tolist():
+        row = rows[index] / np.sqrt(floors[index])
+        if not has_lines(row[None], unit_noise)[0]:
+            continue
+        in_doubt = white[index] and not agrees[index]
+        found = _white(row, unit_noise, noise.variance[index] / floors[index])
+        if found := found or (_coloured(row, unit_noise) if in_doubt else None):
+            noise.put([index], found._replace(variance=floors[index] * found.variance))
+    return noise
 
 
 def read_noise(rows: Array, missing: Array | None = None, model: NoiseModel = ADDITIVE) -> Noise:
@@ -113,28 +129,6 @@ def read_noise(rows: Array, missing: Array | None = None, model: NoiseModel = AD
 
 def from_reading(rows: Array, noise: Noise) -> Array:
     """Denoise (rows, points) whose noise was read from them, which tones may have misled."""
-    lined = _lined(rows, noise)
-    noise = _corrected(rows, noise, lined)
+    lined = has_lines(rows, noise) if SHORTEST <= rows.shape[1] <= _LONGEST else None
+    noise = noise_under_tones(rows, noise, lined)
     return with_weak_features(rows, best_estimate(rows, noise, lined).values, noise)
-
-
-def _corrected(rows: Array, noise: Noise, lined: Array | None) -> Noise:
-    if lined is None or not lined.any():
-        return noise
-    floors = white_floor(periodogram(rows, _window(rows.shape[1])), _QUANTILE)
-    white = noise.is_plain()
-    agrees = (noise.variance < _AGREEMENT * floors) & (floors < _AGREEMENT * noise.variance)
-    suspects = np.flatnonzero(lined & ~(white & agrees) & (floors > 0) & noise.profile.all(axis=1))
-    noise, unit_noise = (
-        noise.take(np.arange(len(rows))),
-        Noise.from_variances(np.ones((1, rows.shape[1]))),
-    )
-    for index in suspects.tolist():
-        row = rows[index] / np.sqrt(floors[index])
-        if not has_lines(row[None], unit_noise)[0]:
-            continue
-        in_doubt = white[index] and not agrees[index]
-        found = _white(row, unit_noise, noise.variance[index] / floors[index])
-        if found := found or (_coloured(row, unit_noise) if in_doubt else None):
-            noise.put([index], found._replace(variance=floors[index] * found.variance))
-    return noise

@@ -89,7 +89,7 @@ def _powers(rows: Array, noise: Noise, n_windows: int) -> tuple[Array, Array, Ar
     n = rows.shape[1]
     shapes, lines = windows(n)[:n_windows], _lines(n)[:n_windows]
     under = rows[:, None, None] * shapes[:, None]
-    size = fft.next_fast_len(n)
+    size = fft.next_fast_len(n, real=True)  # Factors of 7 and 11 are slow, for complex rows too.
     power = periodogram((under - under @ lines.swapaxes(1, 2) @ lines)[:, :, 0], size=size)
     frequencies = fft.fftfreq(size) if rows.dtype.kind == "c" else np.arange(size // 2 + 1) / size
     levels = limit(n) * noise.variance[:, None, None] * (shapes**2 @ noise.profile[..., None])

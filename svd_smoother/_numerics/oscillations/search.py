@@ -57,7 +57,7 @@ def _pruned(record: Record, fit: Fit | None, noise: Noise) -> Fit | None:
 
 def _strongest_pole(record: Record, residuals: Array, noise: Noise) -> complex | None:
     """Return the pole of the tone that explains most of `residuals`, if chance hardly would."""
-    n, size = len(residuals), fft.next_fast_len(4 * len(residuals))
+    n, size = len(residuals), fft.next_fast_len(4 * len(residuals), real=True)
     shapes = np.exp(-np.arange(n) / n / np.array(_LIVES)[:, None])
     real = not np.iscomplexobj(residuals)
     frequencies = fft.rfftfreq(size) if real else fft.fftfreq(size)

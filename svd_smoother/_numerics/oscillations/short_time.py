@@ -15,6 +15,7 @@ from .screen import densities
 _OVERLAP = 4  # Windows over each point. Their squares then sum to a constant.
 _KEEP_ABOVE = 2.0  # Local energy over the noise's, at which a coefficient starts to count.
 _REACH = (1.0, 1.0)  # Over which that energy is averaged, in windows and in frequencies.
+_RADIUS = 4  # Where SciPy cuts that Gaussian off.
 
 
 def short_time_estimate(row: Array, noise: Noise, width: int) -> Estimate:
@@ -36,9 +37,10 @@ def short_time_estimate(row: Array, noise: Noise, width: int) -> Estimate:
 
     spectra, colour = fft.fft(frames(row) * window), densities(noise, fft.fftfreq(width))[0]
     levels = np.outer(frames(noise.variances()[0]) @ window**2, colour) + TINIEST
-    energies = ndimage.gaussian_filter(
-        np.minimum(np.abs(spectra) ** 2, 1e12 * levels) / levels, _REACH, mode=("nearest", "wrap")
-    )
+    energies = np.minimum(np.abs(spectra) ** 2, 1e12 * levels) / levels
+    # Wrapped by hand, since rows whose length is a power of two collide in the cache.
+    energies = np.pad(energies, [(0, 0), (_RADIUS, _RADIUS)], "wrap")
+    energies = ndimage.gaussian_filter(energies, _REACH, mode="nearest")[:, _RADIUS:-_RADIUS]
     gains = 1 - (_KEEP_ABOVE / np.maximum(energies, _KEEP_ABOVE)) ** 2
     # A gain that is still rising follows the noise, which costs more than the gain.
     spent = ((gains + (1 - gains) * (gains > 0) / 2) * colour).mean(axis=1) / long_run_ratio(
