@@ -31,7 +31,10 @@ def levels_of(rows: Array, std: Array) -> Array:
 def law_terms(levels: Array, known: Array) -> tuple[Array, Array]:
     """Return the knots of a law for some levels, and the share that each knot has in each level."""
     knots = np.unique(np.quantile(levels[known], _KNOTS))
-    return knots, np.array([np.interp(levels, knots, unit) for unit in np.eye(len(knots))])
+    numbers = np.arange(len(knots), dtype=float)
+    shares = np.subtract.outer(numbers, np.interp(levels, knots, numbers))
+    np.subtract(1, np.abs(shares, out=shares), out=shares)
+    return knots, np.maximum(shares, 0, out=shares)
 
 
 class LevelLaw(NamedTuple):
@@ -59,7 +62,7 @@ class Noise(NamedTuple):
     @classmethod
     def from_variances(cls, variances: Array, correlation: Array = WHITE) -> "Noise":
         """Describe noise with a known variance at each point: of (rows, points), or of a batch."""
-        mean = variances.sum(axis=-1) / np.maximum(np.count_nonzero(variances, axis=-1), 1)
+        mean = variances.sum(axis=-1) / np.maximum((variances != 0).sum(axis=-1), 1)
         profile = np.divide(
             variances, mean[..., None], out=np.ones(variances.shape), where=mean[..., None] > 0
         )

@@ -136,7 +136,7 @@ class Texture(NamedTuple):
 
     @classmethod
     def of(cls, rows: Array) -> "Texture":
-        before, centre, after = (rows[:, at] for at in _bend_points(rows.shape[1]))
+        before, centre, after = (rows.take(at, axis=1) for at in _bend_points(rows.shape[1]))
         bends, mean = before - 2 * centre + after, np.full(CELL, 1 / CELL)
         energies = bends**2 @ mean + ROUNDING
         padded = np.concatenate([energies[..., :1], energies, energies[..., -1:]], axis=2)
@@ -164,7 +164,8 @@ def _segments(n: int) -> tuple[Array, Array, Array]:
 def short_time_spectra(rows: Array) -> Array:
     """Return log powers by row, segment and frequency."""
     indices, window, gain = _segments(rows.shape[1])
-    spectra = fft.rfft((rows[:, 1:] - rows[:, :-1])[:, indices] * window, _SEGMENT)[..., 1:]
+    segments = (rows[:, 1:] - rows[:, :-1]).take(indices, axis=1)
+    spectra = fft.rfft(segments * window, _SEGMENT)[..., 1:]
     return log(spectra.real**2 + spectra.imag**2) - gain
 
 

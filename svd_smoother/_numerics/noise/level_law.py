@@ -75,7 +75,7 @@ def refined_logs(rows: Array, logs: Array, known: Array, correlation: Array) -> 
         scores, fit, kept = _refitted(rows, known * np.exp(-new), scores, ratio)
         use = known & (kept > _LEAST_KEPT)
         squares, counts = (rows - fit) ** 2 / np.where(use, kept, 1), np.maximum(use.sum(axis=1), 1)
-        terms = np.array([*law_terms(fit, known)[1], np.broadcast_to(columns, rows.shape)])
+        terms = np.vstack([law_terms(fit, known)[1], np.broadcast_to(columns, (1, *rows.shape))])
         terms -= (np.einsum("kij,ij->ki", terms, use) / counts)[..., None]
         flat, steps = (terms * use).reshape(len(terms), -1), np.diff(np.eye(len(terms)), axis=0)
         gram = flat @ flat.T + steps[:-1].T @ steps[:-1] + 1e-6 * np.eye(len(terms))

@@ -161,7 +161,7 @@ def describe_in_batch(rows: Rows, chosen: Array) -> tuple[Features, Array]:
     alike = np.pad(np.mean(scaled[:, 1:] * scaled[:, :-1], axis=0), (0, 1), "edge")
     by_point = [
         signs * np.arcsinh(np.nan_to_num(bends)) / 2,
-        signs * np.tanh(np.mean(scaled**3, axis=0)),
+        signs * np.tanh(np.mean(scaled**2 * scaled, axis=0)),
         signs * scaled[chosen] / 2,
         np.tile(alike, (len(chosen), 1)),
         *(np.tile(2 * each.of_columns, (len(chosen), 1)) for each in residuals),

@@ -28,7 +28,13 @@ Dense = Callable[[str, Any, int], Any]
 
 def with_weights(weights: dict[str, Any]) -> Dense:
     """Return the layers that these weights make. The last row of each matrix is its bias."""
-    return lambda name, x, width: x @ weights[name][:-1] + weights[name][-1]
+
+    def dense(name: str, x: Any, width: int) -> Any:
+        out = x @ weights[name][:-1]
+        out += weights[name][-1]
+        return out
+
+    return dense
 
 
 @cache
@@ -42,6 +48,10 @@ def mean(x: Any, weights: Any) -> Any:
     return weights.swapaxes(1, 2) @ x / weights.sum(axis=1, keepdims=True)
 
 
+def _rectified(x: Any) -> Any:
+    return x.clip(0, np.inf)  # NumPy takes three times as long for `maximum`.
+
+
 class Layers(NamedTuple):
     dense: Dense
     xp: Any  # The array library.
@@ -50,7 +60,7 @@ class Layers(NamedTuple):
         return self.xp.concatenate(inputs, axis=-1) if len(inputs) > 1 else inputs[0]
 
     def layer(self, name: str, width: int, *inputs: Any) -> Any:
-        return self.xp.maximum(self.dense(name, self.joined(*inputs), width), 0)
+        return _rectified(self.dense(name, self.joined(*inputs), width))
 
     def sigmoid(self, x: Any) -> Any:
         return 0.5 + 0.5 * self.xp.tanh(x)
@@ -62,9 +72,9 @@ class Layers(NamedTuple):
 
     def unet(self, x: Any, whole: Any, real: Any) -> tuple[Any, Any]:
         """Pass (rows, cells, channels) and (rows, 1, `SUMMARY`) through. Padding is not `real`."""
-        (count, _, channels), dense, xp = x.shape, self.dense, self.xp
-        whole, real = xp.maximum(whole, 0), [real[:, :: 2**depth] for depth in range(_HALVINGS + 1)]
-        x = xp.maximum(x + dense("whole to cells", whole, channels), 0)
+        (count, _, channels), dense = x.shape, self.dense
+        whole, real = _rectified(whole), [real[:, :: 2**depth] for depth in range(_HALVINGS + 1)]
+        x = _rectified(x + dense("whole to cells", whole, channels))
         scales = [self._convolved("down 0", x, real[0])]
         for depth in range(1, _HALVINGS + 1):
             x = self.layer(f"halve {depth}", channels, scales[-1].reshape(count, -1, 2 * channels))
@@ -76,6 +86,6 @@ class Layers(NamedTuple):
         x = scales[-1]
         for depth in reversed(range(_HALVINGS)):
             x = dense(f"double {depth}", x, 2 * channels).reshape(count, -1, channels)
-            x = xp.maximum(x + scales[depth] + advice[..., depth * channels :][..., :channels], 0)
+            x = _rectified(x + scales[depth] + advice[..., depth * channels :][..., :channels])
             x = self._convolved(f"up {depth}", x, real[depth])
         return x, whole
