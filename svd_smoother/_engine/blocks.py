@@ -32,8 +32,9 @@ def _keep_freed_memory() -> None:
     """Stop glibc from handing back freed arrays, which each block would have to fault in anew.
 
     Once it has freed one array of this size, it keeps twice as much. The pages are never touched.
+    It takes no notice of one of 32 MiB or more.
     """
-    np.empty(2**24, np.uint8)
+    np.empty(2**25 - 2**16, np.uint8)
 
 
 def _run(task: Task, *arguments: Any) -> Any:

@@ -13,7 +13,7 @@ from .._numerics.noise import Noise, finite_variances, unrounded
 from .._numerics.oscillations import best_estimate, from_reading
 from .base import TAKES_ERRORS, BaseDenoiser
 from .complex import denoise_each, refuse_noise_model
-from .job import BlockMethod, Job
+from .job import BlockMethod, Job, points_to_share
 
 
 def _adaptive_block(
@@ -103,7 +103,8 @@ class AdaptiveSVDDenoiser(BaseDenoiser):
         return True
 
     def _block_points(self, spectra: Spectra) -> int:
-        return int(min(BLOCK_POINTS, memory_limit() // adaptive_bytes(1)))
+        most = min(4 * BLOCK_POINTS, memory_limit() // adaptive_bytes(1))
+        return points_to_share(spectra, BLOCK_POINTS, int(most))
 
     def _process_complex(self, spectra: Spectra, fit: bool) -> Array:
         refuse_noise_model(self.noise)

@@ -26,6 +26,7 @@ from .._numerics.unmeasured import unmeasured_zeros
 
 # Takes a block of float64 rows, each row's scale and any data by row, and returns a new block.
 BlockMethod = Callable[..., Array]
+_FEWEST_BLOCKS = 12
 
 
 def _missing(rows: Array, by_row: dict[str, Array]) -> Array:
@@ -136,6 +137,11 @@ def _on_block(
         largest = np.finfo(np.float32).max
         return np.clip(result, -largest, largest).astype(np.float32)
     return result
+
+
+def points_to_share(spectra: Spectra, least: int, most: int) -> int:
+    """Return the size of a block. A large one saves calls, but threads need several to share."""
+    return min(max(spectra.rows.size // _FEWEST_BLOCKS, least), most)
 
 
 def run_job(

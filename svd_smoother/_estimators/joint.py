@@ -18,13 +18,13 @@ from .._numerics import joint
 from .._numerics.arrays import Array, result_dtype, row_blocks
 from .base import TAKES_ERRORS, BaseDenoiser
 from .complex import denoise_jointly, refuse_noise_model
-from .job import BlockMethod, Job
+from .job import BlockMethod, Job, points_to_share
 from .joint_source import SpectraSource, scores_with_neighbours
 from .unlike import other_unit, size_ranges
 
 # What fewer short rows share and what they do not leaves no direction to show the noise.
 _FEWEST_SHORT_ROWS = 5
-_BLOCK_POINTS, _FEWEST_BLOCKS = (2**17, 2**20), 12
+_BLOCK_POINTS = (2**18, 2**20)
 
 
 class JointSVDDenoiser(BaseDenoiser):
@@ -280,5 +280,4 @@ class JointSVDDenoiser(BaseDenoiser):
         return scores_with_neighbours(spectra, accept, Running.of(self), self._frame(), model)
 
     def _block_points(self, spectra: Spectra) -> int:
-        # A large block has several rows to refine at once, but threads need some blocks to share.
-        return int(np.clip(spectra.rows.size // _FEWEST_BLOCKS, *_BLOCK_POINTS))
+        return points_to_share(spectra, *_BLOCK_POINTS)

@@ -33,7 +33,8 @@ BY_CHANCE = 0.003  # That noise fails the scan of a row, at any one length of st
 _RARELY = 0.0005  # The same where that only calls for more work, which other tests call for too.
 _LIKE_NOISE = (0.8, 1.3)  # The mean square of a residual that lacks no more than a detail.
 _A_DETAIL, _UNLIKE = 1, 2
-_POINTS_AT_ONCE = 2**17  # With fewer, NumPy's calls take longer than its arithmetic.
+# With fewer, threads wait for the GIL between NumPy's calls. Refining makes more copies.
+_POINTS_AT_ONCE, _REFINED_AT_ONCE = 2**19, 2**17
 
 
 def _leverages(scores: Scores, model: Model) -> Array:
@@ -126,7 +127,7 @@ def joint_denoise(
         out[part] *= fit.given_back(model)
         out[part] += fit.values
     # Such rows are mostly few, and are taken together since each call has its price.
-    step, known = max(_POINTS_AT_ONCE // rows.shape[1], 1), variances is not None
+    step, known = max(_REFINED_AT_ONCE // rows.shape[1], 1), variances is not None
     for doubt in _A_DETAIL, _UNLIKE:
         doubtful = np.flatnonzero(doubts == doubt)
         for some in (doubtful[start : start + step] for start in range(0, len(doubtful), step)):

@@ -27,7 +27,7 @@ _FLAT, _ANYWHERE = 0.1, 0.7
 _TOO_HIGH = special.logit([0.45, 0.25, 0.12, 0.04, 0.022])
 _TOO_LOW = special.logit(0.05)
 _MARGINS = np.array([0.5, 1, 2.5, 6, 25])
-_POINTS_AT_ONCE = 2**13  # More would gain nothing.
+_POINTS_AT_ONCE = 2**15  # With fewer, threads wait for the GIL.
 
 
 class Logs(NamedTuple):

@@ -16,6 +16,7 @@ _LEVEL_ERROR = 1.15  # The factor by which a local reading of the noise may be l
 _POINTS, _SLOPE = 150, 10
 _MOST_IN_A_ROW = 6  # Events in 1000 points or fewer. More are taken for lines.
 _SEEN_ROWS = 5
+_POINTS_AT_ONCE = 2**17  # With fewer, threads wait for the GIL.
 # A median over so many points leaves only wider features, and of noise a range of about 2.3 σ.
 _WIDE, _WIDE_RANGE = 11, 3.2
 
@@ -32,7 +33,7 @@ def spike_threshold(law: Law) -> float:
 def sharpness(rows: Array) -> Array:
     """Return each row's sharpest peak, and that over its mean one. Spikes have both high."""
     found = np.zeros((2, len(rows)))
-    for block in row_blocks(rows) if rows.shape[1] > 4 else ():
+    for block in row_blocks(rows, _POINTS_AT_ONCE) if rows.shape[1] > 4 else ():
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
             steps = np.multiply(rows[block], 0.125, dtype=float)  # So that no difference overflows.
             steps = steps[:, :-2] - steps[:, 2:]
