@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -186,7 +186,7 @@ class Report(NamedTuple):
     def _on_noise(self) -> str:
         if self.errors_were_given:
             return "The noise was taken to be independent, with the given standard deviations."
-        if not (fields := self.without_data().level) or np.isnan(fields[0]):
+        if not (fields := self.level) or np.isnan(fields[0]):
             return f"The noise model was {self.noise!r}."
         level = Level(*fields)
         if level.law:
@@ -230,7 +230,7 @@ class Report(NamedTuple):
             sentences.append(f"Beforehand, {spikes} removed and replaced by interpolation.")
         elif self.sought_spikes:
             sentences.append("A search for spikes replaced 0 points.")
-        if count := self.n_kept_spikes() if callable(self.n_kept_spikes) else self.n_kept_spikes:
+        if count := cast(int, self.n_kept_spikes):
             kept = _counted(count, "narrow feature was", "narrow features were")
             sentences.append(
                 f"In doubt, {kept} kept. If those are cosmic rays, despike=True removes them."
@@ -274,7 +274,8 @@ class Report(NamedTuple):
 
     def text(self, denoiser: Any, nan_policy: str, method: str | None = None) -> str:
         """Describe the `denoiser` that ran. `method` asks for it, unless it was chosen."""
-        sentences = [self._on_method(denoiser), self._on_noise(), *self._on_flaws(nan_policy)]
+        read = self.without_data()
+        sentences = [self._on_method(denoiser), read._on_noise(), *read._on_flaws(nan_policy)]
         sentences += self._on_order()
         if self.too_short:
             sentences = [_TOO_SHORT.format(self.n_points)]
